@@ -1,0 +1,1 @@
+"""The symbolic vocabulary: immutable values, with no third-party imports."""

@@ -1,0 +1,51 @@
+"""Atoms and plan steps. Names are lower-case strings, and a variable's starts with '?'."""
+
+from collections.abc import Container, Mapping
+from typing import NamedTuple
+
+EQUALS = "="
+
+
+class Atom(NamedTuple):
+    """A predicate applied to objects (ground) or to variables and constants (lifted)."""
+
+    predicate: str
+    args: tuple[str, ...] = ()
+
+    def bind(self, binding: Mapping[str, str]) -> "Atom":
+        """This atom with the terms that `binding` knows replaced."""
+        return Atom(self.predicate, tuple([binding.get(term, term) for term in self.args]))
+
+    def holds(self, state: Container["Atom"]) -> bool:
+        """Whether this ground atom is true in a closed world. Equality needs no state."""
+        return self.args[0] == self.args[1] if self.predicate == EQUALS else self in state
+
+    def __str__(self) -> str:
+        return f"({' '.join((self.predicate, *self.args))})"
+
+
+class Step(NamedTuple):
+    """An operator or action applied to objects."""
+
+    name: str
+    args: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"({' '.join((self.name, *self.args))})"
+
+
+Atoms = frozenset[Atom]
+Plan = tuple[Step, ...]
+
+
+def is_variable(term: str) -> bool:
+    return term.startswith("?")
+
+
+def fresh_name(wanted: str, taken: Container[str]) -> str:
+    """`wanted`, numbered if that is what it takes to be new."""
+    name, number = wanted, 1
+    while name in taken:
+        number += 1
+        name = f"{wanted}-{number}"
+    return name

@@ -1,0 +1,1 @@
+"""Reading, writing, rewriting and validating PDDL, plans and traces."""

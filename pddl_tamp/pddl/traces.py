@@ -1,0 +1,167 @@
+"""Trace files in the AMLGym format.
+
+Traces are long and say the same atoms over and over, so they have a scanner of their own: it matches a
+whole state at once, and parses and checks each distinct atom only the first time that it is seen.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from pddl_tamp.model.atoms import Atom, Atoms, Step
+from pddl_tamp.model.domain import OBJECT, Domain, Parameter
+from pddl_tamp.model.errors import InputError, suggestion
+from pddl_tamp.model.trace import Trace
+from pddl_tamp.pddl.declarations import read_objects
+from pddl_tamp.pddl.files import PathLike
+from pddl_tamp.pddl.syntax import Source, is_name
+
+MAX_TRACE_MIB = 256
+
+_OPEN = re.compile(r"\s*+\(\s*+:trajectory\b")
+_CLOSE = re.compile(r"\s*+\)")
+_OBJECTS = re.compile(r"\s*+\(\s*+:objects\b[^()]*+\)")
+_STATE = re.compile(r"\s*+\(\s*+:state((?:\s*+\([^()]*+\))*+)\s*+(\))?")
+_ACTION = re.compile(r"\s*+\(\s*+:action\s*+(\([^()]*+)\)\s*+\)")
+
+
+def read_traces(path: PathLike, signature: Domain) -> list[Trace]:
+    """Every trajectory in a file, checked against the signature."""
+    return parse_traces(Source.read(path, MAX_TRACE_MIB), signature)
+
+
+def parse_traces(source: Source, signature: Domain) -> list[Trace]:
+    return _Scanner(source, signature).traces()
+
+
+def traces_text(traces: Iterable[Trace]) -> str:
+    blocks = []
+    for trace in traces:
+        objects = "".join(f" {name} - {type_}" for name, type_ in trace.objects.items())
+        states = ["(:state" + "".join(f" {atom}" for atom in sorted(state)) + ")" for state in trace.states]
+        lines = ["(:trajectory", f"(:objects{objects})", states[0]]
+        for step, state in zip(trace.steps, states[1:]):
+            lines += [f"(:action {step})", state]
+        blocks.append("\n".join(lines) + "\n)\n")
+    return "\n".join(blocks)
+
+
+class _Cast:
+    """The objects of a trajectory, declared or inferred, and the atoms over them that have been checked."""
+
+    def __init__(self, signature: Domain, declared: Mapping[str, str] | None) -> None:
+        self.signature = signature
+        self.inferring = declared is None
+        self.objects = {**signature.constants, **(declared or {})}
+        self.atoms: dict[str, Atom] = {}
+
+    def admit(self, name: str, wanted: str) -> str:
+        """Record that an object is used as `wanted`. Returns the objection, if there is one."""
+        known, fits = self.objects.get(name), self.signature.fits
+        if known is not None and fits(known, wanted):
+            return ""
+        if known is None and not is_name(name):
+            return f"'{name}' cannot be an object's name"
+        if self.inferring and name not in self.signature.constants:
+            both = [t for t in (OBJECT, *self.signature.types) if fits(t, wanted) and fits(t, known or OBJECT)]
+            widest = sorted(t for t in both if not any(t != other and fits(t, other) for other in both))
+            if widest:
+                self.objects[name] = widest[0] if len(widest) == 1 else f"(either {' '.join(widest)})"
+                return ""
+        if known is None:
+            return f"unknown object '{name}'{suggestion(name, self.objects)}"
+        return f"'{name}' is of type {known}, but is used here as {wanted}"
+
+
+class _Scanner:
+    def __init__(self, source: Source, signature: Domain) -> None:
+        self.source, self.text, self.signature = source, source.text.rstrip(), signature
+        self.actions = {operator.name: operator.parameters for operator in signature.operators}
+        self.offset = self.counted = 0
+        self.line = 1
+        self.casts: dict[str, _Cast] = {}
+
+    def traces(self) -> list[Trace]:
+        if not self.text:
+            raise self.source.error_at(0, "the file is empty; expected (:trajectory ...)")
+        traces = []
+        while self.offset < len(self.text):
+            if not self._take(_OPEN):
+                raise self._expected("(:trajectory ...)")
+            traces.append(self._trajectory())
+        return traces
+
+    def _trajectory(self) -> Trace:
+        cast = self._cast()
+        states, steps, origins = [self._state(cast)], [], []
+        while not self._take(_CLOSE):
+            match = self._take(_ACTION)
+            if not match:
+                raise self._expected("(:action (NAME OBJECT...)) or the ')' that ends the trajectory")
+            steps.append(Step(*self._applied(match[1], match.start(1), self.actions, "action", cast)))
+            self.line += self.text.count("\n", self.counted, match.start(1))
+            self.counted = match.start(1)
+            origins.append(f"{self.source.name}:{self.line}")
+            states.append(self._state(cast))
+        return Trace(cast.objects, tuple(states), tuple(steps), tuple(origins))
+
+    def _cast(self) -> _Cast:
+        match = self._take(_OBJECTS)
+        if not match:
+            return _Cast(self.signature, None)
+        if match[0] not in self.casts:
+            try:
+                declared = self._declared(match[0])
+            except InputError:  # read it again behind blanks, so that the error has the right position
+                declared = self._declared(re.sub(r"[^\n]", " ", self.text[: match.start()]) + match[0])
+            self.casts[match[0]] = _Cast(self.signature, declared)
+        return self.casts[match[0]]
+
+    def _declared(self, text: str) -> dict[str, str]:
+        source = Source(text, self.source.name)
+        return read_objects(source, source.parse(), self.signature.types)
+
+    def _state(self, cast: _Cast) -> Atoms:
+        match = self._take(_STATE)
+        if not match:
+            raise self._expected("(:state ATOM...)")
+        if not match[2]:
+            raise self._expected("an atom such as (on a b), or the ')' that ends the state")
+        pieces = match[1].split(")")[:-1]
+        try:
+            return frozenset(map(cast.atoms.__getitem__, pieces))
+        except KeyError:
+            offset = match.start(1)
+            for piece in pieces:
+                if piece not in cast.atoms:
+                    atom = self._applied(piece, offset, self.signature.predicates, "predicate", cast)
+                    cast.atoms[piece] = Atom(*atom)
+                offset += len(piece) + 1
+            return frozenset(map(cast.atoms.__getitem__, pieces))
+
+    def _applied(
+        self, piece: str, offset: int, known: Mapping[str, tuple[Parameter, ...]], what: str, cast: _Cast
+    ) -> tuple[str, tuple[str, ...]]:
+        """The name and arguments in '(name a b', which stands at `offset`."""
+        opening = piece.index("(")
+        name, *args = piece[opening + 1 :].split() or [""]
+        if name not in known:
+            objection = f"the signature has no {what} '{name}'{suggestion(name, known)}"
+        elif len(args) != len(known[name]):
+            objection = f"'{name}' takes {len(known[name])} argument(s), not {len(args)}"
+        else:
+            objection = next(filter(None, (cast.admit(a, p.type) for a, p in zip(args, known[name]))), "")
+        if objection:
+            raise self.source.error_at(offset + opening, objection)
+        return name, tuple(args)
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        match = pattern.match(self.text, self.offset)
+        if match:
+            self.offset = match.end()
+        return match
+
+    def _expected(self, what: str) -> InputError:
+        rest = self.text[self.offset :].lstrip()
+        found = "the file ends here; is it cut short?" if ")" not in rest else "found '{}'"
+        message = f"expected {what}, but " + found.format(rest.partition("\n")[0][:40])
+        return self.source.error_at(len(self.text) - len(rest), message)
