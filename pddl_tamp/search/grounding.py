@@ -1,0 +1,150 @@
+"""From a task to integer arrays, without static facts and, if asked, without irrelevant operators."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from pddl_tamp.model.atoms import Atom, Plan, Step
+from pddl_tamp.model.outcome import Status, Stopped
+from pddl_tamp.model.task import Task
+from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.kernels import join
+from pddl_tamp.search.kernels.instantiate import instantiate
+from pddl_tamp.search.kernels.relevance import mark_relevant
+from pddl_tamp.search.kernels.rows import Rows, empty_rows, inverted, restricted
+from pddl_tamp.search.kernels.states import END, FORBIDDEN, Strips
+from pddl_tamp.search.program import FUNCTION
+from pddl_tamp.search.reachability import Reachable, reach
+
+_MAX_COST = 1 << 44  # so that the costs along a plan fit in 64 bits
+
+
+@dataclass(frozen=True)
+class GroundTask:
+    task: Task
+    strips: Strips
+    consumers: Rows  # per fact: the operators that need it
+    initial: np.ndarray
+    operators: np.ndarray  # rows (schema, object...)
+    work: int  # what grounding took, in the searches' units
+
+    @property
+    def facts(self) -> int:
+        return len(self.consumers.start) - 1
+
+    def plan(self, operators: Sequence[int]) -> Plan:
+        names, schemas = ("", *self.task.objects), self.task.domain.operators
+        return tuple(
+            Step(schemas[schema].name, tuple([names[i] for i in args[: len(schemas[schema].parameters)]]))
+            for schema, *args in self.operators[list(operators)].tolist()
+        )
+
+    def avoiding(self, prefixes: Iterable[Plan]) -> "GroundTask":
+        """The same task, in which no plan may start with any of the prefixes."""
+        numbers = {step: number for number, step in enumerate(self.plan(range(len(self.operators))))}
+        places: dict[Plan, dict[Step, bool]] = {(): {}}
+        for prefix in prefixes:
+            for length, step in enumerate(prefix):
+                edges = places.setdefault(prefix[:length], {})
+                edges[step] = edges.get(step, False) or length + 1 == len(prefix)
+        first_rows, row = {}, 1
+        for place, edges in places.items():
+            first_rows[place], row = row, row + len(edges) + 1
+        rows = [(END, 0)]
+        for place, edges in places.items():
+            rows += [(numbers[s], FORBIDDEN if ends else first_rows[*place, s]) for s, ends in edges.items()]
+            rows.append((END, 0))
+        initial = self.initial.copy()
+        initial[-1] = 1
+        strips = self.strips._replace(trie=np.array(rows, np.int64))
+        return GroundTask(self.task, strips, self.consumers, initial, self.operators, self.work)
+
+
+def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
+    """Ground a task. Raises Stopped at a limit, or if the goal is out of reach even with deletes ignored."""
+    reachable = reach(task, budget)
+    work, relations = reachable.work, reachable.compiled.relations
+    atoms, operators, literals = work.registers[: join.LITERALS + 1].tolist()
+    goal = _goal_facts(task, reachable)
+
+    budget.claim(24 * literals + 64 * operators)
+    negated = np.zeros(len(relations), np.bool_)
+    for atom in (*task.problem.goal_not, *(atom for op in task.domain.operators for atom in op.pre_not)):
+        if atom.predicate in relations:
+            negated[relations[atom.predicate]] = True
+    pre, add, delete = (empty_rows(operators, literals) for _ in range(3))
+    priced_by = np.zeros(operators, np.int32)
+    instantiate(reachable.compiled.program, work, negated, pre, add, delete, priced_by)
+    budget.next_pause(0)
+
+    initial = np.zeros(2 * atoms, np.bool_)
+    initial[2 : 2 * reachable.initial_atoms : 2] = True
+    initial[1::2] = ~initial[::2]
+    settled = initial.copy()
+    settled[delete.items[: delete.start[-1]]] = False
+    facts, used = np.zeros(2 * atoms, np.bool_), np.zeros(operators, np.bool_)
+    facts[goal] = True
+    if prune:
+        mark_relevant(pre, inverted(add, 2 * atoms), settled, facts, used, np.empty(2 * atoms, np.uint32))
+    else:
+        used[:] = facts[pre.items[: pre.start[-1]]] = facts[add.items[: add.start[-1]]] = True
+    kept, changing = used.nonzero()[0], (facts & ~settled).nonzero()[0]
+    renumber = np.zeros(2 * atoms, np.uint32)
+    renumber[changing] = np.arange(1, len(changing) + 1)
+
+    pre = restricted(pre, kept, renumber, fill_empty=True)
+    add, delete = restricted(add, kept, renumber), restricted(delete, kept, renumber)
+    consumers = inverted(pre, len(changing) + 1)
+    rows = work.operators[kept]
+    cost = _costs(task, reachable, rows[:, 0], priced_by[kept])
+    goal_facts = np.array(sorted(set(renumber[goal].tolist()) - {0}), np.uint32)
+    strips = Strips(pre, add, delete, _watchers(pre, consumers), cost, goal_facts, np.zeros((1, 2), np.int64))
+    effort = 8 * int(work.registers[join.WORK]) + 16 * literals
+    return GroundTask(task, strips, consumers, _packed(initial[changing]), rows, effort)
+
+
+def _goal_facts(task: Task, reachable: Reachable) -> list[int]:
+    facts = []
+    for wanted, atoms in ((True, task.problem.goal), (False, task.problem.goal_not)):
+        fluent = [atom for atom in atoms if atom.predicate in task.domain.fluents]
+        numbers = dict(zip(fluent, reachable.find(fluent).tolist())) if fluent else {}
+        for atom in atoms:
+            possible = (numbers[atom] or not wanted) if atom in numbers else atom.holds(task.problem.init) == wanted
+            if not possible:
+                literal = atom if wanted else f"(not {atom})"
+                raise Stopped(Status.UNSOLVABLE, f"nothing can achieve the goal {literal}")
+        facts += [2 * number + (not wanted) for number in numbers.values()]
+    return facts
+
+
+def _costs(task: Task, reachable: Reachable, schemas: np.ndarray, priced_by: np.ndarray) -> np.ndarray:
+    """Each operator's cost, all scaled by one factor that makes them whole numbers."""
+    if not task.problem.minimize_cost:
+        return np.ones(len(schemas), np.int64)
+    fixed = [0 if isinstance(op.cost, Atom) else op.cost for op in task.domain.operators]
+    values = {Atom(FUNCTION + name, args): value for (name, args), value in task.problem.values.items()}
+    values = {atom: value for atom, value in values.items() if atom.predicate in reachable.compiled.relations}
+    amounts = {*fixed, *values.values()}
+    scale = min(lcm(*(Fraction(str(amount)).denominator for amount in amounts)), 10**6)
+    if max(amounts, default=0) * scale > _MAX_COST:
+        raise Stopped(Status.UNSUPPORTED, f"an action cost is past the limit of {_MAX_COST // scale:,}")
+    by_atom = np.zeros(len(reachable.work.atoms), np.int64)
+    by_atom[reachable.find(values)] = [round(value * scale) for value in values.values()]
+    return np.array([round(amount * scale) for amount in fixed], np.int64)[schemas] + by_atom[priced_by]
+
+
+def _watchers(pre: Rows, consumers: Rows) -> Rows:
+    """Files each operator under the precondition that the fewest others share."""
+    demand = (consumers.start[1:] - consumers.start[:-1]).astype(np.int64)
+    rarest = np.minimum.reduceat(demand[pre.items] << 32 | pre.items, pre.start[:-1].astype(np.int64))
+    return inverted(Rows(np.arange(len(rarest) + 1, dtype=np.uint32), rarest.astype(np.uint32)), len(demand))
+
+
+def _packed(facts: np.ndarray) -> np.ndarray:
+    """The state in which fact 0 holds, and fact i + 1 if `facts[i]`."""
+    bits = np.zeros(64 * (len(facts) // 64 + 2), np.bool_)
+    bits[0], bits[1 : len(facts) + 1] = True, facts
+    return np.packbits(bits, bitorder="little").view(np.int64)

@@ -1,0 +1,78 @@
+"""Compiling with numba, into a cache that does not need the installed package to be writable."""
+
+import hashlib
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+log = logging.getLogger(__name__)
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels never allocate, so reference counting (_nrt) can go; it would dominate the small inner calls.
+_OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_CONFIG_LOCK = threading.Lock()
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for this version of the kernels.
+
+    Numba notices a change to a kernel's own file but not to a file that it calls into, so the folder is
+    named after the text of all of them.
+    """
+    digest = hashlib.sha256(f"{numba.__version__}{__file__}{_OPTIONS}".encode())
+    for path in sorted(Path(__file__).parent.parent.glob("*/kernels/*.py")):
+        digest.update(path.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    temporary = Path(tempfile.gettempdir(), f"pddl-tamp-cache-{os.getuid()}")
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache, "pddl-tamp"), temporary):
+        if root:
+            with suppress(OSError):
+                Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
+                if root is temporary and temporary.lstat().st_uid != os.getuid():
+                    continue  # never load code from a folder that someone else controls
+                folder = Path(root, digest.hexdigest()[:16])
+                folder.mkdir(exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    return None
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, on first use, and keep the result on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if (folder := cache_folder()) and hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
+        with _CONFIG_LOCK:
+            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                compiled.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = theirs
+    return cast(F, compiled)
+
+
+def subroutine(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@contextmanager
+def compiling(what: str) -> Iterator[None]:
+    """Wraps the first use of some kernels, and tells the user if it will have to compile them."""
+    folder = cache_folder()
+    marker = folder / what.replace(" ", "-") if folder else None
+    if not (marker and marker.exists()):
+        log.info("Compiling %s. This takes a few seconds%s.", what, ", once" if marker else "")
+    yield
+    if marker:
+        with suppress(OSError):
+            marker.touch()

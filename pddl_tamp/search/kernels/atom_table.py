@@ -1,0 +1,44 @@
+"""A hash set of ground atoms. An atom is a row (predicate, object...) padded with 0, and row 0 means none."""
+
+import numpy as np
+
+from pddl_tamp.search.jit import kernel, subroutine
+
+
+@subroutine
+def locate(atoms: np.ndarray, table: np.ndarray, key: np.ndarray) -> int:
+    """The place in `table` that holds the number of atom `key`, or the empty place where it belongs."""
+    code = 0
+    for i in range(len(key)):
+        code = (code + key[i] + 1) * 0x5851F42D4C957F2D
+    place = (code >> 24) & (len(table) - 1)
+    while table[place]:
+        same = True
+        for i in range(len(key)):
+            same &= atoms[table[place], i] == key[i]
+        if same:
+            break
+        place = (place + 1) & (len(table) - 1)
+    return place
+
+
+@subroutine
+def locate_bound(atoms: np.ndarray, table: np.ndarray, key: np.ndarray, literal: np.ndarray, binding: np.ndarray) -> int:
+    """`locate` for a literal, a row that starts (predicate, slot...), under a binding. Overwrites `key`."""
+    key[0] = literal[0]
+    for i in range(1, len(key)):
+        key[i] = binding[literal[i]]
+    return locate(atoms, table, key)
+
+
+@kernel
+def index_atoms(atoms: np.ndarray, table: np.ndarray, count: int) -> None:
+    """Enter the first `count` rows, which must differ, into an empty table."""
+    for atom in range(1, count):
+        table[locate(atoms, table, atoms[atom])] = atom
+
+
+@kernel
+def find_atoms(atoms: np.ndarray, table: np.ndarray, keys: np.ndarray, found: np.ndarray) -> None:
+    for i in range(len(keys)):
+        found[i] = table[locate(atoms, table, keys[i])]

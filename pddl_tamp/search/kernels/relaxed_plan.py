@@ -1,0 +1,25 @@
+"""The relaxed plan behind h_FF (Hoffmann and Nebel), from the best supporters that h_add left."""
+
+import numpy as np
+
+from pddl_tamp.search.jit import subroutine
+from pddl_tamp.search.kernels.rows import Rows
+
+
+@subroutine
+def relaxed_plan(
+    pre: Rows, goal: np.ndarray, supporter: np.ndarray, marks: np.ndarray, stamp: int, plan: np.ndarray
+) -> int:
+    """List the plan's operators in `plan`, set their `marks` to a `stamp` not used before, and count them."""
+    size = done = 0
+    wanted, first, last = goal, 0, len(goal)
+    while True:
+        for i in range(first, last):
+            op = supporter[wanted[i]]
+            if op >= 0 and marks[op] != stamp:
+                marks[op], plan[size] = stamp, op
+                size += 1
+        if done == size:
+            return size
+        wanted, first, last = pre.items, pre.start[plan[done]], pre.start[plan[done] + 1]
+        done += 1

@@ -1,0 +1,68 @@
+"""Lists of lists of integers, stored flat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.search.jit import kernel
+
+
+class Rows(NamedTuple):
+    """Row i is `items[start[i]:start[i + 1]]`. Unsigned, so that numba omits its negative-index checks."""
+
+    start: np.ndarray
+    items: np.ndarray
+
+
+def empty_rows(rows: int, items: int) -> Rows:
+    return Rows(np.zeros(rows + 1, np.uint32), np.empty(items, np.uint32))
+
+
+def inverted(rows: Rows, values: int) -> Rows:
+    """For each value below `values`, the rows that hold it."""
+    result = empty_rows(values, rows.start[-1])
+    _invert(*rows, *result)
+    return result
+
+
+def restricted(rows: Rows, kept: np.ndarray, renumber: np.ndarray, *, fill_empty: bool = False) -> Rows:
+    """The `kept` rows with their values renumbered. Values that become 0 go, unless one fills an empty row."""
+    result = empty_rows(len(kept), int(rows.start[-1]) + len(kept))
+    size = _restrict(*rows, kept, renumber, fill_empty, *result)
+    result.items.resize(size, refcheck=False)
+    return result
+
+
+@kernel
+def _invert(start: np.ndarray, items: np.ndarray, out_start: np.ndarray, out_items: np.ndarray) -> None:
+    for i in range(len(out_items)):
+        out_start[items[i]] += 1
+    for value in range(1, len(out_start)):
+        out_start[value] += out_start[value - 1]
+    for row in range(len(start) - 2, -1, -1):
+        for i in range(start[row], start[row + 1]):
+            out_start[items[i]] -= 1
+            out_items[out_start[items[i]]] = row
+
+
+@kernel
+def _restrict(
+    start: np.ndarray,
+    items: np.ndarray,
+    kept: np.ndarray,
+    renumber: np.ndarray,
+    fill_empty: bool,
+    out_start: np.ndarray,
+    out_items: np.ndarray,
+) -> int:
+    size = 0
+    for row in range(len(kept)):
+        for i in range(start[kept[row]], start[kept[row] + 1]):
+            if renumber[items[i]]:
+                out_items[size] = renumber[items[i]]
+                size += 1
+        if fill_empty and size == out_start[row]:
+            out_items[size] = 0
+            size += 1
+        out_start[row + 1] = size
+    return size

@@ -1,0 +1,166 @@
+"""Drives the search kernels: sets up their arrays, grows them, watches the limits and reads off plans."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from pddl_tamp.model.atoms import Atom, Plan
+from pddl_tamp.model.domain import Domain, Operator
+from pddl_tamp.model.outcome import Status, Stopped
+from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.grounding import GroundTask, ground
+from pddl_tamp.search.jit import compiling
+from pddl_tamp.search.kernels import DONE, FOUND, FULL, space
+from pddl_tamp.search.kernels.astar import BLIND, H_ADD, H_MAX, astar
+from pddl_tamp.search.kernels.gbfs import QUEUES, Frontier, gbfs
+from pddl_tamp.search.kernels.relaxation import BUCKETS, CEILING, COUNT_BITS, Relaxation
+
+HEURISTICS = {"hadd": H_ADD, "hmax": H_MAX, "blind": BLIND}
+_FIRST_ROWS = 1024
+
+
+def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
+    """The arrays in which heuristics are computed, with these operator costs."""
+    strips = task.strips
+    preconditions = strips.pre.start[1:] - strips.pre.start[:-1]
+    if preconditions.max(initial=0) >> COUNT_BITS:
+        raise Stopped(Status.UNSUPPORTED, f"an operator is past the limit of {2**COUNT_BITS - 1:,} preconditions")
+    is_goal = np.zeros(task.facts, np.bool_)
+    is_goal[strips.goal] = True
+    pushes = task.facts + len(strips.add.items) + 1
+    return Relaxation(
+        strips.add,
+        task.consumers,
+        is_goal,
+        len(strips.goal),
+        fresh=np.minimum(cost, CEILING) << COUNT_BITS | preconditions,
+        progress=np.empty(len(cost), np.int64),
+        value=np.empty(task.facts, np.int32),
+        supporter=np.empty(task.facts, np.int32),
+        buckets=np.zeros(BUCKETS, np.uint32),
+        entries=np.empty((pushes, 2), np.uint32),
+        heap=np.empty((pushes, 2), np.int64),
+    )
+
+
+class Search(ABC):
+    """A search in progress."""
+
+    def __init__(self, task: GroundTask, budget: Budget) -> None:
+        self.task, self.budget = task, budget
+        self.space = space.Space(
+            nodes=np.empty((_FIRST_ROWS, space.H + 1), np.int32),
+            g=np.empty(_FIRST_ROWS, np.int64),
+            states=np.empty((_FIRST_ROWS, len(task.initial)), np.int64),
+            table=np.zeros(2 * _FIRST_ROWS, np.int32),
+            child=task.initial.copy(),
+            options=np.empty(len(task.operators), np.uint32),
+            registers=np.zeros(space.RANDOM + 1, np.int64),
+        )
+        self.space.states[space.ROOT] = task.initial
+        self.space.registers[space.NODES], self.space.registers[space.STATES] = space.ROOT, space.ROOT + 1
+
+    @property
+    def expanded(self) -> int:
+        return int(self.space.registers[space.EXPANDED])
+
+    @property
+    def evaluated(self) -> int:
+        return int(self.space.registers[space.EVALUATED])
+
+    @property
+    def work(self) -> int:
+        return int(self.space.registers[space.WORK])
+
+    def next_plan(self) -> Plan:
+        """Search on to the next goal node. Raises Stopped at a limit, or when there is none."""
+        while (outcome := self._run(self.budget.next_pause(self.work))) != FOUND:
+            if outcome == DONE:
+                raise Stopped(Status.UNSOLVABLE, "the search exhausted every reachable state")
+            if outcome == FULL:
+                self._grow()
+        operators, node = [], self.space.registers[space.CURRENT]
+        while node != space.ROOT:
+            node, operator = self.space.nodes[node, : space.OPERATOR + 1].tolist()
+            operators.append(operator)
+        return self.task.plan(operators[::-1])
+
+    def _grow_nodes(self, *, index: bool) -> None:
+        doubled, old = self.budget.doubled, self.space
+        self.space = old._replace(nodes=doubled(old.nodes), g=doubled(old.g))
+        if index:
+            self.space = self.space._replace(table=doubled(old.table, keep=False))
+            space.index_nodes(self.space.nodes, self.space.table, len(old.nodes))
+
+    def _grow_states(self) -> None:
+        self.space = self.space._replace(states=self.budget.doubled(self.space.states))
+
+    @abstractmethod
+    def _run(self, until: int) -> int: ...
+
+    @abstractmethod
+    def _grow(self) -> None: ...
+
+
+class AStar(Search):
+    def __init__(
+        self, task: GroundTask, budget: Budget, heuristic: str = "hadd", *, tree: bool = False, seed: int = 0
+    ) -> None:
+        super().__init__(task, budget)
+        self.heuristic, self.tree = HEURISTICS[heuristic], tree
+        self.relaxation = relaxation(task, task.strips.cost)
+        self.heap = np.zeros((_FIRST_ROWS, 2), np.int64)
+        self.space.registers[space.RANDOM] = seed % 2**63
+
+    def _run(self, until: int) -> int:
+        return astar(self.task.strips, self.relaxation, self.space, self.heap, self.heuristic, self.tree, until)
+
+    def _grow(self) -> None:
+        if self.space.registers[space.NODES] == len(self.space.nodes):
+            self._grow_nodes(index=not self.tree)
+        elif self.space.registers[space.STATES] == len(self.space.states):
+            self._grow_states()
+        else:
+            self.heap = self.budget.doubled(self.heap)
+
+
+class Greedy(Search):
+    """Action costs choose the relaxed plan, and so the preferred operators; its length ranks the state."""
+
+    def __init__(self, task: GroundTask, budget: Budget) -> None:
+        super().__init__(task, budget)
+        cost, operators = task.strips.cost, len(task.operators)
+        self.relaxation = relaxation(task, cost if cost.all() else cost + 1)
+        self.frontier = Frontier(
+            heaps=tuple(np.zeros((operators + _FIRST_ROWS, 2), np.int64) for _ in range(QUEUES)),
+            turns=np.zeros(QUEUES, np.int64),
+            best=np.full(2, CEILING),
+            seen=np.zeros((4093, len(task.initial)), np.int64),
+            marks=np.zeros(operators, np.int32),
+            plan=np.empty(operators, np.uint32),
+        )
+
+    def _run(self, until: int) -> int:
+        return gbfs(self.task.strips, self.relaxation, self.space, self.frontier, until)
+
+    def _grow(self) -> None:
+        if self.space.registers[space.NODES] == len(self.space.nodes):
+            self._grow_nodes(index=True)
+            self._grow_states()
+        room = len(self.task.operators)
+        heaps = tuple(self.budget.doubled(h) if h[0, 0] + room >= len(h) else h for h in self.frontier.heaps)
+        self.frontier = self.frontier._replace(heaps=heaps)
+
+
+@cache
+def warm_up(search: Callable[[GroundTask, Budget], Search]) -> None:
+    """Compile, or load from the cache, every kernel that a kind of search needs."""
+    done = Atom("done")
+    task = Task(Domain("d", operators=(Operator("finish", add=(done,)),)), Problem("p", {}, frozenset(), (done,)))
+    with compiling(f"the {search.__name__} search"):
+        started = search(ground(task, Budget()), Budget())
+        started.next_plan()
+        space.index_nodes(started.space.nodes, started.space.table, space.ROOT)
