@@ -10,6 +10,7 @@ import numpy as np
 from pddl_tamp.model.atoms import Atom, Plan, Step
 from pddl_tamp.model.outcome import Status, Stopped
 from pddl_tamp.model.task import Task
+from pddl_tamp.pddl.prefixes import trie
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.kernels import join
 from pddl_tamp.search.kernels.instantiate import instantiate
@@ -45,11 +46,7 @@ class GroundTask:
     def avoiding(self, prefixes: Iterable[Plan]) -> "GroundTask":
         """The same task, in which no plan may start with any of the prefixes."""
         numbers = {step: number for number, step in enumerate(self.plan(range(len(self.operators))))}
-        places: dict[Plan, dict[Step, bool]] = {(): {}}
-        for prefix in prefixes:
-            for length, step in enumerate(prefix):
-                edges = places.setdefault(prefix[:length], {})
-                edges[step] = edges.get(step, False) or length + 1 == len(prefix)
+        places = trie(prefixes)
         first_rows, row = {}, 1
         for place, edges in places.items():
             first_rows[place], row = row, row + len(edges) + 1

@@ -1,0 +1,1 @@
+"""One interface to every symbolic planner: ours, Unified Planning's engines, and any executable."""

@@ -1,0 +1,60 @@
+"""The Planner interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Self
+
+from pddl_tamp.model.atoms import Plan
+from pddl_tamp.model.outcome import Limits, Result
+from pddl_tamp.model.task import Task
+from pddl_tamp.pddl.prefixes import Avoiding
+
+
+class Planner(ABC):
+    """A symbolic planner. A subclass needs only `solve`. One instance serves one thread at a time."""
+
+    name: str = ""
+
+    def prepare(self) -> None:
+        """Load and compile whatever `solve` needs. Called before the clock starts, any number of times."""
+        return
+
+    @abstractmethod
+    def solve(self, task: Task, limits: Limits) -> Result:
+        """Look for a plan. Not finding one is a status, never an exception."""
+
+    def skeletons(self, task: Task) -> "Skeletons":
+        """The task's plans, one after another."""
+        return Skeletons(self, task)
+
+    def close(self) -> None:
+        """Release what `prepare` acquired."""
+        return
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Skeletons:
+    """Successive plans from any planner, which is asked each time for one that avoids the rejected prefixes."""
+
+    def __init__(self, planner: Planner, task: Task) -> None:
+        self.planner, self.task = planner, task
+        self.rejected: list[Plan] = []
+
+    def reject(self, prefix: Plan) -> None:
+        """Say that the last plan failed at the last step of `prefix`."""
+        self.rejected.append(prefix)
+
+    def next(self, limits: Limits) -> Result:
+        if not self.rejected:
+            return self.planner.solve(self.task, limits)
+        avoiding = Avoiding(self.task, self.rejected)
+        result = self._solve_compiled(avoiding.task, limits)
+        return replace(result, plan=avoiding.original(result.plan))
+
+    def _solve_compiled(self, task: Task, limits: Limits) -> Result:
+        return self.planner.solve(task, limits)

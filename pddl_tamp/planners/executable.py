@@ -1,0 +1,113 @@
+"""Planners that are programs: PDDL files in, a plan file out."""
+
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pddl_tamp.model.errors import InputError
+from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.model.task import Task
+from pddl_tamp.pddl.formulas import PROCESSES, TEMPORAL
+from pddl_tamp.pddl.plans import read_plan
+from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation
+from pddl_tamp.pddl.writer import requirements, task_texts
+from pddl_tamp.planners.base import Planner, Skeletons
+from pddl_tamp.planners.child import Child, describe_exit
+
+Command = Callable[[str, str, str], Sequence[str]]  # from the paths of the domain, the problem and the plan
+Diagnosis = Callable[[int, str], Status]  # why there is no plan, from the exit code and the log
+
+
+def run_executable(name: str, command: Command, diagnose: Diagnosis, task: Task, limits: Limits) -> Result:
+    deadline = limits.deadline()
+    with Child() as child:
+        domain, problem, plan = (child.folder / file for file in ("domain.pddl", "problem.pddl", "plan"))
+        for path, text in zip((domain, problem), task_texts(task)):
+            path.write_text(text, encoding="utf-8")
+        stop = None
+        try:
+            child.start(command(str(domain), str(problem), str(plan)))
+            child.wait(limits.until(deadline))
+        except OSError as error:
+            return Result(Status.FAILED, message=f"{name} could not be started: {error}", planner=name)
+        except Stopped as stopped:
+            stop = stopped
+            child.kill()
+        expanded, evaluated = _count("Expanded", child.log), _count("Evaluated", child.log)
+        result = Result(Status.FAILED, planner=name, expanded=expanded, evaluated=evaluated)
+        code = child.process.returncode if child.process else 0
+        if found := _plan_file(child.folder, finished=not stop):
+            try:
+                read = read_plan(found)
+            except InputError as error:
+                cause = str(error).replace(f"{child.folder}{os.sep}", "")
+                return replace(result, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
+            timed = task.rich is not None and bool({TEMPORAL, PROCESSES} & task.rich.features)
+            if read.steps or code == 0:
+                return replace(result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule if timed else ())
+        stop = stop or Stopped(diagnose(code, child.log))
+        if stop.status in (Status.FAILED, Status.UNSUPPORTED):
+            return replace(result, status=stop.status, message=_no_plan(name, code, child))
+        return replace(result, status=stop.status, message=stop.message or f"{name} proved that there is no plan")
+
+
+def _no_plan(name: str, code: int, child: Child) -> str:
+    log = f"; its log ends:\n{child.log_tail()}" if child.log.strip() else ""
+    return f"{name} {describe_exit(code)} and no plan{log}"
+
+
+def _plan_file(folder: Path, *, finished: bool) -> Path | None:
+    """The best plan written. Anytime planners number theirs, and those count even if the planner was stopped."""
+    numbered = [path for path in folder.glob("*plan.*") if path.suffix[1:].isdigit()]
+    numbered.sort(key=lambda path: -int(path.suffix[1:]))
+    if not finished:  # the last may be half written; Fast Downward ends a whole one with its cost
+        return next((path for path in numbered if b"; cost" in path.read_bytes()), None)
+    usual = [folder / name for name in ("plan", "sas_plan", "problem.pddl.soln")]
+    return next((path for path in numbered + usual if path.is_file()), None)
+
+
+def _count(what: str, log: str) -> int | None:
+    found = re.findall(rf"{what}(?: Nodes)?[: ]+(\d+)(?: state|\s*$)", log, re.MULTILINE)
+    return int(found[-1]) if found else None
+
+
+class CommandPlanner(Planner):
+    """`cmd:TEMPLATE`. The template is split into words before anything is filled in, and no shell sees it."""
+
+    def __init__(self, template: str) -> None:
+        self.name = f"cmd:{template}"
+        try:
+            words = shlex.split(template)
+        except ValueError as error:
+            raise InputError(f"planner '{self.name}': {str(error).lower()}") from None
+        if not words:
+            raise InputError("planner 'cmd:' needs a command, such as 'cmd:planner {domain} {problem} {plan}'")
+        if not (program := shutil.which(os.path.expanduser(words[0]))):
+            raise InputError(f"planner '{self.name}': '{words[0]}' is not a program that can be run")
+        # The program runs in a folder of its own, where relative paths would lead nowhere.
+        self.words = [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
+
+    def solve(self, task: Task, limits: Limits) -> Result:
+        def command(domain: str, problem: str, plan: str) -> list[str]:
+            paths = {"{domain}": domain, "{problem}": problem, "{plan}": plan}
+            return [re.sub(r"\{(domain|problem|plan)\}", lambda m: paths[m[0]], word) for word in self.words]
+
+        return run_executable(self.name, command, lambda code, log: Status.FAILED, task, limits)
+
+    def skeletons(self, task: Task) -> Skeletons:
+        return _PlainSkeletons(self, task)
+
+
+class _PlainSkeletons(Skeletons):
+    """We do not know what the program supports, so we ask no more of it than the task itself did."""
+
+    def _solve_compiled(self, task: Task, limits: Limits) -> Result:
+        if ":negative-preconditions" in requirements(self.task.domain, self.task.problem):
+            return self.planner.solve(task, limits)
+        domain, (problem,) = without_equality(*without_negation(task.domain, [task.problem]))
+        result = self.planner.solve(Task(domain, problem), limits)
+        return replace(result, plan=tuple(original_step(step, task.domain) for step in result.plan))

@@ -1,0 +1,34 @@
+"""PDDL's features beyond STRIPS: what Unified Planning calls them, and who has them."""
+
+from collections.abc import Collection
+
+from pddl_tamp.model.outcome import Result, Status
+from pddl_tamp.pddl import formulas
+
+# Our name: (the ProblemKind features that an engine needs, a planner that has them)
+FEATURES = {
+    formulas.DISJUNCTION: ({"DISJUNCTIVE_CONDITIONS"}, "fast-downward"),
+    formulas.QUANTIFIERS: ({"EXISTENTIAL_CONDITIONS", "UNIVERSAL_CONDITIONS"}, "fast-downward"),
+    formulas.CONDITIONAL_EFFECTS: ({"CONDITIONAL_EFFECTS"}, "fast-downward"),
+    formulas.QUANTIFIED_EFFECTS: ({"FORALL_EFFECTS"}, "fast-downward"),
+    formulas.DERIVED: ({"DERIVED_PREDICATES"}, "fast-downward"),  # our word: Unified Planning has none
+    formulas.NUMERIC: ({"REAL_FLUENTS"}, "enhsp"),
+    formulas.PROCESSES: ({"PROCESSES", "EVENTS"}, "enhsp"),
+    formulas.TEMPORAL: ({"CONTINUOUS_TIME"}, "lpg"),
+    formulas.TIMED_LITERALS: ({"TIMED_EFFECTS"}, "tamer"),
+    formulas.CONSTRAINTS: ({"TRAJECTORY_CONSTRAINTS"}, "cmd:TEMPLATE with a PDDL3 planner"),
+}
+
+
+def lacking(features: Collection[str], supported: Collection[str]) -> list[str]:
+    return [feature for feature in features if not FEATURES[feature][0].issubset(supported)]
+
+
+def usual_planner(features: Collection[str]) -> str:
+    """A planner for the most demanding of the features."""
+    return next(planner for feature, (_, planner) in reversed(FEATURES.items()) if feature in features)
+
+
+def unsupported(planner: str, features: Collection[str]) -> Result:
+    message = f"{planner} does not support {', '.join(sorted(features))}; try --planner {usual_planner(features)}"
+    return Result(Status.UNSUPPORTED, message=message, planner=planner)

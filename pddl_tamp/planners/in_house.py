@@ -1,0 +1,70 @@
+"""The planners that run in this process: astar, astar-tree and gbfs."""
+
+from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.model.task import Task
+from pddl_tamp.planners.base import Planner, Skeletons
+from pddl_tamp.planners.features import unsupported
+from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.grounding import GroundTask, ground
+from pddl_tamp.search.searches import AStar, Greedy, Search, warm_up
+
+
+class InHousePlanner(Planner):
+    def __init__(self, name: str, seed: int = 0) -> None:
+        self.name, self.seed = name, seed
+        self.kind, _, heuristic = name.partition(":")
+        self.heuristic = heuristic or "hadd"
+
+    def prepare(self) -> None:
+        warm_up(Greedy if self.kind == "gbfs" else AStar)
+
+    def solve(self, task: Task, limits: Limits) -> Result:
+        return self.skeletons(task).next(limits)
+
+    def skeletons(self, task: Task) -> Skeletons:
+        return _Searching(self, task)
+
+    def start(self, task: GroundTask, budget: Budget) -> Search:
+        if self.kind == "gbfs":
+            return Greedy(task, budget)
+        return AStar(task, budget, self.heuristic, tree=self.kind == "astar-tree", seed=self.seed)
+
+
+class _Searching(Skeletons):
+    """The tree search carries on from its queue, as LOFT's does. The others start again, on one ground task,
+    with the rejected prefixes as part of the state: so they too offer other ways through the same states.
+
+    An operator that is irrelevant to the goal may be what makes room for a motion. So only the first
+    skeleton comes from a task without them.
+    """
+
+    planner: InHousePlanner
+
+    def __init__(self, planner: InHousePlanner, task: Task) -> None:
+        super().__init__(planner, task)
+        self.complete: GroundTask | None = None
+        self.search: Search | None = None
+
+    def next(self, limits: Limits) -> Result:
+        if self.task.rich:
+            return unsupported(self.planner.name, self.task.rich.features)
+        self.planner.prepare()
+        budget = Budget(limits.deadline(), limits.memory_mb)
+        search = self.search if self.planner.kind == "astar-tree" else None
+        before = (search.expanded, search.evaluated) if search else (0, 0)
+        try:
+            search = self.search = search or self.planner.start(self._ground(budget), budget)
+            search.budget.deadline = budget.deadline
+            status, plan, message = Status.SOLVED, search.next_plan(), ""
+        except Stopped as stop:
+            status, plan, message = stop.status, (), stop.message
+        except MemoryError:
+            status, plan, message = Status.MEMORY, (), "the machine ran out of memory"
+        expanded, evaluated = (search.expanded - before[0], search.evaluated - before[1]) if search else (0, 0)
+        return Result(status, plan, message, self.planner.name, expanded=expanded, evaluated=evaluated)
+
+    def _ground(self, budget: Budget) -> GroundTask:
+        if not self.rejected:
+            return ground(self.task, budget, prune=self.planner.kind != "astar-tree")
+        self.complete = self.complete or ground(self.task, budget, prune=False)
+        return self.complete.avoiding(self.rejected)

@@ -1,0 +1,125 @@
+"""Tasks and plans as Unified Planning's objects. These functions run in a worker process."""
+
+import warnings
+from collections import OrderedDict
+from fractions import Fraction
+from importlib import import_module
+from typing import Any
+
+from pddl_tamp.model.atoms import EQUALS, Atom, Plan, Step
+from pddl_tamp.model.domain import OBJECT, TOTAL_COST, Parameter
+from pddl_tamp.model.outcome import Result, Status
+from pddl_tamp.model.task import RichPddl, Task
+from pddl_tamp.pddl.plans import Schedule, plan_text
+from pddl_tamp.pddl.validation import Validation
+
+STATUSES = {
+    "UNSOLVABLE_PROVEN": Status.UNSOLVABLE,
+    "TIMEOUT": Status.TIMEOUT,
+    "MEMOUT": Status.MEMORY,
+    "UNSUPPORTED_PROBLEM": Status.UNSUPPORTED,
+}
+
+
+def load(module: str, name: str) -> Any:
+    """Import an engine's class, and the rest of Unified Planning that a call will need."""
+    warnings.simplefilter("ignore")
+    import_module("unified_planning.shortcuts").get_environment()
+    return getattr(import_module(module), name)
+
+
+def solve(module: str, name: str, task: Task) -> Result:
+    problem = _read(task.rich) if task.rich else _build(task)
+    with load(module, name)() as engine:
+        answer = engine.solve(problem)
+    if answer.plan is None:
+        status = STATUSES.get(answer.status.name, Status.FAILED)
+        return Result(status, message=f"the engine answered {answer.status.name}")
+    timed = getattr(answer.plan, "timed_actions", None)
+    actions = [action for _, action, _ in timed] if timed is not None else answer.plan.actions
+    schedule = tuple((float(start), None if span is None else float(span)) for start, _, span in timed or ())
+    plan = tuple(Step(a.action.name, tuple(map(str, a.actual_parameters))) for a in actions)
+    return Result(Status.SOLVED, plan, schedule=schedule)
+
+
+def validate(rich: RichPddl, plan: Plan, schedule: Schedule) -> Validation:
+    from unified_planning.io import PDDLReader
+    from unified_planning.shortcuts import PlanValidator
+
+    warnings.simplefilter("ignore")
+    problem = _read(rich)
+    parsed = PDDLReader().parse_plan_string(problem, plan_text(plan, schedule=schedule))
+    name = "up_time_triggered_validator" if schedule else "sequential_plan_validator"
+    with PlanValidator(name=name) as validator:
+        if not validator.supports(problem.kind) and {"PROCESSES", "EVENTS"} & set(problem.kind.features):
+            return Validation(None, "Unified Planning's validator does not cover processes and events")
+        verdict = validator.validate(problem, parsed)
+    if verdict.status.name == "VALID":
+        costs = [float(value) for value in (verdict.metric_evaluations or {}).values()] or [float(len(plan))]
+        return Validation(True, cost=int(costs[0]) if costs[0].is_integer() else costs[0])
+    actions = [action for _, action, _ in parsed.timed_actions] if schedule else parsed.actions
+    step = next((i for i, action in enumerate(actions, 1) if action is verdict.inapplicable_action), None)
+    reason = " ".join(entry.message for entry in verdict.log_messages or ()) or "the goal does not hold"
+    return Validation(False, f"step {step}, {plan[step - 1]}: {reason}" if step else reason, step)
+
+
+def _read(rich: RichPddl) -> Any:
+    from unified_planning.io import PDDLReader
+    from unified_planning.shortcuts import get_environment
+
+    get_environment().error_used_name = False
+    return PDDLReader().parse_problem_string(rich.domain, rich.problem)
+
+
+def _build(task: Task) -> Any:
+    """A STRIPS task with simple types, built directly: Unified Planning's reader would take far longer."""
+    import unified_planning.shortcuts as up
+
+    domain, result = task.domain, up.Problem(task.problem.name)
+    types = {OBJECT: up.UserType(OBJECT)}
+    for name in sorted(domain.types, key=lambda t: len(domain.ancestors(t))):
+        types[name] = up.UserType(name, types[domain.types[name][0]])
+
+    def signature(parameters: tuple[Parameter, ...], loose: bool = False) -> OrderedDict[str, Any]:
+        return OrderedDict((name[1:], types[OBJECT if loose else type_]) for name, type_ in parameters)
+
+    def expression(atom: Atom, terms: dict[str, Any]) -> Any:
+        args = [terms[term] for term in atom.args]
+        return up.Equals(*args) if atom.predicate == EQUALS else result.fluent(atom.predicate)(*args)
+
+    def literals(true: tuple[Atom, ...], false: tuple[Atom, ...], terms: dict[str, Any]) -> list[Any]:
+        return [expression(a, terms) for a in true] + [up.Not(expression(a, terms)) for a in false]
+
+    loose = {  # PDDL lets an operator put a wider variable into a predicate; Unified Planning does not
+        atom.predicate
+        for op in domain.operators
+        for atom in op.atoms
+        for term, wanted in zip(atom.args, domain.predicates.get(atom.predicate, ()))
+        if not domain.fits(dict(op.parameters).get(term) or domain.constants[term], wanted.type)
+    }
+    for name, parameters in domain.predicates.items():
+        fluent = up.Fluent(name, up.BoolType(), signature(parameters, name in loose))
+        result.add_fluent(fluent, default_initial_value=False)
+    number = up.RealType() if any(value % 1 for value in task.problem.values.values()) else up.IntType()
+    for name in sorted(domain.functions.keys() - {TOTAL_COST}):
+        result.add_fluent(up.Fluent(name, number, signature(domain.functions[name])), default_initial_value=0)
+    objects = {name: result.add_object(name, types[type_]) for name, type_ in task.objects.items()}
+    costs = {}
+    for op in domain.operators:
+        action = up.InstantaneousAction(op.name, signature(op.parameters))
+        terms = {**objects, **{name: action.parameter(name[1:]) for name in op.variables}}
+        for condition in literals(op.pre, op.pre_not, terms):
+            action.add_precondition(condition)
+        for atom in dict.fromkeys(op.delete + op.add):
+            action.add_effect(expression(atom, terms), atom in op.add)
+        result.add_action(action)
+        costs[action] = expression(op.cost, terms) if isinstance(op.cost, Atom) else Fraction(str(op.cost))
+    for atom in sorted(task.problem.init):
+        result.set_initial_value(expression(atom, objects), True)
+    for atom, value in task.problem.values.items():
+        result.set_initial_value(expression(atom, objects), Fraction(str(value)))
+    for goal in literals(task.problem.goal, task.problem.goal_not, objects):
+        result.add_goal(goal)
+    if task.problem.minimize_cost:
+        result.add_quality_metric(up.MinimizeActionCosts(costs))
+    return result
