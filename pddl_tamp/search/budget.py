@@ -24,7 +24,7 @@ class Budget:
         check_deadline(self.deadline)
         if done >= self.work:
             raise Stopped(Status.TIMEOUT, "out of work")
-        return int(min(done + _SLICE, self.work))
+        return math.ceil(min(done + _SLICE, self.work))
 
     def claim(self, size: int) -> None:
         self.allocated += size

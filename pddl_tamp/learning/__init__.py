@@ -1,0 +1,1 @@
+"""From traces to a model: operators, macros and the predicates worth keeping."""

@@ -1,0 +1,120 @@
+"""A model: a PDDL domain, and what PDDL cannot say about it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from pddl_tamp.learning.composition import Call, Calls, compose
+from pddl_tamp.learning.naming import macro_name, with_readable_parameters
+from pddl_tamp.model.atoms import Plan, Step
+from pddl_tamp.model.domain import TOTAL_COST, Domain, Operator
+from pddl_tamp.model.task import Problem, Task
+
+
+@dataclass(frozen=True)
+class Evidence:
+    transitions: int  # that show the operator
+    contrary: int = 0  # that met its preconditions and went otherwise
+    probability: float = 1.0
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A causal pair of actions in Algorithm 1, and what became of it."""
+
+    first: str
+    second: str
+    predicates: tuple[str, ...]
+    count: int
+    share: float  # of all consecutive pairs
+    kept: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Why `auto` kept or dropped a chain of operators."""
+
+    steps: tuple[str, ...]
+    count: int
+    kept: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Model:
+    """`actions` maps each primitive operator to its action, and `macros` each macro to primitive operators."""
+
+    domain: Domain
+    actions: Mapping[str, Call]
+    macros: Mapping[str, Calls] = field(default_factory=dict)
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    pruned: frozenset[str] = frozenset()
+    counts_steps: bool = False  # whether costs were added to count primitive steps
+    pairs: tuple[Pair, ...] = ()
+    decisions: tuple[Decision, ...] = ()
+
+    @classmethod
+    def of(cls, domain: Domain) -> "Model":
+        """A domain as it stands: each operator is an action of its own."""
+        return cls(domain, {op.name: Call(op.name, tuple(range(len(op.parameters)))) for op in domain.operators})
+
+    @property
+    def predicates(self) -> tuple[str, ...]:
+        """The predicates kept."""
+        return tuple(name for name in self.domain.predicates if name not in self.pruned)
+
+    def unfold(self, plan: Iterable[Step]) -> Plan:
+        """The plan with each macro replaced by its primitive operators."""
+        return tuple(
+            part for s in plan for part in ([c.step(s.args) for c in self.macros.get(s.name, ())] or [s])
+        )
+
+    def expand(self, plan: Iterable[Step]) -> Plan:
+        """The plan as primitive actions."""
+        return tuple(self.actions[step.name].step(step.args) for step in self.unfold(plan))
+
+    def task(self, problem: Problem) -> Task:
+        """The task for a planner: without pruned atoms, other than those of predicates that the goal names."""
+        dropped = self.pruned - problem.goal_predicates
+        init = frozenset(atom for atom in problem.init if atom.predicate not in dropped)
+        return Task(self.domain, replace(problem, init=init, minimize_cost=problem.minimize_cost or self.counts_steps))
+
+    def with_macro(self, calls: Calls, operator: Operator, evidence: Evidence) -> "Model":
+        names = [call.name for call in calls]
+        name = macro_name(names, [self.actions[n].name for n in names], self.domain.by_name)
+        macro = replace(with_readable_parameters(operator), name=name)
+        return replace(
+            self,
+            domain=replace(self.domain, operators=(*self.domain.operators, macro)),
+            macros={**self.macros, name: calls},
+            evidence={**self.evidence, name: evidence},
+        )
+
+    def without_macros(self, names: Sequence[str] | None = None) -> "Model":
+        """The model without these macros, or without any."""
+        gone = set(self.macros if names is None else names)
+        return replace(
+            self,
+            domain=replace(self.domain, operators=tuple(op for op in self.domain.operators if op.name not in gone)),
+            macros={name: calls for name, calls in self.macros.items() if name not in gone},
+            evidence={name: evidence for name, evidence in self.evidence.items() if name not in gone},
+        )
+
+    def counting_steps(self) -> "Model":
+        """Each macro costs as many as it has steps, so that an optimal planner stays optimal in primitive steps."""
+        if any(op.cost for op in self.domain.operators):
+            return self  # the domain has costs of its own, and its macros carry them already
+        operators = tuple(replace(op, cost=len(self.macros.get(op.name, [op]))) for op in self.domain.operators)
+        domain = replace(self.domain, operators=operators, functions={**self.domain.functions, TOTAL_COST: ()})
+        return replace(self, domain=domain, counts_steps=True)
+
+    def composed(self, name: str) -> Operator | None:
+        """What a macro must at least be, given its steps as they are now, in the macro's own variables."""
+        operator, macro = compose(self.macros[name], self.domain), self.domain.by_name[name]
+        if operator is None:
+            return None
+        narrower = (
+            own if self.domain.fits(own.type, needed.type) else own._replace(type=needed.type)
+            for own, needed in zip(macro.parameters, operator.parameters)
+        )
+        return replace(operator.bind(macro.variables), name=name, parameters=tuple(narrower))

@@ -1,0 +1,129 @@
+"""The model folder. `domain.pddl` is the truth about operators; `model.json` holds only the rest."""
+
+import logging
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from pddl_tamp.learning.composition import Call
+from pddl_tamp.learning.model import Decision, Evidence, Model, Pair
+from pddl_tamp.model.atoms import EQUALS, Atom
+from pddl_tamp.model.domain import Domain, Operator
+from pddl_tamp.model.errors import InputError
+from pddl_tamp.pddl.files import PathLike, write_files
+from pddl_tamp.pddl.reader import read_domain
+from pddl_tamp.pddl.records import expecting, json_text, read_record
+from pddl_tamp.pddl.syntax import is_name
+from pddl_tamp.pddl.writer import domain_text
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+
+
+def save_model(model: Model, folder: PathLike) -> None:
+    """Write `domain.pddl` and `model.json` into a folder."""
+    write_files(folder, model_files(model))
+
+
+def model_files(model: Model) -> dict[str, str]:
+    operators: dict[str, Any] = {}
+    for name, operator in model.domain.by_name.items():
+        entry: dict[str, Any] = {"parameters": len(operator.parameters)}
+        if name in model.macros:
+            entry["steps"] = [{"operator": call.name, "indices": call.indices} for call in model.macros[name]]
+        else:
+            entry |= {"action": model.actions[name].name, "indices": model.actions[name].indices}
+        operators[name] = entry | ({"evidence": asdict(model.evidence[name])} if name in model.evidence else {})
+    record = {
+        "format": FORMAT,
+        "operators": operators,
+        "predicates": model.predicates,
+        "counts_steps": model.counts_steps,
+        "pairs": [asdict(pair) for pair in model.pairs],
+        "decisions": [asdict(decision) for decision in model.decisions],
+    }
+    return {"domain.pddl": model_domain_text(model), "model.json": json_text(record)}
+
+
+def model_domain_text(model: Model) -> str:
+    notes = {}
+    for name, operator in model.domain.by_name.items():
+        calls = model.macros.get(name, ())
+        lines = ["Macro of:", *(f"  {call.step(operator.variables)}" for call in calls)] if calls else []
+        if not calls and (action := model.actions[name].step(operator.variables)) != (name, operator.variables):
+            lines.append(f"Runs the action {action}.")
+        notes[name] = "\n".join(lines)
+    return domain_text(model.domain, notes=notes)
+
+
+def load_model(folder: PathLike) -> Model:
+    """Read a model folder, with any edits made to its `domain.pddl`."""
+    path = Path(folder, "model.json")
+    if not path.exists():
+        raise InputError(f"{folder}: not a model folder (it has no model.json)")
+    record, domain = read_record(path, FORMAT), read_domain(Path(folder, "domain.pddl"))
+    with expecting(path, "a model"):
+        model = _model(record, domain, path)
+    return _with_current_macros(model, Path(folder, "domain.pddl"))
+
+
+def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
+    actions, macros, evidence = dict(Model.of(domain).actions), {}, {}
+    for name, entry in record["operators"].items():
+        if name not in domain.by_name:
+            continue  # the user removed it
+        count = len(domain.by_name[name].parameters)
+        if count < entry["parameters"] or (count > entry["parameters"] and "steps" in entry):
+            raise InputError(f"{path}: '{name}' has {entry['parameters']} parameters here, but {count} in domain.pddl")
+        if "steps" in entry:
+            macros[name] = tuple(_call(step["operator"], step["indices"], count) for step in entry["steps"])
+            if {index for call in macros[name] for index in call.indices} != set(range(count)) or not macros[name]:
+                raise ValueError(f"the steps of '{name}' do not use all its parameters")
+            del actions[name]
+        else:
+            actions[name] = _call(entry["action"], entry["indices"], count)
+        if "evidence" in entry:
+            evidence[name] = Evidence(**entry["evidence"])
+    return Model(
+        domain,
+        actions,
+        macros,
+        evidence,
+        frozenset(domain.predicates) - set(record["predicates"]) - domain.used_predicates,
+        bool(record["counts_steps"]) and any(op.cost for op in domain.operators),
+        tuple(Pair(**{**pair, "predicates": tuple(pair["predicates"])}) for pair in record["pairs"]),
+        tuple(Decision(**{**entry, "steps": tuple(entry["steps"])}) for entry in record["decisions"]),
+    )
+
+
+def _call(name: str, indices: list[int], count: int) -> Call:
+    if not is_name(name) or not all(type(index) is int and 0 <= index < count for index in indices):
+        raise ValueError(f"bad name or index vector in {name!r} {indices}")
+    return Call(name, tuple(indices))
+
+
+def _with_current_macros(model: Model, path: Path) -> Model:
+    """An edit to an operator must also reach the macros that are made of it."""
+    for name, calls in model.macros.items():
+        whole = all(
+            call.name in model.actions and len(model.domain.by_name[call.name].parameters) == len(call.indices)
+            for call in calls
+        )
+        macro, needed = model.domain.by_name[name], model.composed(name) if whole else None
+        if needed is None:
+            log.warning("%s: macro '%s' is left out: its steps no longer fit together", path, name)
+            model = model.without_macros([name])
+        elif not _covers(macro, needed):
+            log.warning("%s: macro '%s' no longer matches its steps, and is rebuilt from them", path, name)
+            operators = tuple(needed if op.name == name else op for op in model.domain.operators)
+            model = replace(model, domain=replace(model.domain, operators=operators))
+    return model
+
+
+def _covers(macro: Operator, needed: Operator) -> bool:
+    """Whether the macro asks at least what its steps ask, and does just what they do."""
+    mirrored = {Atom(EQUALS, atom.args[::-1]) for atom in macro.pre_not if atom.predicate == EQUALS}
+    asks = set(needed.pre) <= set(macro.pre) and set(needed.pre_not) <= {*macro.pre_not, *mirrored}
+    same_effect = set(needed.add) == set(macro.add) and set(needed.delete) == set(macro.delete)
+    return asks and same_effect and macro.parameters == needed.parameters
