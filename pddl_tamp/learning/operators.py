@@ -53,7 +53,8 @@ def _outcomes(
         Parameter(variable, signature.common_type({t.objects[b[variable]] for t, b in cluster.members.items()}))
         for variable in cluster.variables[len(action.parameters) :]
     )
-    states = _without_odd_ones({t: _lifted_state(t, b, signature) for t, b in cluster.members.items()})
+    all_states = {t: _lifted_state(t, binding, signature) for t, binding in cluster.members.items()}
+    states = _without_odd_ones(all_states)
     always = frozenset.intersection(*states.values())
     preconditions = [always]
     if search:
@@ -64,10 +65,10 @@ def _outcomes(
     aliases = {atom for atom in always if atom.predicate == EQUALS}
     outcomes = []
     for pre in preconditions:
-        support = {t: cluster.members[t] for t, state in states.items() if pre <= state}
+        support = {t: cluster.members[t] for t, state in all_states.items() if pre | aliases <= state}
         operator = Operator(action.name, parameters, tuple(sorted(pre | aliases)), (), cluster.add, cluster.delete)
         operator = _narrowed(operator, signature)
-        candidates = negation.never_true(operator, frozenset().union(*(states[t] for t in support)), signature)
+        candidates = negation.never_true(operator, frozenset().union(*(all_states[t] for t in support)), signature)
         operator = operator.extended(pre_not=negation.demanded(operator, candidates, len(support), negatives, signature))
         if not search:
             unsure = negation.declared(candidates, signature) + negation.possibly_swept(operator, candidates)

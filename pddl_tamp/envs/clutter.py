@@ -1,0 +1,78 @@
+"""Clutter: fetch a short can from among taller ones. No predicate says what is in the way of what.
+
+Each can stands right beside an earlier, shorter one, where it is in the way of the hand. The second blocks the
+target, and the third the second. The tallest can always be taken, so every problem has a plan.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pddl_tamp.model.atoms import Atom, Step
+from pddl_tamp.world import gripper
+from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
+from pddl_tamp.world.solids import Solid
+from pddl_tamp.world.state import State
+from pddl_tamp.world.tabletop import REACHABLE, Tabletop, counter, distinct_color, sample_base
+
+WIDTH, SHORTEST, TALLER = 0.04, 0.04, 0.035
+BESIDE = 0.046  # between the middles of neighbours
+GROUP, GROUP_ROOM = 7, 0.5  # beyond so many cans, the rest stand in further groups
+TRAY = 0.07  # room for one
+
+
+class Clutter(Tabletop):
+    types = ("can",)
+    oracle = Path(__file__).with_suffix(".pddl")
+    training_sizes, test_sizes = (3, 4), (7,)
+    explorations = 300
+
+    def __init__(self, robot: str = "panda") -> None:
+        super().__init__(robot)
+        self.predicates = (
+            Predicate("on-table", ["can"], lambda state, can: self.furniture(state)["the counter"].supports(state[can])),
+            Predicate("on-tray", ["can"], lambda state, can: self.furniture(state)["the tray"].supports(state[can])),
+            Predicate("holding", ["can"], gripper.holding),
+            Predicate("hand-empty", [], gripper.hand_empty),
+        )
+        self.actions = (
+            Action("pick", ["can"], self.sample_pick),
+            *(Action(f"place-on-{place}", ["can"], partial(self.sample_place, place)) for place in ("table", "tray")),
+        )
+
+    def layout(self, size: int) -> Sequence[Solid]:
+        tray = Solid("the tray", "box", (TRAY, TRAY, 0.01), _table(size) + 0.1, sum(REACHABLE) / 2, 0, 0, (0.2, 0.55, 0.32))
+        return [counter(tray.x + 0.15), tray]
+
+    def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
+        cans: list[Solid] = []
+        for number in range(size):
+            group, rank = divmod(number, GROUP)
+            x, y = 0.6 + GROUP_ROOM * group, sum(REACHABLE) / 2
+            while rank and (not REACHABLE[0] < y < REACHABLE[1] or any(math.hypot(x - c.x, y - c.y) < BESIDE - 1e-6 for c in cans)):
+                blocked, angle = cans[-1 if rank < 3 else -1 - rng.integers(rank)], rng.uniform(0, math.tau)
+                x, y = blocked.x + BESIDE * math.cos(angle), blocked.y + BESIDE * math.sin(angle)
+            name, color = (f"can{number}", distinct_color(number)) if number else ("target", (0.95, 0.1, 0.1))
+            cans.append(Solid(name, "cylinder", (WIDTH, WIDTH, SHORTEST + TALLER * rank), x, y, 0.0, 0.0, color))
+        return Scenario(self.initial_state(size, "can", cans), [Atom("on-tray", ("target",))])
+
+    def sample_place(self, place: str, state: State, rng: np.random.Generator, can: str) -> Values:
+        """(base, x, y, yaw), anywhere on the surface: also where the can will be in the way again."""
+        tray, play = self.furniture(state)["the tray"], (TRAY - WIDTH) / 2
+        x, y = tray.x + rng.uniform(-play, play), tray.y + rng.uniform(-play, play)
+        if place == "table":
+            x, y = rng.uniform(0.05, _table(len(state.objects))), rng.uniform(*REACHABLE)
+        return sample_base(rng, x), x, y, gripper.sample_yaw(rng)
+
+    def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
+        if action.name == "pick":
+            return self.manipulator.pick(state, action.args[0], *values)
+        (base, x, y, yaw), surface = values, "the tray" if action.name == "place-on-tray" else "the counter"
+        return self.manipulator.place(state, action.args[0], base, x, y, self.furniture(state)[surface].top, yaw)
+
+
+def _table(size: int) -> float:
+    return 0.7 + GROUP_ROOM * math.ceil(size / GROUP)

@@ -1,0 +1,131 @@
+"""Cover: a hand moves blocks along a line until they cover their targets."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pddl_tamp.model.atoms import Step
+from pddl_tamp.world.environment import Action, Environment, Failure, Motion, Predicate, RefinedStep, Scenario, Segment, Values
+from pddl_tamp.world.state import State
+
+BLOCK_WIDTHS, TARGET_WIDTHS = (0.10, 0.07), (0.05, 0.03)  # at size 2; the line stays 1 long, so more are narrower
+GAP = 0.04  # between any two things at the start, likewise
+HAND = "hand"
+_LIFTED = 1.0
+
+
+def holding(state: State, block: str) -> bool:
+    return bool(state[block]["height"] > 0)
+
+
+def hand_empty(state: State) -> bool:
+    return not any(holding(state, block) for block in state.of_type("block"))
+
+
+def covers(state: State, block: str, target: str) -> bool:
+    b, t = state[block], state[target]
+    return not holding(state, block) and bool(2 * abs(b["x"] - t["x"]) <= b["width"] - t["width"])
+
+
+def sample_pick(state: State, rng: np.random.Generator, block: str) -> Values:
+    return (state[block]["x"] + state[block]["width"] * rng.uniform(-0.5, 0.5),)
+
+
+def sample_place(state: State, rng: np.random.Generator, target: str) -> Values:
+    return (state[target]["x"] + state[target]["width"] * rng.uniform(-0.1, 0.1),)
+
+
+COVERS = Predicate("covers", ["block", "targ"], covers)
+
+
+class Cover(Environment):
+    types = ("block", "targ")
+    predicates = (
+        COVERS,
+        Predicate("handempty", [], hand_empty),
+        Predicate("holding", ["block"], holding),
+        Predicate("isblock", ["block"], lambda state, block: "height" in state[block]),
+        Predicate("istarget", ["targ"], lambda state, target: "height" not in state[target]),
+    )
+    actions = (Action("pick", ["block"], sample_pick), Action("place", ["targ"], sample_place))
+    oracle = Path(__file__).with_suffix(".pddl")
+    training_sizes = test_sizes = (2,)
+    explorations = 100
+    timeout = 1.0
+
+    def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
+        scale = 2 / max(size, 2)
+        widths = {f"block{i}": BLOCK_WIDTHS[i % 2] * scale for i in range(size)}
+        widths |= {f"targ{i}": TARGET_WIDTHS[i % 2] * scale for i in range(size)}
+        slack = 1 - sum(widths.values()) - GAP * scale * (len(widths) + 1)
+        features, edge = {HAND: {"x": 0.5}}, 0.0
+        for name, shift in zip(rng.permutation(list(widths)).tolist(), sorted(rng.uniform(0, slack, len(widths)))):
+            edge += GAP * scale + widths[name]
+            x = float(edge + shift - widths[name] / 2)
+            features[name] = {"x": x, "width": widths[name]} | ({"start": x, "height": 0.0} if "block" in name else {})
+        wanted: list[int] = []
+        while not wanted:
+            wanted = [i for i in range(size) if rng.random() < 0.5]
+        state = State({name: name.rstrip("0123456789") for name in widths}, features)
+        return Scenario(state, [COVERS(f"block{i}", f"targ{i}") for i in wanted])
+
+    def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
+        (x,), blocks = values, state.of_type("block")
+        over_start = any(2 * abs(x - state[b]["start"]) <= state[b]["width"] for b in blocks)
+        if not over_start and not any(10 * abs(x - state[t]["x"]) <= state[t]["width"] for t in state.of_type("targ")):
+            return Failure("the hand may not act there")
+        held = next((block for block in blocks if holding(state, block)), None)
+        if action.name == "pick":
+            block = action.args[0]
+            if held or 2 * abs(x - state[block]["x"]) > state[block]["width"]:
+                return Failure("the hand is full, or not over the block")
+            return state.changed(HAND, x=x).changed(block, height=_LIFTED)
+        if held is None:
+            return Failure("the hand is empty")
+        middle, width = x + state[held]["x"] - state[HAND]["x"], state[held]["width"]
+        if overlapped := [b for b in blocks if b != held and 2 * abs(middle - state[b]["x"]) < width + state[b]["width"]]:
+            return Failure("blocks would overlap", overlapped)
+        return state.changed(HAND, x=x).changed(held, x=middle, height=0.0)
+
+    def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion:
+        """The hand travels above the blocks, where nothing can be in its way."""
+        held = next((block for block in step.before.of_type("block") if holding(step.before, block)), None)
+        return (Segment("transit", ((step.before[HAND]["x"],), (step.after[HAND]["x"],)), held),)
+
+    def check_motion(self, step: RefinedStep) -> Failure | None:
+        path = [q for segment in step.motion for q in segment.path]
+        joined = path and np.allclose([path[0], path[-1]], [[step.before[HAND]["x"]], [step.after[HAND]["x"]]])
+        return None if joined and all(0 <= q[0] <= 1 for q in path) else Failure("the hand's path has a gap or leaves the line")
+
+    def states_along(self, step: RefinedStep) -> Iterator[State]:
+        held, start, end = step.motion[0].holding, step.before[HAND]["x"], step.after[HAND]["x"]
+        for x in np.linspace(start, end, 10):
+            state = step.before.changed(HAND, x=x)
+            yield state.changed(held, x=state[held]["x"] + x - start) if held else state
+        for state, levels in ((step.before, np.linspace(1, 0, 5)), (step.after, np.linspace(0, 1, 5))):
+            carried = next((block for block in state.of_type("block") if holding(state, block)), None)
+            for level in levels:
+                lowered = state.changed(HAND, x=end, height=level)
+                middle = carried and state[carried]["x"] + end - state[HAND]["x"]
+                yield lowered.changed(carried, x=middle, height=level) if carried else lowered
+
+    def draw(self, state: State) -> np.ndarray:
+        from colorsys import hsv_to_rgb
+
+        from PIL import Image, ImageDraw
+
+        image = Image.new("RGB", (800, 260), "white")
+        pen = ImageDraw.Draw(image)
+        pen.line((20, 200, 780, 200), "black", 2)
+        for name, type_ in state.objects.items():
+            f, number = state[name], int(name.removeprefix(type_))
+            left, right = (20 + 760 * (f["x"] + side * f["width"] / 2) for side in (-1, 1))
+            top, bottom = (202, 214) if type_ == "targ" else (165 - 70 * f["height"], 199 - 70 * f["height"])
+            color = tuple(int(255 * c) for c in hsv_to_rgb((0.08 + number * 0.382) % 1, 0.7, 0.95))
+            pen.rectangle((left, top, right, bottom), color, "black")
+            pen.text(((left + right) / 2, 226 if type_ == "targ" else top + 17), name, "black", anchor="mm")
+        x, tip = 20 + 760 * state[HAND]["x"], 165 - 70 * state[HAND].get("height", _LIFTED)
+        pen.line((x, 0, x, tip), "dimgray", 4)
+        pen.rectangle((x - 8, tip - 5, x + 8, tip), "dimgray")
+        return np.asarray(image)

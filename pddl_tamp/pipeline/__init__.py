@@ -1,0 +1,1 @@
+"""One public function for each command, put together from the packages above."""

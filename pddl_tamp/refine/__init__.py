@@ -1,0 +1,1 @@
+"""From skeletons to motions: expansion, sampling, backtracking, the bilevel loop, and execution."""

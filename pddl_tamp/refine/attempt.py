@@ -1,0 +1,122 @@
+"""A refinement in progress: the steps settled so far. The two ways of backtracking both work on one."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pddl_tamp.model.atoms import Step
+from pddl_tamp.model.outcome import check_deadline
+from pddl_tamp.refine.skeleton import Stage
+from pddl_tamp.world.environment import Failure, RefinedStep, Values
+from pddl_tamp.world.simulator import Simulator
+from pddl_tamp.world.state import State
+
+
+@dataclass
+class Ledger:
+    """Where the time went on one problem, and what failed."""
+
+    seconds: Counter[str] = field(default_factory=Counter)
+    samples: int = 0
+    failures: dict[Step, Counter[tuple[str, tuple[str, ...]]]] = field(default_factory=dict)
+    _running: str = ""
+    _since: float = 0.0
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        """Charge a block to a phase, and not to the one that it interrupts."""
+        outer = self._switch(phase)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def _switch(self, phase: str) -> str:
+        now, outer = time.perf_counter(), self._running
+        if outer:
+            self.seconds[outer] += now - self._since  # type: ignore[assignment]
+        self._running, self._since = phase, now
+        return outer
+
+    def note(self, action: Step, failure: Failure) -> None:
+        self.failures.setdefault(action, Counter())[failure.reason, tuple(failure.blockers)] += 1
+
+    def diagnosis(self) -> str:
+        """Which step failed most, and what was in its way."""
+        if not self.failures:
+            return ""
+        action, causes = max(self.failures.items(), key=lambda item: item[1].total())
+        blockers = Counter(name for _, names in causes.elements() for name in names)
+        in_way = ", ".join(name for name, _ in blockers.most_common(5))
+        cause = f"in its way: {in_way}" if blockers else f"most often, {causes.most_common(1)[0][0][0]}"
+        return f"{action} failed most, {causes.total()} times; {cause}"
+
+
+@dataclass(frozen=True)
+class DeadEnd:
+    """Where a skeleton could not be refined: the stage, the steps that led to it, and its failed samples."""
+
+    index: int
+    steps: Sequence[RefinedStep]
+    failures: Sequence[Failure]
+
+
+@dataclass
+class Attempt:
+    simulator: Simulator
+    start: State
+    stages: Sequence[Stage]
+    rng: np.random.Generator
+    ledger: Ledger
+    deadline: float
+    motions: bool = True
+    steps: list[RefinedStep] = field(default_factory=list)
+    _connected: int = 0  # so many of the steps have their motions
+
+    @property
+    def state(self) -> State:
+        return self.steps[-1].after if self.steps else self.start
+
+    def budget(self, index: int, samples: int) -> int:
+        """A step without continuous values has only one outcome."""
+        return samples if self.simulator.samplers[self.stages[index].action.name] else 1
+
+    def advance(self, values: Values | None = None) -> Failure | None:
+        """Try the next step once, with these values or new ones."""
+        check_deadline(self.deadline)
+        stage, state = self.stages[len(self.steps)], self.state
+        if values is None:
+            values = self.simulator.sample(state, stage.action, self.rng)
+        self.ledger.samples += 1
+        outcome = self.simulator.step(state, stage.action, values)
+        if isinstance(outcome, State):
+            if not (surprise := stage.surprise(self.simulator, outcome)):
+                self.steps.append(RefinedStep(stage.action, values, state, outcome))
+                return None
+            outcome = Failure(surprise)
+        self.ledger.note(stage.action, outcome)
+        return outcome
+
+    def back_to(self, index: int) -> None:
+        """Undo step `index` and all after it."""
+        del self.steps[index:]
+        self._connected = min(self._connected, index)
+
+    def connect(self) -> Failure | None:
+        """Once every step is settled, find the motions. A step that has none is undone, like a failed sample."""
+        with self.ledger.timing("motion"):
+            while self.motions and self._connected < len(self.steps):
+                check_deadline(self.deadline)
+                step = self.steps[self._connected]
+                motion = self.simulator.motion(step, self.rng, self.deadline)
+                if isinstance(motion, Failure):
+                    self.ledger.note(step.action, motion)
+                    self.back_to(self._connected)
+                    return motion
+                self.steps[self._connected] = replace(step, motion=tuple(motion))
+                self._connected += 1
+        return None

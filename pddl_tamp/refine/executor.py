@@ -1,0 +1,57 @@
+"""Carrying out a plan in a world that may not do as the simulator says."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from pddl_tamp.model.outcome import Limits, Stopped
+from pddl_tamp.refine.attempt import Attempt, Ledger
+from pddl_tamp.refine.backjumping import refine_by_backjumping
+from pddl_tamp.refine.bilevel import Bilevel
+from pddl_tamp.refine.skeleton import Stage, stages
+from pddl_tamp.world.environment import RefinedStep, Scenario
+from pddl_tamp.world.state import State
+
+Act = Callable[[RefinedStep], State]  # carries a step out, and returns the state observed afterwards
+
+
+@dataclass(frozen=True)
+class Execution:
+    finished: bool
+    state: State
+    steps: tuple[RefinedStep, ...]  # as they were carried out, each with the state really observed after it
+    replans: int
+    message: str = ""
+
+
+def execute_plan(bilevel: Bilevel, scenario: Scenario, act: Act, limits: Limits, max_replans: int) -> Execution:
+    """Step a plan. If the expected atoms do not hold, replan; if only poses are off, refine the rest again."""
+    simulator, state, done = bilevel.simulator, scenario.state, list[RefinedStep]()
+    for replans in range(max_replans + 1):
+        solution = bilevel.solve(Scenario(state, scenario.goal), limits)
+        if not solution.solved:
+            return Execution(False, state, tuple(done), replans, f"{solution.status}: {solution.message}")
+        ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem)
+        steps: Sequence[RefinedStep] = solution.steps
+        while steps:
+            step, state = steps[0], act(steps[0])
+            done.append(RefinedStep(step.action, step.values, step.before, state, step.motion))
+            if ahead[0].surprise(simulator, state):
+                break
+            ahead, steps = ahead[1:], steps[1:]
+            if state != step.after:
+                steps = _refined_again(bilevel, state, ahead, steps, limits)
+        if all(simulator.holds(atom, state) for atom in scenario.goal):
+            return Execution(True, state, tuple(done), replans)
+    return Execution(False, state, tuple(done), max_replans, f"gave up after {max_replans} replans")
+
+
+def _refined_again(
+    bilevel: Bilevel, state: State, ahead: Sequence[Stage], steps: Sequence[RefinedStep], limits: Limits
+) -> Sequence[RefinedStep]:
+    """The same steps from another state, with the same values wherever they still work; none if that fails."""
+    attempt = Attempt(bilevel.simulator, state, ahead, bilevel.rng, Ledger(), limits.deadline(), bilevel.strategy.motions)
+    try:
+        dead_end = refine_by_backjumping(attempt, bilevel.strategy.samples, {i: s.values for i, s in enumerate(steps)})
+    except Stopped:
+        return ()
+    return () if dead_end else attempt.steps

@@ -1,0 +1,128 @@
+"""Tells the symbolic planner, in plain PDDL, that an action fails while certain objects stay as they are.
+
+There are two kinds of lesson. An *obstruction* is about one ground action. Its operators are barred for those
+arguments, and copies take their place which require that the blockers have moved. A *capacity* generalizes: if
+the one object that was always in the way already is where the step wants to put another, that place takes one.
+Either may be wrong, since sampling can be unlucky, so the bilevel loop starts afresh when they lead nowhere.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+from pddl_tamp.learning.model import Model
+from pddl_tamp.model.atoms import EQUALS, Atom, Atoms, Plan, Step, fresh_name
+from pddl_tamp.model.domain import Operator, Parameter
+from pddl_tamp.model.task import Task
+from pddl_tamp.pddl.prefixes import with_constants
+from pddl_tamp.refine.attempt import DeadEnd
+from pddl_tamp.refine.backjumping import is_blocked, last_change
+from pddl_tamp.refine.skeleton import Stage
+
+MAX_REMEDIES = 4  # alternatives kept for one action
+
+Remedy = frozenset[str | Atom]  # objects that must have moved, and atoms that must be false
+
+
+@dataclass
+class Lessons:
+    model: Model
+    task: Task
+    generalize: bool
+    obstructions: dict[Step, list[Remedy]] = field(default_factory=dict)
+    capacities: set[tuple[str, str, int]] = field(default_factory=set)  # action, predicate, the occupant's position
+    _copies: dict[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.obstructions or self.capacities)
+
+    def learn(self, dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
+        """Draw a lesson from a dead end. False if there is no new one in it."""
+        blockers = Counter(frozenset(f.blockers).intersection(self.task.objects) for f in dead_end.failures)
+        del blockers[frozenset()]
+        if not blockers or not is_blocked(dead_end.failures):
+            return False
+        stage = stages[dead_end.index]
+        before = stages[dead_end.index - 1].expected if dead_end.index else self.task.problem.init
+        if self.generalize and (found := _capacities(stage, before, frozenset.intersection(*blockers)) - self.capacities):
+            self.capacities |= found
+            return True
+        remedies = []
+        for names in blockers:
+            remedy: set[str | Atom] = set()
+            for name in names:
+                placed = last_change(dead_end.steps, [name])
+                remedy |= {name} if placed is None else {a for a in stages[placed].added if name in a.args and a in before}
+            remedies += [frozenset(remedy)] if remedy else []
+        known = self.obstructions.get(stage.action, [frozenset()])
+        combined = _minimal([old | new for old, new in product(known, remedies)])
+        if not combined or combined == known:
+            return False
+        self.obstructions[stage.action] = combined
+        return True
+
+    def compiled(self) -> Task:
+        """The task with the lessons in it. Macros that contain an affected action are left out."""
+        task = with_constants(self.task, self.task.objects)
+        predicates = dict(task.domain.predicates)
+        moved = fresh_name("moved", predicates)
+        predicates[moved] = (Parameter("?x"),)
+        affected = {step.name for step in self.obstructions} | {action for action, _, _ in self.capacities}
+        operators: dict[str, Operator] = {}
+        barred: list[Atom] = []
+        self._copies = {}
+        for operator in task.domain.operators:
+            parts = self.model.expand([Step(operator.name, operator.variables)])
+            if len(parts) > 1 and any(part.name in affected for part in parts):
+                continue
+            operator = self._with_capacities(operator, parts[0].name)
+            if self.obstructions:  # an object counts as moved once an atom about it has been deleted
+                operator = operator.extended(add=[Atom(moved, (a,)) for atom in operator.delete for a in atom.args[:1]])
+            cases = [(step, remedies) for step, remedies in self.obstructions.items() if step.name == parts[0].name]
+            for step, remedy in ((step, remedy) for step, remedies in cases for remedy in remedies):
+                name = fresh_name(f"{operator.name}-cleared", {*operators, *task.domain.by_name})
+                self._copies[name] = operator.name
+                operators[name] = replace(operator, name=name).extended(
+                    pre=[Atom(EQUALS, pair) for pair in zip(parts[0].args, step.args)]
+                    + sorted(Atom(moved, (x,)) for x in remedy if isinstance(x, str)),
+                    pre_not=sorted(x for x in remedy if isinstance(x, Atom)),
+                )
+            if cases:
+                bar = fresh_name(f"obstructed-{operator.name}", predicates)
+                predicates[bar] = tuple(Parameter(variable, dict(operator.parameters)[variable]) for variable in parts[0].args)
+                fitting = [s for s, _ in cases if all(task.domain.fits(task.objects[a], p.type) for a, p in zip(s.args, predicates[bar]))]
+                barred += [Atom(bar, step.args) for step in fitting]
+                operator = operator.extended(pre_not=[Atom(bar, parts[0].args)])
+            operators[operator.name] = operator
+        domain = replace(task.domain, predicates=predicates, operators=tuple(operators.values()))
+        return Task(domain, replace(task.problem, init=task.problem.init.union(barred)))
+
+    def original(self, plan: Plan) -> Plan:
+        """A plan for the task last compiled, in the model's own operators."""
+        return tuple(Step(self._copies.get(name, name), args) for name, args in plan)
+
+    def _with_capacities(self, operator: Operator, action: str) -> Operator:
+        for (name, predicate, position), added in product(sorted(self.capacities), operator.add):
+            if name == action and added.predicate == predicate:
+                occupants = self.task.objects_of(self.task.domain.predicates[predicate][position].type)
+                operator = operator.extended(pre_not=[_with(added, position, other) for other in occupants])
+        return operator
+
+
+def _capacities(stage: Stage, before: Atoms, always_in_way: frozenset[str]) -> set[tuple[str, str, int]]:
+    return {
+        (stage.action.name, added.predicate, position)
+        for added, name in product(stage.added, always_in_way)
+        for position in range(len(added.args))
+        if name not in added.args and _with(added, position, name) in before
+    }
+
+
+def _with(atom: Atom, position: int, name: str) -> Atom:
+    return Atom(atom.predicate, (*atom.args[:position], name, *atom.args[position + 1 :]))
+
+
+def _minimal(remedies: list[Remedy]) -> list[Remedy]:
+    smallest = {remedy for remedy in remedies if not any(other < remedy for other in remedies)}
+    return sorted(smallest, key=lambda remedy: (len(remedy), sorted(map(str, remedy))))[:MAX_REMEDIES]

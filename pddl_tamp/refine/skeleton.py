@@ -1,0 +1,45 @@
+"""A skeleton as primitive steps, each with the atoms expected after it."""
+
+from dataclasses import dataclass
+
+from pddl_tamp.learning.model import Model
+from pddl_tamp.model.atoms import EQUALS, Atom, Atoms, Plan, Step
+from pddl_tamp.model.task import Problem
+from pddl_tamp.world.simulator import Simulator
+from pddl_tamp.world.state import State
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One primitive step. A macro is several in a row, so each of its steps is sampled from the simulated
+    state that the one before left: the paper's sequential sampler."""
+
+    action: Step
+    position: int  # in the skeleton, of the operator that it belongs to
+    added: tuple[Atom, ...]
+    false: tuple[Atom, ...]  # what it deletes, and what the next step or the goal needs to be false
+    expected: Atoms
+
+    def surprise(self, simulator: Simulator, state: State) -> str:
+        """How a state differs from what the skeleton expects after this step, if it does."""
+        for atom in self.added:
+            if not simulator.holds(atom, state):
+                return f"{atom} does not hold afterwards"
+        for atom in self.false:
+            if simulator.holds(atom, state):
+                return f"{atom} holds afterwards"
+        lost = [atom for atom in self.expected if not simulator.holds(atom, state)]
+        return f"{min(lost)} does not hold afterwards" if lost else ""
+
+
+def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
+    """Expand macros by their index vectors, and trace the atoms through the primitive operators."""
+    steps = [(position, step) for position, whole in enumerate(skeleton) for step in model.unfold([whole])]
+    operators = [model.domain.by_name[step.name].bind(step.args) for _, step in steps]
+    needed_false = [operator.pre_not for operator in operators[1:]] + [problem.goal_not]
+    result, atoms = [], problem.init
+    for (position, step), operator, next_false in zip(steps, operators, needed_false):
+        atoms = operator.apply(atoms)
+        false = tuple(atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate != EQUALS)
+        result.append(Stage(model.expand([step])[0], position, operator.add, false, atoms))
+    return result

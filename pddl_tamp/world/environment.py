@@ -1,0 +1,136 @@
+"""The Environment interface: all that learning and refinement know of a world."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pddl_tamp.model.atoms import Atom, Step
+from pddl_tamp.model.errors import InputError
+from pddl_tamp.world.state import State
+
+if TYPE_CHECKING:
+    import numpy as np
+
+Values = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Predicate:
+    """`holds(state, *objects)` is its classifier. Calling the predicate makes an atom, for goals."""
+
+    name: str
+    types: Sequence[str]
+    holds: Callable[..., bool]
+
+    def __call__(self, *objects: str) -> Atom:
+        return Atom(self.name, objects)
+
+
+@dataclass(frozen=True)
+class Action:
+    """`sampler(state, rng, *objects)` proposes its continuous values. Without one, it has none."""
+
+    name: str
+    types: Sequence[str]
+    sampler: Callable[..., Iterable[float]] | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A problem in an environment: a continuous state, and the atoms to achieve from it."""
+
+    state: State
+    goal: Sequence[Atom]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a step did not work. Naming the objects in the way lets refinement go straight to the cause."""
+
+    reason: str = "it does not work here"
+    blockers: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Part of a step's motion: configurations joined by straight lines in joint space."""
+
+    phase: str
+    path: tuple[Values, ...]
+    holding: str | None = None
+    gripper: float = 0.0  # the gap between the fingers, in metres
+
+
+Motion = tuple[Segment, ...]
+
+
+@dataclass(frozen=True)
+class RefinedStep:
+    """A primitive action with its continuous values, its motion, and the states on either side."""
+
+    action: Step
+    values: Values
+    before: State
+    after: State
+    motion: Motion = ()
+
+
+class Environment(ABC):
+    """A world to learn and plan in.
+
+    A subclass sets `types`, `predicates` and `actions`, and writes `scenario` and `simulate`. To be learned from,
+    it also needs one source of demonstrations: `oracle`, `demonstrate` or `traces`.
+    """
+
+    name: str = ""  # by default, that of the class
+    types: Sequence[str] | Mapping[str, str] = ()  # names, or each name with its parent
+    predicates: Sequence[Predicate] = ()
+    actions: Sequence[Action] = ()
+
+    # A PDDL domain, as text or a Path. Operator `pick` or `pick-anything` runs action `pick` on its first parameters.
+    oracle: str | Path | None = None
+    traces: Sequence[str | Path] = ()  # files of demonstrations
+
+    training_sizes: Sequence[int] = (2, 3)
+    test_sizes: Sequence[int] = (5,)
+    demonstrations: int = 20
+    explorations: int = 500  # random steps
+    timeout: float = 10.0  # seconds for a problem of the test sizes; larger ones get more in proportion
+
+    @abstractmethod
+    def scenario(self, size: int, rng: "np.random.Generator") -> Scenario:
+        """A random problem. All randomness must come from `rng`."""
+
+    @abstractmethod
+    def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
+        """The state after an action. It must depend on its arguments alone."""
+
+    def demonstrate(self, scenario: Scenario, rng: "np.random.Generator") -> Iterable[tuple[Step, Values]] | None:
+        """Actions and values that solve a scenario, or None to leave it to the oracle."""
+        return None
+
+    def motion(self, step: RefinedStep, rng: "np.random.Generator", deadline: float) -> Motion | Failure:
+        """The path for a step whose values are settled. `deadline` is on the clock of `time.perf_counter`."""
+        return ()
+
+    def check_motion(self, step: RefinedStep) -> Failure | None:
+        """What is wrong with a saved motion, if anything."""
+        return None
+
+    def states_along(self, step: RefinedStep) -> Iterable[State]:
+        """States to draw while a step happens, evenly spaced in time."""
+        return (step.after,)
+
+    def draw(self, state: State) -> "np.ndarray":
+        """A picture of a state, as rows of RGB bytes."""
+        raise InputError(f"{type(self).__name__} has no draw method, so it cannot be rendered")
+
+    def play(self, states: Iterable[State]) -> None:
+        """Show states in a window."""
+        raise InputError(f"{type(self).__name__} has no window to play in; use --render for a picture")
+
+    def close(self) -> None:
+        """Release the simulator."""
+        return

@@ -1,0 +1,1 @@
+"""Compiled geometry. A pose is a 3 x 4 matrix [rotation | translation]."""

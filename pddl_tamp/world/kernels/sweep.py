@@ -1,0 +1,94 @@
+"""Conservative advancement along a straight line in joint space.
+
+Two bodies that are d apart, and approach each other at most at speed v, cannot meet for a time d / v. So each
+pair is looked at only when its time is up, and the whole line is proved free, not just points on it. Bounding
+boxes give d for nearly all pairs. When two boxes come close, the kernel returns for PyBullet's exact distance.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.search.jit import kernel, subroutine
+from pddl_tamp.world.kernels.forward import move_joints, multiply
+
+CLEAR = -1
+_CLOSE = 0.004  # beyond the margin; any closer and the boxes' distance makes for too short steps
+
+
+class Bodies(NamedTuple):
+    """Bounding boxes: the robot's links, what it holds, and the obstacles, which no joint carries."""
+
+    carriers: np.ndarray  # how many joints carry each
+    poses: np.ndarray  # with all joints at zero
+    halves: np.ndarray
+    levers: np.ndarray  # [moving body, joint]: how fast the joint can move any point of it
+    pairs: np.ndarray  # to keep apart; the first of a pair has more carriers
+    placed: np.ndarray  # scratch: the poses at `q`
+    due: np.ndarray  # per pair: the time of its next look; infinite once it is proved
+
+
+@kernel
+def sweep(
+    joints: np.ndarray,
+    bodies: Bodies,
+    start: np.ndarray,
+    end: np.ndarray,
+    margin: float,
+    answered: int,
+    distance: float,
+    q: np.ndarray,
+    frames: np.ndarray,
+) -> int:
+    """CLEAR, or the pair whose exact distance at `q` is needed; call again with it as `answered`."""
+    due = bodies.due
+    if answered != CLEAR:
+        _postpone(bodies, start, end, margin, answered, distance)
+    while True:
+        now = math.inf
+        for pair in range(len(due)):
+            now = min(now, due[pair])
+        if now == math.inf:
+            return CLEAR
+        for k in range(len(q)):
+            q[k] = start[k] + now * (end[k] - start[k])
+        move_joints(joints, q, frames)
+        for body in range(len(bodies.levers)):
+            multiply(frames[bodies.carriers[body]], bodies.poses[body], bodies.placed[body])
+        for pair in range(len(due)):
+            if due[pair] <= now:
+                a, b = bodies.pairs[pair, 0], bodies.pairs[pair, 1]
+                gap = box_gap(bodies.placed[a], bodies.halves[a], bodies.placed[b], bodies.halves[b])
+                if gap < margin + _CLOSE:
+                    return pair
+                _postpone(bodies, start, end, margin, pair, gap)
+
+
+@subroutine
+def _postpone(bodies: Bodies, start: np.ndarray, end: np.ndarray, margin: float, pair: int, gap: float) -> None:
+    """The pair keeps half the margin until its next look, and has the whole margin at the line's end."""
+    a, b, now = bodies.pairs[pair, 0], bodies.pairs[pair, 1], bodies.due[pair]
+    speed = 0.0
+    for k in range(bodies.carriers[b], bodies.carriers[a]):
+        speed += bodies.levers[a, k] * abs(end[k] - start[k])
+    if gap - margin >= speed * (1 - now):
+        bodies.due[pair] = math.inf
+    else:
+        step = (gap - margin / 2) / speed
+        grid = 2.0 ** math.floor(math.log2(step / 2))  # times rounded down to shared values need fewer poses
+        bodies.due[pair] = min(math.floor((now + step) / grid) * grid, 1.0)
+
+
+@subroutine
+def box_gap(a: np.ndarray, half_a: np.ndarray, b: np.ndarray, half_b: np.ndarray) -> float:
+    """A lower bound on the distance between two boxes: their widest gap along a face's normal."""
+    widest = -math.inf
+    for _ in range(2):
+        for i in range(3):
+            gap = abs(a[0, i] * (b[0, 3] - a[0, 3]) + a[1, i] * (b[1, 3] - a[1, 3]) + a[2, i] * (b[2, 3] - a[2, 3]))
+            for j in range(3):
+                gap -= half_b[j] * abs(a[0, i] * b[0, j] + a[1, i] * b[1, j] + a[2, i] * b[2, j])
+            widest = max(widest, gap - half_a[i])
+        a, half_a, b, half_b = b, half_b, a, half_a
+    return widest

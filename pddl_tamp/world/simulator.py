@@ -1,0 +1,149 @@
+"""Every call into an environment goes through here, so that an error in it says what it was asked."""
+
+import re
+import traceback
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pddl_tamp.model.atoms import Atom, Atoms, Step
+from pddl_tamp.model.domain import OBJECT, Domain, Operator, Parameter
+from pddl_tamp.model.errors import InputError, suggestion
+from pddl_tamp.model.outcome import Stopped
+from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.pddl.syntax import is_name
+from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep, Scenario, Values
+from pddl_tamp.world.state import State
+
+_STATE_TEXT = 600  # characters of a state in a message
+
+
+def crash(error: Exception, doing: str, state: State | None = None) -> InputError:
+    """The message for an exception in an environment's code: the innermost line that is not a library's."""
+    if isinstance(error, InputError):
+        return error
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = str(Path(__file__).parent.parent)
+    own = [f for f in frames if not f.filename.startswith((ours, "<")) and "site-packages" not in f.filename]
+    place = (own or frames)[-1]
+    cause = f"{type(error).__name__}: {error}"
+    if "mappingproxy" in cause or "'State' object does not support item assignment" in cause:
+        cause = "it changes its input state; return state.changed(name, feature=value) instead"
+    text = "" if state is None else repr(state)
+    shown = f"\n  in {text[:_STATE_TEXT]}{'...' * (len(text) > _STATE_TEXT)}" if text else ""
+    return InputError(f"{place.filename}:{place.lineno}: {doing}: {cause}{shown}")
+
+
+class Simulator:
+    def __init__(self, environment: Environment) -> None:
+        self.environment = environment
+        self.name = environment.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(environment).__name__).lower()
+        self.classifiers = {predicate.name: predicate.holds for predicate in environment.predicates}
+        self.samplers = {action.name: action.sampler for action in environment.actions}
+
+    @cached_property
+    def signature(self) -> Domain:
+        """The environment's types, predicates and actions, as a PDDL domain without preconditions or effects."""
+        env = self.environment
+        parents = dict(env.types) if hasattr(env.types, "keys") else dict.fromkeys(env.types, OBJECT)  # type: ignore[arg-type]
+        types = {t: (parents.get(t, OBJECT),) for t in (*parents, *parents.values()) if t != OBJECT}
+        self._check_names("name", [self.name])
+        self._check_names("type", list(types))
+        self._check_names("predicate", [predicate.name for predicate in env.predicates])
+        self._check_names("action", [action.name for action in env.actions])
+        if not env.predicates or not env.actions:
+            raise self.mistake("it needs at least one predicate and one action")
+
+        def parameters(owner: str, wanted: Iterable[str]) -> tuple[Parameter, ...]:
+            if isinstance(wanted, str):
+                raise self.mistake(f"the types of '{owner}' must be a list, such as ['{wanted}']")
+            for type_ in wanted:
+                if type_ != OBJECT and type_ not in types:
+                    raise self.mistake(f"'{owner}' uses the unknown type '{type_}'{suggestion(str(type_), types)}")
+            return tuple(Parameter(f"?x{number}", type_) for number, type_ in enumerate(wanted))
+
+        predicates = {p.name: parameters(p.name, p.types) for p in env.predicates}
+        return Domain(self.name, types, {}, predicates, tuple(Operator(a.name, parameters(a.name, a.types)) for a in env.actions))
+
+    def mistake(self, what: str) -> InputError:
+        return InputError(f"environment {type(self.environment).__name__}: {what}")
+
+    def _check_names(self, kind: str, names: list[str]) -> None:
+        for name in names:
+            if not isinstance(name, str) or not is_name(name):
+                raise self.mistake(f"{kind} {name!r} is not a PDDL name: use lower-case letters, digits, '-' and '_'")
+        if len(set(names)) < len(names):
+            raise self.mistake(f"{kind} '{next(n for n in names if names.count(n) > 1)}' is declared twice")
+
+    def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
+        try:
+            scenario = self.environment.scenario(size, rng)
+        except Exception as error:
+            raise crash(error, f"making a scenario of size {size}") from error
+        self.check_scenario(scenario)
+        return scenario
+
+    def check_scenario(self, scenario: Any) -> None:
+        if not isinstance(scenario, Scenario) or not isinstance(scenario.state, State):
+            raise self.mistake("scenario must return Scenario(State(objects, features), goal)")
+        objects, signature = scenario.state.objects, self.signature
+        self._check_names("object", list(objects))
+        for name, type_ in objects.items():
+            if type_ != OBJECT and type_ not in signature.types:
+                raise self.mistake(f"object '{name}' has the unknown type '{type_}'{suggestion(type_, signature.types)}")
+        for atom in scenario.goal:
+            wanted = signature.predicates.get(atom.predicate) if isinstance(atom, Atom) else None
+            if (
+                wanted is None
+                or len(wanted) != len(atom.args)
+                or not all(a in objects and signature.fits(objects[a], p.type) for a, p in zip(atom.args, wanted))
+            ):
+                raise self.mistake(f"the goal {atom} is not one of its predicates applied to objects that fit it")
+
+    def holds(self, atom: Atom, state: State) -> bool:
+        try:
+            return bool(self.classifiers[atom.predicate](state, *atom.args))
+        except Exception as error:
+            raise crash(error, f"evaluating {atom}", state) from error
+
+    def objects_of(self, state: State, type_: str) -> list[str]:
+        return Task(self.signature, Problem("p", state.objects, frozenset(), ())).objects_of(type_)
+
+    def abstract(self, state: State, skip: Collection[str] = ()) -> Atoms:
+        """The paper's Parse: the atoms that hold. The classifiers in `skip` are not called."""
+        predicates = {name: ps for name, ps in self.signature.predicates.items() if name not in skip}
+        members = {t: self.objects_of(state, t) for t in {p.type for ps in predicates.values() for p in ps}}
+        atoms = (Atom(name, args) for name, ps in predicates.items() for args in product(*(members[p.type] for p in ps)))
+        return frozenset(atom for atom in atoms if self.holds(atom, state))
+
+    def problem(self, scenario: Scenario, pruned: frozenset[str] = frozenset(), name: str = "problem") -> Problem:
+        init = self.abstract(scenario.state, pruned - {atom.predicate for atom in scenario.goal})
+        return Problem(name, dict(scenario.state.objects), init, tuple(dict.fromkeys(scenario.goal)))
+
+    def sample(self, state: State, action: Step, rng: np.random.Generator) -> Values:
+        sampler = self.samplers[action.name]
+        try:
+            return tuple(map(float, sampler(state, rng, *action.args))) if sampler else ()
+        except Exception as error:
+            raise crash(error, f"sampling a list of numbers for {action}", state) from error
+
+    def step(self, state: State, action: Step, values: Values) -> State | Failure:
+        try:
+            outcome = self.environment.simulate(state, action, values)
+        except Exception as error:
+            raise crash(error, f"simulating {action} with values {values}", state) from error
+        if not isinstance(outcome, State | Failure):
+            raise self.mistake(f"simulate returned {outcome!r:.80} for {action}; it must return a State or a Failure")
+        return outcome
+
+    def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
+        try:
+            return self.environment.motion(step, rng, deadline)
+        except Stopped:
+            raise
+        except Exception as error:
+            raise crash(error, f"planning the motion of {step.action}", step.before) from error

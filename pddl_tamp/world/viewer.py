@@ -1,0 +1,98 @@
+"""Tabletop states as pictures, with no screen needed, or in PyBullet's window."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from pddl_tamp.model.errors import InputError
+from pddl_tamp.world.bullet import Client, pybullet
+from pddl_tamp.world.gripper import ROBOT
+from pddl_tamp.world.robot import Robot
+from pddl_tamp.world.solids import Solid
+from pddl_tamp.world.state import State
+from pddl_tamp.world.urdf import RobotBody
+
+FLOOR = -0.5
+RAIL_GAP = 0.012  # between a raised base and its rail, where the carriage goes
+
+_WIDTH, _HEIGHT = 800, 450
+_WIDEST_VIEW = 3.0  # metres of counter; along a longer one, the camera follows the robot
+_YAW, _PITCH = 180, -32  # from behind the counter, so that the robot hides nothing
+_FRAME_S = 1 / 40
+
+
+class Viewer:
+    def __init__(
+        self,
+        robot: Robot,
+        furniture: Callable[[State], Mapping[str, Solid]],
+        appearance: Callable[[State, str], Solid],
+        *,
+        window: bool = False,
+    ) -> None:
+        if window:
+            require_screen()
+        self.furniture, self.appearance = furniture, appearance
+        self.client = Client(window=window)
+        self.body = RobotBody(self.client, robot, visible=True)
+        self._shown: dict[str, tuple[object, int]] = {}
+
+    def picture(self, state: State) -> np.ndarray:
+        target, distance = self._show(state)
+        view = pybullet.computeViewMatrixFromYawPitchRoll(target, distance, _YAW, _PITCH, 0, 2)
+        projection = pybullet.computeProjectionMatrixFOV(30, _WIDTH / _HEIGHT, 0.5, 20)
+        image = self.client.getCameraImage(
+            _WIDTH,
+            _HEIGHT,
+            view,
+            projection,
+            lightDirection=(0.6, 1.2, 2.0),
+            renderer=pybullet.ER_TINY_RENDERER,
+            flags=pybullet.ER_NO_SEGMENTATION_MASK,
+        )
+        return np.asarray(image[2], np.uint8).reshape(_HEIGHT, _WIDTH, 4)[:, :, :3]
+
+    def play(self, states: Iterable[State]) -> None:
+        try:
+            self.client.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0)
+            for number, state in enumerate(states):
+                target, distance = self._show(state)
+                if number == 0:  # after that, the camera is the user's
+                    self.client.resetDebugVisualizerCamera(distance / 2, _YAW, _PITCH, target)
+                time.sleep(_FRAME_S)
+            time.sleep(1)
+        except pybullet.error:
+            pass  # the user closed the window
+        finally:
+            self.client.close()
+
+    def _show(self, state: State) -> tuple[tuple[float, float, float], float]:
+        """Make the bodies match the state. Returns what the camera should look at, and from how far."""
+        q, fixtures = state[ROBOT]["q"], dict(self.furniture(state))
+        self.body.move(q, state[ROBOT]["gripper"])
+        if rail := fixtures.get("rail"):
+            fixtures["carriage"] = rail._replace(size=(0.26, 0.24, RAIL_GAP), x=q[0], z=rail.top, color=(0.2, 0.2, 0.22))
+        solids = {f"fixture {key}": solid for key, solid in fixtures.items()}
+        solids |= {name: self.appearance(state, name) for name in state.objects}
+        for key, (look, body) in list(self._shown.items()):
+            if key not in solids or look != (solids[key].shape, solids[key].size):
+                self.client.removeBody(self._shown.pop(key)[1])
+        for key, solid in solids.items():
+            if key not in self._shown:
+                shape = self.client.createVisualShape(**solid.geometry("length"))
+                self._shown[key] = (solid.shape, solid.size), self.client.createMultiBody(baseVisualShapeIndex=shape)
+            body, resting = self._shown[key][1], (solid.middle, pybullet.getQuaternionFromEuler((0, 0, solid.yaw)))
+            self.client.resetBasePositionAndOrientation(body, *(state[key].get("pose", resting) if key in state.objects else resting))
+            self.client.changeVisualShape(body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1))
+        length = fixtures["the counter"].size[0]
+        width = min(length, _WIDEST_VIEW)
+        return (min(max(q[0], width / 2), length - width / 2), 0.1, 0.22), max(1.05 * width + 0.45, 2.2)
+
+
+def require_screen() -> None:
+    """PyBullet ends the whole process if it cannot open its window, so look first."""
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise InputError("--gui needs a screen, and DISPLAY is not set; use --render FILE for a picture")
