@@ -1,0 +1,121 @@
+"""Task and motion planning with learned operators, macros and any PDDL planner.
+
+The names in `__all__` are the public interface; everything else may change. Each is imported on first use,
+so that solving PDDL never loads PyBullet and the command line starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pddl_tamp.compare.grid import compare_planners
+    from pddl_tamp.compare.reports import report
+    from pddl_tamp.envs.registry import load_environment
+    from pddl_tamp.learning.model import Model
+    from pddl_tamp.learning.storage import load_model, save_model
+    from pddl_tamp.model.atoms import Atom, Step
+    from pddl_tamp.model.errors import InputError
+    from pddl_tamp.model.outcome import Limits, Result, Status
+    from pddl_tamp.model.task import Task
+    from pddl_tamp.pddl.reader import read_task
+    from pddl_tamp.pddl.validation import Validation
+    from pddl_tamp.pipeline.causal_graph import draw_causal_graph
+    from pddl_tamp.pipeline.checks import check
+    from pddl_tamp.pipeline.running import Run, collect, execute, plan, run, train
+    from pddl_tamp.pipeline.saved_plans import replay
+    from pddl_tamp.pipeline.solving import expand, export, solve, validate
+    from pddl_tamp.pipeline.training import add_macros, learn
+    from pddl_tamp.planners.base import Planner
+    from pddl_tamp.planners.registry import get_planner, list_planners
+    from pddl_tamp.planners.up_plugin import register_engines
+    from pddl_tamp.refine.bilevel import Solution
+    from pddl_tamp.refine.executor import Execution
+    from pddl_tamp.world.environment import Action, Environment, Failure, Predicate, RefinedStep, Scenario, Segment
+    from pddl_tamp.world.state import State
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "compare.grid": ("compare_planners",),
+    "compare.reports": ("report",),
+    "envs.registry": ("load_environment",),
+    "learning.model": ("Model",),
+    "learning.storage": ("load_model", "save_model"),
+    "model.atoms": ("Atom", "Step"),
+    "model.errors": ("InputError",),
+    "model.outcome": ("Limits", "Result", "Status"),
+    "model.task": ("Task",),
+    "pddl.reader": ("read_task",),
+    "pddl.validation": ("Validation",),
+    "pipeline.causal_graph": ("draw_causal_graph",),
+    "pipeline.checks": ("check",),
+    "pipeline.running": ("Run", "collect", "execute", "plan", "run", "train"),
+    "pipeline.saved_plans": ("replay",),
+    "pipeline.solving": ("expand", "export", "solve", "validate"),
+    "pipeline.training": ("add_macros", "learn"),
+    "planners.base": ("Planner",),
+    "planners.registry": ("get_planner", "list_planners"),
+    "planners.up_plugin": ("register_engines",),
+    "refine.bilevel": ("Solution",),
+    "refine.executor": ("Execution",),
+    "world.environment": ("Action", "Environment", "Failure", "Predicate", "RefinedStep", "Scenario", "Segment"),
+    "world.state": ("State",),
+}
+
+__all__ = [
+    "Action",
+    "Atom",
+    "Environment",
+    "Execution",
+    "Failure",
+    "InputError",
+    "Limits",
+    "Model",
+    "Planner",
+    "Predicate",
+    "RefinedStep",
+    "Result",
+    "Run",
+    "Scenario",
+    "Segment",
+    "Solution",
+    "State",
+    "Status",
+    "Step",
+    "Task",
+    "Validation",
+    "add_macros",
+    "check",
+    "collect",
+    "compare_planners",
+    "draw_causal_graph",
+    "execute",
+    "expand",
+    "export",
+    "get_planner",
+    "learn",
+    "list_planners",
+    "load_environment",
+    "load_model",
+    "plan",
+    "read_task",
+    "register_engines",
+    "replay",
+    "report",
+    "run",
+    "save_model",
+    "solve",
+    "train",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -18,7 +18,7 @@ EDGE = 0.04
 NEW_PILE = 0.2  # the probability that a block starts one
 TALLEST = 8  # the Panda cannot draw back from a much higher pile
 SPACING = 0.17  # between piles, so that the hand can pass a tall one
-ROWS = (0.2, 0.34)
+ROWS = (0.12, 0.26)
 
 
 def on(state: State, upper: str, lower: str) -> bool:
@@ -67,7 +67,15 @@ class Blocks(Tabletop):
             spots.append(free_spot(rng, (0.1, _length(size) - 0.1), ROWS, spots, SPACING, tries=200))
             yaw = rng.uniform(-math.pi, math.pi)
             solids += [
-                Solid(name, "box", (EDGE, EDGE, EDGE), *spots[-1], level * EDGE, yaw, distinct_color(names.index(name)))
+                Solid(
+                    name,
+                    "box",
+                    (EDGE, EDGE, EDGE),
+                    *spots[-1],
+                    level * EDGE,
+                    yaw,
+                    distinct_color(names.index(name)),
+                )
                 for level, name in enumerate(pile)
             ]
         wanted = piles

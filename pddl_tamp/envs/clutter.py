@@ -33,18 +33,27 @@ class Clutter(Tabletop):
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)
         self.predicates = (
-            Predicate("on-table", ["can"], lambda state, can: self.furniture(state)["the counter"].supports(state[can])),
-            Predicate("on-tray", ["can"], lambda state, can: self.furniture(state)["the tray"].supports(state[can])),
+            Predicate(
+                "on-table", ["can"], lambda state, can: self.furniture(state)["the counter"].supports(state[can])
+            ),
+            Predicate(
+                "on-tray", ["can"], lambda state, can: self.furniture(state)["the tray"].supports(state[can])
+            ),
             Predicate("holding", ["can"], gripper.holding),
             Predicate("hand-empty", [], gripper.hand_empty),
         )
         self.actions = (
             Action("pick", ["can"], self.sample_pick),
-            *(Action(f"place-on-{place}", ["can"], partial(self.sample_place, place)) for place in ("table", "tray")),
+            *(
+                Action(f"place-on-{place}", ["can"], partial(self.sample_place, place))
+                for place in ("table", "tray")
+            ),
         )
 
     def layout(self, size: int) -> Sequence[Solid]:
-        tray = Solid("the tray", "box", (TRAY, TRAY, 0.01), _table(size) + 0.1, sum(REACHABLE) / 2, 0, 0, (0.2, 0.55, 0.32))
+        tray = Solid(
+            "the tray", "box", (TRAY, TRAY, 0.01), _table(size) + 0.1, sum(REACHABLE) / 2, 0, 0, (0.2, 0.55, 0.32)
+        )
         return [counter(tray.x + 0.15), tray]
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
@@ -52,7 +61,10 @@ class Clutter(Tabletop):
         for number in range(size):
             group, rank = divmod(number, GROUP)
             x, y = 0.6 + GROUP_ROOM * group, sum(REACHABLE) / 2
-            while rank and (not REACHABLE[0] < y < REACHABLE[1] or any(math.hypot(x - c.x, y - c.y) < BESIDE - 1e-6 for c in cans)):
+            while rank and (
+                not REACHABLE[0] < y < REACHABLE[1]
+                or any(math.hypot(x - c.x, y - c.y) < BESIDE - 1e-6 for c in cans)
+            ):
                 blocked, angle = cans[-1 if rank < 3 else -1 - rng.integers(rank)], rng.uniform(0, math.tau)
                 x, y = blocked.x + BESIDE * math.cos(angle), blocked.y + BESIDE * math.sin(angle)
             name, color = (f"can{number}", distinct_color(number)) if number else ("target", (0.95, 0.1, 0.1))

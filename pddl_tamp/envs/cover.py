@@ -6,7 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from pddl_tamp.model.atoms import Step
-from pddl_tamp.world.environment import Action, Environment, Failure, Motion, Predicate, RefinedStep, Scenario, Segment, Values
+from pddl_tamp.world.environment import (
+    Action,
+    Environment,
+    Failure,
+    Motion,
+    Predicate,
+    RefinedStep,
+    Scenario,
+    Segment,
+    Values,
+)
 from pddl_tamp.world.state import State
 
 BLOCK_WIDTHS, TARGET_WIDTHS = (0.10, 0.07), (0.05, 0.03)  # at size 2; the line stays 1 long, so more are narrower
@@ -63,7 +73,9 @@ class Cover(Environment):
         for name, shift in zip(rng.permutation(list(widths)).tolist(), sorted(rng.uniform(0, slack, len(widths)))):
             edge += GAP * scale + widths[name]
             x = float(edge + shift - widths[name] / 2)
-            features[name] = {"x": x, "width": widths[name]} | ({"start": x, "height": 0.0} if "block" in name else {})
+            features[name] = {"x": x, "width": widths[name]} | (
+                {"start": x, "height": 0.0} if "block" in name else {}
+            )
         wanted: list[int] = []
         while not wanted:
             wanted = [i for i in range(size) if rng.random() < 0.5]
@@ -73,7 +85,9 @@ class Cover(Environment):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         (x,), blocks = values, state.of_type("block")
         over_start = any(2 * abs(x - state[b]["start"]) <= state[b]["width"] for b in blocks)
-        if not over_start and not any(10 * abs(x - state[t]["x"]) <= state[t]["width"] for t in state.of_type("targ")):
+        if not over_start and not any(
+            10 * abs(x - state[t]["x"]) <= state[t]["width"] for t in state.of_type("targ")
+        ):
             return Failure("the hand may not act there")
         held = next((block for block in blocks if holding(state, block)), None)
         if action.name == "pick":
@@ -84,7 +98,9 @@ class Cover(Environment):
         if held is None:
             return Failure("the hand is empty")
         middle, width = x + state[held]["x"] - state[HAND]["x"], state[held]["width"]
-        if overlapped := [b for b in blocks if b != held and 2 * abs(middle - state[b]["x"]) < width + state[b]["width"]]:
+        if overlapped := [
+            b for b in blocks if b != held and 2 * abs(middle - state[b]["x"]) < width + state[b]["width"]
+        ]:
             return Failure("blocks would overlap", overlapped)
         return state.changed(HAND, x=x).changed(held, x=middle, height=0.0)
 
@@ -96,7 +112,11 @@ class Cover(Environment):
     def check_motion(self, step: RefinedStep) -> Failure | None:
         path = [q for segment in step.motion for q in segment.path]
         joined = path and np.allclose([path[0], path[-1]], [[step.before[HAND]["x"]], [step.after[HAND]["x"]]])
-        return None if joined and all(0 <= q[0] <= 1 for q in path) else Failure("the hand's path has a gap or leaves the line")
+        return (
+            None
+            if joined and all(0 <= q[0] <= 1 for q in path)
+            else Failure("the hand's path has a gap or leaves the line")
+        )
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
         held, start, end = step.motion[0].holding, step.before[HAND]["x"], step.after[HAND]["x"]

@@ -13,7 +13,15 @@ from pddl_tamp.world import gripper
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.solids import Solid
 from pddl_tamp.world.state import State
-from pddl_tamp.world.tabletop import REACHABLE, Tabletop, counter, distinct_color, footprints, free_spot, sample_base
+from pddl_tamp.world.tabletop import (
+    REACHABLE,
+    Tabletop,
+    counter,
+    distinct_color,
+    footprints,
+    free_spot,
+    sample_base,
+)
 
 INGREDIENTS = (
     ("tomato", "sphere", (0.05, 0.05, 0.05), (0.95, 0.12, 0.08)),
@@ -62,7 +70,18 @@ class Kitchen(Tabletop):
         for pad, color in PADS.items():
             length, depth = self.pad_size(pad, size)
             room = max(length, 0.25)
-            pads.append(Solid(f"the {pad}", "box", (length, depth, PAD_HEIGHT), edge + room / 2, sum(REACHABLE) / 2, 0, 0, color))
+            pads.append(
+                Solid(
+                    f"the {pad}",
+                    "box",
+                    (length, depth, PAD_HEIGHT),
+                    edge + room / 2,
+                    sum(REACHABLE) / 2,
+                    0,
+                    0,
+                    color,
+                )
+            )
             edge += room + 0.06
         return [counter(edge), *pads]
 
@@ -95,10 +114,16 @@ class Kitchen(Tabletop):
         if action.name == "pick":
             return self.manipulator.pick(state, name, *values)
         if action.name == "chop":
-            return state.changed(name, pieces=8) if self.rests_on("the board", state, name) else Failure("it is not on the board")
+            return (
+                state.changed(name, pieces=8)
+                if self.rests_on("the board", state, name)
+                else Failure("it is not on the board")
+            )
         if action.name == "cook":
             ready = self.rests_on("the burner", state, name) and state[name]["pieces"] > 1
-            return state.changed(name, temperature=DONE) if ready else Failure("it is not chopped and on the burner")
+            return (
+                state.changed(name, temperature=DONE) if ready else Failure("it is not chopped and on the burner")
+            )
         base, x, y, yaw = values
         surface = self.furniture(state)["the " + action.name.removeprefix("place-on-")]
         if not surface.spans(x, y):

@@ -18,9 +18,10 @@ from pddl_tamp.world.state import State
 from pddl_tamp.world.tabletop import Tabletop, counter, footprints, free_spot, sample_base
 
 SIZE = (0.04, 0.04, 0.12)
-SIDE_TILT = (1.0, 1.15)  # radians from straight down
+SIDE_TILT = (0.88, 0.98)  # radians from straight down
 BLANK, BOX_COLOR, SHELF_COLOR, TOLERANCE = 0.0, 0.3, 0.8, 0.05  # colour is one number
-ROW, PITCH = 0.41, 0.15  # where the objects stand, and how far apart
+ROW, PITCH = 0.42, 0.15  # where the objects stand, and how far apart
+SHELF_ROW = 0.5
 RED, BLUE = (0.85, 0.25, 0.2), (0.25, 0.45, 0.85)
 
 
@@ -51,10 +52,15 @@ class Painting(Tabletop):
             "iswet": _feature("wetness", lambda wetness: wetness > 0),
             "ontable": _feature("z", lambda z: abs(z) < TOUCHING),
         }
-        self.predicates = (Predicate("handempty", [], gripper.hand_empty), *(Predicate(n, ["obj"], t) for n, t in tests.items()))
+        self.predicates = (
+            Predicate("handempty", [], gripper.hand_empty),
+            *(Predicate(n, ["obj"], t) for n, t in tests.items()),
+        )
         self.actions = (
             Action("dry", ["obj"], lambda state, rng, obj: [state[obj]["wetness"] + rng.uniform(0, 0.2)]),
-            Action("paint", [], lambda state, rng: [rng.choice([BOX_COLOR, SHELF_COLOR]) + rng.uniform(-0.04, 0.04)]),
+            Action(
+                "paint", [], lambda state, rng: [rng.choice([BOX_COLOR, SHELF_COLOR]) + rng.uniform(-0.04, 0.04)]
+            ),
             Action("pick", ["obj"], self.sample_pick),
             Action("place", [], self.sample_place),
             Action("wash", ["obj"], lambda state, rng, obj: [state[obj]["dirt"] + rng.uniform(0, 0.2)]),
@@ -66,9 +72,13 @@ class Painting(Tabletop):
         xs, ys, zs = (x - 0.08, x + 0.08), (0.25, 0.37), (0.0, 0.14)
         box = [Solid.slab("the box", xs, ys, (0, wall), RED)]
         for i, (side, other) in enumerate(((-wall, 0), (0, wall))):
-            box.append(Solid.slab(f"the box's side {i}", (xs[i] + side, xs[i] + other), (ys[0] - wall, ys[1] + wall), zs, RED))
+            box.append(
+                Solid.slab(
+                    f"the box's side {i}", (xs[i] + side, xs[i] + other), (ys[0] - wall, ys[1] + wall), zs, RED
+                )
+            )
             box.append(Solid.slab(f"the box's end {i}", xs, (ys[i] + side, ys[i] + other), zs, RED))
-        xs, ys, roof = (x + 0.3, x + 0.54 + 0.12 * size), (ROW - 0.06, ROW + 0.08), 0.29
+        xs, ys, roof = (x + 0.3, x + 0.54 + 0.12 * size), (SHELF_ROW - 0.06, SHELF_ROW + 0.08), 0.29
         shelf = [
             Solid.slab("the shelf", xs, ys, (0, 0.04), BLUE),
             Solid.slab("the shelf's roof", xs, ys, (roof, roof + wall), BLUE),
@@ -79,13 +89,17 @@ class Painting(Tabletop):
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
         xs = [0.1 + PITCH * i + rng.uniform(-0.015, 0.015) for i in range(size)]
-        solids = [Solid(f"obj{i}", "cylinder", SIZE, x, ROW + rng.uniform(-0.01, 0.01), 0.0) for i, x in enumerate(xs)]
+        solids = [
+            Solid(f"obj{i}", "cylinder", SIZE, x, ROW + rng.uniform(-0.01, 0.01), 0.0) for i, x in enumerate(xs)
+        ]
         state = self.initial_state(size, "obj", solids, dirt=0.0, wetness=0.0, paint=BLANK)
         for name in state.objects:
             if trouble := ("dirt", "wetness", None)[rng.integers(3)]:
                 state = state.changed(name, **{trouble: rng.uniform(0.5, 1.0)})
         wanted = [("inshelf", "isshelfcolor")] * (size - 1) + [("inbox", "isboxcolor")]
-        return Scenario(state, [Atom(p, (name,)) for name, predicates in zip(state.objects, wanted) for p in predicates])
+        return Scenario(
+            state, [Atom(p, (name,)) for name, predicates in zip(state.objects, wanted) for p in predicates]
+        )
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str) -> Values:
         """(base, yaw, tilt): from above or from the side, as it falls."""
@@ -100,21 +114,33 @@ class Painting(Tabletop):
         else:
             shelf, taken = self.furniture(state)["the shelf"], footprints(state, gripper.held_object(state))
             reach = shelf.size[0] / 2 - 0.13
-            x, y = free_spot(rng, (shelf.x - reach, shelf.x + reach), (ROW - 0.01, ROW + 0.01), taken, 0.09)
+            x, y = free_spot(
+                rng, (shelf.x - reach, shelf.x + reach), (SHELF_ROW - 0.01, SHELF_ROW + 0.01), taken, 0.09
+            )
         return sample_base(rng, x), x, y, rng.uniform(-0.25, 0.25)
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "pick":
             on_table = abs(state[action.args[0]]["z"]) < TOUCHING
-            return self.manipulator.pick(state, action.args[0], *values) if on_table else Failure("it is not on the table")
+            return (
+                self.manipulator.pick(state, action.args[0], *values)
+                if on_table
+                else Failure("it is not on the table")
+            )
         name = gripper.held_object(state)
         if name is None or action.args not in ((), (name,)):
             return Failure("it is not in the hand")
         dirt, wetness, paint = (state[name][feature] for feature in ("dirt", "wetness", "paint"))
         if action.name == "wash":
-            return state.changed(name, dirt=0.0, wetness=values[0]) if 0 < dirt <= values[0] else Failure("it does not get cleaner")
+            return (
+                state.changed(name, dirt=0.0, wetness=values[0])
+                if 0 < dirt <= values[0]
+                else Failure("it does not get cleaner")
+            )
         if action.name == "dry":
-            return state.changed(name, wetness=0.0) if 0 < wetness <= values[0] else Failure("it does not get drier")
+            return (
+                state.changed(name, wetness=0.0) if 0 < wetness <= values[0] else Failure("it does not get drier")
+            )
         if action.name == "paint":
             ready = dirt <= 0 and wetness <= 0 and paint == BLANK
             return state.changed(name, paint=values[0]) if ready else Failure("it is not clean, dry and blank")
@@ -126,6 +152,8 @@ class Painting(Tabletop):
 
     def appearance(self, state: State, name: str) -> Solid:
         f = state[name]
-        unpainted = (0.45, 0.33, 0.2) if f["dirt"] > 0 else (0.6, 0.9, 0.95) if f["wetness"] > 0 else (0.97, 0.97, 0.97)
+        unpainted = (
+            (0.45, 0.33, 0.2) if f["dirt"] > 0 else (0.6, 0.9, 0.95) if f["wetness"] > 0 else (0.97, 0.97, 0.97)
+        )
         painted = RED if abs(f["paint"] - BOX_COLOR) <= TOLERANCE else BLUE
         return Solid.of(name, f)._replace(color=unpainted if f["paint"] == BLANK else painted)

@@ -51,7 +51,9 @@ def environment_class(spec: str) -> type[Environment]:
     module = _import(source)
     classes = {n: c for n, c in vars(module).items() if isinstance(c, type) and issubclass(c, Environment)}
     if name not in classes:
-        raise InputError(f"{source}: it has no subclass of pddl_tamp.Environment called '{name}'{suggestion(name, classes)}")
+        raise InputError(
+            f"{source}: it has no subclass of pddl_tamp.Environment called '{name}'{suggestion(name, classes)}"
+        )
     if inspect.isabstract(classes[name]):
         raise InputError(f"{source}: {name} must define {' and '.join(sorted(classes[name].__abstractmethods__))}")
     return classes[name]

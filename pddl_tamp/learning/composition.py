@@ -103,7 +103,11 @@ class _Composer:
         if a == b:
             return False
         stated = False in (self.needed.get(Atom(EQUALS, (a, b))), self.needed.get(Atom(EQUALS, (b, a))))
-        return stated or not (is_variable(a) or is_variable(b)) or not self.domain.overlap(self.types[a], self.types[b])
+        return (
+            stated
+            or not (is_variable(a) or is_variable(b))
+            or not self.domain.overlap(self.types[a], self.types[b])
+        )
 
     def _separate(self, first: Atom, second: Atom) -> None:
         if self.may_coincide(first, second):

@@ -58,11 +58,10 @@ def learn_model(
     elif macros == "auto":
         from pddl_tamp.learning.chains import count_chains
         from pddl_tamp.learning.selection import Bench, select_macros
-        from pddl_tamp.search.searches import AStar
 
         chains = count_chains(_plans(demos, explained), model.domain)
         training = problems or [_as_problem(trace, signature) for trace in demonstrations if trace.steps]
-        model = select_macros(model, chains, training, Bench(AStar, SELECTION_WORK))
+        model = select_macros(model, chains, training, Bench("astar", SELECTION_WORK))
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 
@@ -84,10 +83,14 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition]) -> tup
             for transition, binding in one.support.items():
                 explained[transition] = Step(name, tuple(binding[v] for v in one.operator.variables))
         _warn(action.name, by_action[action.name], bool(learned), explained)
-    return Model(replace(signature, operators=tuple(operators.values()), functions={}), actions, {}, evidence), explained
+    return Model(
+        replace(signature, operators=tuple(operators.values()), functions={}), actions, {}, evidence
+    ), explained
 
 
-def _warn(action: str, transitions: Sequence[Transition], learned: bool, explained: Mapping[Transition, Step]) -> None:
+def _warn(
+    action: str, transitions: Sequence[Transition], learned: bool, explained: Mapping[Transition, Step]
+) -> None:
     successes = [t for t in transitions if not t.failed]
     if not learned:
         seen = "never changes anything in a way that can be learned" if successes else "never succeeds"
@@ -118,5 +121,7 @@ def _plans(demos: Sequence[Episode], explained: Mapping[Transition, Step]) -> It
 
 def _as_problem(trace: Trace, signature: Domain) -> Problem:
     """The problem of achieving what the demonstration achieved."""
-    objects = {n: signature.common_type([t]) for n, t in sorted(trace.objects.items()) if n not in signature.constants}
+    objects = {
+        n: signature.common_type([t]) for n, t in sorted(trace.objects.items()) if n not in signature.constants
+    }
     return Problem("demonstration", objects, trace.states[0], tuple(sorted(trace.states[-1] - trace.states[0])))

@@ -65,9 +65,7 @@ class Model:
 
     def unfold(self, plan: Iterable[Step]) -> Plan:
         """The plan with each macro replaced by its primitive operators."""
-        return tuple(
-            part for s in plan for part in ([c.step(s.args) for c in self.macros.get(s.name, ())] or [s])
-        )
+        return tuple(part for s in plan for part in ([c.step(s.args) for c in self.macros.get(s.name, ())] or [s]))
 
     def expand(self, plan: Iterable[Step]) -> Plan:
         """The plan as primitive actions."""
@@ -77,7 +75,9 @@ class Model:
         """The task for a planner: without pruned atoms, other than those of predicates that the goal names."""
         dropped = self.pruned - problem.goal_predicates
         init = frozenset(atom for atom in problem.init if atom.predicate not in dropped)
-        return Task(self.domain, replace(problem, init=init, minimize_cost=problem.minimize_cost or self.counts_steps))
+        return Task(
+            self.domain, replace(problem, init=init, minimize_cost=problem.minimize_cost or self.counts_steps)
+        )
 
     def with_macro(self, calls: Calls, operator: Operator, evidence: Evidence) -> "Model":
         names = [call.name for call in calls]
@@ -95,7 +95,9 @@ class Model:
         gone = set(self.macros if names is None else names)
         return replace(
             self,
-            domain=replace(self.domain, operators=tuple(op for op in self.domain.operators if op.name not in gone)),
+            domain=replace(
+                self.domain, operators=tuple(op for op in self.domain.operators if op.name not in gone)
+            ),
             macros={name: calls for name, calls in self.macros.items() if name not in gone},
             evidence={name: evidence for name, evidence in self.evidence.items() if name not in gone},
         )

@@ -28,7 +28,11 @@ def never_true(operator: Operator, held: Collection[Atom], signature: Domain) ->
 
 
 def demanded(
-    operator: Operator, candidates: Sequence[Atom], support: int, negatives: Sequence[Transition], signature: Domain
+    operator: Operator,
+    candidates: Sequence[Atom],
+    support: int,
+    negatives: Sequence[Transition],
+    signature: Domain,
 ) -> list[Atom]:
     """Reason 1: the atom tells apart steps that met the other preconditions and yet went differently."""
     if not operator.delete and len(operator.add) == 1:  # with that atom true, the operator does nothing anyway
@@ -59,4 +63,6 @@ def possibly_swept(operator: Operator, candidates: Sequence[Atom]) -> list[Atom]
     """Reason 3: the operator deletes an atom that it does not require, so it may well clear away other atoms
     of the same objects. Of those that were never there, the traces cannot tell."""
     swept = {atom.args for atom in operator.delete if atom.args and atom not in operator.pre}
-    return [atom for atom in candidates if atom.args in swept and atom not in operator.add and atom.predicate != EQUALS]
+    return [
+        atom for atom in candidates if atom.args in swept and atom not in operator.add and atom.predicate != EQUALS
+    ]

@@ -69,7 +69,9 @@ def _outcomes(
         operator = Operator(action.name, parameters, tuple(sorted(pre | aliases)), (), cluster.add, cluster.delete)
         operator = _narrowed(operator, signature)
         candidates = negation.never_true(operator, frozenset().union(*(all_states[t] for t in support)), signature)
-        operator = operator.extended(pre_not=negation.demanded(operator, candidates, len(support), negatives, signature))
+        operator = operator.extended(
+            pre_not=negation.demanded(operator, candidates, len(support), negatives, signature)
+        )
         if not search:
             unsure = negation.declared(candidates, signature) + negation.possibly_swept(operator, candidates)
             operator = operator.extended(pre_not=unsure)

@@ -4,15 +4,15 @@ import random
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, permutations, product
+from itertools import pairwise, permutations
 
+from pddl_tamp.learning.applicability import objects_of, successors
 from pddl_tamp.learning.composition import Calls, compose, unify_arguments
-from pddl_tamp.learning.effects import unify
 from pddl_tamp.learning.model import Evidence, Model, Pair
 from pddl_tamp.learning.operators import learn_action
 from pddl_tamp.learning.transitions import Binding, Episode, Transition
-from pddl_tamp.model.atoms import EQUALS, Atoms, Step
-from pddl_tamp.model.domain import Domain, Operator, Parameter
+from pddl_tamp.model.atoms import Atoms, Step
+from pddl_tamp.model.domain import Domain, Parameter
 
 NEGATIVE_DRAWS = 100  # a macro
 
@@ -61,7 +61,9 @@ def validate_pairs(candidates: Links, episodes: Sequence[Episode]) -> tuple[Pair
             kept, reason = False, f"its reverse occurs {counts[reverse]} times"
         else:
             kept, reason = True, "kept"
-        pairs.append(Pair(first, second, tuple(sorted(shared)), count, count / max(counts.total(), 1), kept, reason))
+        pairs.append(
+            Pair(first, second, tuple(sorted(shared)), count, count / max(counts.total(), 1), kept, reason)
+        )
     return tuple(sorted(pairs, key=lambda pair: -pair.count))
 
 
@@ -104,7 +106,9 @@ def with_pair_macros(
             variants: dict[Calls, list[Binding]] = {}
             for whole, binding in learned.support.items():
                 if all(part in explained for part in macro.positives[whole]):
-                    objects, calls = unify_arguments([explained[t] for t in macro.positives[whole]], whole.step.args)
+                    objects, calls = unify_arguments(
+                        [explained[t] for t in macro.positives[whole]], whole.step.args
+                    )
                     slots = {v: f"?x{objects.index(obj)}" for v, obj in binding.items() if obj in objects}
                     variants.setdefault(calls, []).append(slots)
             for calls, bindings in sorted(variants.items()):
@@ -121,38 +125,15 @@ def synthetic_negatives(
 ) -> Iterator[Transition]:
     """Random bindings in random states, kept only where the sub-actions' operators confirm that they fail."""
     for drawn in rng.choices(pool, k=NEGATIVE_DRAWS):
-        choices = [_objects_of(p.type, drawn.objects, model.domain) for p in parameters]
+        choices = [objects_of(p.type, drawn.objects, model.domain) for p in parameters]
         if all(choices):
             args = tuple(rng.choice(objects) for objects in choices)
             states = {drawn.before}
             for call in calls:
-                states = {after for s in states for after in _successors(call.step(args), s, drawn.objects, model)}
+                states = {after for s in states for after in successors(call.step(args), s, drawn.objects, model)}
             if not states:
                 yield replace(drawn, step=Step("macro", args), after=drawn.before, failed=True)
 
 
 def _consecutive(episodes: Sequence[Episode]) -> Iterator[tuple[Transition, Transition]]:
     return ((a, b) for episode in episodes for a, b in pairwise(episode) if not a.failed and not b.failed)
-
-
-def _objects_of(type_: str, objects: Mapping[str, str], domain: Domain) -> list[str]:
-    return sorted(name for name, own in objects.items() if domain.fits(own, type_))
-
-
-def _successors(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Atoms]:
-    """Every state that some operator of the action can lead to."""
-    for name, call in model.actions.items():
-        if call.name == action.name:
-            operator = model.domain.by_name[name]
-            for binding in _matches(operator, dict(zip(operator.variables, action.args)), state):
-                free = [[binding[v]] if v in binding else _objects_of(t, objects, model.domain) for v, t in operator.parameters]
-                yield from (op.apply(state) for op in map(operator.bind, product(*free)) if op.applies(state))
-
-
-def _matches(operator: Operator, given: Binding, state: Atoms) -> list[Binding]:
-    bindings = [given]
-    for atom in operator.pre:
-        if atom.predicate != EQUALS:
-            found = [ground for ground in state if ground.predicate == atom.predicate]
-            bindings = [wider for b in bindings for ground in found if (wider := unify(atom, ground, b)) is not None]
-    return bindings

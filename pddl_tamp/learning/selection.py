@@ -4,7 +4,7 @@ Effort is the work that grounding and search count, not seconds, so the same dat
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pddl_tamp.learning.composition import Calls, compose
@@ -12,9 +12,9 @@ from pddl_tamp.learning.model import Decision, Evidence, Model
 from pddl_tamp.model.domain import Operator
 from pddl_tamp.model.outcome import Stopped
 from pddl_tamp.model.task import Problem
+from pddl_tamp.planners.in_house import InHousePlanner
 from pddl_tamp.search.budget import Budget
-from pddl_tamp.search.grounding import GroundTask, ground
-from pddl_tamp.search.searches import Search
+from pddl_tamp.search.grounding import ground
 
 MIN_OCCURRENCES = 2
 MAX_CANDIDATES = 24
@@ -35,13 +35,14 @@ class Trial:
 class Bench:
     """The training problems, and a total of work that the whole selection may spend on them."""
 
-    search: Callable[[GroundTask, Budget], Search]
+    planner: str
     work_left: float
     problems: tuple[Problem, ...] = ()
     base: Trial = Trial((), ())
 
     def admit(self, model: Model, problems: Sequence[Problem]) -> None:
         """Take problems from across the list, leaving out those too hard to try many macros on."""
+        InHousePlanner(self.planner).prepare()
         cap = self.work_left / (2 * MAX_CANDIDATES)
         stride = -(-len(problems) // MAX_PROBLEMS) or 1
         for problem in problems[::stride]:
@@ -56,16 +57,20 @@ class Bench:
         for problem, effort, operators in zip(self.problems, self.base.efforts, self.base.operators):
             measured = self._solve(model, problem, (allowed - total) * effort, MAX_GROWTH * operators)
             if measured and measured[1] > MAX_GROWTH * operators:
-                return f"{measured[1] / operators:.1f} times the ground operators, past the bound of {MAX_GROWTH:g}"
+                return (
+                    f"{measured[1] / operators:.1f} times the ground operators, past the bound of {MAX_GROWTH:g}"
+                )
             if measured is None or (total := total + measured[0] / effort) > allowed:
                 return f"saves less than {MIN_SAVING:.0%} of the effort"
         return total / len(self.problems)
 
-    def _solve(self, model: Model, problem: Problem, cap: float, most: float = float("inf")) -> tuple[int, int] | None:
+    def _solve(
+        self, model: Model, problem: Problem, cap: float, most: float = float("inf")
+    ) -> tuple[int, int] | None:
         try:
             task = ground(model.task(problem), Budget(work=cap))
             if len(task.operators) <= most:
-                search = self.search(task, Budget(work=cap - task.work))
+                search = InHousePlanner(self.planner).start(task, Budget(work=cap - task.work))
                 search.next_plan()
         except Stopped:
             self.work_left -= cap + _CALL_WORK
@@ -106,10 +111,15 @@ def select_macros(model: Model, chains: Counter[Calls], problems: Sequence[Probl
                 best = (score, calls, trial) if best is None or score < best[0] else best
         if best:
             score, calls, model = best
-            verdicts[calls] = f"saves {savings.pop(calls):.0%} of the effort, leaving {score:.0%} of that without macros"
+            verdicts[calls] = (
+                f"saves {savings.pop(calls):.0%} of the effort, leaving {score:.0%} of that without macros"
+            )
             effort = score
             kept.add(calls)
-    decisions = [Decision(tuple(c.name for c in calls), chains[calls], calls in kept, why) for calls, why in verdicts.items()]
+    decisions = [
+        Decision(tuple(c.name for c in calls), chains[calls], calls in kept, why)
+        for calls, why in verdicts.items()
+    ]
     return replace(model, decisions=tuple(sorted(decisions, key=lambda d: (not d.kept, -d.count, d.steps))))
 
 

@@ -10,6 +10,7 @@ from pddl_tamp.learning.model import Decision, Evidence, Model, Pair
 from pddl_tamp.model.atoms import EQUALS, Atom
 from pddl_tamp.model.domain import Domain, Operator
 from pddl_tamp.model.errors import InputError
+from pddl_tamp.model.task import Problem
 from pddl_tamp.pddl.files import PathLike, write_files
 from pddl_tamp.pddl.reader import read_domain
 from pddl_tamp.pddl.records import expecting, json_text, read_record
@@ -46,7 +47,7 @@ def model_files(model: Model) -> dict[str, str]:
     return {"domain.pddl": model_domain_text(model), "model.json": json_text(record)}
 
 
-def model_domain_text(model: Model) -> str:
+def model_domain_text(model: Model, problem: Problem | None = None) -> str:
     notes = {}
     for name, operator in model.domain.by_name.items():
         calls = model.macros.get(name, ())
@@ -54,7 +55,7 @@ def model_domain_text(model: Model) -> str:
         if not calls and (action := model.actions[name].step(operator.variables)) != (name, operator.variables):
             lines.append(f"Runs the action {action}.")
         notes[name] = "\n".join(lines)
-    return domain_text(model.domain, notes=notes)
+    return domain_text(model.domain, problem, notes)
 
 
 def load_model(folder: PathLike) -> Model:
@@ -75,7 +76,9 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
             continue  # the user removed it
         count = len(domain.by_name[name].parameters)
         if count < entry["parameters"] or (count > entry["parameters"] and "steps" in entry):
-            raise InputError(f"{path}: '{name}' has {entry['parameters']} parameters here, but {count} in domain.pddl")
+            raise InputError(
+                f"{path}: '{name}' has {entry['parameters']} parameters here, but {count} in domain.pddl"
+            )
         if "steps" in entry:
             macros[name] = tuple(_call(step["operator"], step["indices"], count) for step in entry["steps"])
             if {index for call in macros[name] for index in call.indices} != set(range(count)) or not macros[name]:

@@ -54,11 +54,15 @@ class Avoiding:
         inside, outside = Atom(declared("in-prefix")), Atom(declared("past-prefix"))
         at = {place: Atom(declared(f"prefix-{number}")) for number, place in enumerate(places)}
         bars = {name: declared(f"barred-{name}", domain.by_name[name]) for name in sorted({s.name for s in steps})}
-        marks = {place: [at[place], *(Atom(bars[s.name], s.args) for s in edges)] for place, edges in places.items()}
+        marks = {
+            place: [at[place], *(Atom(bars[s.name], s.args) for s in edges)] for place, edges in places.items()
+        }
         for op in domain.operators:
             self._operators[op.name] = op.extended(pre=[outside])
             barred = [Atom(bars[op.name], op.variables)] if op.name in bars else []
-            self._add("leave", Step(op.name), op.extended(pre=[inside], pre_not=barred, add=[outside], delete=[inside]))
+            self._add(
+                "leave", Step(op.name), op.extended(pre=[inside], pre_not=barred, add=[outside], delete=[inside])
+            )
         for number, (place, edges) in enumerate(places.items()):
             for step in (step for step, ends in edges.items() if not ends):
                 before, after = marks[place], marks[*place, step]

@@ -22,8 +22,25 @@ _RICH_SECTIONS = {
     ":event": formulas.PROCESSES,
     ":constraints": formulas.CONSTRAINTS,
 }
-_DOMAIN_SECTIONS = (":requirements", ":types", ":constants", ":predicates", ":functions", ":action", *_RICH_SECTIONS)
-_PROBLEM_SECTIONS = (":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length", ":constraints")
+_DOMAIN_SECTIONS = (
+    ":requirements",
+    ":types",
+    ":constants",
+    ":predicates",
+    ":functions",
+    ":action",
+    *_RICH_SECTIONS,
+)
+_PROBLEM_SECTIONS = (
+    ":domain",
+    ":requirements",
+    ":objects",
+    ":init",
+    ":goal",
+    ":metric",
+    ":length",
+    ":constraints",
+)
 _ACTION_FIELDS = (":parameters", ":precondition", ":effect")
 
 

@@ -36,7 +36,9 @@ def parse_record(text: str, path: PathLike, newest: int, line: int = 1) -> dict[
     if type(version) is not int or version < 1:
         raise InputError(f"{path}:{line}: not a file of pddl-tamp's: it has no format version")
     if version > newest:
-        raise InputError(f"{path}:{line}: has format {version}, but this pddl-tamp reads up to {newest}; upgrade it")
+        raise InputError(
+            f"{path}:{line}: has format {version}, but this pddl-tamp reads up to {newest}; upgrade it"
+        )
     return record
 
 

@@ -30,7 +30,9 @@ class Renaming:
 
     def original(self, plan: Plan) -> Plan:
         operators, objects = ({new: old for old, new in m.items()} for m in (self._operators, self._objects))
-        return tuple(Step(operators.get(name, name), tuple(objects.get(a, a) for a in args)) for name, args in plan)
+        return tuple(
+            Step(operators.get(name, name), tuple(objects.get(a, a) for a in args)) for name, args in plan
+        )
 
     def _claim(self, names: Iterable[str]) -> dict[str, str]:
         claimed = {}

@@ -55,7 +55,8 @@ def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
         replace(
             problem,
             objects=dict.fromkeys(problem.objects, OBJECT),
-            init=problem.init | {Atom(p, (o,)) for t, p in tests.items() for o in Task(domain, problem).objects_of(t)},
+            init=problem.init
+            | {Atom(p, (o,)) for t, p in tests.items() for o in Task(domain, problem).objects_of(t)},
         )
         for problem in problems
     ]
@@ -89,7 +90,9 @@ def without_negation(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     for operator in domain.operators:
         for number, case in enumerate(_cases(operator, opposite, domain), 1):
             if number > MAX_CASES:
-                raise Stopped(Status.UNSUPPORTED, f"removing negation splits '{operator.name}' into too many cases")
+                raise Stopped(
+                    Status.UNSUPPORTED, f"removing negation splits '{operator.name}' into too many cases"
+                )
             name = case.name if number == 1 else fresh_name(f"{case.name}__{number}", domain.by_name)
             operators[name] = replace(case, name=name, pre_not=_equalities(case.pre_not)).extended(
                 pre=_renamed(case.pre_not, opposite),
@@ -106,7 +109,9 @@ def without_negation(domain: Domain, problems: Sequence[Problem]) -> Tasks:
             if Atom(old, args) not in problem.init
         ]
         goal = problem.goal + _renamed(problem.goal_not, opposite)
-        compiled.append(replace(problem, init=problem.init.union(false), goal=goal, goal_not=_equalities(problem.goal_not)))
+        compiled.append(
+            replace(problem, init=problem.init.union(false), goal=goal, goal_not=_equalities(problem.goal_not))
+        )
     return replace(domain, predicates=predicates, operators=tuple(operators.values())), compiled
 
 
@@ -117,7 +122,9 @@ def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     def positive(true: tuple[Atom, ...], false: tuple[Atom, ...]) -> tuple[Atom, ...]:
         return _others(true) + _renamed(true, same) + _renamed(false, distinct)
 
-    operators = tuple(replace(o, pre=positive(o.pre, o.pre_not), pre_not=_others(o.pre_not)) for o in domain.operators)
+    operators = tuple(
+        replace(o, pre=positive(o.pre, o.pre_not), pre_not=_others(o.pre_not)) for o in domain.operators
+    )
     problems = [replace(p, goal=positive(p.goal, p.goal_not), goal_not=_others(p.goal_not)) for p in problems]
     used = {a.predicate for op in operators for a in op.pre}.union(*(p.goal_predicates for p in problems))
     names = [name for name in (same[EQUALS], distinct[EQUALS]) if name in used]

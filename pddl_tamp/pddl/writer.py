@@ -28,7 +28,10 @@ def domain_text(domain: Domain, problem: Problem | None = None, notes: Mapping[s
         lines.append(_wrapped("  (:types", _typed_names(pairs, typed), ")"))
     if domain.constants:
         lines.append(_wrapped("  (:constants", _typed_names(domain.constants.items(), typed), ")"))
-    for keyword, schemas, suffix in (("predicates", domain.predicates, ""), ("functions", domain.functions, " - number")):
+    for keyword, schemas, suffix in (
+        ("predicates", domain.predicates, ""),
+        ("functions", domain.functions, " - number"),
+    ):
         if schemas:
             rows = (f"\n    ({' '.join([n, *_variables(ps, typed)])}){suffix}" for n, ps in schemas.items())
             lines.append(f"  (:{keyword}{''.join(rows)})")

@@ -64,7 +64,9 @@ def gather(simulator: Simulator, seed: int) -> Experience:
         scenarios, restart = [scenario for scenario, _ in solved], _RESTART
         paths = [[scenario.state, *(step.after for step in steps)] for scenario, steps in solved]
         demos = [
-            Trace(dict(path[0].objects), tuple(map(simulator.abstract, path)), tuple(step.action for step in steps))
+            Trace(
+                dict(path[0].objects), tuple(map(simulator.abstract, path)), tuple(step.action for step in steps)
+            )
             for path, (_, steps) in zip(paths, solved)
         ]
         visited = [state for path in paths for state in path]
@@ -85,7 +87,9 @@ def oracle_model(simulator: Simulator) -> Model:
     if oracle is None:
         raise simulator.mistake("it needs oracle operators, a demonstrate method or traces")
     is_text = isinstance(oracle, str) and "(" in oracle and not oracle.endswith(".pddl")
-    domain = parse_domain(Source(str(oracle), f"{simulator.name}'s oracle")) if is_text else read_domain(Path(oracle))
+    domain = (
+        parse_domain(Source(str(oracle), f"{simulator.name}'s oracle")) if is_text else read_domain(Path(oracle))
+    )
     actions = {}
     for operator in domain.operators:
         names = [name for name in signature.by_name if f"{operator.name}-".startswith((f"{name}-", f"{name}_"))]
@@ -97,7 +101,9 @@ def oracle_model(simulator: Simulator) -> Model:
     model = Model(domain, actions)
     check_fit(model, simulator, "the oracle")
     predicates = {**signature.predicates, **domain.predicates}
-    return replace(model, domain=replace(domain, name=signature.name, types=signature.types, predicates=predicates))
+    return replace(
+        model, domain=replace(domain, name=signature.name, types=signature.types, predicates=predicates)
+    )
 
 
 def check_fit(model: Model, simulator: Simulator, source: str) -> None:
@@ -114,7 +120,10 @@ def check_fit(model: Model, simulator: Simulator, source: str) -> None:
         if (
             action is None
             or len(action.parameters) != len(call.indices)
-            or not all(i < len(own) and signature.overlap(own[i].type, p.type) for i, p in zip(call.indices, action.parameters))
+            or not all(
+                i < len(own) and signature.overlap(own[i].type, p.type)
+                for i, p in zip(call.indices, action.parameters)
+            )
         ):
             raise InputError(f"{complaint} action '{call.name}' that takes the first parameters of '{name}'")
 
@@ -146,7 +155,9 @@ def _scripted(simulator: Simulator, scenario: Scenario, rng: np.random.Generator
         script = simulator.environment.demonstrate(scenario, rng)
         if script is None:
             return None
-        commands = [RefinedStep(Step(name, tuple(args)), tuple(values), state, state) for (name, args), values in script]
+        commands = [
+            RefinedStep(Step(name, tuple(args)), tuple(values), state, state) for (name, args), values in script
+        ]
     except Exception as error:
         raise crash(error, "demonstrating", state) from error
     steps, verdict = replay_steps(simulator, scenario, commands)
@@ -156,14 +167,19 @@ def _scripted(simulator: Simulator, scenario: Scenario, rng: np.random.Generator
 
 
 def random_action(simulator: Simulator, state: State, rng: np.random.Generator) -> Step:
-    options = [(op.name, [simulator.objects_of(state, p.type) for p in op.parameters]) for op in simulator.signature.operators]
+    options = [
+        (op.name, [simulator.objects_of(state, p.type) for p in op.parameters])
+        for op in simulator.signature.operators
+    ]
     if not (options := [(name, choices) for name, choices in options if all(choices)]):
         raise simulator.mistake("a scenario has no objects that any action could take")
     name, choices = options[rng.integers(len(options))]
     return Step(name, tuple(objects[rng.integers(len(objects))] for objects in choices))
 
 
-def _explore(simulator: Simulator, visited: Sequence[State], restart: float, rng: np.random.Generator) -> Iterator[Trace]:
+def _explore(
+    simulator: Simulator, visited: Sequence[State], restart: float, rng: np.random.Generator
+) -> Iterator[Trace]:
     """One-step traces of random actions. Carrying on now and then reaches states that no demonstration does."""
     state = None
     while visited:

@@ -49,6 +49,8 @@ def check_plan(task: Task, plan: Plan, schedule: Schedule = ()) -> Validation:
 
     try:
         with Worker() as worker:
-            return worker.call(Limits(RICH_VALIDATION_S), up_bridge.validate, task.rich, plan, schedule if timed else ())
+            return worker.call(
+                Limits(RICH_VALIDATION_S), up_bridge.validate, task.rich, plan, schedule if timed else ()
+            )
     except Stopped as stop:
         return Validation(None, f"the plan was not validated: Unified Planning could not check it: {stop.message}")

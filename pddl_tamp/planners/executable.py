@@ -48,7 +48,9 @@ def run_executable(name: str, command: Command, diagnose: Diagnosis, task: Task,
                 return replace(result, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
             timed = task.rich is not None and bool({TEMPORAL, PROCESSES} & task.rich.features)
             if read.steps or code == 0:
-                return replace(result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule if timed else ())
+                return replace(
+                    result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule if timed else ()
+                )
         stop = stop or Stopped(diagnose(code, child.log))
         if stop.status in (Status.FAILED, Status.UNSUPPORTED):
             return replace(result, status=stop.status, message=_no_plan(name, code, child))
@@ -89,7 +91,10 @@ class CommandPlanner(Planner):
         if not (program := shutil.which(os.path.expanduser(words[0]))):
             raise InputError(f"planner '{self.name}': '{words[0]}' is not a program that can be run")
         # The program runs in a folder of its own, where relative paths would lead nowhere.
-        self.words = [os.path.abspath(program), *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:])]
+        self.words = [
+            os.path.abspath(program),
+            *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:]),
+        ]
 
     def solve(self, task: Task, limits: Limits) -> Result:
         def command(domain: str, problem: str, plan: str) -> list[str]:

@@ -26,7 +26,9 @@ class PluginPlanner(Planner):
         try:
             self.worker.prepare(_prepare, self.target)
         except Stopped as stop:
-            raise InputError(f"planner '{self.name}' ({self.target}) could not be loaded: {stop.message}") from None
+            raise InputError(
+                f"planner '{self.name}' ({self.target}) could not be loaded: {stop.message}"
+            ) from None
 
     def solve(self, task: Task, limits: Limits) -> Result:
         self.prepare()

@@ -62,7 +62,9 @@ class AStarEngine(Engine, OneshotPlannerMixin):
             return PlanGenerationResult(_STATUSES[result.status], None, self.name, metrics)
         item = writer.get_item_named
         actions = [ActionInstance(item(name), tuple(map(item, args))) for name, args in result.plan]
-        status = UpStatus.SOLVED_OPTIMALLY if self.optimal and problem.quality_metrics else UpStatus.SOLVED_SATISFICING
+        status = (
+            UpStatus.SOLVED_OPTIMALLY if self.optimal and problem.quality_metrics else UpStatus.SOLVED_SATISFICING
+        )
         return PlanGenerationResult(status, SequentialPlan(actions, problem.environment), self.name, metrics)
 
 

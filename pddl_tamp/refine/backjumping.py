@@ -9,7 +9,9 @@ from pddl_tamp.world.environment import Failure, RefinedStep, Values
 BLOCKED_WEIGHT = 3  # a step that keeps finding objects in its way is given up so many times sooner
 
 
-def refine_by_backjumping(attempt: Attempt, samples: int, earlier: Mapping[int, Values] | None = None) -> DeadEnd | None:
+def refine_by_backjumping(
+    attempt: Attempt, samples: int, earlier: Mapping[int, Values] | None = None
+) -> DeadEnd | None:
     """Complete the attempt, or return the step that no resampling helped.
 
     Each visit to a step gets `samples` tries. The first is with the values that worked there before, so a jump
@@ -26,7 +28,9 @@ def refine_by_backjumping(attempt: Attempt, samples: int, earlier: Mapping[int, 
             remembered.pop(index, None)
         else:
             index, failed = len(attempt.steps), []
-            while len(failed) < attempt.budget(index, samples) and (failure := attempt.advance(remembered.pop(index, None))):
+            while len(failed) < attempt.budget(index, samples) and (
+                failure := attempt.advance(remembered.pop(index, None))
+            ):
                 failed.append(failure)
             if len(attempt.steps) > index:
                 remembered[index] = attempt.steps[-1].values

@@ -76,7 +76,13 @@ class Bilevel:
     def __init__(
         self, simulator: Simulator, model: Model, planner: Planner, strategy: Strategy, rng: np.random.Generator
     ) -> None:
-        self.simulator, self.model, self.planner, self.strategy, self.rng = simulator, model, planner, strategy, rng
+        self.simulator, self.model, self.planner, self.strategy, self.rng = (
+            simulator,
+            model,
+            planner,
+            strategy,
+            rng,
+        )
 
     def solve(self, scenario: Scenario, limits: Limits) -> Solution:
         self.planner.prepare()
@@ -86,9 +92,13 @@ class Bilevel:
             self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned))
             solution = Solution(Status.SOLVED, scenario, self.task.problem)
             try:
-                skeleton, steps = self._informed() if self.strategy.refinement == "informed" else self._chronological()
+                skeleton, steps = (
+                    self._informed() if self.strategy.refinement == "informed" else self._chronological()
+                )
                 if not (verdict := replay_steps(self.simulator, scenario, steps)[1]):
-                    raise Stopped(Status.FAILED, f"the plan fails when replayed; is the simulator random? {verdict.message}")
+                    raise Stopped(
+                        Status.FAILED, f"the plan fails when replayed; is the simulator random? {verdict.message}"
+                    )
                 check_deadline(self.deadline)
                 solution = replace(solution, skeleton=skeleton, steps=tuple(steps))
             except Stopped as stop:
@@ -136,7 +146,10 @@ class Bilevel:
                     skeletons.reject(plan[: attempt.stages[dead_end.index].position + 1])
                 else:
                     break
-        raise Stopped(Status.FAILED, f"no skeleton could be refined with up to {self.strategy.samples << ROUNDS - 1} samples a step")
+        raise Stopped(
+            Status.FAILED,
+            f"no skeleton could be refined with up to {self.strategy.samples << ROUNDS - 1} samples a step",
+        )
 
     def _next(self, skeletons: Skeletons, deadline: float) -> Plan | None:
         """The next skeleton, or None if the failures so far leave none. Anything else ends the planning."""
@@ -154,4 +167,12 @@ class Bilevel:
 
     def _attempt(self, skeleton: Plan) -> Attempt:
         expanded = stages(skeleton, self.model, self.task.problem)
-        return Attempt(self.simulator, self.scenario.state, expanded, self.rng, self.ledger, self.deadline, self.strategy.motions)
+        return Attempt(
+            self.simulator,
+            self.scenario.state,
+            expanded,
+            self.rng,
+            self.ledger,
+            self.deadline,
+            self.strategy.motions,
+        )

@@ -49,9 +49,13 @@ def _refined_again(
     bilevel: Bilevel, state: State, ahead: Sequence[Stage], steps: Sequence[RefinedStep], limits: Limits
 ) -> Sequence[RefinedStep]:
     """The same steps from another state, with the same values wherever they still work; none if that fails."""
-    attempt = Attempt(bilevel.simulator, state, ahead, bilevel.rng, Ledger(), limits.deadline(), bilevel.strategy.motions)
+    attempt = Attempt(
+        bilevel.simulator, state, ahead, bilevel.rng, Ledger(), limits.deadline(), bilevel.strategy.motions
+    )
     try:
-        dead_end = refine_by_backjumping(attempt, bilevel.strategy.samples, {i: s.values for i, s in enumerate(steps)})
+        dead_end = refine_by_backjumping(
+            attempt, bilevel.strategy.samples, {i: s.values for i, s in enumerate(steps)}
+        )
     except Stopped:
         return ()
     return () if dead_end else attempt.steps

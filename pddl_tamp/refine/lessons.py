@@ -31,7 +31,9 @@ class Lessons:
     task: Task
     generalize: bool
     obstructions: dict[Step, list[Remedy]] = field(default_factory=dict)
-    capacities: set[tuple[str, str, int]] = field(default_factory=set)  # action, predicate, the occupant's position
+    capacities: set[tuple[str, str, int]] = field(
+        default_factory=set
+    )  # action, predicate, the occupant's position
     _copies: dict[str, str] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
@@ -45,7 +47,9 @@ class Lessons:
             return False
         stage = stages[dead_end.index]
         before = stages[dead_end.index - 1].expected if dead_end.index else self.task.problem.init
-        if self.generalize and (found := _capacities(stage, before, frozenset.intersection(*blockers)) - self.capacities):
+        if self.generalize and (
+            found := _capacities(stage, before, frozenset.intersection(*blockers)) - self.capacities
+        ):
             self.capacities |= found
             return True
         remedies = []
@@ -53,7 +57,11 @@ class Lessons:
             remedy: set[str | Atom] = set()
             for name in names:
                 placed = last_change(dead_end.steps, [name])
-                remedy |= {name} if placed is None else {a for a in stages[placed].added if name in a.args and a in before}
+                remedy |= (
+                    {name}
+                    if placed is None
+                    else {a for a in stages[placed].added if name in a.args and a in before}
+                )
             remedies += [frozenset(remedy)] if remedy else []
         known = self.obstructions.get(stage.action, [frozenset()])
         combined = _minimal([old | new for old, new in product(known, remedies)])
@@ -78,8 +86,12 @@ class Lessons:
                 continue
             operator = self._with_capacities(operator, parts[0].name)
             if self.obstructions:  # an object counts as moved once an atom about it has been deleted
-                operator = operator.extended(add=[Atom(moved, (a,)) for atom in operator.delete for a in atom.args[:1]])
-            cases = [(step, remedies) for step, remedies in self.obstructions.items() if step.name == parts[0].name]
+                operator = operator.extended(
+                    add=[Atom(moved, (a,)) for atom in operator.delete for a in atom.args[:1]]
+                )
+            cases = [
+                (step, remedies) for step, remedies in self.obstructions.items() if step.name == parts[0].name
+            ]
             for step, remedy in ((step, remedy) for step, remedies in cases for remedy in remedies):
                 name = fresh_name(f"{operator.name}-cleared", {*operators, *task.domain.by_name})
                 self._copies[name] = operator.name
@@ -90,8 +102,14 @@ class Lessons:
                 )
             if cases:
                 bar = fresh_name(f"obstructed-{operator.name}", predicates)
-                predicates[bar] = tuple(Parameter(variable, dict(operator.parameters)[variable]) for variable in parts[0].args)
-                fitting = [s for s, _ in cases if all(task.domain.fits(task.objects[a], p.type) for a, p in zip(s.args, predicates[bar]))]
+                predicates[bar] = tuple(
+                    Parameter(variable, dict(operator.parameters)[variable]) for variable in parts[0].args
+                )
+                fitting = [
+                    s
+                    for s, _ in cases
+                    if all(task.domain.fits(task.objects[a], p.type) for a, p in zip(s.args, predicates[bar]))
+                ]
                 barred += [Atom(bar, step.args) for step in fitting]
                 operator = operator.extended(pre_not=[Atom(bar, parts[0].args)])
             operators[operator.name] = operator

@@ -40,6 +40,8 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     result, atoms = [], problem.init
     for (position, step), operator, next_false in zip(steps, operators, needed_false):
         atoms = operator.apply(atoms)
-        false = tuple(atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate != EQUALS)
+        false = tuple(
+            atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate != EQUALS
+        )
         result.append(Stage(model.expand([step])[0], position, operator.add, false, atoms))
     return result

@@ -109,7 +109,9 @@ def _goal_facts(task: Task, reachable: Reachable) -> list[int]:
         fluent = [atom for atom in atoms if atom.predicate in task.domain.fluents]
         numbers = dict(zip(fluent, reachable.find(fluent).tolist())) if fluent else {}
         for atom in atoms:
-            possible = (numbers[atom] or not wanted) if atom in numbers else atom.holds(task.problem.init) == wanted
+            possible = (
+                (numbers[atom] or not wanted) if atom in numbers else atom.holds(task.problem.init) == wanted
+            )
             if not possible:
                 literal = atom if wanted else f"(not {atom})"
                 raise Stopped(Status.UNSOLVABLE, f"nothing can achieve the goal {literal}")

@@ -38,7 +38,9 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
     fluents = {atom.predicate: len(atom.args) for op in operators for atom in op.add + op.delete}
     costs = [_cost_atoms(op) if use_costs else [] for op in operators]
     conditions = [_conditions(op, fluents, cost) for op, cost in zip(operators, costs)]
-    statics = {x.atom.predicate: len(x.atom.args) for xs in conditions for x in xs if x.atom.predicate not in fluents}
+    statics = {
+        x.atom.predicate: len(x.atom.args) for xs in conditions for x in xs if x.atom.predicate not in fluents
+    }
     arities = {**statics, START.predicate: 0, **fluents}
     relations = {name: number for number, name in enumerate(arities)}
     width = 1 + max(arities.values())
@@ -49,7 +51,9 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
     literals: list[list[list[int]]] = []
     for schema, (op, levels) in enumerate(zip(operators, conditions)):
         slots = {name: slot for slot, name in enumerate(op.variables, first_variable)}
-        slots |= {term: constant_slots[term] for a in (*op.atoms, *costs[schema]) for term in a.args if term not in slots}
+        slots |= {
+            term: constant_slots[term] for a in (*op.atoms, *costs[schema]) for term in a.args if term not in slots
+        }
         triggers = [level for level in levels if level.atom.predicate in fluents] or [_Level(START)]
         for position, trigger in enumerate(triggers):
             earlier = triggers[:position]  # one atom may match several; only the first of those fires
@@ -59,7 +63,9 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
         roles = zip((join.PRE, join.PRE_NOT, join.ADD, join.DELETE), (op.pre, op.pre_not, op.add, op.delete))
         listed = [(role, atom) for role, atoms in roles for atom in atoms if atom.predicate in fluents]
         listed += [(join.COST, atom) for atom in costs[schema]]
-        literals.append([_row(relations[a.predicate], [slots[t] for t in a.args], width) + [role] for role, a in listed])
+        literals.append(
+            [_row(relations[a.predicate], [slots[t] for t in a.args], width) + [role] for role, a in listed]
+        )
 
     rules.sort(key=lambda rule: rule[:2])
     first_levels = accumulate((len(rows) for _, _, rows in rules), initial=0)
@@ -72,7 +78,9 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
         index_start=np.array(list(accumulate((arity + 1 for arity in arities.values()), initial=0))),
         first_variable=first_variable,
     )
-    return Compiled(program, relations, len(statics), width, max((len(op.parameters) for op in operators), default=0))
+    return Compiled(
+        program, relations, len(statics), width, max((len(op.parameters) for op in operators), default=0)
+    )
 
 
 def _cost_atoms(op: Operator) -> list[Atom]:

@@ -40,11 +40,15 @@ def reach(task: Task, budget: Budget) -> Reachable:
     reg = work.registers
     while (outcome := join.join(compiled.program, work, budget.next_pause(reg[join.WORK]))) != DONE:
         if reg[join.WORK] > MAX_JOIN_STEPS:
-            raise Stopped(Status.MEMORY, f"too large to ground: past the limit of {MAX_JOIN_STEPS:,} matching steps")
+            raise Stopped(
+                Status.MEMORY, f"too large to ground: past the limit of {MAX_JOIN_STEPS:,} matching steps"
+            )
         if outcome != FULL:
             continue
         if reg[join.OPERATORS] >= MAX_GROUND_OPERATORS:
-            raise Stopped(Status.MEMORY, f"too large to ground: past the limit of {MAX_GROUND_OPERATORS:,} operators")
+            raise Stopped(
+                Status.MEMORY, f"too large to ground: past the limit of {MAX_GROUND_OPERATORS:,} operators"
+            )
         if reg[join.OPERATORS] == len(work.operators):
             work = work._replace(operators=budget.doubled(work.operators))
         else:

@@ -24,7 +24,9 @@ class Arm:
         rows, limits = [[1, 0, 0, 0, 0, 0, 1]], [(-math.inf, math.inf)]
         for joint in body.arm:
             info, frame = body.joint_info[joint], body.frame(joint)
-            inertial = np.reshape(pybullet.getMatrixFromQuaternion(body.client.getDynamicsInfo(body.id, joint)[4]), (3, 3))
+            inertial = np.reshape(
+                pybullet.getMatrixFromQuaternion(body.client.getDynamicsInfo(body.id, joint)[4]), (3, 3)
+            )
             axis = frame[:, :3] @ inertial @ info[13]  # PyBullet gives it in the link's inertial frame
             rows.append([*axis / np.linalg.norm(axis), *frame[:, 3], info[2] == pybullet.JOINT_PRISMATIC])
             limits.append((info[8], info[9]) if info[8] < info[9] else (-math.pi, math.pi))  # a continuous joint
@@ -60,7 +62,10 @@ class Arm:
             q[0] = base
             if self._converges(q, target) and self.within_limits(q):
                 self.body.move(q.tolist(), self.body.robot.width)
-                if np.abs(times(self.body.frame(self.body.tool), self._tool_in_link) - target).max() < POSE_TOLERANCE:
+                if (
+                    np.abs(times(self.body.frame(self.body.tool), self._tool_in_link) - target).max()
+                    < POSE_TOLERANCE
+                ):
                     yield q
 
     def line(self, start: np.ndarray, pose: np.ndarray, offsets: Sequence[np.ndarray]) -> list[np.ndarray] | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pddl_tamp.world.arm import Arm
+from pddl_tamp.world.kernels.gaps import BOX, CYLINDER, HULL, SKIN, SPHERE
 from pddl_tamp.world.kernels.sweep import CLEAR, Bodies, sweep
 from pddl_tamp.world.poses import to_bullet
 from pddl_tamp.world.solids import TOUCHING, Solid
@@ -17,6 +18,9 @@ from pddl_tamp.world.urdf import BASE_LINK
 MARGIN = 0.002  # closer than this is a collision; between the places checked, half of it is guaranteed
 SELF, GROUND = "the arm itself", "the ground"  # the base may touch solids called GROUND
 _HORIZON = 0.1  # exact distances are not needed beyond this
+
+_FORMS = {"box": (BOX, 0, 0), "cylinder": (CYLINDER, 0, 0), "sphere": (SPHERE, 0, 0)}
+_BOX_SLACK = 0.01  # PyBullet pads its bounding boxes by less than this
 
 Held = tuple[Solid, np.ndarray]  # and its middle's pose in the tool's frame
 
@@ -31,6 +35,7 @@ class Collider:
         self.carriers = [1 + len(set(self.body.ancestry(link)) & set(self.body.arm)) for link in self.links]
         self.boxes, self.pairs = cache(self._boxes), cache(self._pairs)
         self._shapes: dict[object, int] = {}
+        self.forms, self.vertices = self._hulls()
         self.body.move(arm.home.tolist(), self.body.robot.width)
         self.self_pairs = [  # neighbours touch by design, and so do links that touch in the home pose
             (a, b) if self.carriers[a] > self.carriers[b] else (b, a)
@@ -45,6 +50,19 @@ class Collider:
             self._shapes[key] = self.client.createCollisionShape(**solid.geometry())
         return self._shapes[key]
 
+    def _hulls(self) -> tuple[list[tuple[int, int, int]], np.ndarray]:
+        """Each link's form. A link whose vertices do not fill its bounding box is taken to be that box."""
+        forms, vertices = [], [np.zeros((0, 3))]
+        for link in self.links:
+            (pose, half), hull = self.body.bounding_box(link), self.body.hull(link)
+            local = np.zeros((0, 3)) if hull is None else (hull - pose[:, 3]) @ pose[:, :3]
+            slack = half - np.array([local.max(0, initial=0), -local.min(0, initial=0)])
+            first = sum(map(len, vertices))
+            fills = len(local) and slack.min() > -SKIN and slack.max() < _BOX_SLACK
+            forms.append((HULL, first, first + len(local)) if fills else _FORMS["box"])
+            vertices.append(local)
+        return forms, np.concatenate(vertices)
+
     def _boxes(self, gripper: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The links' poses, half extents and levers, with the fingers so far apart."""
         self.body.move([0.0] * len(self.arm.home), gripper)
@@ -55,7 +73,9 @@ class Collider:
     def _pairs(self, obstacles: int, grounds: int, holding: bool) -> np.ndarray:
         """Bodies are numbered links first, then the held one if any, then the obstacles."""
         links, first = len(self.links), len(self.links) + holding
-        pairs = [(a, first + b) for a, k in enumerate(self.carriers) for b in range(grounds if k == 1 else 0, obstacles)]
+        pairs = [
+            (a, first + b) for a, k in enumerate(self.carriers) for b in range(grounds if k == 1 else 0, obstacles)
+        ]
         pairs += self.self_pairs
         if holding:
             pairs += [(links, b) for b, k in enumerate(self.carriers) if k < len(self.arm.home)]
@@ -66,7 +86,9 @@ class Collider:
 class Scene:
     """The robot among fixed obstacles, of which any called GROUND come first."""
 
-    def __init__(self, collider: Collider, obstacles: Sequence[Solid], gripper: float, held: Held | None = None) -> None:
+    def __init__(
+        self, collider: Collider, obstacles: Sequence[Solid], gripper: float, held: Held | None = None
+    ) -> None:
         self.collider, self.obstacles, self.gripper, self.held = collider, obstacles, gripper, held
         arm = collider.arm
         poses, halves, levers = collider.boxes(gripper)
@@ -85,11 +107,26 @@ class Scene:
         poses, halves = np.concatenate([poses, fixed]), np.concatenate([halves, np.array(size).T / 2])
         pairs = collider.pairs(len(obstacles), sum(s.name == GROUND for s in obstacles), held is not None)
         all_carriers = np.array(carriers + [0] * len(obstacles))
-        self._bodies = Bodies(all_carriers, poses, np.ascontiguousarray(halves), levers, pairs, poses.copy(), np.zeros(len(pairs)))
+        forms = np.array(
+            collider.forms + [_FORMS[solid.shape] for solid in (*(held[:1] if held else ()), *obstacles)]
+        )
+        self._bodies = Bodies(
+            all_carriers,
+            poses,
+            np.ascontiguousarray(halves),
+            forms,
+            collider.vertices,
+            levers,
+            pairs,
+            poses.copy(),
+            np.zeros(len(pairs)),
+        )
         self._q = np.zeros(len(arm.home))
         self._posed: list[float] = []
 
-    def along(self, path: Sequence[np.ndarray], *, rests_at: float | None = None, margin: float = MARGIN) -> list[str]:
+    def along(
+        self, path: Sequence[np.ndarray], *, rests_at: float | None = None, margin: float = MARGIN
+    ) -> list[str]:
         """What the robot runs into first on a path; nothing if it is free.
 
         `rests_at` is the height at which the held object rests at the start, if it does. The path's first piece
@@ -107,7 +144,9 @@ class Scene:
         arm, bodies, hits = self.collider.arm, self._bodies, []
         pair, distance = CLEAR, 0.0
         self._posed = []
-        while (pair := sweep(arm.joints, bodies, start, end, margin, pair, distance, self._q, arm.frames)) != CLEAR:
+        while (
+            pair := sweep(arm.joints, bodies, start, end, margin, pair, distance, self._q, arm.frames)
+        ) != CLEAR:
             a, b = bodies.pairs[pair].tolist()
             distance = self._distance(a, b)
             if distance < margin:  # go no further, but find what else is in the way at this very place
@@ -122,7 +161,9 @@ class Scene:
         if q != self._posed and min(a, b) < len(collider.links):
             collider.body.move(q, self.gripper)
             self._posed = q
-        points = collider.client.getClosestPoints(distance=_HORIZON, **self._side(min(a, b), "A"), **self._side(max(a, b), "B"))
+        points = collider.client.getClosestPoints(
+            distance=_HORIZON, **self._side(min(a, b), "A"), **self._side(max(a, b), "B")
+        )
         return min((point[8] for point in points), default=_HORIZON)
 
     def _side(self, body: int, side: str) -> dict[str, Any]:

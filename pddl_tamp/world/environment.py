@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pddl_tamp.model.atoms import Atom, Step
 from pddl_tamp.model.errors import InputError
@@ -118,6 +118,10 @@ class Environment(ABC):
     def check_motion(self, step: RefinedStep) -> Failure | None:
         """What is wrong with a saved motion, if anything."""
         return None
+
+    def describe(self, state: State) -> Mapping[str, Any]:
+        """What a saved plan should record besides its states, for other programs to rebuild the scene."""
+        return {}
 
     def states_along(self, step: RefinedStep) -> Iterable[State]:
         """States to draw while a step happens, evenly spaced in time."""

@@ -19,7 +19,10 @@ _ALIGNED = 0.01
 def holding(state: State, name: str) -> bool:
     """Whether the fingers are closed, with the point between them inside the object."""
     robot, f = state[ROBOT], state[name]
-    inside = 0 < robot["z"] - f["z"] < f["size"][2] and math.hypot(robot["x"] - f["x"], robot["y"] - f["y"]) < f["size"][0] / 2
+    inside = (
+        0 < robot["z"] - f["z"] < f["size"][2]
+        and math.hypot(robot["x"] - f["x"], robot["y"] - f["y"]) < f["size"][0] / 2
+    )
     return bool(inside and robot["gripper"] < robot["open"])
 
 

@@ -54,7 +54,16 @@ class Manipulator:
         """The robot's features at the start."""
         q = (base, *self.robot.home)
         x, y, z = self.arm.forward(q)[:, 3].tolist()
-        return {"q": q, "gripper": self.robot.width, "open": self.robot.width, "x": x, "y": y, "z": z, "yaw": 0, "tilt": 0}
+        return {
+            "q": q,
+            "gripper": self.robot.width,
+            "open": self.robot.width,
+            "x": x,
+            "y": y,
+            "z": z,
+            "yaw": 0,
+            "tilt": 0,
+        }
 
     def pick(self, state: State, name: str, base: float, yaw: float, tilt: float = 0.0) -> State | Failure:
         if not gripper.hand_empty(state):
@@ -70,7 +79,9 @@ class Manipulator:
         state = state.changed(name, x=solid.x + dx, y=solid.y + dy, z=solid.z + dz)
         return self._standing(state, contact, lines[1][-1], (dx, dy, dz), gripper.grasp_width(solid, yaw))
 
-    def place(self, state: State, name: str, base: float, x: float, y: float, z: float, yaw: float) -> State | Failure:
+    def place(
+        self, state: State, name: str, base: float, x: float, y: float, z: float, yaw: float
+    ) -> State | Failure:
         """Put the held object down at (x, y, z), with the tool at this yaw."""
         if not gripper.holding(state, name):
             return Failure("it is not in the hand")
@@ -82,13 +93,19 @@ class Manipulator:
         lines = self._lines(state, contact)
         if isinstance(lines, Failure):
             return lines
-        return self._standing(after, contact, lines[0][-1], (-STAND_OFF * contact.pose[:, 2]).tolist(), self.robot.width)
+        return self._standing(
+            after, contact, lines[0][-1], (-STAND_OFF * contact.pose[:, 2]).tolist(), self.robot.width
+        )
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
         """Transit, approach and retreat for a pick or a place; any other step holds still."""
         before, after = step.before, step.after
         carried, taken = gripper.held_object(before), gripper.held_object(after)
-        start, first_gap, last_gap = np.array(before[ROBOT]["q"]), before[ROBOT]["gripper"], after[ROBOT]["gripper"]
+        start, first_gap, last_gap = (
+            np.array(before[ROBOT]["q"]),
+            before[ROBOT]["gripper"],
+            after[ROBOT]["gripper"],
+        )
         if not (contact := self._contact(step)):
             return (Segment("hold", _listed([start]), carried, first_gap),)
         lines = self._lines(before, contact)
@@ -114,9 +131,13 @@ class Manipulator:
         """Check a saved motion: its ends and joins, the joint limits, and collisions all along it."""
         paths = [[np.array(q, float) for q in segment.path] for segment in step.motion]
         contact, taken = self._contact(step), gripper.held_object(step.after)
-        if len(paths) != (3 if contact else 1) or not all(path and {len(q) for q in path} == {len(self.arm.home)} for path in paths):
+        if len(paths) != (3 if contact else 1) or not all(
+            path and {len(q) for q in path} == {len(self.arm.home)} for path in paths
+        ):
             return Failure("the motion does not have the segments that this step needs")
-        ends = zip([step.before[ROBOT]["q"], *(p[-1] for p in paths)], [*(p[0] for p in paths), step.after[ROBOT]["q"]])
+        ends = zip(
+            [step.before[ROBOT]["q"], *(p[-1] for p in paths)], [*(p[0] for p in paths), step.after[ROBOT]["q"]]
+        )
         if not all(np.allclose(a, b, atol=1e-5) for a, b in ends):
             return Failure("the motion has a gap")
         if not all(self.arm.within_limits(q) for path in paths for q in path):
@@ -153,16 +174,24 @@ class Manipulator:
     def _laden_offsets(pose: np.ndarray) -> list[np.ndarray]:
         return [np.array([0, 0, LIFT]) - STAND_OFF * pose[:, 2] * piece / _PIECES for piece in range(_PIECES + 1)]
 
-    def _line_hits(self, state: State, contact: Contact, free: list[np.ndarray], laden: list[np.ndarray]) -> list[str]:
+    def _line_hits(
+        self, state: State, contact: Contact, free: list[np.ndarray], laden: list[np.ndarray]
+    ) -> list[str]:
         solid, others = contact.solid, self._obstacles(state, contact.solid.name)
         if hits := Scene(self.collider, [*others, solid], self.robot.width).along(free):
             return [name if name != solid.name else "the object itself" for name in hits]
         width = gripper.grasp_width(solid, contact.yaw) or 0.0
-        return Scene(self.collider, others, width, gripper.in_hand(solid, contact.pose)).along(laden, rests_at=solid.z)
+        return Scene(self.collider, others, width, gripper.in_hand(solid, contact.pose)).along(
+            laden, rests_at=solid.z
+        )
 
-    def _standing(self, state: State, contact: Contact, q: np.ndarray, offset: Sequence[float], gap: float | None) -> State:
+    def _standing(
+        self, state: State, contact: Contact, q: np.ndarray, offset: Sequence[float], gap: float | None
+    ) -> State:
         x, y, z = (contact.pose[:, 3] + offset).tolist()
-        return state.changed(ROBOT, q=tuple(q.tolist()), gripper=gap, x=x, y=y, z=z, yaw=contact.yaw, tilt=contact.tilt)
+        return state.changed(
+            ROBOT, q=tuple(q.tolist()), gripper=gap, x=x, y=y, z=z, yaw=contact.yaw, tilt=contact.tilt
+        )
 
     @staticmethod
     def _contact(step: RefinedStep) -> Contact | None:

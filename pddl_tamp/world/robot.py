@@ -42,7 +42,9 @@ def load_robot(spec: str = "panda") -> Robot:
     elif Path(spec).is_file():
         path, urdf, spec = Path(spec), "", str(Path(spec).absolute())
     else:
-        raise InputError(f"unknown robot '{spec}'{suggestion(name, built_in)} (use panda, fetch:PATH or a TOML file)")
+        raise InputError(
+            f"unknown robot '{spec}'{suggestion(name, built_in)} (use panda, fetch:PATH or a TOML file)"
+        )
     try:
         data = tomllib.loads(read_text(path, 1))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -39,7 +39,12 @@ class _Tree:
 
 
 def connect(
-    start: np.ndarray, goal: np.ndarray, free: Free, samples: Iterator[np.ndarray], rng: np.random.Generator, deadline: float
+    start: np.ndarray,
+    goal: np.ndarray,
+    free: Free,
+    samples: Iterator[np.ndarray],
+    rng: np.random.Generator,
+    deadline: float,
 ) -> list[np.ndarray] | None:
     if free(start, goal):
         return [start, goal]

@@ -67,7 +67,13 @@ class Simulator:
             return tuple(Parameter(f"?x{number}", type_) for number, type_ in enumerate(wanted))
 
         predicates = {p.name: parameters(p.name, p.types) for p in env.predicates}
-        return Domain(self.name, types, {}, predicates, tuple(Operator(a.name, parameters(a.name, a.types)) for a in env.actions))
+        return Domain(
+            self.name,
+            types,
+            {},
+            predicates,
+            tuple(Operator(a.name, parameters(a.name, a.types)) for a in env.actions),
+        )
 
     def mistake(self, what: str) -> InputError:
         return InputError(f"environment {type(self.environment).__name__}: {what}")
@@ -75,7 +81,9 @@ class Simulator:
     def _check_names(self, kind: str, names: list[str]) -> None:
         for name in names:
             if not isinstance(name, str) or not is_name(name):
-                raise self.mistake(f"{kind} {name!r} is not a PDDL name: use lower-case letters, digits, '-' and '_'")
+                raise self.mistake(
+                    f"{kind} {name!r} is not a PDDL name: use lower-case letters, digits, '-' and '_'"
+                )
         if len(set(names)) < len(names):
             raise self.mistake(f"{kind} '{next(n for n in names if names.count(n) > 1)}' is declared twice")
 
@@ -94,7 +102,9 @@ class Simulator:
         self._check_names("object", list(objects))
         for name, type_ in objects.items():
             if type_ != OBJECT and type_ not in signature.types:
-                raise self.mistake(f"object '{name}' has the unknown type '{type_}'{suggestion(type_, signature.types)}")
+                raise self.mistake(
+                    f"object '{name}' has the unknown type '{type_}'{suggestion(type_, signature.types)}"
+                )
         for atom in scenario.goal:
             wanted = signature.predicates.get(atom.predicate) if isinstance(atom, Atom) else None
             if (
@@ -117,7 +127,9 @@ class Simulator:
         """The paper's Parse: the atoms that hold. The classifiers in `skip` are not called."""
         predicates = {name: ps for name, ps in self.signature.predicates.items() if name not in skip}
         members = {t: self.objects_of(state, t) for t in {p.type for ps in predicates.values() for p in ps}}
-        atoms = (Atom(name, args) for name, ps in predicates.items() for args in product(*(members[p.type] for p in ps)))
+        atoms = (
+            Atom(name, args) for name, ps in predicates.items() for args in product(*(members[p.type] for p in ps))
+        )
         return frozenset(atom for atom in atoms if self.holds(atom, state))
 
     def problem(self, scenario: Scenario, pruned: frozenset[str] = frozenset(), name: str = "problem") -> Problem:
@@ -137,7 +149,9 @@ class Simulator:
         except Exception as error:
             raise crash(error, f"simulating {action} with values {values}", state) from error
         if not isinstance(outcome, State | Failure):
-            raise self.mistake(f"simulate returned {outcome!r:.80} for {action}; it must return a State or a Failure")
+            raise self.mistake(
+                f"simulate returned {outcome!r:.80} for {action}; it must return a State or a Failure"
+            )
         return outcome
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:

@@ -28,7 +28,9 @@ class Solid(NamedTuple):
         return cls(name, f["shape"], tuple(f["size"]), f["x"], f["y"], f["z"], f["yaw"], f["color"])
 
     @classmethod
-    def slab(cls, name: str, x: tuple[float, float], y: tuple[float, float], z: tuple[float, float], color: Color) -> "Solid":
+    def slab(
+        cls, name: str, x: tuple[float, float], y: tuple[float, float], z: tuple[float, float], color: Color
+    ) -> "Solid":
         """A fixture, from its ranges."""
         return cls(name, "box", (x[1] - x[0], y[1] - y[0], z[1] - z[0]), sum(x) / 2, sum(y) / 2, z[0], 0.0, color)
 

@@ -46,7 +46,12 @@ class State:
 
     def __eq__(self, other: object) -> bool:
         same_things = isinstance(other, State) and self._features.keys() == other._features.keys()
-        return isinstance(other, State) and same_things and self.objects == other.objects and not self.differences(other)
+        return (
+            isinstance(other, State)
+            and same_things
+            and self.objects == other.objects
+            and not self.differences(other)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return State, (dict(self.objects), {name: dict(values) for name, values in self._features.items()})

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from colorsys import hsv_to_rgb
+from dataclasses import asdict
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
@@ -45,7 +46,9 @@ class Tabletop(Environment):
     def _build_furniture(self, size: int) -> dict[str, Solid]:
         fixtures, (y, z) = self.layout(size), self.robot.base
         x = (-0.4, fixtures[0].size[0] + 0.4)
-        ground = {"floor": Solid.slab(GROUND, (x[0] - 9, x[1] + 9), (-9, 9), (FLOOR - 0.1, FLOOR), (0.93, 0.93, 0.92))}
+        ground = {
+            "floor": Solid.slab(GROUND, (x[0] - 9, x[1] + 9), (-9, 9), (FLOOR - 0.1, FLOOR), (0.93, 0.93, 0.92))
+        }
         if z - RAIL_GAP > FLOOR:
             ground["rail"] = Solid.slab(GROUND, x, (y - 0.12, y + 0.08), (FLOOR, z - RAIL_GAP), (0.55, 0.58, 0.62))
         return ground | {solid.name: solid for solid in fixtures}
@@ -53,7 +56,9 @@ class Tabletop(Environment):
     def initial_state(self, size: int, type_: str, solids: Iterable[Solid], **features: Any) -> State:
         """The robot at home, and these objects, each with the given further features."""
         things = {solid.name: solid.features() | features for solid in solids}
-        return State(dict.fromkeys(things, type_), {**things, ROBOT: self.manipulator.at_home(0.3), SCENE: {"size": size}})
+        return State(
+            dict.fromkeys(things, type_), {**things, ROBOT: self.manipulator.at_home(0.3), SCENE: {"size": size}}
+        )
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str) -> Values:
         """(base, yaw) for a grasp from above."""
@@ -65,6 +70,12 @@ class Tabletop(Environment):
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
         return self.manipulator.check(step)
+
+    def describe(self, state: State) -> Mapping[str, Any]:
+        return {
+            "robot": asdict(self.robot),
+            "fixtures": [solid._asdict() for solid in self.furniture(state).values()],
+        }
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
         for segment in step.motion:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from xml.etree import ElementTree
+from xml.parsers import expat
 
 import numpy as np
 
@@ -20,11 +20,12 @@ class RobotBody:
     def __init__(self, client: Client, robot: Robot, *, visible: bool = False) -> None:
         self.client, self.robot = client, robot
         try:
-            ElementTree.parse(robot.urdf)  # PyBullet can crash on broken XML, and never says where it is broken
+            with open(robot.urdf, "rb") as file:  # PyBullet never says where XML is broken
+                expat.ParserCreate().ParseFile(file)
             with silenced():
                 flags = 0 if visible else pybullet.URDF_IGNORE_VISUAL_SHAPES
                 self.id = client.loadURDF(robot.urdf, useFixedBase=True, flags=flags)
-        except (ElementTree.ParseError, OSError) as error:
+        except (expat.ExpatError, OSError) as error:
             raise InputError(f"{robot.urdf}: not a URDF file: {error}") from None
         except pybullet.error:
             raise InputError(f"{robot.urdf}: PyBullet cannot load it; are its meshes where it says?") from None
@@ -34,7 +35,9 @@ class RobotBody:
         self.fingers = [self._find("movable joint", name, movable) for name in robot.fingers]
         self.tool = self._find("link", robot.tool, {info[12].decode(): info[0] for info in self.joint_info})
         if [link for link in self.ancestry(self.tool) if link in self.arm][::-1] != self.arm:
-            raise InputError(f"{robot.spec}: the arm's joints must lead, in order, from the base to '{robot.tool}'")
+            raise InputError(
+                f"{robot.spec}: the arm's joints must lead, in order, from the base to '{robot.tool}'"
+            )
         # PyBullet places a base by its centre of mass, not by its frame.
         self._mass_centre = from_bullet(*client.getBasePositionAndOrientation(self.id))
         self._base = to_bullet(times(upright(0, robot.base[0], robot.base[1], math.pi / 2), self._mass_centre))
@@ -57,7 +60,9 @@ class RobotBody:
 
     def frame(self, link: int) -> np.ndarray:
         if link == BASE_LINK:
-            return times(from_bullet(*self.client.getBasePositionAndOrientation(self.id)), inverse(self._mass_centre))
+            return times(
+                from_bullet(*self.client.getBasePositionAndOrientation(self.id)), inverse(self._mass_centre)
+            )
         return from_bullet(*self.client.getLinkState(self.id, link, computeForwardKinematics=True)[4:6])
 
     def bounding_box(self, link: int) -> tuple[np.ndarray, np.ndarray]:
@@ -68,3 +73,15 @@ class RobotBody:
         low, high = map(np.array, self.client.getAABB(self.id, link))
         self.client.resetBasePositionAndOrientation(self.id, *base)
         return times(frame, np.column_stack([np.eye(3), (low + high) / 2])), (high - low) / 2
+
+    def hull(self, link: int) -> np.ndarray | None:
+        """The vertices of the link's collision shapes, in the world, if all of them are meshes."""
+        if any(shape[2] != pybullet.GEOM_MESH for shape in self.client.getCollisionShapeData(self.id, link)):
+            return None
+        centre = (
+            self.client.getBasePositionAndOrientation(self.id)
+            if link == BASE_LINK
+            else self.client.getLinkState(self.id, link)
+        )
+        pose = from_bullet(*centre[:2])
+        return np.reshape(self.client.getMeshData(self.id, link)[1], (-1, 3)) @ pose[:, :3].T + pose[:, 3]

@@ -74,7 +74,9 @@ class Viewer:
         q, fixtures = state[ROBOT]["q"], dict(self.furniture(state))
         self.body.move(q, state[ROBOT]["gripper"])
         if rail := fixtures.get("rail"):
-            fixtures["carriage"] = rail._replace(size=(0.26, 0.24, RAIL_GAP), x=q[0], z=rail.top, color=(0.2, 0.2, 0.22))
+            fixtures["carriage"] = rail._replace(
+                size=(0.26, 0.24, RAIL_GAP), x=q[0], z=rail.top, color=(0.2, 0.2, 0.22)
+            )
         solids = {f"fixture {key}": solid for key, solid in fixtures.items()}
         solids |= {name: self.appearance(state, name) for name in state.objects}
         for key, (look, body) in list(self._shown.items()):
@@ -83,9 +85,14 @@ class Viewer:
         for key, solid in solids.items():
             if key not in self._shown:
                 shape = self.client.createVisualShape(**solid.geometry("length"))
-                self._shown[key] = (solid.shape, solid.size), self.client.createMultiBody(baseVisualShapeIndex=shape)
+                self._shown[key] = (
+                    (solid.shape, solid.size),
+                    self.client.createMultiBody(baseVisualShapeIndex=shape),
+                )
             body, resting = self._shown[key][1], (solid.middle, pybullet.getQuaternionFromEuler((0, 0, solid.yaw)))
-            self.client.resetBasePositionAndOrientation(body, *(state[key].get("pose", resting) if key in state.objects else resting))
+            self.client.resetBasePositionAndOrientation(
+                body, *(state[key].get("pose", resting) if key in state.objects else resting)
+            )
             self.client.changeVisualShape(body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1))
         length = fixtures["the counter"].size[0]
         width = min(length, _WIDEST_VIEW)

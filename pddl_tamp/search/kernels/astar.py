@@ -34,7 +34,9 @@ BLIND, H_MAX, H_ADD = range(3)
 
 
 @kernel
-def astar(task: Strips, r: Relaxation, space: Space, heap: np.ndarray, heuristic: int, tree: bool, until: int) -> int:
+def astar(
+    task: Strips, r: Relaxation, space: Space, heap: np.ndarray, heuristic: int, tree: bool, until: int
+) -> int:
     """Each turn expands a node or generates one child. At first, `space.child` is the initial state."""
     nodes, g, states, reg = space.nodes, space.g, space.states, space.registers
     while reg[WORK] < until:

@@ -23,7 +23,9 @@ def locate(atoms: np.ndarray, table: np.ndarray, key: np.ndarray) -> int:
 
 
 @subroutine
-def locate_bound(atoms: np.ndarray, table: np.ndarray, key: np.ndarray, literal: np.ndarray, binding: np.ndarray) -> int:
+def locate_bound(
+    atoms: np.ndarray, table: np.ndarray, key: np.ndarray, literal: np.ndarray, binding: np.ndarray
+) -> int:
     """`locate` for a literal, a row that starts (predicate, slot...), under a binding. Overwrites `key`."""
     key[0] = literal[0]
     for i in range(1, len(key)):

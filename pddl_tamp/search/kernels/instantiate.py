@@ -14,7 +14,13 @@ from pddl_tamp.search.kernels.rows import Rows
 
 @kernel
 def instantiate(
-    program: Program, work: Workspace, negated: np.ndarray, pre: Rows, add: Rows, delete: Rows, priced_by: np.ndarray
+    program: Program,
+    work: Workspace,
+    negated: np.ndarray,
+    pre: Rows,
+    add: Rows,
+    delete: Rows,
+    priced_by: np.ndarray,
 ) -> None:
     """Fill the rows. `negated` marks the predicates that need negative facts; `priced_by` gets cost atoms."""
     for op in range(len(priced_by)):

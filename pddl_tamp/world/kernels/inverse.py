@@ -60,7 +60,9 @@ def _column(joint: np.ndarray, frame: np.ndarray, pose: np.ndarray, out: np.ndar
     """The tool's linear and angular velocity for one joint."""
     for i in range(3):
         out[3 + i] = frame[i, 0] * joint[0] + frame[i, 1] * joint[1] + frame[i, 2] * joint[2]
-        out[i] = pose[i, 3] - frame[i, 0] * joint[3] - frame[i, 1] * joint[4] - frame[i, 2] * joint[5] - frame[i, 3]
+        out[i] = (
+            pose[i, 3] - frame[i, 0] * joint[3] - frame[i, 1] * joint[4] - frame[i, 2] * joint[5] - frame[i, 3]
+        )
     x, y, z, u, v, w = out[0], out[1], out[2], out[3], out[4], out[5]
     if joint[SLIDES]:
         out[0], out[1], out[2], out[3], out[4], out[5] = u, v, w, 0.0, 0.0, 0.0

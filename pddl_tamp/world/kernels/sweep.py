@@ -2,7 +2,7 @@
 
 Two bodies that are d apart, and approach each other at most at speed v, cannot meet for a time d / v. So each
 pair is looked at only when its time is up, and the whole line is proved free, not just points on it. Bounding
-boxes give d for nearly all pairs. When two boxes come close, the kernel returns for PyBullet's exact distance.
+boxes give d for nearly all pairs, and convex hulls for most others. The rest go to PyBullet for the exact distance.
 """
 
 import math
@@ -12,9 +12,10 @@ import numpy as np
 
 from pddl_tamp.search.jit import kernel, subroutine
 from pddl_tamp.world.kernels.forward import move_joints, multiply
+from pddl_tamp.world.kernels.gaps import box_gap, convex_gap
 
 CLEAR = -1
-_CLOSE = 0.004  # beyond the margin; any closer and the boxes' distance makes for too short steps
+_BOXES_CLOSE, _HULLS_CLOSE = 0.006, 0.001  # beyond the margin; a smaller bound would make for too short steps
 
 
 class Bodies(NamedTuple):
@@ -23,6 +24,8 @@ class Bodies(NamedTuple):
     carriers: np.ndarray  # how many joints carry each
     poses: np.ndarray  # with all joints at zero
     halves: np.ndarray
+    forms: np.ndarray  # what is inside each box
+    vertices: np.ndarray  # of the hulls, in their boxes' frames
     levers: np.ndarray  # [moving body, joint]: how fast the joint can move any point of it
     pairs: np.ndarray  # to keep apart; the first of a pair has more carriers
     placed: np.ndarray  # scratch: the poses at `q`
@@ -59,8 +62,12 @@ def sweep(
         for pair in range(len(due)):
             if due[pair] <= now:
                 a, b = bodies.pairs[pair, 0], bodies.pairs[pair, 1]
-                gap = box_gap(bodies.placed[a], bodies.halves[a], bodies.placed[b], bodies.halves[b])
-                if gap < margin + _CLOSE:
+                gap, x, y, z = box_gap(bodies.placed[a], bodies.halves[a], bodies.placed[b], bodies.halves[b])
+                if gap < margin + _BOXES_CLOSE:
+                    gap = max(
+                        gap, convex_gap(bodies.placed, bodies.halves, bodies.forms, bodies.vertices, a, b, x, y, z)
+                    )
+                if gap < margin + _HULLS_CLOSE:
                     return pair
                 _postpone(bodies, start, end, margin, pair, gap)
 
@@ -78,17 +85,3 @@ def _postpone(bodies: Bodies, start: np.ndarray, end: np.ndarray, margin: float,
         step = (gap - margin / 2) / speed
         grid = 2.0 ** math.floor(math.log2(step / 2))  # times rounded down to shared values need fewer poses
         bodies.due[pair] = min(math.floor((now + step) / grid) * grid, 1.0)
-
-
-@subroutine
-def box_gap(a: np.ndarray, half_a: np.ndarray, b: np.ndarray, half_b: np.ndarray) -> float:
-    """A lower bound on the distance between two boxes: their widest gap along a face's normal."""
-    widest = -math.inf
-    for _ in range(2):
-        for i in range(3):
-            gap = abs(a[0, i] * (b[0, 3] - a[0, 3]) + a[1, i] * (b[1, 3] - a[1, 3]) + a[2, i] * (b[2, 3] - a[2, 3]))
-            for j in range(3):
-                gap -= half_b[j] * abs(a[0, i] * b[0, j] + a[1, i] * b[1, j] + a[2, i] * b[2, j])
-            widest = max(widest, gap - half_a[i])
-        a, half_a, b, half_b = b, half_b, a, half_a
-    return widest

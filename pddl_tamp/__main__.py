@@ -1,0 +1,3 @@
+from pddl_tamp.cli.main import main
+
+main()

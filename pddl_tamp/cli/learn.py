@@ -1,0 +1,55 @@
+"""`pddl-tamp learn`"""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pddl_tamp.cli import options
+from pddl_tamp.cli.output import begin
+from pddl_tamp.cli.summaries import model_lines, model_record
+
+
+def command(
+    context: typer.Context,
+    traces: Annotated[
+        list[Path], typer.Argument(metavar="TRACE...", help="Demonstrations: files, or folders of them.")
+    ],
+    signature: Annotated[
+        Path, typer.Option(metavar="FILE", help="A PDDL domain with the types, predicates and actions.")
+    ],
+    out: options.Out,
+    explore: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Random actions, failed ones too.")
+    ] = None,
+    problem: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Training problems for auto and IPS.")
+    ] = None,
+    macros: options.Macros = "auto",
+    no_ips: options.NoIps = False,
+    macro_costs: options.MacroCosts = False,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Learn a model from traces."""
+    output = begin(context, as_json)
+    from pddl_tamp.learning.learner import prepare
+    from pddl_tamp.pipeline.training import learn
+
+    prepare(macros)
+    start = time.perf_counter()
+    model = learn(
+        signature,
+        traces,
+        explore=explore or (),
+        problems=problem or (),
+        macros=macros,
+        ips=not no_ips,
+        macro_costs=macro_costs,
+        seed=seed,
+        out=out,
+    )
+    seconds = time.perf_counter() - start
+    lines = [*model_lines(model, in_full=True), f"Learned in {seconds:.2f} s; wrote {out / 'domain.pddl'}"]
+    output.finish({**model_record(model), "learn_s": seconds}, lines)

@@ -1,0 +1,55 @@
+"""Results go to standard output, and nothing else does."""
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, TextIO
+
+import typer
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+class Output:
+    def __init__(self) -> None:
+        self.stream: TextIO = sys.stdout
+        self.as_json = "--json" in sys.argv[1:]
+        self.finished = False
+
+    def begin(self, as_json: bool) -> "Output":
+        """From here on, whatever a library or an environment prints, even from C, goes to standard error."""
+        self.as_json = as_json
+        sys.stdout.flush()
+        self.stream = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
+        os.dup2(2, 1)
+        logger = logging.getLogger("pddl_tamp")
+        logger.setLevel(logging.INFO)
+        logger.addHandler(_Progress())
+        logger.propagate = False
+        return self
+
+    def finish(self, record: Mapping[str, Any], lines: Iterable[str], *, ok: bool = True) -> None:
+        """Print the result as JSON or as text, and end with exit code 0 if all is well, else 1."""
+        self._print(json.dumps(record) + "\n" if self.as_json else "".join(line + "\n" for line in lines))
+        raise typer.Exit(0 if ok else 1)
+
+    def fail(self, message: str) -> None:
+        if self.as_json and not self.finished:
+            self._print(json.dumps({"error": message}) + "\n")
+
+    def _print(self, text: str) -> None:
+        self.finished = True
+        with suppress(BrokenPipeError):  # as under `| head`
+            self.stream.write(text)
+            self.stream.flush()
+
+
+def begin(context: typer.Context, as_json: bool) -> Output:
+    output: Output = context.obj
+    return output.begin(as_json)

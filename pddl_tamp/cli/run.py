@@ -1,0 +1,116 @@
+"""`pddl-tamp run`"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import pddl_tamp
+from pddl_tamp.cli import options
+from pddl_tamp.cli.output import begin
+from pddl_tamp.cli.summaries import model_lines, model_record
+from pddl_tamp.model.outcome import DEFAULT_MEMORY_MB
+
+
+def command(
+    context: typer.Context,
+    env: options.Env,
+    problems: Annotated[int, typer.Option(metavar="N", help="How many test problems to solve.")] = 1,
+    size: options.Size = None,
+    seed: options.Seed = 0,
+    planner: options.PlannerName = None,
+    macros: options.Macros = "auto",
+    no_ips: options.NoIps = False,
+    macro_costs: options.MacroCosts = False,
+    model: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Plan with this model instead of learning.")
+    ] = None,
+    oracle: Annotated[bool, typer.Option("--oracle", help="Plan with the environment's own operators.")] = False,
+    timeout: options.Timeout = None,
+    memory: options.Memory = DEFAULT_MEMORY_MB,
+    refinement: Annotated[
+        str, typer.Option(metavar="R", help="informed, or chronological (the paper's).")
+    ] = "informed",
+    samples: Annotated[int, typer.Option(metavar="N", help="Samples for each step before backtracking.")] = 10,
+    robot: options.Robot = None,
+    render: options.Render = None,
+    gui: options.Gui = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. [default: a new folder in out/]")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """The main job: collect, learn, export, plan and refine."""
+    output = begin(context, as_json)
+    from pddl_tamp.envs.registry import opened_environment
+    from pddl_tamp.pipeline import pictures
+    from pddl_tamp.world.simulator import Simulator
+
+    pictures.check_request(render, gui)
+    with opened_environment(env, robot) as environment:
+        folder = out or _new_folder(Simulator(environment).signature.name.replace("/", "-"))
+        try:
+            result = pddl_tamp.run(
+                environment,
+                problems=problems,
+                size=size,
+                seed=seed,
+                planner=planner,
+                macros=macros,
+                ips=not no_ips,
+                macro_costs=macro_costs,
+                model=model,
+                oracle=oracle,
+                timeout=timeout,
+                memory_mb=memory,
+                refinement=refinement,
+                samples=samples,
+                out=folder,
+            )
+        finally:
+            for made in () if out else (folder, Path("out")):  # if nothing came of the run, leave nothing
+                with suppress(OSError):
+                    made.rmdir()
+        shown = next((solution for solution in result.solutions if solution.solved), None)
+        if shown:
+            pictures.show(environment, shown.scenario.state, shown.steps, render, gui)
+    record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
+    record["problems"] = [_problem_record(solution) for solution in result.solutions]
+    lines = [*model_lines(result.model, in_full=False), *_problem_lines(result)]
+    lines.append(
+        f"Wrote the PDDL to {folder / 'model' / 'domain.pddl'} and {folder / 'problems'}, and plans to {folder / 'plans'}"
+    )
+    lines += [f"Drew the plan in {render}"] if render and shown else []
+    output.finish(record, lines, ok=result.solved == problems)
+
+
+def _new_folder(name: str) -> Path:
+    """A folder that no other run has, in out/ if that can be written."""
+    with suppress(OSError):
+        Path("out").mkdir(exist_ok=True)
+        for number in count(1):
+            with suppress(FileExistsError):
+                (folder := Path("out", name if number == 1 else f"{name}-{number}")).mkdir(parents=True)
+                return folder
+    return Path(tempfile.mkdtemp(prefix=f"{name}-"))
+
+
+def _problem_record(solution: "pddl_tamp.Solution") -> dict[str, Any]:
+    keys = ("search_s", "sampling_s", "motion_s", "planner", "skeletons", "samples", "expanded", "message")
+    steps = len(solution.steps) if solution.solved else None
+    return {"status": solution.status, "steps": steps, **{key: getattr(solution, key) for key in keys}}
+
+
+def _problem_lines(result: "pddl_tamp.Run") -> Iterator[str]:
+    for number, s in enumerate(result.solutions, 1):
+        outcome = (
+            f"verified plan of {len(s.steps)} steps, from {s.planner}" if s.solved else f"{s.status}: {s.message}"
+        )
+        yield f"p{number:02d}: {outcome} (search {s.search_s:.3f} s, sampling {s.sampling_s:.3f} s, motion {s.motion_s:.3f} s)"
+        if len(result.solutions) == 1:
+            yield from (f"  {i:3d} {step.action}" for i, step in enumerate(s.steps, 1))
+    yield f"Solved {result.solved} of {len(result.solutions)}"

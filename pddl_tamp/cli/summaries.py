@@ -1,0 +1,42 @@
+"""A model, as the commands that make one report it."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pddl_tamp.learning.model import Model
+
+
+def model_record(model: "Model") -> dict[str, Any]:
+    return {
+        "operators": len(model.domain.operators),
+        "macros": len(model.macros),
+        "predicates": len(model.predicates),
+        "pruned": sorted(model.pruned),
+        "pairs": [{"first": p.first, "second": p.second, "count": p.count} for p in model.pairs if p.kept],
+        "evidence": {name: asdict(evidence) for name, evidence in model.evidence.items()},
+        "decisions": [asdict(decision) for decision in model.decisions],
+    }
+
+
+def model_lines(model: "Model", *, in_full: bool) -> Iterator[str]:
+    """What was learned; `in_full`, also the evidence for each operator and why each candidate macro fell."""
+    yield f"Operators: {len(model.actions)} primitive, {len(model.macros)} macro"
+    width = max(map(len, model.domain.by_name), default=0)
+    for name, evidence in model.evidence.items() if in_full else ():
+        doubt = f", {evidence.contrary} against (p = {evidence.probability:.2f})" if evidence.contrary else ""
+        yield f"  {name:{width}}  seen {evidence.transitions} times{doubt}"
+    yield "Macros found:" if model.macros else "Macros found: none"
+    for name, calls in model.macros.items():
+        steps = tuple(call.name for call in calls)
+        yield f"  {name}: {' > '.join(steps)}"
+        yield from [f"    {d.reason}" for d in model.decisions if d.kept and d.steps == steps][:1]
+    if in_full and (dropped := [decision for decision in model.decisions if not decision.kept]):
+        yield "Macros dropped:"
+        yield from (f"  {' > '.join(d.steps)} (seen {d.count} times): {d.reason}" for d in dropped)
+    elif in_full and model.pairs:
+        yield "Causal pairs:"
+        yield from (f"  {p.first} > {p.second}: {p.count} times ({p.share:.1%}), {p.reason}" for p in model.pairs)
+    kept = f"{len(model.predicates)} of {len(model.domain.predicates)} kept"
+    yield f"Predicates pruned: {', '.join(sorted(model.pruned)) or 'none'} ({kept})"

@@ -1,0 +1,41 @@
+"""What a model says an action can do in a state. The action's operators may have parameters that it lacks."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+
+from pddl_tamp.learning.effects import unify
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.transitions import Binding
+from pddl_tamp.model.atoms import EQUALS, Atoms, Step
+from pddl_tamp.model.domain import Domain, Operator
+
+
+def objects_of(type_: str, objects: Mapping[str, str], domain: Domain) -> list[str]:
+    return sorted(name for name, own in objects.items() if domain.fits(own, type_))
+
+
+def applicable(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Step]:
+    """The ground operators of the action that apply."""
+    for name, call in model.actions.items():
+        if call.name == action.name and len(call.indices) == len(action.args):
+            operator = model.domain.by_name[name]
+            typed = [objects_of(type_, objects, model.domain) for _, type_ in operator.parameters]
+            for binding in _matches(operator, dict(zip(call.step(operator.variables).args, action.args)), state):
+                choices = [[o for o in fit if binding.get(v, o) == o] for v, fit in zip(operator.variables, typed)]
+                yield from (Step(name, args) for args in product(*choices) if operator.bind(args).applies(state))
+
+
+def successors(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Atoms]:
+    for name, args in applicable(action, state, objects, model):
+        yield model.domain.by_name[name].bind(args).apply(state)
+
+
+def _matches(operator: Operator, given: Binding, state: Atoms) -> list[Binding]:
+    bindings = [given]
+    for atom in operator.pre:
+        if atom.predicate != EQUALS:
+            found = sorted(ground for ground in state if ground.predicate == atom.predicate)
+            bindings = [
+                wider for b in bindings for ground in found if (wider := unify(atom, ground, b)) is not None
+            ]
+    return bindings
