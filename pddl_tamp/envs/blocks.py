@@ -62,7 +62,7 @@ class Blocks(Tabletop):
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
         names = [f"block{i}" for i in range(size)]
-        piles, spots, solids = _piles(names, rng), [], []
+        piles, spots, solids = _piles(names, rng), list[tuple[float, float]](), []
         for pile in piles:
             spots.append(free_spot(rng, (0.1, _length(size) - 0.1), ROWS, spots, SPACING, tries=200))
             yaw = rng.uniform(-math.pi, math.pi)

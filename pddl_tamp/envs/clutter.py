@@ -18,8 +18,8 @@ from pddl_tamp.world.solids import Solid
 from pddl_tamp.world.state import State
 from pddl_tamp.world.tabletop import REACHABLE, Tabletop, counter, distinct_color, sample_base
 
-WIDTH, SHORTEST, TALLER = 0.04, 0.04, 0.035
-BESIDE = 0.046  # between the middles of neighbours
+WIDTH, SHORTEST, TALLER = 0.04, 0.04, 0.04
+BESIDE = 0.044  # between the middles of neighbours
 GROUP, GROUP_ROOM = 7, 0.5  # beyond so many cans, the rest stand in further groups
 TRAY = 0.07  # room for one
 

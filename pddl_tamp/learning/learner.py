@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from pddl_tamp.learning.coincidence import without_coincidences
 from pddl_tamp.learning.composition import Call
 from pddl_tamp.learning.model import Evidence, Model
 from pddl_tamp.learning.naming import operator_name, with_readable_parameters
@@ -14,7 +15,7 @@ from pddl_tamp.learning.operators import learn_action
 from pddl_tamp.learning.pairs import find_pairs, with_pair_macros
 from pddl_tamp.learning.predicates import select_predicates
 from pddl_tamp.learning.transitions import Episode, Transition, episodes
-from pddl_tamp.model.atoms import Plan, Step
+from pddl_tamp.model.atoms import Atoms, Plan, Step
 from pddl_tamp.model.domain import Domain, Operator
 from pddl_tamp.model.errors import InputError, suggestion
 from pddl_tamp.model.task import Problem
@@ -56,12 +57,13 @@ def learn_model(
     if macros == "pairs":
         model = with_pair_macros(model, demos, explored, explained, signature, random.Random(seed))
     elif macros == "auto":
-        from pddl_tamp.learning.chains import count_chains
-        from pddl_tamp.learning.selection import Bench, select_macros
+        from pddl_tamp.learning.chains import find_chains
+        from pddl_tamp.learning.effort import Bench
+        from pddl_tamp.learning.selection import select_macros
 
-        chains = count_chains(_plans(demos, explained), model.domain)
+        chains = find_chains(_plans(demos, explained), model.domain)
         training = problems or [_as_problem(trace, signature) for trace in demonstrations if trace.steps]
-        model = select_macros(model, chains, training, Bench("astar", SELECTION_WORK))
+        model = select_macros(model, chains, Bench(model, training, "astar", SELECTION_WORK))
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 
@@ -72,8 +74,12 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition]) -> tup
         by_action[transition.step.name].append(transition)
     operators: dict[str, Operator] = {}
     actions, evidence, explained = {}, {}, {}
+    static = set(signature.predicates) - {atom.predicate for t in transitions for atom in t.added | t.deleted}
     for action in signature.operators:
         learned = learn_action(action, by_action[action.name], signature)
+        if len(learned) == 1 and not any(t.failed for t in by_action[action.name]):
+            simpler = without_coincidences(learned[0].operator, learned[0].support, static, signature)
+            learned = [replace(learned[0], operator=simpler)]
         for one in learned:
             siblings = [other.operator for other in learned if other is not one]
             name = operator_name(one.operator, siblings, {*operators, *signature.by_name})
@@ -111,12 +117,13 @@ def _warn(
         log.warning("and %d more such steps of '%s'", len(messages) - _MAX_WARNINGS, action)
 
 
-def _plans(demos: Sequence[Episode], explained: Mapping[Transition, Step]) -> Iterator[Plan]:
+def _plans(demos: Sequence[Episode], explained: Mapping[Transition, Step]) -> Iterator[tuple[Atoms, Plan]]:
     """The demonstrations as plans over the learned operators, cut wherever a step is unexplained."""
     for episode in demos:
         for known, run in groupby(episode, key=explained.__contains__):
             if known:
-                yield tuple(explained[t] for t in run)
+                steps = list(run)
+                yield steps[0].before, tuple(explained[t] for t in steps)
 
 
 def _as_problem(trace: Trace, signature: Domain) -> Problem:

@@ -35,8 +35,6 @@ def demanded(
     signature: Domain,
 ) -> list[Atom]:
     """Reason 1: the atom tells apart steps that met the other preconditions and yet went differently."""
-    if not operator.delete and len(operator.add) == 1:  # with that atom true, the operator does nothing anyway
-        candidates = [atom for atom in candidates if atom not in operator.add]
     required = [Literal(atom) for atom in operator.pre]
     options = [Literal(atom, False) for atom in candidates]
     if not Coverage(negatives, required, operator.parameters, signature).count((1 << len(required)) - 1):

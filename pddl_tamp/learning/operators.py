@@ -41,9 +41,16 @@ def learn_action(action: Operator, transitions: Sequence[Transition], signature:
     for cluster in sorted(clusters, key=lambda cluster: -len(cluster.members)):
         if (cluster.add or cluster.delete) and len(cluster.members) > too_few:
             odd = set(successes) if single else set()  # what the single effect leaves out is noise, not evidence
-            negatives = [t for t in transitions if t not in cluster.members and t not in odd]
+            negatives = [t for t in transitions if t not in cluster.members and t not in odd and not _idle(cluster, t)]
             learned += _outcomes(action, cluster, negatives, signature, search=has_failures)
     return [one for one in learned if len(one.support) > too_few and one.probability >= MIN_PROBABILITY]
+
+
+def _idle(cluster: Cluster, transition: Transition) -> bool:
+    """Whether a step may have changed nothing only because all that the action does is add what already held."""
+    if cluster.delete or not transition.failed or len(cluster.variables) > len(transition.step.args):
+        return False
+    return cluster.explains(transition, dict(zip(cluster.variables, transition.step.args)))
 
 
 def _outcomes(

@@ -1,142 +1,107 @@
-"""`--macros auto`: keep a chain only if it lowers the measured effort of solving the training problems.
+"""`--macros auto`: keep chains only where they lower the measured effort of solving the training problems.
 
-Effort is the work that grounding and search count, not seconds, so the same data gives the same choice.
+Some macros pay alone, and some only together, such as one for each way that an object can start. So the set
+is searched for from both ends: thinning out the chains that tile the demonstrations, and adding chains one by one.
 """
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from pddl_tamp.learning.chains import Chains
 from pddl_tamp.learning.composition import Calls, compose
+from pddl_tamp.learning.effort import Bench
 from pddl_tamp.learning.model import Decision, Evidence, Model
 from pddl_tamp.model.domain import Operator
-from pddl_tamp.model.outcome import Stopped
-from pddl_tamp.model.task import Problem
-from pddl_tamp.planners.in_house import InHousePlanner
-from pddl_tamp.search.budget import Budget
-from pddl_tamp.search.grounding import ground
 
 MIN_OCCURRENCES = 2
 MAX_CANDIDATES = 24
-MAX_PROBLEMS = 8
-MIN_SAVING = 0.05
-MAX_GROWTH = 3.0  # in ground operators, over the domain without macros
+MIN_SAVING = 0.05  # for one more macro
+MIN_TOTAL_SAVING = 0.15  # smaller gains on small problems do not carry over to large ones
+
+Choice = tuple[float, tuple[Calls, ...]]  # a set of macros, and its effort relative to none
 
 
-@dataclass(frozen=True)
-class Trial:
-    """A model's effort on each problem, and the number of its ground operators there."""
-
-    efforts: tuple[int, ...]
-    operators: tuple[int, ...]
-
-
-@dataclass
-class Bench:
-    """The training problems, and a total of work that the whole selection may spend on them."""
-
-    planner: str
-    work_left: float
-    problems: tuple[Problem, ...] = ()
-    base: Trial = Trial((), ())
-
-    def admit(self, model: Model, problems: Sequence[Problem]) -> None:
-        """Take problems from across the list, leaving out those too hard to try many macros on."""
-        InHousePlanner(self.planner).prepare()
-        cap = self.work_left / (2 * MAX_CANDIDATES)
-        stride = -(-len(problems) // MAX_PROBLEMS) or 1
-        for problem in problems[::stride]:
-            measured = self._solve(model, problem, cap)
-            if measured and sum(self.base.efforts) + measured[0] <= 2 * cap:
-                self.problems += (problem,)
-                self.base = Trial((*self.base.efforts, measured[0]), (*self.base.operators, measured[1]))
-
-    def score(self, model: Model, to_beat: float) -> float | str:
-        """The mean of the efforts, each relative to that without macros; or why the model is out."""
-        total, allowed = 0.0, to_beat * len(self.problems)
-        for problem, effort, operators in zip(self.problems, self.base.efforts, self.base.operators):
-            measured = self._solve(model, problem, (allowed - total) * effort, MAX_GROWTH * operators)
-            if measured and measured[1] > MAX_GROWTH * operators:
-                return (
-                    f"{measured[1] / operators:.1f} times the ground operators, past the bound of {MAX_GROWTH:g}"
-                )
-            if measured is None or (total := total + measured[0] / effort) > allowed:
-                return f"saves less than {MIN_SAVING:.0%} of the effort"
-        return total / len(self.problems)
-
-    def _solve(
-        self, model: Model, problem: Problem, cap: float, most: float = float("inf")
-    ) -> tuple[int, int] | None:
-        try:
-            task = ground(model.task(problem), Budget(work=cap))
-            if len(task.operators) <= most:
-                search = InHousePlanner(self.planner).start(task, Budget(work=cap - task.work))
-                search.next_plan()
-        except Stopped:
-            self.work_left -= cap + _CALL_WORK
-            return None
-        effort = task.work + (search.work if len(task.operators) <= most else 0)
-        self.work_left -= effort + _CALL_WORK
-        return effort, max(len(task.operators), 1)
-
-
-_CALL_WORK = 100_000  # what setting up one search costs, so that many tiny ones also use the total up
-
-
-def select_macros(model: Model, chains: Counter[Calls], problems: Sequence[Problem], bench: Bench) -> Model:
-    """Greedy forward selection: in each round, the candidate that saves most joins the model."""
-    candidates, verdicts = _candidates(model, chains)
-    bench.admit(model, problems)
-    effort, kept = 1.0, set()
-    savings = dict.fromkeys(candidates, 1.0)  # the last seen; adding a macro seldom raises another's
-    if not bench.problems:
-        verdicts |= dict.fromkeys(candidates, "no training problem was solved quickly enough to measure it")
-        savings = {}
-    while savings:
-        best: tuple[float, Calls, Model] | None = None
-        for calls in sorted(savings, key=lambda calls: -savings[calls]):
-            if best and savings[calls] <= 1 - best[0] / effort:
-                break
-            if bench.work_left <= 0:
-                verdicts[calls] = "the work allowed for measuring ran out"
-                del savings[calls]
-                continue
-            trial = model.with_macro(calls, candidates[calls], Evidence(chains[calls]))
-            score = bench.score(trial, effort * (1 - MIN_SAVING))
-            if isinstance(score, str):
-                verdicts[calls] = score
-                del savings[calls]
-            else:
-                savings[calls] = 1 - score / effort
-                best = (score, calls, trial) if best is None or score < best[0] else best
-        if best:
-            score, calls, model = best
-            verdicts[calls] = (
-                f"saves {savings.pop(calls):.0%} of the effort, leaving {score:.0%} of that without macros"
-            )
-            effort = score
-            kept.add(calls)
+def select_macros(model: Model, chains: Chains, bench: Bench) -> Model:
+    selection = _Selection(model, chains, bench)
+    effort, kept = selection.grown(selection.thinned())
+    if kept and effort > 1 - MIN_TOTAL_SAVING:
+        reason = f"the best set saves {1 - effort:.0%} of the effort, short of the {MIN_TOTAL_SAVING:.0%} needed"
+        selection.reasons |= dict.fromkeys(kept, reason)
+        kept = ()
+    for calls in kept:
+        selection.reasons[calls] += f"; with all that are kept, the effort is {effort:.0%} of that without macros"
     decisions = [
-        Decision(tuple(c.name for c in calls), chains[calls], calls in kept, why)
-        for calls, why in verdicts.items()
+        Decision(tuple(call.name for call in calls), chains.counts[calls], calls in kept, reason)
+        for calls, reason in selection.reasons.items()
     ]
-    return replace(model, decisions=tuple(sorted(decisions, key=lambda d: (not d.kept, -d.count, d.steps))))
+    decisions.sort(key=lambda decision: (not decision.kept, -decision.count, decision.steps))
+    return replace(selection.model_with(kept), decisions=tuple(decisions))
 
 
-def _candidates(model: Model, chains: Counter[Calls]) -> tuple[dict[Calls, Operator], dict[Calls, str]]:
-    """The chains that would have saved the demonstrations the most steps, and why others among them are out."""
-    candidates: dict[Calls, Operator] = {}
-    verdicts: dict[Calls, str] = {}
-    for calls in sorted(chains, key=lambda calls: (-chains[calls] * (len(calls) - 1), calls)):
-        if len(candidates) == MAX_CANDIDATES:
-            break
-        if chains[calls] < MIN_OCCURRENCES or calls in model.macros.values():
-            continue
-        operator = compose(calls, model.domain)
-        if operator is None:
-            verdicts[calls] = "its steps cannot follow one another directly, or PDDL cannot state their cost"
-        elif not operator.add:
-            verdicts[calls] = "it achieves nothing"
-        else:
-            candidates[calls] = operator
-    return candidates, verdicts
+class _Selection:
+    def __init__(self, model: Model, chains: Chains, bench: Bench) -> None:
+        self.model, self.chains, self.bench = model, chains, bench
+        self.candidates: dict[Calls, Operator] = {}
+        self.reasons: dict[Calls, str] = {}
+        counts = chains.counts
+        frequent = [calls for calls in counts if counts[calls] >= MIN_OCCURRENCES]
+        by_steps_saved = sorted(frequent, key=lambda calls: (-counts[calls] * (len(calls) - 1), calls))
+        tiles = [calls for calls in by_steps_saved if calls in chains.tiles][: MAX_CANDIDATES // 2]
+        for calls in dict.fromkeys(tiles + by_steps_saved):
+            if len(self.candidates) == MAX_CANDIDATES:
+                break
+            if (operator := compose(calls, model.domain)) is None:
+                self.reasons[calls] = "PDDL cannot state its cost or its parameters' types"
+            elif not operator.add:
+                self.reasons[calls] = "it achieves nothing"
+            else:
+                self.candidates[calls] = operator
+        self.tiles = tuple(calls for calls in tiles if calls in self.candidates)
+
+    def model_with(self, macros: Sequence[Calls]) -> Model:
+        model = self.model
+        for calls in macros:
+            model = model.with_macro(calls, self.candidates[calls], Evidence(self.chains.counts[calls]))
+        return model
+
+    def thinned(self) -> Choice:
+        """The tiles, if they pay together, less each that the rest do clearly better without."""
+        kept = self.tiles
+        effort = self.bench.effort(self.model_with(kept)) if kept else 1.0
+        if isinstance(effort, str) or effort > 1 - MIN_TOTAL_SAVING:
+            return 1.0, ()
+        for calls in reversed(self.tiles):
+            rest = tuple(other for other in kept if other != calls)
+            without = self.bench.effort(self.model_with(rest))
+            if isinstance(without, str):
+                self.reasons[calls] = "one of a set that pays as a whole"
+            elif without < effort * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
+                effort, kept = without, rest
+            else:
+                self.reasons[calls] = f"one of a set; without it the effort changes by {without / effort - 1:+.0%}"
+        return effort, kept
+
+    def grown(self, choice: Choice) -> Choice:
+        """Add the candidate that saves most, while one saves enough."""
+        effort, kept = choice
+        hopes = {calls: 1.0 for calls in self.candidates if calls not in kept}  # the saving last measured
+        while hopes:
+            best: tuple[float, Calls] | None = None
+            for calls in sorted(hopes, key=lambda calls: -hopes[calls]):
+                if best and hopes[calls] <= hopes[best[1]]:
+                    break  # a saving seldom grows when other macros join
+                measured = self.bench.effort(self.model_with((*kept, calls)))
+                if isinstance(measured, str) or measured > effort * (1 - MIN_SAVING):
+                    self.reasons[calls] = measured if isinstance(measured, str) else _change(measured / effort)
+                    del hopes[calls]
+                else:
+                    hopes[calls] = 1 - measured / effort
+                    best = min(best or (measured, calls), (measured, calls))
+            if best:
+                self.reasons[best[1]] = f"saves {hopes.pop(best[1]):.0%} of the effort"
+                effort, kept = best[0], (*kept, best[1])
+        return effort, kept
+
+
+def _change(ratio: float) -> str:
+    return f"saves only {1 - ratio:.0%} of the effort" if ratio < 1 else f"raises the effort by {ratio - 1:.0%}"

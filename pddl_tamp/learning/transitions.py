@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 
-from pddl_tamp.model.atoms import Atom, Atoms, Step
+from pddl_tamp.model.atoms import Atom, Atoms, Plan, Step
 from pddl_tamp.model.trace import Trace
 
 Binding = Mapping[str, str]
@@ -19,6 +19,8 @@ class Transition:
     objects: Mapping[str, str] = field(repr=False)
     failed: bool = False
     origin: str = ""
+    history: Plan = field(default=(), repr=False)  # all the steps of its episode
+    position: int = 0  # among them
 
     @cached_property
     def added(self) -> Atoms:
@@ -44,6 +46,8 @@ def episodes(traces: Iterable[Trace], *, exploring: bool) -> list[Episode]:
                 trace.objects,
                 failed=exploring and before == after,
                 origin=trace.origins[i] if trace.origins else f"{kind} {number}, step {i + 1}",
+                history=trace.steps,
+                position=i,
             )
             for i, (before, step, after) in enumerate(zip(trace.states, trace.steps, trace.states[1:]))
         ]

@@ -4,6 +4,7 @@ import copy
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice, product
 from typing import TypeVar
 
@@ -73,9 +74,7 @@ def _walk(simulator: Simulator, seed: int, findings: list[str]) -> list[State]:
     sizes = [*simulator.environment.training_sizes, *simulator.environment.test_sizes]
     for walk in range(WALKS):
         rng, size = generator(seed, Stream.CHECK, walk), sizes[walk % len(sizes)]
-        state = twice(
-            "scenario", f"at size {size}", None, rng, lambda rng, n=size: simulator.scenario(n, rng)
-        ).state  # type: ignore[misc]
+        state = twice("scenario", f"at size {size}", None, rng, partial(simulator.scenario, size)).state
         visited.append(state)
         for _ in range(WALK_STEPS):
             if (after := _checked_step(simulator, state, rng, twice)) is not None:

@@ -1,6 +1,7 @@
 """Demonstrations and random exploration, collected from an environment."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -11,7 +12,8 @@ import numpy as np
 
 from pddl_tamp.learning.composition import Call
 from pddl_tamp.learning.model import Model
-from pddl_tamp.model.atoms import Step
+from pddl_tamp.learning.transitions import Lifter
+from pddl_tamp.model.atoms import Atoms, Step
 from pddl_tamp.model.domain import Domain
 from pddl_tamp.model.errors import InputError, suggestion
 from pddl_tamp.model.outcome import Limits
@@ -30,7 +32,7 @@ from pddl_tamp.world.state import State
 log = logging.getLogger(__name__)
 
 EXPLORATION_SAMPLES = 10  # a random action has failed only if none of so many samples changes the atoms
-_RESTART = 0.7  # the probability that exploration starts from a demonstrated state, not from where it got to
+_DRAWS = 8
 _ORACLE_SECONDS = 60  # generous, so that what is collected does not depend on the machine
 
 
@@ -58,10 +60,10 @@ def gather(simulator: Simulator, seed: int) -> Experience:
     if env.traces:
         demos = [trace for path in env.traces for trace in read_traces(path, simulator.signature)]
         scenarios = [scenario for scenario, _ in islice(training_scenarios(simulator, seed), env.demonstrations)]
-        visited, restart = [scenario.state for scenario in scenarios], 0.1  # traces hold no continuous states
+        visited = [scenario.state for scenario in scenarios]  # traces hold no continuous states
     else:
         solved = _demonstrations(simulator, seed)
-        scenarios, restart = [scenario for scenario, _ in solved], _RESTART
+        scenarios = [scenario for scenario, _ in solved]
         paths = [[scenario.state, *(step.after for step in steps)] for scenario, steps in solved]
         demos = [
             Trace(
@@ -70,7 +72,7 @@ def gather(simulator: Simulator, seed: int) -> Experience:
             for path, (_, steps) in zip(paths, solved)
         ]
         visited = [state for path in paths for state in path]
-    exploration = tuple(islice(_explore(simulator, visited, restart, rng), env.explorations))
+    exploration = tuple(islice(_explore(simulator, visited, rng), env.explorations))
     return Experience(simulator.signature, tuple(demos), exploration, tuple(map(simulator.problem, scenarios)))
 
 
@@ -129,7 +131,8 @@ def check_fit(model: Model, simulator: Simulator, source: str) -> None:
 
 
 def _demonstrations(simulator: Simulator, seed: int) -> list[tuple[Scenario, Sequence[RefinedStep]]]:
-    env, oracle, solved, failures = simulator.environment, None, [], 0
+    env, oracle, failures = simulator.environment, None, 0
+    solved: list[tuple[Scenario, Sequence[RefinedStep]]] = []
     for scenario, rng in training_scenarios(simulator, seed):
         if len(solved) >= env.demonstrations:
             break
@@ -166,30 +169,40 @@ def _scripted(simulator: Simulator, scenario: Scenario, rng: np.random.Generator
     return steps
 
 
-def random_action(simulator: Simulator, state: State, rng: np.random.Generator) -> Step:
-    options = [
-        (op.name, [simulator.objects_of(state, p.type) for p in op.parameters])
-        for op in simulator.signature.operators
-    ]
-    if not (options := [(name, choices) for name, choices in options if all(choices)]):
+def random_action(simulator: Simulator, state: State, rng: np.random.Generator, name: str | None = None) -> Step:
+    """Any action, or the named one if the state has objects for it, on random objects."""
+    members = {op.name: [simulator.objects_of(state, p.type) for p in op.parameters] for op in simulator.signature.operators}
+    if not (names := [action for action, choices in members.items() if all(choices)]):
         raise simulator.mistake("a scenario has no objects that any action could take")
-    name, choices = options[rng.integers(len(options))]
-    return Step(name, tuple(objects[rng.integers(len(objects))] for objects in choices))
+    name = name if name in names else names[rng.integers(len(names))]
+    return Step(name, tuple(objects[rng.integers(len(objects))] for objects in members[name]))
 
 
-def _explore(
-    simulator: Simulator, visited: Sequence[State], restart: float, rng: np.random.Generator
-) -> Iterator[Trace]:
-    """One-step traces of random actions. Carrying on now and then reaches states that no demonstration does."""
-    state = None
-    while visited:
-        if state is None or rng.random() < restart:
-            state = visited[rng.integers(len(visited))]
-        action = random_action(simulator, state, rng)
-        before = after = simulator.abstract(state)
+def _explore(simulator: Simulator, starts: Sequence[State], rng: np.random.Generator) -> Iterator[Trace]:
+    """One-step traces of random actions, from the states given and from new ones that exploration reaches.
+
+    Of a few random draws, the one is taken whose arguments' atoms the action has met least. Otherwise the rare
+    situations in which just one precondition is missing would go untried, and it would not be learned.
+    """
+    pool = [(state, simulator.abstract(state)) for state in starts]
+    known, tried = {atoms for _, atoms in pool}, Counter[object]()
+
+    def situation(draw: tuple[State, Atoms, Step]) -> object:
+        _, atoms, action = draw
+        return action.name, Lifter({f"?{i}": obj for i, obj in enumerate(action.args)}, ()).state(atoms)
+
+    while pool:
+        draws: list[tuple[State, Atoms, Step]] = []
+        while len(draws) < (_DRAWS if draws and draws[0][2].args else 1):
+            state, atoms = pool[rng.integers(len(pool))]
+            draws.append((state, atoms, random_action(simulator, state, rng, draws[0][2].name if draws else None)))
+        state, before, action = chosen = min(draws, key=lambda draw: tried[situation(draw)])
+        tried[situation(chosen)] += 1
+        after = before
         for _ in range(EXPLORATION_SAMPLES if simulator.samplers[action.name] else 1):
             outcome = simulator.step(state, action, simulator.sample(state, action, rng))
             if isinstance(outcome, State) and (after := simulator.abstract(outcome)) != before:
-                state = outcome
+                pool += [] if after in known else [(outcome, after)]
+                known.add(after)
                 break
         yield Trace(dict(state.objects), (before, after), (action,))

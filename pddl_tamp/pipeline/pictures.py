@@ -52,7 +52,10 @@ def render_plan(env: Environment, start: State, steps: Sequence[RefinedStep], pa
         durations = [_FRAME_MS] * len(rest) + [_PAUSE_MS]
         first.save(buffer, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
     else:
-        moments = _spread([(start, "start"), *((step.after, text) for step, text in zip(steps, captions))], STILLS)
+        moments = [(step.after, text) for step, text in zip(steps, captions)]
+        carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
+        between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
+        moments = [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
         _sheet([_captioned(env, *moment) for moment in moments]).save(buffer, "PNG")
     write_file(path, buffer.getvalue())
 

@@ -1,5 +1,6 @@
 """`solve`, `validate`, `expand` and `export`: the commands that need no environment and learn nothing."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -113,7 +114,7 @@ def _task(domain: PathLike | Model, problem: PathLike) -> tuple[Model | None, Ta
 
 
 def _plan(plan: PathLike | Sequence[Step]) -> PlanFile:
-    if isinstance(plan, str) or not isinstance(plan, Sequence):
+    if isinstance(plan, str | os.PathLike):
         return read_plan(plan)
     return PlanFile(tuple(Step(name, tuple(args)) for name, args in plan), (), ())
 

@@ -64,8 +64,9 @@ def add_macros(
     out: PathLike | None = None,
 ) -> Model:
     """Solve small problems of an existing domain, mine the plans, and keep the macros that pay on them."""
-    from pddl_tamp.learning.chains import count_chains
-    from pddl_tamp.learning.selection import Bench, select_macros
+    from pddl_tamp.learning.chains import find_chains
+    from pddl_tamp.learning.effort import Bench
+    from pddl_tamp.learning.selection import select_macros
 
     _check_out(out, domain)
     limits, model = Limits(timeout), Model.of(read_domain(domain))
@@ -74,16 +75,15 @@ def add_macros(
         for path, problem in training.items():
             result = solve_checked(chosen, Task(model.domain, problem), limits)
             if result.solved:
-                plans.append(result.plan)
+                plans.append((problem.init, result.plan))
             else:
                 log.warning("%s: left out, as it was not solved (%s)", path, result.message)
     if not plans:
         raise InputError(
             f"{domain}: none of the problems was solved, so there is no plan to mine; give smaller ones"
         )
-    model = select_macros(
-        model, count_chains(plans, model.domain), list(training.values()), Bench("gbfs", MINING_WORK)
-    )
+    bench = Bench(model, list(training.values()), "gbfs", MINING_WORK)
+    model = select_macros(model, find_chains(plans, model.domain), bench)
     return _finished(model, macro_costs, out)
 
 

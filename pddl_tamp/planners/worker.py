@@ -48,7 +48,7 @@ class Worker:
                 kind, value = connection.recv()
             except (EOFError, OSError):
                 child.wait(Limits(seconds=5))
-                ending = describe_exit(child.process and child.process.returncode)
+                ending = describe_exit(child.process.returncode if child.process else None)
                 raise Stopped(Status.FAILED, f"the process {ending}\n{child.log_tail()}".strip()) from None
         except BaseException:
             self.close()

@@ -112,11 +112,12 @@ class AStar(Search):
         super().__init__(task, budget)
         self.heuristic, self.tree = HEURISTICS[heuristic], tree
         self.relaxation = relaxation(task, task.strips.cost)
+        self.least = int(task.strips.cost.min(initial=CEILING))
         self.heap = np.zeros((_FIRST_ROWS, 2), np.int64)
         self.space.registers[space.RANDOM] = seed % 2**63
 
     def _run(self, until: int) -> int:
-        return astar(self.task.strips, self.relaxation, self.space, self.heap, self.heuristic, self.tree, until)
+        return astar(self.task.strips, self.relaxation, self.space, self.heap, self.heuristic, self.least, self.tree, until)
 
     def _grow(self) -> None:
         if self.space.registers[space.NODES] == len(self.space.nodes):

@@ -1,7 +1,7 @@
 """Joining two configurations: straight if that is free, else by RRT-Connect (Kuffner and LaValle) and shortcuts."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def _shortened(path: list[np.ndarray], free: Free, rng: np.random.Generator) -> 
         if free(a, b):
             path = [*path[: i + 1], a, b, *path[j + 1 :]]
     kept = [path[0]]
-    for here, following in zip(path[1:], path[2:]):
+    for here, following in pairwise(path[1:]):
         if not free(kept[-1], following):
             kept.append(here)
     return [*kept, path[-1]]

@@ -2,7 +2,7 @@
 
 import re
 import traceback
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -14,7 +14,7 @@ from pddl_tamp.model.atoms import Atom, Atoms, Step
 from pddl_tamp.model.domain import OBJECT, Domain, Operator, Parameter
 from pddl_tamp.model.errors import InputError, suggestion
 from pddl_tamp.model.outcome import Stopped
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.model.task import Problem
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep, Scenario, Values
 from pddl_tamp.world.state import State
@@ -49,7 +49,7 @@ class Simulator:
     def signature(self) -> Domain:
         """The environment's types, predicates and actions, as a PDDL domain without preconditions or effects."""
         env = self.environment
-        parents = dict(env.types) if hasattr(env.types, "keys") else dict.fromkeys(env.types, OBJECT)  # type: ignore[arg-type]
+        parents = dict(env.types) if isinstance(env.types, Mapping) else dict.fromkeys(env.types, OBJECT)
         types = {t: (parents.get(t, OBJECT),) for t in (*parents, *parents.values()) if t != OBJECT}
         self._check_names("name", [self.name])
         self._check_names("type", list(types))
@@ -121,7 +121,8 @@ class Simulator:
             raise crash(error, f"evaluating {atom}", state) from error
 
     def objects_of(self, state: State, type_: str) -> list[str]:
-        return Task(self.signature, Problem("p", state.objects, frozenset(), ())).objects_of(type_)
+        fits = self.signature.fits
+        return [name for name, own in state.objects.items() if fits(own, type_)]
 
     def abstract(self, state: State, skip: Collection[str] = ()) -> Atoms:
         """The paper's Parse: the atoms that hold. The classifiers in `skip` are not called."""

@@ -79,7 +79,7 @@ class Viewer:
             )
         solids = {f"fixture {key}": solid for key, solid in fixtures.items()}
         solids |= {name: self.appearance(state, name) for name in state.objects}
-        for key, (look, body) in list(self._shown.items()):
+        for key, (look, _) in list(self._shown.items()):
             if key not in solids or look != (solids[key].shape, solids[key].size):
                 self.client.removeBody(self._shown.pop(key)[1])
         for key, solid in solids.items():
@@ -96,7 +96,7 @@ class Viewer:
             self.client.changeVisualShape(body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1))
         length = fixtures["the counter"].size[0]
         width = min(length, _WIDEST_VIEW)
-        return (min(max(q[0], width / 2), length - width / 2), 0.1, 0.22), max(1.05 * width + 0.45, 2.2)
+        return (min(max(q[0], width / 2), length - width / 2), 0.1, 0.25), max(1.05 * width + 0.4, 2.45)
 
 
 def require_screen() -> None:

@@ -30,7 +30,7 @@ from pddl_tamp.search.kernels.space import (
     locate_child,
     state_hash,
 )
-from pddl_tamp.search.kernels.states import Strips, applicable, open_goals, successor
+from pddl_tamp.search.kernels.states import Strips, applicable, open_goals, successor, wide
 
 QUEUES = 4  # the odd ones hold preferred edges only
 BOOST = 1000
@@ -79,8 +79,7 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
         if not goals:
             return FOUND
         reg[EVALUATED] += 1
-        reg[WORK] += len(r.value) + len(r.consumers.items) + len(r.add.items)
-        if relax(r, child, goals > 0) == DEAD_END:  # not a literal True, for which numba would compile it again
+        if relax(r, child, goals > 0, reg[WORK:]) == DEAD_END:  # not a literal True, for which numba would compile it again
             continue
         h = relaxed_plan(task.pre, task.goal, r.supporter, frontier.marks, node, frontier.plan)
         if h < frontier.best[0] or goals < frontier.best[1]:
@@ -94,7 +93,7 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
                 stale = 0
         reg[EXPANDED] += 1
         for i in range(applicable(task.pre, task.watchers, child, space.options)):
-            option = np.int64(space.options[i])
+            option = wide(space.options[i])
             reg[WORK] += 16
             for q in range(QUEUES):
                 if q % 2 == 0 or frontier.marks[option] == node:

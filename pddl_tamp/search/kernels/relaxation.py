@@ -10,7 +10,7 @@ import numpy as np
 from pddl_tamp.search.jit import subroutine
 from pddl_tamp.search.kernels.heap import pop, push
 from pddl_tamp.search.kernels.rows import Rows
-from pddl_tamp.search.kernels.states import lowest_bit
+from pddl_tamp.search.kernels.states import lowest_bit, wide
 
 BUCKETS = 2048
 CEILING = 1 << 30  # estimates stop growing here
@@ -33,13 +33,14 @@ class Relaxation(NamedTuple):
 
 
 @subroutine
-def relax(r: Relaxation, state: np.ndarray, additive: bool) -> int:
-    """h_add or h_max of `state`, or DEAD_END."""
+def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) -> int:
+    """h_add or h_max of `state`, or DEAD_END. The work done is added to `work[0]`."""
     value, progress, buckets, entries = r.value, r.progress, r.buckets, r.entries
     for i in range(len(value)):
         value[i] = DEAD_END
     for i in range(len(progress)):
         progress[i] = r.fresh[i]
+    work[0] += (len(value) + len(progress)) // 4
     used = 0
     for w in range(len(state) - 1):
         word = state[w]
@@ -68,6 +69,7 @@ def relax(r: Relaxation, state: np.ndarray, additive: bool) -> int:
         if r.is_goal[fact]:
             missing -= 1
             estimate = estimate + reached if additive else reached
+        work[0] += 4 + 2 * (r.consumers.start[fact + 1] - r.consumers.start[fact])
         change, base = ((reached << COUNT_BITS) - 1, 0) if additive else (-1, reached)
         for i in range(r.consumers.start[fact], r.consumers.start[fact + 1]):
             op = r.consumers.items[i]
@@ -84,7 +86,7 @@ def relax(r: Relaxation, state: np.ndarray, additive: bool) -> int:
                         entries[used, 0], entries[used, 1], buckets[offer] = added, buckets[offer], used
                         top = max(top, offer)
                     else:
-                        push(r.heap, offer, np.int64(added))
+                        push(r.heap, offer, wide(added))
     for i in range(level, top + 1):
         buckets[i] = 0
     return min(estimate, CEILING)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.search.jit import kernel, subroutine
-from pddl_tamp.search.kernels.states import Strips, successor
+from pddl_tamp.search.kernels.states import Strips, successor, wide
 
 PARENT, OPERATOR, SLOT, HASH, H = range(5)  # a node's columns; SLOT is its row in `states`, or 0
 NODES, STATES, EXPANDED, EVALUATED, WORK, CURRENT, PENDING, RANDOM = range(8)  # registers
@@ -45,7 +45,7 @@ def locate_child(task: Strips, space: Space, code: int) -> int:
             state = space.states[nodes[node, SLOT]]
             if not nodes[node, SLOT]:
                 successor(
-                    task, space.states[nodes[nodes[node, PARENT], SLOT]], np.int64(nodes[node, OPERATOR]), state
+                    task, space.states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state
                 )
             same = True
             for w in range(len(state)):

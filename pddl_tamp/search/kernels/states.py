@@ -15,6 +15,8 @@ from pddl_tamp.search.kernels.rows import Rows
 
 END, FORBIDDEN = -1, -1
 
+wide: Any = np.int64  # numba compiles a subroutine again for each integer type that it is called with
+
 
 class Strips(NamedTuple):
     """A ground task with positive conditions only. Every operator has at least one precondition."""
