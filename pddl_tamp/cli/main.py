@@ -12,7 +12,7 @@ import pddl_tamp
 from pddl_tamp.cli.output import Output
 from pddl_tamp.model.errors import InputError
 
-COMMANDS = "run collect learn macros export solve expand validate planners replay graph check"
+COMMANDS = "run collect learn macros export solve expand validate planners compare report replay graph check"
 
 
 def _print_version(wanted: bool) -> None:

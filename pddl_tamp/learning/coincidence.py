@@ -29,16 +29,22 @@ def without_coincidences(
         if _dispensable(frozenset(atom.args), operator):
             chance = _chance(atom, operator, support, signature)
             chances[frozenset(atom.args)] = min(chance, chances.get(frozenset(atom.args), 1.0))
-    unseen = never_true(operator, operator.pre, signature)  # the more that could have held, the likelier that one did
+    unseen = never_true(
+        operator, operator.pre, signature
+    )  # the more that could have held, the likelier that one did
     tested = len(relations) + sum(a.predicate in static and len(set(a.args)) == 2 for a in unseen)
     for pair in sorted(chances, key=lambda pair: (-chances[pair], sorted(pair))):
         if chances[pair] * tested >= LUCK and _dispensable(pair, operator):
-            operator = replace(operator, pre=tuple(a for a in operator.pre if a not in relations or set(a.args) != pair))
+            operator = replace(
+                operator, pre=tuple(a for a in operator.pre if a not in relations or set(a.args) != pair)
+            )
     return operator
 
 
 def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
-    links = {frozenset(atom.args) for atom in operator.pre if atom.predicate != EQUALS and len(atom.args) > 1} - {pair}
+    links = {frozenset(atom.args) for atom in operator.pre if atom.predicate != EQUALS and len(atom.args) > 1} - {
+        pair
+    }
     changed = {term for atom in operator.add + operator.delete for term in atom.args}
     degree = Counter(chain.from_iterable(links))
     reached = {min(pair)}
@@ -55,7 +61,9 @@ def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding
     functional = [True, True]
     for t, binding in support.items():
         if id(t.history) not in episodes:
-            first, second = ({o for o, own in t.objects.items() if signature.fits(own, types[x])} for x in atom.args)
+            first, second = (
+                {o for o, own in t.objects.items() if signature.fits(own, types[x])} for x in atom.args
+            )
             true = [args for p, args in t.before if p == atom.predicate and args[0] in first and args[1] in second]
             episodes[id(t.history)] = min(len(true) / max(len(first) * len(second) - len(first & second), 1), 1.0)
             functional = [was and len({args[i] for args in true}) == len(true) for i, was in enumerate(functional)]

@@ -34,7 +34,9 @@ class Bench:
         self.baseline: list[tuple[Problem, Measurement]] = []
         room = 2 * work / _TRIALS
         for problem in problems[:: -(-len(problems) // MAX_PROBLEMS) or 1]:
-            if self.work_left > work / 2 and isinstance(measured := self._solve(model, problem, room / 2), Measurement):
+            if self.work_left > work / 2 and isinstance(
+                measured := self._solve(model, problem, room / 2), Measurement
+            ):
                 self.baseline.append((problem, measured))
                 room -= measured.effort
         # Grounding dominates the smallest problems, and search the large ones that macros are for.

@@ -80,7 +80,7 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition]) -> tup
         if len(learned) == 1 and not any(t.failed for t in by_action[action.name]):
             simpler = without_coincidences(learned[0].operator, learned[0].support, static, signature)
             learned = [replace(learned[0], operator=simpler)]
-        for one in learned:
+        for one in sorted(learned, key=lambda one: (one.operator.add, one.operator.delete)):
             siblings = [other.operator for other in learned if other is not one]
             name = operator_name(one.operator, siblings, {*operators, *signature.by_name})
             operators[name] = replace(with_readable_parameters(one.operator), name=name)

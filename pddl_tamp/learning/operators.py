@@ -41,7 +41,9 @@ def learn_action(action: Operator, transitions: Sequence[Transition], signature:
     for cluster in sorted(clusters, key=lambda cluster: -len(cluster.members)):
         if (cluster.add or cluster.delete) and len(cluster.members) > too_few:
             odd = set(successes) if single else set()  # what the single effect leaves out is noise, not evidence
-            negatives = [t for t in transitions if t not in cluster.members and t not in odd and not _idle(cluster, t)]
+            negatives = [
+                t for t in transitions if t not in cluster.members and t not in odd and not _idle(cluster, t)
+            ]
             learned += _outcomes(action, cluster, negatives, signature, search=has_failures)
     return [one for one in learned if len(one.support) > too_few and one.probability >= MIN_PROBABILITY]
 

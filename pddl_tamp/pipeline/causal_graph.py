@@ -35,7 +35,9 @@ def draw_causal_graph(model: PathLike | Model, out: PathLike) -> None:
     axes.set_axis_off()
     box = {"boxstyle": "round,pad=0.45", "facecolor": "#eef2f8", "edgecolor": "#44506a"}
     labels = {
-        n: axes.text(at[n][0], at[n][1], n, ha="center", va="center", size=11, bbox=box, zorder=3, parse_math=False)
+        n: axes.text(
+            at[n][0], at[n][1], n, ha="center", va="center", size=11, bbox=box, zorder=3, parse_math=False
+        )
         for n in graph
     }
     figure.draw_without_rendering()  # so that arrows can stop at the boxes
@@ -52,7 +54,17 @@ def draw_causal_graph(model: PathLike | Model, out: PathLike) -> None:
         middle = start + 0.42 * (end - start) + (0.49 * _BEND * dy, -0.49 * _BEND * dx)
         text = f"{pair.count}×\n" + "\n".join(pair.predicates)
         backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        axes.text(middle[0], middle[1], text, ha="center", va="center", size=9, color=color, bbox=backing, parse_math=False)
+        axes.text(
+            middle[0],
+            middle[1],
+            text,
+            ha="center",
+            va="center",
+            size=9,
+            color=color,
+            bbox=backing,
+            parse_math=False,
+        )
     kinds = [Line2D([], [], color=_KEPT, linewidth=2.4), Line2D([], [], color=_DROPPED, linestyle="--")]
     figure.legend(
         kinds,

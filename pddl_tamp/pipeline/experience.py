@@ -171,7 +171,10 @@ def _scripted(simulator: Simulator, scenario: Scenario, rng: np.random.Generator
 
 def random_action(simulator: Simulator, state: State, rng: np.random.Generator, name: str | None = None) -> Step:
     """Any action, or the named one if the state has objects for it, on random objects."""
-    members = {op.name: [simulator.objects_of(state, p.type) for p in op.parameters] for op in simulator.signature.operators}
+    members = {
+        op.name: [simulator.objects_of(state, p.type) for p in op.parameters]
+        for op in simulator.signature.operators
+    }
     if not (names := [action for action, choices in members.items() if all(choices)]):
         raise simulator.mistake("a scenario has no objects that any action could take")
     name = name if name in names else names[rng.integers(len(names))]

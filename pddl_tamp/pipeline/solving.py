@@ -109,8 +109,12 @@ def _task(domain: PathLike | Model, problem: PathLike) -> tuple[Model | None, Ta
     if not isinstance(domain, Model) and not Path(domain).is_dir():
         return None, read_task(domain, problem)
     model = _model(domain)
-    task = parse_task(Source(domain_text(model.domain)), Source.read(problem))
-    return model, task if task.rich else model.task(task.problem)
+    return model, task_for(model, Source.read(problem))
+
+
+def task_for(model: Model, problem: Source) -> Task:
+    task = parse_task(Source(domain_text(model.domain)), problem)
+    return task if task.rich else model.task(task.problem)
 
 
 def _plan(plan: PathLike | Sequence[Step]) -> PlanFile:

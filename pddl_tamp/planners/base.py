@@ -14,6 +14,7 @@ class Planner(ABC):
     """A symbolic planner. A subclass needs only `solve`. One instance serves one thread at a time."""
 
     name: str = ""
+    seed: int = 0  # for planners that make random choices
 
     def prepare(self) -> None:
         """Load and compile whatever `solve` needs. Called before the clock starts, any number of times."""

@@ -19,8 +19,8 @@ def plugins() -> dict[str, str]:
 
 
 class PluginPlanner(Planner):
-    def __init__(self, name: str, target: str) -> None:
-        self.name, self.target, self.worker = name, target, Worker()
+    def __init__(self, name: str, target: str, seed: int) -> None:
+        self.name, self.target, self.seed, self.worker = name, target, seed, Worker()
 
     def prepare(self) -> None:
         try:
@@ -33,7 +33,9 @@ class PluginPlanner(Planner):
     def solve(self, task: Task, limits: Limits) -> Result:
         self.prepare()
         try:
-            return replace(self.worker.call(limits, _solve, self.target, task, limits), planner=self.name)
+            return replace(
+                self.worker.call(limits, _solve, self.target, task, limits, self.seed), planner=self.name
+            )
         except Stopped as stop:
             return Result(stop.status, message=stop.message, planner=self.name)
 
@@ -53,7 +55,8 @@ def _prepare(target: str) -> None:
     _instance(target).prepare()
 
 
-def _solve(target: str, task: Task, limits: Limits) -> Result:
+def _solve(target: str, task: Task, limits: Limits, seed: int) -> Result:
+    _instance(target).seed = seed
     result = _instance(target).solve(task, limits)
     if not isinstance(result, Result):
         raise Stopped(Status.FAILED, f"{target}: solve returned {type(result).__name__}, not a pddl_tamp.Result")

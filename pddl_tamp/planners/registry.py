@@ -40,7 +40,7 @@ def get_planner(name: str | None = None, seed: int = 0) -> Planner:
     from pddl_tamp.planners.plugins import PluginPlanner, plugins
 
     if name in (found := plugins()):
-        return PluginPlanner(name, found[name])
+        return PluginPlanner(name, found[name], seed)
     return EnginePlanner(name, seed, also_known=(*IN_HOUSE, *found))
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
@@ -23,6 +24,7 @@ class Worker:
         self._running: tuple[Child, Connection] | None = None
         self._prepared: set[tuple[Any, ...]] = set()
         self._cancelled = False
+        self._in_use = threading.RLock()
 
     def prepare(self, function: Callable[..., object], *args: Any) -> None:
         """Make a call that warms the process up, unless this process has had it."""
@@ -35,6 +37,10 @@ class Worker:
 
         Raises Stopped at a limit or a crash, and passes an InputError on.
         """
+        with self._in_use:
+            return self._call(limits, function, args)
+
+    def _call(self, limits: Limits, function: Callable[..., T], args: tuple[Any, ...]) -> T:
         child, connection = self._running or self._start()
         try:
             if self._cancelled:
@@ -72,6 +78,12 @@ class Worker:
         self._cancelled = True
         if running := self._running:
             running[0].cancelled.set()
+
+    def retire(self) -> None:
+        """From another thread: cancel, wait for the call to end, and close."""
+        self.cancel()
+        with self._in_use:
+            self.close()
 
     def close(self) -> None:
         running, self._running = self._running, None

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from math import lcm
 
 import numpy as np
@@ -69,7 +70,7 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
 
     budget.claim(24 * literals + 64 * operators)
     negated = np.zeros(len(relations), np.bool_)
-    for atom in (*task.problem.goal_not, *(atom for op in task.domain.operators for atom in op.pre_not)):
+    for atom in chain(task.problem.goal_not, *[op.pre_not for op in task.domain.operators]):
         if atom.predicate in relations:
             negated[relations[atom.predicate]] = True
     pre, add, delete = (empty_rows(operators, literals) for _ in range(3))
@@ -103,19 +104,18 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
     return GroundTask(task, strips, consumers, _packed(initial[changing]), rows, effort)
 
 
-def _goal_facts(task: Task, reachable: Reachable) -> list[int]:
-    facts = []
-    for wanted, atoms in ((True, task.problem.goal), (False, task.problem.goal_not)):
-        fluent = [atom for atom in atoms if atom.predicate in task.domain.fluents]
-        numbers = dict(zip(fluent, reachable.find(fluent).tolist())) if fluent else {}
-        for atom in atoms:
-            possible = (
-                (numbers[atom] or not wanted) if atom in numbers else atom.holds(task.problem.init) == wanted
-            )
-            if not possible:
-                literal = atom if wanted else f"(not {atom})"
-                raise Stopped(Status.UNSOLVABLE, f"nothing can achieve the goal {literal}")
-        facts += [2 * number + (not wanted) for number in numbers.values()]
+def _goal_facts(task: Task, reachable: Reachable) -> np.ndarray:
+    fluents, problem = task.domain.fluents, task.problem
+    true, false = (
+        [atom for atom in atoms if atom.predicate in fluents] for atoms in (problem.goal, problem.goal_not)
+    )
+    facts = 2 * reachable.find(true + false)
+    facts[len(true) :] += 1
+    impossible = [str(true[i]) for i in (facts == 0).nonzero()[0]]
+    impossible += [str(a) for a in problem.goal if a.predicate not in fluents and not a.holds(problem.init)]
+    impossible += [f"(not {a})" for a in problem.goal_not if a.predicate not in fluents and a.holds(problem.init)]
+    if impossible:
+        raise Stopped(Status.UNSOLVABLE, f"nothing can achieve the goal {impossible[0]}")
     return facts
 
 

@@ -22,7 +22,6 @@ START = Atom(" start")  # fires the rules of operators that no changing atom wou
 class Compiled:
     program: Program
     relations: Mapping[str, int]  # numbered, the static ones first, then START, then the fluents
-    static_relations: int
     width: int  # of an atom's row
     parameters: int  # the most that an operator has
 
@@ -78,9 +77,7 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
         index_start=np.array(list(accumulate((arity + 1 for arity in arities.values()), initial=0))),
         first_variable=first_variable,
     )
-    return Compiled(
-        program, relations, len(statics), width, max((len(op.parameters) for op in operators), default=0)
-    )
+    return Compiled(program, relations, width, max((len(op.parameters) for op in operators), default=0))
 
 
 def _cost_atoms(op: Operator) -> list[Atom]:

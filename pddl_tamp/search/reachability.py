@@ -1,17 +1,18 @@
 """Runs the join on a problem: the reachable atoms and operators, as rows of numbers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pddl_tamp.model.atoms import EQUALS, Atom
+from pddl_tamp.model.atoms import Atom
 from pddl_tamp.model.outcome import Status, Stopped
 from pddl_tamp.model.task import Task
 from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.encoding import Encoding, encoding
 from pddl_tamp.search.kernels import DONE, FULL, join
 from pddl_tamp.search.kernels.atom_table import find_atoms, index_atoms
-from pddl_tamp.search.program import FUNCTION, START, TYPE, Compiled, compile_domain
+from pddl_tamp.search.program import Compiled
 
 MAX_GROUND_OPERATORS = 1 << 22
 MAX_JOIN_STEPS = 300_000_000
@@ -21,22 +22,21 @@ MAX_JOIN_STEPS = 300_000_000
 class Reachable:
     compiled: Compiled
     work: join.Workspace
-    numbers: Mapping[str, int]  # of the objects, from 1
+    encoding: Encoding
     initial_atoms: int  # the atoms numbered below this hold initially
 
     def find(self, atoms: Iterable[Atom]) -> np.ndarray:
         """Each atom's number, or 0 if it is unreachable."""
-        keys = _encoded(atoms, self.compiled, self.numbers)
+        keys = self.encoding.rows(atoms)
         found = np.empty(len(keys), np.int64)
         find_atoms(self.work.atoms, self.work.table, keys, found)
         return found
 
 
 def reach(task: Task, budget: Budget) -> Reachable:
-    compiled = compile_domain(task.domain.operators, tuple(task.domain.constants), task.problem.minimize_cost)
-    numbers = {name: number for number, name in enumerate(task.objects, 1)}
-    initial = _encoded(_initial_atoms(task, compiled), compiled, numbers)
-    work = _workspace(compiled, initial, len(numbers), budget)
+    rows = encoding(task)
+    compiled, initial = rows.compiled, rows.initial_rows(task.problem)
+    work = _workspace(compiled, initial, len(rows.numbers), budget)
     reg = work.registers
     while (outcome := join.join(compiled.program, work, budget.next_pause(reg[join.WORK]))) != DONE:
         if reg[join.WORK] > MAX_JOIN_STEPS:
@@ -55,31 +55,7 @@ def reach(task: Task, budget: Budget) -> Reachable:
             atoms, links = budget.doubled(work.atoms), budget.doubled(work.links)
             work = work._replace(atoms=atoms, links=links, table=budget.doubled(work.table, keep=False))
             index_atoms(work.atoms, work.table, reg[join.ATOMS])
-    return Reachable(compiled, work, numbers, len(initial) + 1)
-
-
-def _initial_atoms(task: Task, compiled: Compiled) -> list[Atom]:
-    relations = compiled.relations
-    atoms = [atom for atom in task.problem.init if atom.predicate in relations]
-    atoms.append(START)
-    for name in relations:
-        if name.startswith(TYPE):
-            atoms += [Atom(name, (obj,)) for obj in task.objects_of(name.removeprefix(TYPE))]
-    if EQUALS in relations:
-        atoms += [Atom(EQUALS, (obj, obj)) for obj in task.objects]
-    atoms += [Atom(FUNCTION + name, args) for name, args in task.problem.values if FUNCTION + name in relations]
-    atoms.sort(key=lambda atom: (relations[atom.predicate], atom.args))
-    return atoms
-
-
-def _encoded(atoms: Iterable[Atom], compiled: Compiled, numbers: Mapping[str, int]) -> np.ndarray:
-    flat: list[int] = []
-    relations, padding = compiled.relations, [0] * (compiled.width - 1)
-    for predicate, args in atoms:
-        flat.append(relations[predicate])
-        flat += map(numbers.__getitem__, args)
-        flat += padding[len(args) :]
-    return np.array(flat, np.int32).reshape(-1, compiled.width)
+    return Reachable(compiled, work, rows, len(initial) + 1)
 
 
 def _workspace(compiled: Compiled, initial: np.ndarray, objects: int, budget: Budget) -> join.Workspace:

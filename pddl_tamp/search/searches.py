@@ -117,7 +117,9 @@ class AStar(Search):
         self.space.registers[space.RANDOM] = seed % 2**63
 
     def _run(self, until: int) -> int:
-        return astar(self.task.strips, self.relaxation, self.space, self.heap, self.heuristic, self.least, self.tree, until)
+        return astar(
+            self.task.strips, self.relaxation, self.space, self.heap, self.heuristic, self.least, self.tree, until
+        )
 
     def _grow(self) -> None:
         if self.space.registers[space.NODES] == len(self.space.nodes):

@@ -79,7 +79,9 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
         if not goals:
             return FOUND
         reg[EVALUATED] += 1
-        if relax(r, child, goals > 0, reg[WORK:]) == DEAD_END:  # not a literal True, for which numba would compile it again
+        if (
+            relax(r, child, goals > 0, reg[WORK:]) == DEAD_END
+        ):  # not a literal True, for which numba would compile it again
             continue
         h = relaxed_plan(task.pre, task.goal, r.supporter, frontier.marks, node, frontier.plan)
         if h < frontier.best[0] or goals < frontier.best[1]:

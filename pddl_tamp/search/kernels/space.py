@@ -44,9 +44,7 @@ def locate_child(task: Strips, space: Space, code: int) -> int:
         if nodes[node, HASH] == code:
             state = space.states[nodes[node, SLOT]]
             if not nodes[node, SLOT]:
-                successor(
-                    task, space.states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state
-                )
+                successor(task, space.states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state)
             same = True
             for w in range(len(state)):
                 same &= state[w] == space.child[w]

@@ -1,0 +1,1 @@
+"""Planner comparisons. Runs leave plain records, and every report is made from those alone."""

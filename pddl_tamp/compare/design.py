@@ -1,0 +1,183 @@
+"""From suites to runs: finds the problems, learns the models, and fingerprints what each run depends on."""
+
+import hashlib
+import inspect
+import json
+import logging
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from pddl_tamp.compare.experiment import PDDL_TIMEOUT, Suite, Variant
+from pddl_tamp.compare.folders import find_tasks
+from pddl_tamp.compare.results import FORMAT
+from pddl_tamp.compare.runs import EnvironmentSource, Row, RunSpec, Text, versions
+from pddl_tamp.envs.registry import opened_environment, portable_spec
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.storage import model_files
+from pddl_tamp.model.errors import InputError
+from pddl_tamp.model.outcome import Limits
+from pddl_tamp.pddl.files import read_text
+from pddl_tamp.pipeline.experience import Stream, gather, generator, oracle_model
+from pddl_tamp.pipeline.running import check_counts, learn_from, problem_size, time_limit
+from pddl_tamp.pipeline.training import add_macros
+from pddl_tamp.planners.registry import IN_HOUSE, get_planner
+from pddl_tamp.world.simulator import Simulator
+
+log = logging.getLogger(__name__)
+
+MINED_PROBLEMS = 2  # the smallest of each domain
+
+
+class _Contender(NamedTuple):
+    name: str
+    command: str  # the name as it works from any folder
+    program: str  # a hash of the files that a cmd: planner is made of
+
+
+def runs_of(suite: Suite) -> list[RunSpec]:
+    planners = [_resolved(name) for name in dict.fromkeys(suite.planners)]
+    return list((_pddl_runs if suite.is_pddl else _environment_runs)(suite, planners))
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _resolved(planner: str) -> _Contender:
+    if planner in IN_HOUSE:
+        return _Contender(planner, planner, "")
+    with get_planner(planner) as made:  # so that a wrong name stops the grid before it starts
+        if planner.startswith("fast-downward:"):
+            made.prepare()
+        words: list[str] = getattr(made, "words", [])
+    files = [
+        hashlib.sha256(Path(word).read_bytes()).hexdigest()
+        for word in words
+        if Path(word).is_absolute() and Path(word).is_file()
+    ]
+    return _Contender(planner, f"cmd:{shlex.join(words)}" if words else planner, digest(files) if files else "")
+
+
+def _spec(
+    suite: Suite,
+    variant: Variant,
+    planner: _Contender,
+    problem: str,
+    seed: int,
+    limits: Limits,
+    inputs: Row,
+    extra: Row,
+) -> RunSpec:
+    name, command, program = planner
+    inputs = inputs | ({"planner": program} if program else {})
+    names = {"suite": suite.label, "problem": problem, "planner": name, "variant": variant.name, "seed": seed}
+    bounds = {"timeout": float(limits.seconds or 0), "memory_mb": float(limits.memory_mb)}
+    key = digest(names, bounds, inputs, versions())
+    identity = {"format": FORMAT, **names, **bounds, **extra, "inputs": inputs, "key": key}
+    return RunSpec(identity, command, seed, limits, refinement=variant.refinement)
+
+
+def _pddl_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunSpec]:
+    root, variants = Path(suite.source), suite.parsed_variants()
+    for variant in variants:
+        if variant.base not in ("none", "auto") or not variant.ips or variant.refinement != "informed":
+            raise InputError(
+                f"{root}: variant '{variant.name}' needs an environment; PDDL takes none, auto or auto+costs"
+            )
+    tasks, limits = find_tasks(root), Limits(suite.timeout or PDDL_TIMEOUT, suite.memory)
+
+    @cache
+    def text(path: Path) -> tuple[Text, str]:
+        content = read_text(path)
+        return Text(str(path), content), digest(content)
+
+    @cache
+    def mined(domain: Path) -> tuple[Model | None, list[Path]]:
+        """Macros from the smallest problems, which are then left out of every variant's runs."""
+        own = sorted((p for d, p in tasks if d == domain), key=lambda path: path.stat().st_size)
+        if len(own) <= MINED_PROBLEMS or all(variant.base == "none" for variant in variants):
+            return None, []
+        try:
+            model = add_macros(domain, own[:MINED_PROBLEMS])
+        except InputError as error:
+            log.warning("no macros for %s: %s", domain, error)
+            return None, []
+        log.info("Mined %d macro(s) for %s", len(model.macros), domain)
+        return model if model.macros else None, own[:MINED_PROBLEMS]
+
+    for domain, problem in tasks:
+        macros, training = mined(domain)
+        name = problem.relative_to(root).as_posix() if root.is_dir() else problem.name
+        for variant, planner, seed in product(variants, planners, dict.fromkeys(suite.seeds)):
+            if problem not in training:
+                model = macros if variant.base == "auto" else None
+                model = model.counting_steps() if model and variant.costs else model
+                inputs = {"domain": text(domain)[1], "problem": text(problem)[1]} | (
+                    {"model": _fingerprint(model)} if model else {}
+                )
+                spec = _spec(
+                    suite,
+                    variant,
+                    planner,
+                    name,
+                    seed,
+                    limits,
+                    inputs,
+                    {"macros": len(model.macros) if model else 0},
+                )
+                yield replace(spec, model=model, files=(text(domain)[0], text(problem)[0]))
+
+
+def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunSpec]:
+    check_counts(suite.problems, suite.size)
+    if ":" not in suite.source and "/" in suite.source:
+        raise InputError(f"{suite.source}: no such file or folder")
+    with opened_environment(suite.source, suite.robot) as env:
+        simulator, spec = Simulator(env), portable_spec(env) if ".py:" in suite.source else suite.source
+        code = Path(inspect.getfile(type(env))).read_text("latin-1")
+        robot = env.describe(simulator.scenario(env.training_sizes[0], generator(0, Stream.CHECK)).state).get(
+            "robot", {}
+        )
+        source = EnvironmentSource(
+            spec, robot.get("spec") if suite.robot else suite.robot, code if ".py:" in spec else None
+        )
+        world = digest(code, {key: value for key, value in robot.items() if key != "urdf"}, source.robot)
+        for seed in dict.fromkeys(suite.seeds):
+            experience = None
+            for variant in suite.parsed_variants():
+                if variant.base == "oracle":
+                    model, learn_s = oracle_model(simulator), 0.0
+                else:
+                    experience = experience or gather(simulator, seed)
+                    log.info("Learning %s, %s, seed %d", suite.label, variant.name, seed)
+                    model, learn_s = learn_from(experience, variant.base, variant.ips, seed)
+                model = model.counting_steps() if variant.costs else model
+                counts = {
+                    "operators": len(model.domain.operators),
+                    "macros": len(model.macros),
+                    "predicates": len(model.predicates),
+                }
+                inputs = {"environment": world, "model": _fingerprint(model)}
+                for index, planner in product(range(suite.problems), planners):
+                    size = problem_size(env, index, suite.size)
+                    limits = Limits(time_limit(env, size, suite.timeout), suite.memory)
+                    run = _spec(
+                        suite,
+                        variant,
+                        planner,
+                        f"p{index + 1:02d}",
+                        seed,
+                        limits,
+                        inputs | {"size": size},
+                        counts | {"learn_s": learn_s},
+                    )
+                    yield replace(run, model=model, environment=source, index=index, size=size)
+
+
+def _fingerprint(model: Model) -> str:
+    return digest(model_files(model))

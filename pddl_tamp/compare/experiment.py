@@ -1,0 +1,135 @@
+"""What to compare: from flags, or from a TOML file."""
+
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from pddl_tamp.envs.registry import BUILT_IN
+from pddl_tamp.model.errors import InputError, suggestion
+from pddl_tamp.model.outcome import DEFAULT_MEMORY_MB, Limits
+from pddl_tamp.pddl.files import PathLike, read_text
+
+PDDL_TIMEOUT = 60.0
+MAX_RUNS = 1_000_000
+_BASES, _MODIFIERS = ("none", "pairs", "auto", "oracle"), ("no-ips", "costs", "chronological")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which operators to plan with, and how to refine: a base, then modifiers, as in 'pairs+no-ips'."""
+
+    name: str
+    base: str
+    ips: bool
+    costs: bool
+    refinement: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Variant":
+        base, *modifiers = text.lower().split("+")
+        for word, known in ((base, _BASES), *((modifier, _MODIFIERS) for modifier in modifiers)):
+            if word not in known:
+                usage = f"{', '.join(_BASES)}, then any of {', '.join('+' + m for m in _MODIFIERS)}"
+                raise InputError(f"unknown variant '{text}'{suggestion(word, known)} (use {usage})")
+        refinement = "chronological" if "chronological" in modifiers else "informed"
+        return cls(text.lower(), base, "no-ips" not in modifiers, "costs" in modifiers, refinement)
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A folder of PDDL or an environment, with the grid to run on it. An empty setting means the default."""
+
+    source: str
+    name: str = ""
+    planners: Sequence[str] = ()
+    variants: Sequence[str] = ()
+    seeds: Sequence[int] = (0,)
+    timeout: float | None = None
+    memory: float = DEFAULT_MEMORY_MB
+    problems: int = 20  # of an environment, for each seed
+    size: int | None = None
+    robot: str | None = None
+
+    @property
+    def is_pddl(self) -> bool:
+        """A folder called like a built-in environment must be written with a slash, as in ./blocks."""
+        return self.source not in BUILT_IN and (
+            os.path.isdir(self.source) or self.source.lower().endswith(".pddl")
+        )
+
+    @property
+    def label(self) -> str:
+        own = Path(self.source).resolve().name if self.is_pddl else self.source.rpartition(":")[2]
+        return self.name or (f"{own}-{self.size}" if self.size and not self.is_pddl else own)
+
+    def parsed_variants(self) -> list[Variant]:
+        return [
+            Variant.parse(text) for text in dict.fromkeys(self.variants or ["none" if self.is_pddl else "auto"])
+        ]
+
+
+_KINDS: Mapping[str, tuple[Any, bool]] = {  # each setting's type, and whether it is a list of those
+    **dict.fromkeys(("source", "name", "robot"), (str, False)),
+    **dict.fromkeys(("planners", "variants"), (str, True)),
+    **dict.fromkeys(("timeout", "memory"), (int | float, False)),
+    **dict.fromkeys(("problems", "size"), (int, False)),
+    "seeds": (int, True),
+}
+
+
+def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
+    """The suites that the sources name or describe. Settings other than None override a file's."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    suites = []
+    for source in map(str, sources):
+        listed = _from_file(Path(source)) if source.lower().endswith(".toml") else [Suite(source)]
+        suites += [replace(suite, **given) for suite in listed]
+    for suite in suites:
+        Limits(suite.timeout, suite.memory)
+        variants = suite.parsed_variants()
+        if not suite.planners:
+            raise InputError(f"{suite.source}: no planner to compare; give at least one --planner")
+        if not suite.seeds or min(suite.seeds) < 0:
+            raise InputError(f"{suite.source}: it needs at least one seed, and seeds must be 0 or more")
+        if len(suite.planners) * len(variants) * len(suite.seeds) * suite.problems > MAX_RUNS:
+            raise InputError(f"{suite.source}: past the limit of {MAX_RUNS:,} runs")
+    return suites
+
+
+def _from_file(path: Path) -> list[Suite]:
+    text = read_text(path, 1)
+    try:
+        shared = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+    def mistake(key: str, what: str) -> InputError:
+        lines = (number for number, line in enumerate(text.split("\n"), 1) if line.lstrip(" \t[").startswith(key))
+        return InputError(f"{path}:{next(lines, 1)}: {what}")
+
+    tables = shared.pop("suite", [{}])
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise mistake("suite", "each suite must be a [[suite]] table")
+    suites = []
+    for table in tables:
+        entry = {**shared, **table}
+        for key, value in entry.items():
+            if key not in _KINDS:
+                raise mistake(key, f"unknown setting '{key}'{suggestion(key, (f.name for f in fields(Suite)))}")
+            kind, is_list = _KINDS[key]
+            items = value if isinstance(value, list) else [value]
+            if isinstance(value, list) != is_list or not all(
+                isinstance(x, kind) and type(x) is not bool for x in items
+            ):
+                wanted = "text" if kind is str else "whole number" if kind is int else "number"
+                raise mistake(key, f"'{key}' must be a {f'list, each item a {wanted}' if is_list else wanted}")
+        if "source" not in entry:
+            raise mistake("suite", "a suite needs a 'source': a folder of PDDL, or an environment")
+        file, colon, name = entry["source"].partition(":")
+        if entry["source"] not in BUILT_IN and (path.parent / file).exists():
+            entry["source"] = f"{path.parent / file}{colon}{name}"
+        suites.append(Suite(**entry))
+    return suites

@@ -1,0 +1,76 @@
+"""`compare`: run a grid, resumably, and report on it."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from pddl_tamp.compare.cluster import run_on_cluster
+from pddl_tamp.compare.design import runs_of
+from pddl_tamp.compare.experiment import load_suites
+from pddl_tamp.compare.local import run_locally
+from pddl_tamp.compare.reports import report
+from pddl_tamp.compare.results import Journal, exclusive
+from pddl_tamp.compare.runs import Row, RunSpec
+from pddl_tamp.model.errors import InputError
+from pddl_tamp.pddl.files import PathLike, check_writable
+
+log = logging.getLogger(__name__)
+
+
+def compare_planners(
+    suites: PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    planners: Sequence[str] | None = None,
+    variants: Sequence[str] | None = None,
+    seeds: Sequence[int] | None = None,
+    problems: int | None = None,
+    size: int | None = None,
+    timeout: float | None = None,
+    memory_mb: float | None = None,
+    robot: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    reports: bool = True,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[Row]:
+    """Run planners × variants × problems × seeds into `out/results.jsonl`, and return the rows.
+
+    A suite is a folder of PDDL, an environment or a TOML file. Runs that the file already holds, with the same
+    inputs, limits and versions, are not repeated. `progress(done, total)` is called after each run.
+    """
+    if jobs < 1:
+        raise InputError(f"the number of jobs must be at least 1, not {jobs}")
+    check_writable(out)
+    settings = {"planners": planners, "variants": variants, "seeds": seeds, "problems": problems, "size": size}
+    sources = [suites] if isinstance(suites, str | os.PathLike) else suites
+    loaded = load_suites(sources, **settings, timeout=timeout, memory=memory_mb, robot=robot)
+    specs = _distinct([spec for suite in loaded for spec in runs_of(suite)])
+    with exclusive(Path(out)):
+        journal = Journal(Path(out), specs.keys())
+        todo = [spec for key, spec in specs.items() if key not in journal.rows]
+        log.info("%d runs, of which %d are done already", len(specs), len(journal.rows))
+        if progress:
+            progress(len(journal.rows), len(specs))
+        with closing(
+            run_on_cluster(todo, scheduler) if scheduler and todo else run_locally(todo, jobs)
+        ) as finished:
+            for row in finished:
+                journal.append(row)
+                if progress:
+                    progress(len(journal.rows), len(specs))
+        if reports:
+            report(out)
+    return [journal.rows[key] for key in specs]
+
+
+def _distinct(specs: Sequence[RunSpec]) -> dict[str, RunSpec]:
+    """The runs by key. Two different runs must not go by the same names, or a report would mix them up."""
+    named: dict[tuple[object, ...], RunSpec] = {}
+    for spec in specs:
+        names = tuple(spec.identity[field] for field in ("suite", "problem", "planner", "variant", "seed"))
+        if named.setdefault(names, spec).identity["key"] != spec.identity["key"]:
+            raise InputError(f"two different suites are both called '{names[0]}'; give them names in a TOML file")
+    return {spec.identity["key"]: spec for spec in named.values()}
