@@ -1,0 +1,8 @@
+(define (problem p01)
+  (:domain blocks)
+  (:objects block0 block1 block2 block3 block4 block5 - block)
+  (:init (clear block0) (clear block3) (clear block4) (clear block5) (handempty) (on block2 block1)
+    (on block3 block2) (ontable block0) (ontable block1) (ontable block4) (ontable block5))
+  (:goal (and (ontable block0) (on block1 block0) (on block2 block1) (on block3 block2)
+    (on block4 block3) (on block5 block4)))
+)

@@ -1,0 +1,8 @@
+(define (problem p02)
+  (:domain blocks)
+  (:objects block0 block1 block2 block3 block4 block5 - block)
+  (:init (clear block3) (clear block5) (handempty) (on block1 block0) (on block2 block1)
+    (on block3 block2) (on block5 block4) (ontable block0) (ontable block4))
+  (:goal (and (ontable block0) (ontable block5) (on block1 block0) (on block2 block1)
+    (on block3 block2) (on block4 block3)))
+)

@@ -1,0 +1,8 @@
+(define (problem p03)
+  (:domain blocks)
+  (:objects block0 block1 block2 block3 block4 block5 - block)
+  (:init (clear block0) (clear block1) (clear block2) (clear block5) (handempty) (on block4 block3)
+    (on block5 block4) (ontable block0) (ontable block1) (ontable block2) (ontable block3))
+  (:goal (and (ontable block0) (ontable block1) (ontable block4) (on block2 block1)
+    (on block3 block2) (on block5 block4)))
+)

@@ -1,0 +1,6 @@
+(define (problem p01)
+  (:domain cover)
+  (:objects block0 block1 - block targ0 targ1 - targ)
+  (:init (handempty))
+  (:goal (and (covers block0 targ0) (covers block1 targ1)))
+)

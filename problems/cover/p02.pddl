@@ -1,0 +1,6 @@
+(define (problem p02)
+  (:domain cover)
+  (:objects block0 block1 - block targ0 targ1 - targ)
+  (:init (handempty))
+  (:goal (and (covers block1 targ1)))
+)
