@@ -151,7 +151,8 @@ def test_packages_import_only_from_those_above_them():
     [
         ("import pddl_tamp.cli.main as m; m.application()", "numpy numba unified_planning pybullet matplotlib"),
         (
-            "import pddl_tamp as t; t.learn; t.solve('domains/cover.pddl', 'problems/cover/p01.pddl', planner='astar')",
+            "import pddl_tamp as t; t.learn;"
+            "t.solve('domains/cover.pddl', 'problems/cover/p01.pddl', planner='astar')",
             "pybullet unified_planning",
         ),
     ],

@@ -154,7 +154,8 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(suite, write, tmp_pa
 
 
 def test_an_environment_grid_from_a_toml_file(write, tmp_path):
-    text = 'planners = ["astar"]\nseeds = [0, 3]\nproblems = 2\n[[suite]]\nsource = "cover"\nvariants = ["none", "pairs+no-ips", "oracle"]\n'
+    text = 'planners = ["astar"]\nseeds = [0, 3]\nproblems = 2\n'
+    text += '[[suite]]\nsource = "cover"\nvariants = ["none", "pairs+no-ips", "oracle"]\n'
     rows = pddl_tamp.compare_planners(write("e.toml", text), tmp_path / "c")
     assert len(rows) == 12 and all(row["status"] == "solved" and row["sampling_s"] > 0 for row in rows)
     assert {(row["variant"], row["macros"], row["predicates"]) for row in rows} == {
@@ -244,7 +245,8 @@ def test_a_table_sorts_in_a_browser(reported, tmp_path):
         for (const click of [1, 2]) { heading.firstChild.click(); seen.push(order()); }
         document.querySelector("pre").textContent = seen.join(", ");
       }</script>""")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update"
     flags += " --disable-sync --allow-file-access-from-files --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
     command = [
         browser,

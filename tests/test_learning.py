@@ -110,7 +110,8 @@ def test_hierarchies_constants_repeated_objects_and_hidden_effects():
       (:action drive :parameters (?v - vehicle ?a ?b - place) :precondition (at ?v ?a)
         :effect (and (at ?v ?b) (seen ?b) (not (at ?v ?a)) (not (fuelled ?v))))
       (:action fuel :parameters (?v - van) :precondition (at ?v depot) :effect (fuelled ?v)))"""
-    problem = "(define (problem p) (:domain d) (:objects v - van w - vehicle a b c - place) (:init (at v depot) (at w a)) (:goal (and)))"
+    problem = """(define (problem p) (:domain d) (:objects v - van w - vehicle a b c - place)
+      (:init (at v depot) (at w a)) (:goal (and)))"""
     task = task_of(domain, problem)
     operators = learned(task, [trace for seed in range(40) for trace in walks(task, 12, seed)])
     assert shape(operators["drive"])[2:] == shape(task.domain.by_name["drive"])[2:]

@@ -61,7 +61,8 @@ def test_demonstrations_can_replace_the_oracle(variant, tmp_path):
 
     def demonstrate(self, scenario, rng):
         (car,) = scenario.goal[0].args
-        return [(("tow", ["car0"]), []), (("leave", ["car0"]), [19]), (("tow", [car]), []), (("park", [car]), [21])]
+        clear_the_bay = [(("tow", ["car0"]), []), (("leave", ["car0"]), [19])]
+        return [*clear_the_bay, (("tow", [car]), []), (("park", [car]), [21])]
 """
     assert pddl_tamp.run(variant(extra=script), planner="astar").solved == 1
     pddl_tamp.collect(variant(extra=script), tmp_path)

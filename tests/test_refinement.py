@@ -18,7 +18,8 @@ class Slots(Environment):
         Predicate("follows", ["thing", "thing"], lambda state, a, b: state[b]["then"] == a),
     )
     actions = (Action("put", ["thing"], lambda state, rng, t: [rng.random()]),)
-    oracle = """(define (domain slots) (:types thing) (:predicates (placed ?t - thing) (turn ?t - thing) (follows ?a ?b - thing))
+    oracle = """(define (domain slots) (:types thing)
+      (:predicates (placed ?t - thing) (turn ?t - thing) (follows ?a ?b - thing))
       (:action put :parameters (?t ?next - thing) :precondition (and (turn ?t) (follows ?next ?t))
         :effect (and (placed ?t) (turn ?next) (not (turn ?t)))))"""
     test_sizes = (9,)
@@ -102,7 +103,8 @@ def test_an_unrefinable_first_skeleton_gives_way_to_the_next(planner):
             Predicate("there", [], lambda s: s["x"]["at"] == 2),
         )
         actions = (Action("leap", []), Action("walk", []), Action("arrive", []))
-        oracle = """(define (domain r) (:predicates (near) (there)) (:action leap :effect (there)) (:action walk :effect (near))
+        oracle = """(define (domain r) (:predicates (near) (there))
+          (:action leap :effect (there)) (:action walk :effect (near))
           (:action arrive :precondition (near) :effect (and (there) (not (near)))))"""
 
         def scenario(self, size, rng):
@@ -159,12 +161,12 @@ def test_a_pruned_classifier_is_never_called(trained):
     assert "isblock" in calls
 
 
-@pytest.mark.parametrize(("drop", "noise"), [(0, 0), (0.3, 0), (0, 0.004)])
+@pytest.mark.parametrize(("drop", "noise"), [(0, 0), (0.4, 0), (0, 0.004)])
 def test_the_executor_recovers(drop, noise, environment, trained):
     env, rng = environment("kitchen"), np.random.default_rng(0)
     scenario, world = env.scenario(3, rng), Mishaps(env, rng, drop=drop, noise=noise)
     execution = pddl_tamp.execute(env, trained("kitchen"), scenario, world, planner="astar")
-    assert execution.finished and (execution.replans > 0) == (drop > 0)
+    assert execution.finished and (execution.replans > 0) == (world.drops > 0) == (drop > 0)
     holds = {p.name: p.holds for p in env.predicates}
     assert all(holds[atom.predicate](execution.state, *atom.args) for atom in scenario.goal)
     observed = [scenario.state, *(step.after for step in execution.steps)]

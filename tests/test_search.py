@@ -46,7 +46,7 @@ def literals(true, false):
 
 
 def relaxed(task):
-    """Each ground operator as (cost, literals needed, literals given), with a negated atom as a fact of its own."""
+    """Each ground operator as (cost, literals needed, literals given), a negated atom being a fact."""
     return {
         step: (
             (task.problem.values[op.cost] if isinstance(op.cost, Atom) else op.cost)
@@ -171,7 +171,8 @@ def test_a_longer_but_cheaper_way_is_taken(name):
     domain = """(define (domain roads) (:predicates (at ?x)) (:functions (length ?a ?b) (total-cost))
       (:action go :parameters (?a ?b) :precondition (at ?a)
         :effect (and (at ?b) (not (at ?a)) (increase (total-cost) (length ?a ?b)))))"""
-    problem = """(define (problem p) (:domain roads) (:objects a b c d) (:goal (at d)) (:metric minimize (total-cost))
+    problem = """(define (problem p) (:domain roads) (:objects a b c d) (:goal (at d))
+      (:metric minimize (total-cost))
       (:init (at a) (= (length a d) 50) (= (length a b) 0.5) (= (length b c) 1) (= (length c d) 1)))"""
     assert solve(name, task_of(domain, problem)).cost == 2.5
 
@@ -248,7 +249,8 @@ def test_absurd_grounding_is_refused():
     domain = (
         "(define (domain d) (:predicates (done)) (:action a :parameters (?a ?b ?c ?d ?e ?f ?g ?h) :effect (done)))"
     )
-    problem = f"(define (problem p) (:domain d) (:objects {' '.join(f'o{i}' for i in range(60))}) (:init) (:goal (done)))"
+    objects = " ".join(f"o{i}" for i in range(60))
+    problem = f"(define (problem p) (:domain d) (:objects {objects}) (:init) (:goal (done)))"
     result = solve("astar", task_of(domain, problem))
     assert result.status == Status.MEMORY
     assert "too large to ground" in result.message

@@ -81,9 +81,7 @@ def command(
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
     lines = [*model_lines(result.model, in_full=False), *_problem_lines(result)]
-    lines.append(
-        f"Wrote the PDDL to {folder / 'model' / 'domain.pddl'} and {folder / 'problems'}, and plans to {folder / 'plans'}"
-    )
+    lines.append(f"Wrote the PDDL to {folder}/model/domain.pddl and {folder}/problems, plans to {folder}/plans")
     lines += [f"Drew the plan in {render}"] if render and shown else []
     output.finish(record, lines, ok=result.solved == problems)
 
@@ -110,7 +108,8 @@ def _problem_lines(result: "pddl_tamp.Run") -> Iterator[str]:
         outcome = (
             f"verified plan of {len(s.steps)} steps, from {s.planner}" if s.solved else f"{s.status}: {s.message}"
         )
-        yield f"p{number:02d}: {outcome} (search {s.search_s:.3f} s, sampling {s.sampling_s:.3f} s, motion {s.motion_s:.3f} s)"
+        times = f"search {s.search_s:.3f} s, sampling {s.sampling_s:.3f} s, motion {s.motion_s:.3f} s"
+        yield f"p{number:02d}: {outcome} ({times})"
         if len(result.solutions) == 1:
             yield from (f"  {i:3d} {step.action}" for i, step in enumerate(s.steps, 1))
     yield f"Solved {result.solved} of {len(result.solutions)}"

@@ -17,7 +17,8 @@ def page(summaries: Sequence[Summary], pictures: Sequence[Mapping[str, bytes]], 
     allowed = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{allowed}'"
     parts = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         f"<title>Planner comparison</title><style>{style}</style></head><body><h1>Planner comparison</h1>",
         f"<p>{len(rows)} runs. Click a heading to sort by it.</p>",
@@ -32,9 +33,8 @@ def page(summaries: Sequence[Summary], pictures: Sequence[Mapping[str, bytes]], 
         for table in (_failures(summary), _by_problem(summary)):
             if table.rows:
                 opened = " open" * (len(table.rows) <= 40)
-                parts.append(
-                    f"<details{opened}><summary>{table.title} ({len(table.rows)})</summary>{_table(table)}</details>"
-                )
+                heading = f"<summary>{table.title} ({len(table.rows)})</summary>"
+                parts.append(f"<details{opened}>{heading}{_table(table)}</details>")
     parts += ["<h2>Set-up</h2>", _table(_setup(rows)), f"<script>{script}</script></body></html>"]
     return "\n".join(parts) + "\n"
 

@@ -11,7 +11,8 @@ from pddl_tamp.compare.statistics import PHASES, Figure, Row, Summary
 
 _MEANS = {"seconds": "Time (s)", "search_s": "Search (s)", "sampling_s": "Sampling (s)", "motion_s": "Motion (s)"}
 _MEANS |= {"steps": "Steps", "expanded": "Expanded"}
-_RUN_COLUMNS = "suite problem planner variant seed status seconds search_s sampling_s motion_s steps cost expanded validated message"
+_RUN_COLUMNS = "suite problem planner variant seed status seconds search_s sampling_s motion_s"
+_RUN_COLUMNS += " steps cost expanded validated message"
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}"}
 _LATEX |= {c: "\\" + c for c in "&%$#_{}"}
@@ -35,7 +36,8 @@ class Table:
 def number_text(value: float, like: float | None = None) -> str:
     """About three significant digits, or as many decimals as `like` would get."""
     size = abs(value if like is None else like)
-    return f"{value:.{next((d for d, floor in enumerate((100, 10, 1, 0.1, 0.01)) if size >= floor), 5 if size else 0)}f}"
+    decimals = next((d for d, floor in enumerate((100, 10, 1, 0.1, 0.01)) if size >= floor), 5 if size else 0)
+    return f"{value:.{decimals}f}"
 
 
 def figure_cell(figure: Figure | None) -> Cell:

@@ -31,7 +31,7 @@ def known_environments() -> dict[str, str]:
 
 
 def load_environment(spec: str, robot: str | None = None) -> Environment:
-    """The environment that ENV names: a built-in one, an entry point, `path/to/file.py:Class` or `module:Class`."""
+    """The environment that ENV names: a built-in one, an entry point, `FILE.py:Class` or `module:Class`."""
     kind = environment_class(spec)
     if robot is not None and "robot" not in inspect.signature(kind).parameters:
         raise InputError(f"environment '{spec}' has no robot to choose")

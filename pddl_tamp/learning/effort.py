@@ -44,7 +44,7 @@ class Bench:
         del self.baseline[max(MIN_PROBLEMS, len(self.baseline) // 3) :]
 
     def effort(self, model: Model) -> float | str:
-        """The mean of the model's efforts, each relative to that without macros; or why it is out of the running."""
+        """The model's mean effort, relative to that without macros; or why it is out of the running."""
         if not self.baseline:
             return "no training problem was solved quickly enough to measure it"
         if self.work_left <= 0:

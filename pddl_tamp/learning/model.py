@@ -103,7 +103,7 @@ class Model:
         )
 
     def counting_steps(self) -> "Model":
-        """Each macro costs as many as it has steps, so that an optimal planner stays optimal in primitive steps."""
+        """Each macro costs as many as it has steps, so an optimal planner stays optimal in primitive steps."""
         if any(op.cost for op in self.domain.operators):
             return self  # the domain has costs of its own, and its macros carry them already
         operators = tuple(replace(op, cost=len(self.macros.get(op.name, [op]))) for op in self.domain.operators)

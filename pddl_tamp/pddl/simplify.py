@@ -1,7 +1,7 @@
 """Compiles away what plain planners lack: union types, negation, equality and costs."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
@@ -78,11 +78,11 @@ def without_costs(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     ]
 
 
-def without_negation(domain: Domain, problems: Sequence[Problem]) -> Tasks:
-    """Each negated predicate `p` gets an opposite, `not-p`, that the operators keep up to date."""
+def without_negation(domain: Domain, problems: Sequence[Problem], only: Collection[str] | None = None) -> Tasks:
+    """Each negated predicate `p`, or `only` those, gets an opposite, `not-p`, that operators keep up to date."""
     negated = [atom for op in domain.operators for atom in op.pre_not] + [a for p in problems for a in p.goal_not]
     predicates, opposite = dict(domain.predicates), {}
-    for name in sorted({atom.predicate for atom in negated} - {EQUALS}):
+    for name in sorted({atom.predicate for atom in negated if only is None or atom.predicate in only} - {EQUALS}):
         opposite[name] = fresh_name(f"not-{name}", predicates)
         arities = range(len(domain.predicates[name]))
         predicates[opposite[name]] = tuple(_covering(domain, name, i) for i in arities)
@@ -94,7 +94,7 @@ def without_negation(domain: Domain, problems: Sequence[Problem]) -> Tasks:
                     Status.UNSUPPORTED, f"removing negation splits '{operator.name}' into too many cases"
                 )
             name = case.name if number == 1 else fresh_name(f"{case.name}__{number}", domain.by_name)
-            operators[name] = replace(case, name=name, pre_not=_equalities(case.pre_not)).extended(
+            operators[name] = replace(case, name=name, pre_not=_except(case.pre_not, opposite)).extended(
                 pre=_renamed(case.pre_not, opposite),
                 add=_renamed(case.delete, opposite),
                 delete=_renamed(case.add, opposite),
@@ -110,7 +110,9 @@ def without_negation(domain: Domain, problems: Sequence[Problem]) -> Tasks:
         ]
         goal = problem.goal + _renamed(problem.goal_not, opposite)
         compiled.append(
-            replace(problem, init=problem.init.union(false), goal=goal, goal_not=_equalities(problem.goal_not))
+            replace(
+                problem, init=problem.init.union(false), goal=goal, goal_not=_except(problem.goal_not, opposite)
+            )
         )
     return replace(domain, predicates=predicates, operators=tuple(operators.values())), compiled
 
@@ -120,12 +122,14 @@ def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     same, distinct = ({EQUALS: fresh_name(name, domain.predicates)} for name in ("same", "distinct"))
 
     def positive(true: tuple[Atom, ...], false: tuple[Atom, ...]) -> tuple[Atom, ...]:
-        return _others(true) + _renamed(true, same) + _renamed(false, distinct)
+        return _except(true, same) + _renamed(true, same) + _renamed(false, distinct)
 
     operators = tuple(
-        replace(o, pre=positive(o.pre, o.pre_not), pre_not=_others(o.pre_not)) for o in domain.operators
+        replace(o, pre=positive(o.pre, o.pre_not), pre_not=_except(o.pre_not, same)) for o in domain.operators
     )
-    problems = [replace(p, goal=positive(p.goal, p.goal_not), goal_not=_others(p.goal_not)) for p in problems]
+    problems = [
+        replace(p, goal=positive(p.goal, p.goal_not), goal_not=_except(p.goal_not, same)) for p in problems
+    ]
     used = {a.predicate for op in operators for a in op.pre}.union(*(p.goal_predicates for p in problems))
     names = [name for name in (same[EQUALS], distinct[EQUALS]) if name in used]
     predicates = {**domain.predicates, **dict.fromkeys(names, (Parameter("?a"), Parameter("?b")))}
@@ -183,9 +187,5 @@ def _renamed(atoms: Iterable[Atom], names: dict[str, str]) -> tuple[Atom, ...]:
     return tuple(Atom(names[atom.predicate], atom.args) for atom in atoms if atom.predicate in names)
 
 
-def _equalities(atoms: Iterable[Atom]) -> tuple[Atom, ...]:
-    return tuple(atom for atom in atoms if atom.predicate == EQUALS)
-
-
-def _others(atoms: Iterable[Atom]) -> tuple[Atom, ...]:
-    return tuple(atom for atom in atoms if atom.predicate != EQUALS)
+def _except(atoms: Iterable[Atom], predicates: Collection[str]) -> tuple[Atom, ...]:
+    return tuple(atom for atom in atoms if atom.predicate not in predicates)

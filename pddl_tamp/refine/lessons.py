@@ -13,9 +13,10 @@ from itertools import product
 
 from pddl_tamp.learning.model import Model
 from pddl_tamp.model.atoms import EQUALS, Atom, Atoms, Plan, Step, fresh_name
-from pddl_tamp.model.domain import Operator, Parameter
+from pddl_tamp.model.domain import Domain, Operator, Parameter
 from pddl_tamp.model.task import Task
 from pddl_tamp.pddl.prefixes import with_constants
+from pddl_tamp.pddl.simplify import original_step, without_negation
 from pddl_tamp.refine.attempt import DeadEnd
 from pddl_tamp.refine.backjumping import is_blocked, last_change
 from pddl_tamp.refine.skeleton import Stage
@@ -23,6 +24,7 @@ from pddl_tamp.refine.skeleton import Stage
 MAX_REMEDIES = 4  # alternatives kept for one action
 
 Remedy = frozenset[str | Atom]  # objects that must have moved, and atoms that must be false
+Capacity = tuple[str, str, int]  # an action, the predicate that it adds, and the occupant's position in that
 
 
 @dataclass
@@ -31,10 +33,9 @@ class Lessons:
     task: Task
     generalize: bool
     obstructions: dict[Step, list[Remedy]] = field(default_factory=dict)
-    capacities: set[tuple[str, str, int]] = field(
-        default_factory=set
-    )  # action, predicate, the occupant's position
+    capacities: set[Capacity] = field(default_factory=set)
     _copies: dict[str, str] = field(default_factory=dict)
+    _with_negation: Domain | None = None
 
     def __bool__(self) -> bool:
         return bool(self.obstructions or self.capacities)
@@ -114,11 +115,16 @@ class Lessons:
                 operator = operator.extended(pre_not=[Atom(bar, parts[0].args)])
             operators[operator.name] = operator
         domain = replace(task.domain, predicates=predicates, operators=tuple(operators.values()))
-        return Task(domain, replace(task.problem, init=task.problem.init.union(barred)))
+        problem = replace(task.problem, init=task.problem.init.union(barred))
+        self._with_negation = domain
+        # Fast Downward multiplies negated atoms out over their alternatives: 4^7 operators for seven objects.
+        domain, (problem,) = without_negation(domain, [problem], {name for _, name, _ in self.capacities})
+        return Task(domain, problem)
 
     def original(self, plan: Plan) -> Plan:
         """A plan for the task last compiled, in the model's own operators."""
-        return tuple(Step(self._copies.get(name, name), args) for name, args in plan)
+        steps = (original_step(step, self._with_negation or self.task.domain) for step in plan)
+        return tuple(Step(self._copies.get(name, name), args) for name, args in steps)
 
     def _with_capacities(self, operator: Operator, action: str) -> Operator:
         for (name, predicate, position), added in product(sorted(self.capacities), operator.add):
@@ -128,7 +134,7 @@ class Lessons:
         return operator
 
 
-def _capacities(stage: Stage, before: Atoms, always_in_way: frozenset[str]) -> set[tuple[str, str, int]]:
+def _capacities(stage: Stage, before: Atoms, always_in_way: frozenset[str]) -> set[Capacity]:
     return {
         (stage.action.name, added.predicate, position)
         for added, name in product(stage.added, always_in_way)

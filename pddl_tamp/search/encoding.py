@@ -13,7 +13,7 @@ from pddl_tamp.search.program import FUNCTION, START, TYPE, Compiled, compile_do
 
 
 class Encoding(dict[Atom, bytes]):
-    """Each atom's row, packed so that sorting the bytes sorts the rows; empty if no operator uses its predicate."""
+    """Each atom's row, packed so that sorting the bytes sorts the rows; empty if no operator uses it."""
 
     def __init__(self, compiled: Compiled, task: Task) -> None:
         self.compiled, relations = compiled, compiled.relations

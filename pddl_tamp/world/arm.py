@@ -87,7 +87,7 @@ class Arm:
         return times(self.tool, in_tool)
 
     def levers(self, carriers: int, centre: np.ndarray, radius: float) -> np.ndarray:
-        """For each joint, a bound on how fast it moves any point of a ball that the first `carriers` joints carry."""
+        """Per joint, a bound on how fast it moves a point of a ball that the first `carriers` joints carry."""
         levers, reach, point = np.zeros(len(self.joints)), radius, centre
         for k in reversed(range(carriers)):
             reach += math.dist(point, self.joints[k, 3:6])

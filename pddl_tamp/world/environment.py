@@ -89,7 +89,7 @@ class Environment(ABC):
     predicates: Sequence[Predicate] = ()
     actions: Sequence[Action] = ()
 
-    # A PDDL domain, as text or a Path. Operator `pick` or `pick-anything` runs action `pick` on its first parameters.
+    # A PDDL domain, as text or a Path. Operator `pick` or `pick-xyz` runs action `pick` on its first parameters.
     oracle: str | Path | None = None
     traces: Sequence[str | Path] = ()  # files of demonstrations
 

@@ -51,7 +51,7 @@ def grasp_width(solid: Solid, yaw: float) -> float | None:
 
 
 def sample_yaw(rng: np.random.Generator, square_to: float | None = None) -> float:
-    """A yaw for the tool within a quarter turn of its home; if asked, a multiple of 90 degrees from `square_to`."""
+    """A tool yaw within a quarter turn of its home; if asked, a multiple of 90 degrees from `square_to`."""
     if square_to is None:
         return rng.uniform(-math.pi / 2, math.pi / 2)
     return square_to % (math.pi / 2) - (math.pi / 2 if rng.random() < 0.5 else 0)

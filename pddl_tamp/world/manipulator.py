@@ -154,7 +154,7 @@ class Manipulator:
         return _blocked(hits, step.before) if hits else None
 
     def _lines(self, state: State, contact: Contact) -> tuple[list[np.ndarray], list[np.ndarray]] | Failure:
-        """The paths away from a contact, with the hand empty and with the object. Approaches are these reversed."""
+        """The paths away from a contact, with the hand empty and full. Approaches are these reversed."""
         width = gripper.grasp_width(contact.solid, contact.yaw)
         if width is None or width > self.robot.width - 3 * MARGIN:
             return Failure("the fingers do not fit round it that way")

@@ -1,4 +1,4 @@
-"""Joining two configurations: straight if that is free, else by RRT-Connect (Kuffner and LaValle) and shortcuts."""
+"""Joins two configurations: straight if free, else by RRT-Connect (Kuffner and LaValle) and shortcuts."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice, pairwise

@@ -60,7 +60,7 @@ class Solid(NamedTuple):
         return bool(abs(f["z"] - self.z - self.size[2]) < TOUCHING) and self.spans(f["x"], f["y"])
 
     def geometry(self, height: str = "height") -> dict[str, Any]:
-        """PyBullet's arguments for its shape. For visual shapes, PyBullet calls a cylinder's height its 'length'."""
+        """PyBullet's arguments for its shape. In visual shapes, a cylinder's height is called 'length'."""
         if self.shape == "box":
             return {"shapeType": pybullet.GEOM_BOX, "halfExtents": [extent / 2 for extent in self.size]}
         kind = {"cylinder": pybullet.GEOM_CYLINDER, "sphere": pybullet.GEOM_SPHERE}[self.shape]

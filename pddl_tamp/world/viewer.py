@@ -39,6 +39,7 @@ class Viewer:
         self.client = Client(window=window)
         self.body = RobotBody(self.client, robot, visible=True)
         self._shown: dict[str, tuple[object, int]] = {}
+        self._looks: dict[str, tuple[object, object]] = {}  # the pose and the colour last given to each body
 
     def picture(self, state: State) -> np.ndarray:
         target, distance = self._show(state)
@@ -58,11 +59,15 @@ class Viewer:
     def play(self, states: Iterable[State]) -> None:
         try:
             self.client.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0)
-            for number, state in enumerate(states):
-                target, distance = self._show(state)
-                if number == 0:  # after that, the camera is the user's
-                    self.client.resetDebugVisualizerCamera(distance / 2, _YAW, _PITCH, target)
-                time.sleep(_FRAME_S)
+            first, *rest = states
+            target, distance = self._show(first)
+            self.client.resetDebugVisualizerCamera(distance / 2, _YAW, _PITCH, target)
+            due = time.perf_counter()
+            for number, state in enumerate(rest, 1):
+                due += _FRAME_S
+                if time.perf_counter() < due or number == len(rest):  # a slow screen drops frames
+                    self._show(state)
+                    time.sleep(max(due - time.perf_counter(), 0))
             time.sleep(1)
         except pybullet.error:
             pass  # the user closed the window
@@ -82,6 +87,7 @@ class Viewer:
         for key, (look, _) in list(self._shown.items()):
             if key not in solids or look != (solids[key].shape, solids[key].size):
                 self.client.removeBody(self._shown.pop(key)[1])
+                del self._looks[key]
         for key, solid in solids.items():
             if key not in self._shown:
                 shape = self.client.createVisualShape(**solid.geometry("length"))
@@ -90,10 +96,13 @@ class Viewer:
                     self.client.createMultiBody(baseVisualShapeIndex=shape),
                 )
             body, resting = self._shown[key][1], (solid.middle, pybullet.getQuaternionFromEuler((0, 0, solid.yaw)))
-            self.client.resetBasePositionAndOrientation(
-                body, *(state[key].get("pose", resting) if key in state.objects else resting)
-            )
-            self.client.changeVisualShape(body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1))
+            pose = state[key].get("pose", resting) if key in state.objects else resting
+            old_pose, old_color = self._looks.get(key, (None, None))
+            if pose != old_pose:  # in a window, each call waits for a frame
+                self.client.resetBasePositionAndOrientation(body, *pose)
+            if solid.color != old_color:
+                self.client.changeVisualShape(body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1))
+            self._looks[key] = pose, solid.color
         length = fixtures["the counter"].size[0]
         width = min(length, _WIDEST_VIEW)
         return (min(max(q[0], width / 2), length - width / 2), 0.1, 0.25), max(1.05 * width + 0.4, 2.45)

@@ -72,7 +72,7 @@ def _column(joint: np.ndarray, frame: np.ndarray, pose: np.ndarray, out: np.ndar
 
 @subroutine
 def _damped_step(jacobian: np.ndarray, system: np.ndarray, damping: float) -> None:
-    """Solve (J J' + damping) y = error, which is the last column of `system`, and put J' y in that of `jacobian`."""
+    """Solve (J J' + damping) y = error, the last column of `system`, and put J' y in that of `jacobian`."""
     for i in range(6):
         for j in range(6):
             system[i, j] = damping if i == j else 0.0

@@ -2,7 +2,7 @@
 
 Two bodies that are d apart, and approach each other at most at speed v, cannot meet for a time d / v. So each
 pair is looked at only when its time is up, and the whole line is proved free, not just points on it. Bounding
-boxes give d for nearly all pairs, and convex hulls for most others. The rest go to PyBullet for the exact distance.
+boxes give d for nearly all pairs, and convex hulls for most others. PyBullet measures the rest exactly.
 """
 
 import math
