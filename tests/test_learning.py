@@ -42,6 +42,17 @@ def test_lofts_data_gives_the_papers_counts_and_solves_its_problems(name, data, 
         assert result.solved and pddl_tamp.validate(tmp_path, problem, result.plan)
 
 
+def test_a_plan_in_actions_with_several_operators_fails_at_the_right_step(data):
+    folder = data / "loft" / "painting"
+    model, problem = learn_loft(folder, "none"), max((folder / "problems").iterdir())
+    plan = pddl_tamp.solve(model, problem, planner="astar").plan
+    assert pddl_tamp.validate(model, problem, plan).cost == len(plan)
+    assert "the goal" in pddl_tamp.validate(model, problem, plan[:-1]).message
+    last_pick = max(i for i, step in enumerate(plan) if step.name == "pick")
+    assert pddl_tamp.validate(model, problem, plan[:last_pick] + plan[last_pick + 1 :]).step == last_pick + 1
+    assert pddl_tamp.validate(model, problem, [*plan, ("pick", ["nothing"])]).step == len(plan) + 1
+
+
 def test_table_one(data):
     model = learn_loft(data / "loft" / "blocks", "pairs")
     assert [(p.first, p.second, p.count, round(100 * p.share, 1), p.kept) for p in model.pairs] == [
@@ -197,7 +208,7 @@ def test_an_edit_to_the_domain_takes_effect_in_macros_too(trained, tmp_path, cap
 def test_stored_files_of_format_1_still_open():
     stored = ROOT / "tests/data/format-1"
     model = pddl_tamp.load_model(stored / "model")
-    assert model.expand([Step("pick-then-place-covers", ("b", "t"))]) == (
+    assert model.expand([Step("pick-plain-then-place-covers", ("b", "t"))]) == (
         Step("pick", ("b",)),
         Step("place", ("t",)),
     )

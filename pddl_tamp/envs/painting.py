@@ -21,7 +21,7 @@ SIZE = (0.04, 0.04, 0.12)
 SIDE_TILT = (0.88, 0.98)  # radians from straight down
 BLANK, BOX_COLOR, SHELF_COLOR, TOLERANCE = 0.0, 0.3, 0.8, 0.05  # colour is one number
 ROW, PITCH = 0.42, 0.15  # where the objects stand, and how far apart
-SHELF_ROW = 0.5
+SHELF_ROW = 0.46
 RED, BLUE = (0.85, 0.25, 0.2), (0.25, 0.45, 0.85)
 
 

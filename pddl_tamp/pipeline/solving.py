@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pddl_tamp.learning.applicability import successors
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import load_model, model_domain_text
 from pddl_tamp.model.atoms import Plan, Step, fresh_name
@@ -19,6 +18,7 @@ from pddl_tamp.pddl.simplify import original_step, plainest
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.validation import Validation, misuse, validate_plan
 from pddl_tamp.pddl.writer import domain_text, problem_text
+from pddl_tamp.pipeline.action_plans import validate_actions
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.checking import check_plan, solve_checked
 from pddl_tamp.planners.registry import opened
@@ -55,7 +55,7 @@ def validate(domain: PathLike | Model, problem: PathLike, plan: PathLike | Seque
     if model and not task.rich and any(misuse(step, task.domain) for step in read.steps):
         actions = {(call.name, len(call.indices)) for call in model.actions.values()}
         if all((step.name, len(step.args)) in actions for step in read.steps):
-            return _validate_actions(model, task, read.steps)
+            return validate_actions(model, task, read.steps)
     return check_plan(task, read.steps, read.schedule)
 
 
@@ -121,16 +121,3 @@ def _plan(plan: PathLike | Sequence[Step]) -> PlanFile:
     if isinstance(plan, str | os.PathLike):
         return read_plan(plan)
     return PlanFile(tuple(Step(name, tuple(args)) for name, args in plan), (), ())
-
-
-def _validate_actions(model: Model, task: Task, plan: Plan) -> Validation:
-    """Valid if some choice among the actions' operators is."""
-    states = {task.problem.init}
-    for number, step in enumerate(plan, 1):
-        states = {after for state in states for after in successors(step, state, task.objects, model)}
-        if not states:
-            return Validation(False, f"step {number}, {step}: none of the action's operators applies", number)
-    verdicts = [validate_plan(Task(task.domain, replace(task.problem, init=state)), ()) for state in states]
-    return (
-        Validation(True, cost=len(plan)) if any(verdicts) else min(verdicts, key=lambda verdict: verdict.message)
-    )
