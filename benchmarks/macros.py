@@ -8,6 +8,7 @@ from measuring import Row, grid, main, side_by_side, table, where
 
 import pddl_tamp
 from pddl_tamp.pipeline.experience import Stream, generator
+from pddl_tamp.planners.checking import checked
 from pddl_tamp.world.simulator import Simulator
 
 CASES = {"cover": (2,), "blocks": (6,), "painting": (6, 10, 30), "kitchen": (7, 30)}
@@ -17,9 +18,10 @@ SEEDS, PROBLEMS = 3, 10
 def environments(arguments: Namespace) -> None:
     planner, rows = pddl_tamp.get_planner("astar"), []
 
-    def solve_all(tasks: list[pddl_tamp.Task]) -> None:
+    def solve_all(tasks: list[pddl_tamp.Task], validate: bool) -> None:
         for task in tasks:
-            assert planner.solve(task, pddl_tamp.Limits(60)).solved
+            result = planner.solve(task, pddl_tamp.Limits(60))
+            assert (checked(result, task) if validate else result).solved
 
     for name, sizes in CASES.items():
         env = pddl_tamp.load_environment(name)
@@ -36,11 +38,14 @@ def environments(arguments: Namespace) -> None:
                 ]
                 for mode, learned in models.items()
             }
-            times = side_by_side({mode: partial(solve_all, tasks[mode]) for mode in tasks}, 15)
-            none, auto = (1e3 * seconds / SEEDS / PROBLEMS for seconds in times.values())
+            calls = {f"{mode} {v}": partial(solve_all, tasks[mode], v) for v in (False, True) for mode in tasks}
+            times = side_by_side(calls, 15)
+            none, auto, none_checked, auto_checked = (
+                1e3 * seconds / SEEDS / PROBLEMS for seconds in times.values()
+            )
             kept = ", ".join(str(len(model.macros)) for model in models["auto"])
-            rows.append((f"{name} {size}", kept, none, auto, none / auto))
-    headings = ("Environment, size", "Macros, by seed", "none (ms)", "auto (ms)", "Speed-up")
+            rows.append((f"{name} {size}", kept, none, auto, none / auto, none_checked / auto_checked))
+    headings = ("Environment, size", "Macros, by seed", "none (ms)", "auto (ms)", "Speed-up", "With validation")
     table(f"astar, grounding included; means over {SEEDS} seeds × {PROBLEMS} problems", headings, rows)
 
 

@@ -15,8 +15,9 @@ from pddl_tamp.pddl.prefixes import trie
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.kernels import join
 from pddl_tamp.search.kernels.instantiate import instantiate
+from pddl_tamp.search.kernels.numbering import mark_settled, number_facts
 from pddl_tamp.search.kernels.relevance import mark_relevant
-from pddl_tamp.search.kernels.rows import Rows, empty_rows, inverted, restricted
+from pddl_tamp.search.kernels.rows import Rows, empty_rows, inverted, rarest, restricted
 from pddl_tamp.search.kernels.states import END, FORBIDDEN, Strips
 from pddl_tamp.search.program import FUNCTION
 from pddl_tamp.search.reachability import Reachable, reach
@@ -39,9 +40,10 @@ class GroundTask:
 
     def plan(self, operators: Sequence[int]) -> Plan:
         names, schemas = ("", *self.task.objects), self.task.domain.operators
+        rows = self.operators.take(np.asarray(operators, np.intp), 0).tolist()
+        name = names.__getitem__  # a row is padded with numbers that mean nothing, so it is cut to length
         return tuple(
-            Step(schemas[schema].name, tuple([names[i] for i in args[: len(schemas[schema].parameters)]]))
-            for schema, *args in self.operators[list(operators)].tolist()
+            [Step((op := schemas[row[0]]).name, tuple(map(name, row[1 : len(op.parameters) + 1]))) for row in rows]
         )
 
     def avoiding(self, prefixes: Iterable[Plan]) -> "GroundTask":
@@ -78,40 +80,38 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
     instantiate(reachable.compiled.program, work, negated, pre, add, delete, priced_by)
     budget.next_pause(0)
 
-    initial = np.zeros(2 * atoms, np.bool_)
-    initial[2 : 2 * reachable.initial_atoms : 2] = True
-    initial[1::2] = ~initial[::2]
-    settled = initial.copy()
-    settled[delete.items[: delete.start[-1]]] = False
     facts, used = np.zeros(2 * atoms, np.bool_), np.zeros(operators, np.bool_)
+    settled, renumber = np.zeros(2 * atoms, np.bool_), np.zeros(2 * atoms, np.uint32)
+    mark_settled(*delete, reachable.initial_atoms, settled)
     facts[goal] = True
     if prune:
         mark_relevant(pre, inverted(add, 2 * atoms), settled, facts, used, np.empty(2 * atoms, np.uint32))
     else:
         used[:] = facts[pre.items[: pre.start[-1]]] = facts[add.items[: add.start[-1]]] = True
-    kept, changing = used.nonzero()[0], (facts & ~settled).nonzero()[0]
-    renumber = np.zeros(2 * atoms, np.uint32)
-    renumber[changing] = np.arange(1, len(changing) + 1)
+    initial = np.zeros(atoms // 32 + 2, np.int64)
+    changing = number_facts(facts, settled, reachable.initial_atoms, renumber, initial)
 
+    kept = used.nonzero()[0]
     pre = restricted(pre, kept, renumber, fill_empty=True)
     add, delete = restricted(add, kept, renumber), restricted(delete, kept, renumber)
-    consumers = inverted(pre, len(changing) + 1)
-    rows = work.operators[kept]
-    cost = _costs(task, reachable, rows[:, 0], priced_by[kept])
+    consumers = inverted(pre, changing + 1)
+    rows = work.operators.take(kept, 0)
+    cost = _costs(task, reachable, rows, priced_by[kept])
     goal_facts = np.array(sorted(set(renumber[goal].tolist()) - {0}), np.uint32)
-    strips = Strips(pre, add, delete, _watchers(pre, consumers), cost, goal_facts, np.zeros((1, 2), np.int64))
+    watchers = inverted(rarest(pre, consumers), changing + 1)
+    strips = Strips(pre, add, delete, watchers, cost, goal_facts, np.zeros((1, 2), np.int64))
     effort = 8 * int(work.registers[join.WORK]) + 16 * literals
-    return GroundTask(task, strips, consumers, _packed(initial[changing]), rows, effort)
+    return GroundTask(task, strips, consumers, initial[: changing // 64 + 2], rows, effort)
 
 
 def _goal_facts(task: Task, reachable: Reachable) -> np.ndarray:
     fluents, problem = task.domain.fluents, task.problem
-    true, false = (
-        [atom for atom in atoms if atom.predicate in fluents] for atoms in (problem.goal, problem.goal_not)
-    )
+    true = [atom for atom in problem.goal if atom.predicate in fluents]
+    false = [atom for atom in problem.goal_not if atom.predicate in fluents]
     facts = 2 * reachable.find(true + false)
-    facts[len(true) :] += 1
-    impossible = [str(true[i]) for i in (facts == 0).nonzero()[0]]
+    if false:
+        facts[len(true) :] += 1
+    impossible = [str(atom) for atom, fact in zip(true, facts.tolist()) if not fact]
     impossible += [str(a) for a in problem.goal if a.predicate not in fluents and not a.holds(problem.init)]
     impossible += [f"(not {a})" for a in problem.goal_not if a.predicate not in fluents and a.holds(problem.init)]
     if impossible:
@@ -119,10 +119,10 @@ def _goal_facts(task: Task, reachable: Reachable) -> np.ndarray:
     return facts
 
 
-def _costs(task: Task, reachable: Reachable, schemas: np.ndarray, priced_by: np.ndarray) -> np.ndarray:
+def _costs(task: Task, reachable: Reachable, operators: np.ndarray, priced_by: np.ndarray) -> np.ndarray:
     """Each operator's cost, all scaled by one factor that makes them whole numbers."""
     if not task.problem.minimize_cost:
-        return np.ones(len(schemas), np.int64)
+        return np.ones(len(operators), np.int64)
     fixed = [0 if isinstance(op.cost, Atom) else op.cost for op in task.domain.operators]
     values = {Atom(FUNCTION + name, args): value for (name, args), value in task.problem.values.items()}
     values = {atom: value for atom, value in values.items() if atom.predicate in reachable.compiled.relations}
@@ -132,18 +132,4 @@ def _costs(task: Task, reachable: Reachable, schemas: np.ndarray, priced_by: np.
         raise Stopped(Status.UNSUPPORTED, f"an action cost is past the limit of {_MAX_COST // scale:,}")
     by_atom = np.zeros(len(reachable.work.atoms), np.int64)
     by_atom[reachable.find(values)] = [round(value * scale) for value in values.values()]
-    return np.array([round(amount * scale) for amount in fixed], np.int64)[schemas] + by_atom[priced_by]
-
-
-def _watchers(pre: Rows, consumers: Rows) -> Rows:
-    """Files each operator under the precondition that the fewest others share."""
-    demand = (consumers.start[1:] - consumers.start[:-1]).astype(np.int64)
-    rarest = np.minimum.reduceat(demand[pre.items] << 32 | pre.items, pre.start[:-1].astype(np.int64))
-    return inverted(Rows(np.arange(len(rarest) + 1, dtype=np.uint32), rarest.astype(np.uint32)), len(demand))
-
-
-def _packed(facts: np.ndarray) -> np.ndarray:
-    """The state in which fact 0 holds, and fact i + 1 if `facts[i]`."""
-    bits = np.zeros(64 * (len(facts) // 64 + 2), np.bool_)
-    bits[0], bits[1 : len(facts) + 1] = True, facts
-    return np.packbits(bits, bitorder="little").view(np.int64)
+    return np.array([round(amount * scale) for amount in fixed], np.int64)[operators[:, 0]] + by_atom[priced_by]

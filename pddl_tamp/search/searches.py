@@ -26,7 +26,7 @@ def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
     """The arrays in which heuristics are computed, with these operator costs."""
     strips = task.strips
     preconditions = strips.pre.start[1:] - strips.pre.start[:-1]
-    if preconditions.max(initial=0) >> COUNT_BITS:
+    if len(strips.pre.items) >> COUNT_BITS and preconditions.max() >> COUNT_BITS:
         raise Stopped(Status.UNSUPPORTED, f"an operator is past the limit of {2**COUNT_BITS - 1:,} preconditions")
     is_goal = np.zeros(task.facts, np.bool_)
     is_goal[strips.goal] = True
@@ -82,10 +82,10 @@ class Search(ABC):
                 raise Stopped(Status.UNSOLVABLE, "the search exhausted every reachable state")
             if outcome == FULL:
                 self._grow()
-        operators, node = [], self.space.registers[space.CURRENT]
+        operators, node, cell = [], self.space.registers.item(space.CURRENT), self.space.nodes.item
         while node != space.ROOT:
-            node, operator = self.space.nodes[node, : space.OPERATOR + 1].tolist()
-            operators.append(operator)
+            operators.append(cell(node, space.OPERATOR))
+            node = cell(node, space.PARENT)
         return self.task.plan(operators[::-1])
 
     def _grow_nodes(self, *, index: bool) -> None:

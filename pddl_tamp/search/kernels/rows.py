@@ -33,6 +33,22 @@ def restricted(rows: Rows, kept: np.ndarray, renumber: np.ndarray, *, fill_empty
     return result
 
 
+def rarest(rows: Rows, holders: Rows) -> Rows:
+    """Each row, of which none is empty, cut down to the value that the fewest rows hold."""
+    result = Rows(np.arange(len(rows.start), dtype=np.uint32), np.empty(len(rows.start) - 1, np.uint32))
+    _find_rarest(*rows, holders.start, result.items)
+    return result
+
+
+@kernel
+def _find_rarest(start: np.ndarray, items: np.ndarray, holders: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        best = 1 << 62
+        for i in range(start[row], start[row + 1]):
+            best = min(best, np.int64(holders[items[i] + 1] - holders[items[i]]) << 32 | items[i])
+        out[row] = best & 0xFFFFFFFF
+
+
 @kernel
 def _invert(start: np.ndarray, items: np.ndarray, out_start: np.ndarray, out_items: np.ndarray) -> None:
     for i in range(len(out_items)):
