@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,18 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels never allocate, so reference counting (_nrt) can go; it would dominate the small inner calls.
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _CONFIG_LOCK = threading.Lock()
+_NEWEST_TRIED = (0, 68)  # of numba; _QuickCache leans on its internals, so later versions get its own cache
+
+
+class _QuickCache(FunctionCache):
+    """Loads a kernel without first setting up numba's compiler and its runtime, which kernels do not use.
+
+    That set-up would be half the time, and a third of the memory, of solving a small task.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @cache
@@ -54,7 +67,10 @@ def kernel(function: F) -> F:
         with _CONFIG_LOCK:
             theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
-                compiled.enable_caching()
+                if numba.version_info[:2] <= _NEWEST_TRIED:
+                    compiled._cache = _QuickCache(function)
+                else:
+                    compiled.enable_caching()
             finally:
                 numba.config.CACHE_DIR = theirs
     return cast(F, compiled)
