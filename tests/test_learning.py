@@ -53,6 +53,19 @@ def test_a_plan_in_actions_with_several_operators_fails_at_the_right_step(data):
     assert pddl_tamp.validate(model, problem, [*plan, ("pick", ["nothing"])]).step == len(plan) + 1
 
 
+@pytest.mark.parametrize("planner", ["astar", "fast-downward"])
+def test_a_model_reads_problems_that_give_cost_functions_values(planner, write, tmp_path):
+    signature = write(
+        "d.pddl", DOMAIN.replace("(:action go", "(:functions (far ?r - room) (total-cost)) (:action go")
+    )
+    problem = PROBLEM.replace("(door lab hall)", "(= (far lab) 7) (= (total-cost) 0)")
+    problem = problem.replace("(:goal (in crate hall))", "(:goal (held crate)) (:metric minimize (total-cost))")
+    pddl_tamp.learn(signature, write("t.traj", TRACE), out=tmp_path / "model")
+    assert pddl_tamp.solve(tmp_path / "model", write("p.pddl", problem), planner=planner).cost == 2
+    exported = pddl_tamp.export(tmp_path / "model", [tmp_path / "p.pddl"], tmp_path / "exported")
+    assert up_accepts(*exported, plan_text(pddl_tamp.solve(*exported, planner=planner).plan))
+
+
 def test_table_one(data):
     model = learn_loft(data / "loft" / "blocks", "pairs")
     assert [(p.first, p.second, p.count, round(100 * p.share, 1), p.kept) for p in model.pairs] == [
@@ -127,6 +140,19 @@ def test_hierarchies_constants_repeated_objects_and_hidden_effects():
     operators = learned(task, [trace for seed in range(40) for trace in walks(task, 12, seed)])
     assert shape(operators["drive"])[2:] == shape(task.domain.by_name["drive"])[2:]
     assert [shape(operators[name])[0] for name in ("drive", "fuel")] == [{"(at ?0 ?1)"}, {"(at ?0 depot)"}]
+
+
+def test_a_dense_relation_that_guides_a_move_survives_few_steps():
+    domain = """(define (domain d) (:types lift floor)
+      (:predicates (at ?l - lift ?f - floor) (serves ?l - lift ?f - floor) (below ?a ?b - floor))
+      (:action up :parameters (?l - lift ?a ?b - floor) :precondition (and (at ?l ?a) (serves ?l ?b) (below ?a ?b))
+        :effect (and (at ?l ?b) (not (at ?l ?a)))))"""
+    facts = [f"(below f{a} f{b})" for b in range(4) for a in range(b)]
+    facts += [f"(serves {lift} f{floor})" for lift in "lm" for floor in range(4)]
+    problem = f"""(define (problem p) (:domain d) (:objects l m - lift f0 f1 f2 f3 - floor)
+      (:init (at l f0) (at m f0) {" ".join(facts)}) (:goal (and)))"""
+    task = task_of(domain, problem)
+    assert shape(learned(task, walks(task, 2))["up"])[0] >= shape(task.domain.by_name["up"])[0]
 
 
 def test_an_action_that_sweeps_is_kept_from_what_it_was_never_seen_to_sweep():

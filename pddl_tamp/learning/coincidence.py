@@ -3,7 +3,9 @@
 Some static relations join many objects with many, such as which places can see each other. In a handful of
 steps, one may hold between two parameters every time by luck, or because the step before needed it. We take
 it for that only if, besides, the operator makes sense without it: the two stay connected through other
-preconditions, and no parameter is left that neither changes nor links anything.
+preconditions, and no parameter is left that neither changes nor links anything. And it must join a term that
+the effect names to one that it does not. Between two of the first kind, a relation says where things can go;
+between two of the second, it is why the action has those parameters.
 """
 
 from collections import Counter
@@ -29,9 +31,8 @@ def without_coincidences(
         if _dispensable(frozenset(atom.args), operator):
             chance = _chance(atom, operator, support, signature)
             chances[frozenset(atom.args)] = min(chance, chances.get(frozenset(atom.args), 1.0))
-    unseen = never_true(
-        operator, operator.pre, signature
-    )  # the more that could have held, the likelier that one did
+    # The more that could have held, the likelier that one did.
+    unseen = never_true(operator, operator.pre, signature)
     tested = len(relations) + sum(a.predicate in static and len(set(a.args)) == 2 for a in unseen)
     for pair in sorted(chances, key=lambda pair: (-chances[pair], sorted(pair))):
         if chances[pair] * tested >= LUCK and _dispensable(pair, operator):
@@ -50,7 +51,7 @@ def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
     reached = {min(pair)}
     for _ in links:
         reached = reached.union(*(link for link in links if link & reached))
-    return pair <= reached and all(term in changed or degree[term] > 1 for term in pair)
+    return len(pair & changed) == 1 and pair <= reached and all(degree[term] > 1 for term in pair - changed)
 
 
 def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding], signature: Domain) -> float:

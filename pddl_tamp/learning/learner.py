@@ -16,7 +16,7 @@ from pddl_tamp.learning.pairs import find_pairs, with_pair_macros
 from pddl_tamp.learning.predicates import select_predicates
 from pddl_tamp.learning.transitions import Episode, Transition, episodes
 from pddl_tamp.model.atoms import Atoms, Plan, Step
-from pddl_tamp.model.domain import Domain, Operator
+from pddl_tamp.model.domain import TOTAL_COST, Domain, Operator
 from pddl_tamp.model.errors import InputError, suggestion
 from pddl_tamp.model.task import Problem
 from pddl_tamp.model.trace import Trace
@@ -89,9 +89,10 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition]) -> tup
             for transition, binding in one.support.items():
                 explained[transition] = Step(name, tuple(binding[v] for v in one.operator.variables))
         _warn(action.name, by_action[action.name], bool(learned), explained)
-    return Model(
-        replace(signature, operators=tuple(operators.values()), functions={}), actions, {}, evidence
-    ), explained
+    # Traces show no costs, so every step counts 1. The user's problems may still give the functions values.
+    functions = {name: parameters for name, parameters in signature.functions.items() if name != TOTAL_COST}
+    domain = replace(signature, operators=tuple(operators.values()), functions=functions)
+    return Model(domain, actions, {}, evidence), explained
 
 
 def _warn(
