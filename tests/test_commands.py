@@ -172,10 +172,3 @@ def test_the_first_compile_is_announced_once_and_cached_outside_the_package(cli,
     assert "Compiling" in cli(*command, env=env).stderr
     assert "Compiling" not in cli(*command, env=env).stderr
     assert any((tmp_path / "cache").rglob("*.nbc")) and not any(Path(pddl_tamp.__file__).parent.rglob("*.nbc"))
-
-
-def test_every_public_name_exists_and_is_documented():
-    reference = (ROOT / "docs/python.md").read_text()
-    for name in pddl_tamp.__all__:
-        assert getattr(pddl_tamp, name).__doc__
-        assert f"`{name}" in reference

@@ -258,6 +258,13 @@ def test_a_table_sorts_in_a_browser(reported, tmp_path):
     assert "<pre>100 20.0 3.00, 3.00 20.0 100, 100 20.0 3.00</pre>" in dom
 
 
+@pytest.mark.parametrize("seconds", [float("nan"), float("inf"), -1, "n/a"])
+def test_a_spoilt_row_is_refused_with_its_line(seconds, write):
+    rows = made_up("a", "p1", 1), made_up("a", "p2", seconds)
+    with pytest.raises(InputError, match=r"results\.jsonl:2: 'seconds'"):
+        pddl_tamp.report(write("results.jsonl", "".join(json.dumps(row) + "\n" for row in rows)))
+
+
 def test_results_of_format_1_still_open(tmp_path):
     shutil.copy(ROOT / "tests/data/format-1/results.jsonl", tmp_path)
     pddl_tamp.report(tmp_path)

@@ -1,5 +1,6 @@
 """What to compare: from flags, or from a TOML file."""
 
+import math
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -90,6 +91,8 @@ def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
     for suite in suites:
         Limits(suite.timeout, suite.memory)
         variants = suite.parsed_variants()
+        if math.inf in (suite.timeout, suite.memory):
+            raise InputError(f"{suite.source}: a comparison needs finite limits")
         if not suite.planners:
             raise InputError(f"{suite.source}: no planner to compare; give at least one --planner")
         if not suite.seeds or min(suite.seeds) < 0:
@@ -126,7 +129,7 @@ def _from_file(path: Path) -> list[Suite]:
             ):
                 wanted = "text" if kind is str else "whole number" if kind is int else "number"
                 raise mistake(key, f"'{key}' must be a {f'list, each item a {wanted}' if is_list else wanted}")
-        if "source" not in entry:
+        if not entry.get("source"):
             raise mistake("suite", "a suite needs a 'source': a folder of PDDL, or an environment")
         file, colon, name = entry["source"].partition(":")
         if entry["source"] not in BUILT_IN and (path.parent / file).exists():

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import logging
+import math
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -39,6 +40,9 @@ def read_results(path: PathLike) -> list[dict[str, Any]]:
         for key, kind in _REQUIRED.items():
             if key not in row or not isinstance(row[key], kind):
                 raise InputError(f"{path}:{number}: '{key}' is missing or of the wrong type")
+        for key, value in row.items():
+            if isinstance(value, int | float) and not 0 <= value < math.inf:
+                raise InputError(f"{path}:{number}: '{key}' cannot be {value}")
         rows.append(row)
     return rows
 
