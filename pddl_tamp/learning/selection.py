@@ -78,7 +78,7 @@ class _Selection:
             elif without < effort * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
                 effort, kept = without, rest
             else:
-                self.reasons[calls] = f"one of a set; without it the effort changes by {without / effort - 1:+.0%}"
+                self.reasons[calls] = f"without it the effort changes by {without / effort - 1:+.0%}"
         return effort, kept
 
     def grown(self, choice: Choice) -> Choice:
