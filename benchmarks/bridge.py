@@ -6,11 +6,9 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from measuring import fast_downward_driver, main, side_by_side, table
+from measuring import ROOT, fast_downward_driver, main, side_by_side, table
 
 import pddl_tamp
-
-ROOT = Path(__file__).resolve().parent.parent
 
 
 def overhead(arguments: Namespace) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from measuring import main, side_by_side, table
 
 import pddl_tamp
+from pddl_tamp.pddl.reader import read_signature
 
 LOFT_S = {"cover": 0.056, "blocks": 0.39, "painting": 11.9}  # its released code, on a like machine; not run here
 
@@ -34,7 +35,7 @@ def loft(arguments: Namespace) -> None:
 
 def _renamed_copies(folder: Path, copies: int, out: Path) -> None:
     """Each copy has objects of its own, so that the learner cannot take its steps for repeats."""
-    signature = pddl_tamp.read_task(folder / "true-domain.pddl", min((folder / "problems").iterdir())).domain
+    signature = read_signature(folder / "signature.pddl")
     kept = {*signature.constants, *signature.types}
     for copy in range(copies):
         for trace in (folder / "traces").iterdir():

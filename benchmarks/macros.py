@@ -4,9 +4,10 @@ from argparse import Namespace
 from functools import partial
 from statistics import fmean
 
-from measuring import Row, grid, main, side_by_side, table, where
+from measuring import grid, main, side_by_side, table, where
 
 import pddl_tamp
+from pddl_tamp.compare.statistics import Row
 from pddl_tamp.pipeline.experience import Stream, generator
 from pddl_tamp.planners.checking import checked
 from pddl_tamp.world.simulator import Simulator

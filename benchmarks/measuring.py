@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import pddl_tamp
 from pddl_tamp.compare.runs import machine
+from pddl_tamp.compare.statistics import Row, is_solved
 from pddl_tamp.compare.tables import number_text
 
-Row = dict[str, Any]
-
+ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = (sys.executable, "-m", "pddl_tamp")
 
 
@@ -46,6 +46,10 @@ def grid(suite: Path, name: str, arguments: argparse.Namespace, **options: Any) 
 
 def where(rows: Iterable[Row], **wanted: object) -> list[Row]:
     return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def solved(rows: Sequence[Row]) -> str:
+    return f"{sum(map(is_solved, rows))}/{len(rows)}"
 
 
 def side_by_side(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:

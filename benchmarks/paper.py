@@ -4,10 +4,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from measuring import Row, grid, main, table, where
+from measuring import grid, main, solved, table, where
 
 import pddl_tamp
-from pddl_tamp.compare.statistics import PHASES, is_solved, over_seeds
+from pddl_tamp.compare.statistics import PHASES, Row, is_solved, over_seeds
 from pddl_tamp.compare.tables import figure_cell, number_text
 
 PROTOCOL = Path(__file__).with_suffix(".toml")
@@ -51,10 +51,6 @@ def _mean(rows: Sequence[Row], *keys: str, scale: float = 1, spread: bool = Fals
     return figure_cell(figure).text if spread or not figure else number_text(figure.mean)
 
 
-def _solved(rows: Sequence[Row]) -> str:
-    return f"{sum(map(is_solved, rows))}/{len(rows)}"
-
-
 def _times(rows: Sequence[Row]) -> list[str]:
     return [_mean(rows, key, scale=1e3, spread=key == "search_s") for key in PHASES]
 
@@ -83,7 +79,7 @@ def _planning(rows: Sequence[Row]) -> None:
         for name, printed in PAPER_PLANNING.items():
             for variant, paper in zip(VARIANTS, printed):
                 own = where(rows, suite=name, planner=planner, variant=VARIANTS[variant])
-                lines.append((name, variant, paper, _solved(own), *_times(own), _mean(own, "steps")))
+                lines.append((name, variant, paper, solved(own), *_times(own), _mean(own, "steps")))
         headings = (
             "Environment",
             "Variant",
@@ -124,7 +120,7 @@ def _ablations(rows: Sequence[Row]) -> None:
         for variant, paper in printed.items():
             own = where(rows, suite=name, variant=VARIANTS[variant])
             cells = [
-                f"{_solved(runs)}; {_mean(runs, 'search_s', 'sampling_s', scale=1e3)}; {_mean(runs, 'expanded')}"
+                f"{solved(runs)}; {_mean(runs, 'search_s', 'sampling_s', scale=1e3)}; {_mean(runs, 'expanded')}"
                 for runs in (where(own, planner=planner) for planner in PLANNERS)
             ]
             lines.append((variant, _counted(own, "operators"), _counted(own, "predicates"), paper, *cells))
@@ -144,7 +140,7 @@ def defaults(arguments: Namespace) -> None:
     variants = ["auto", "auto+chronological"]
     rows = grid(PROTOCOL, "defaults", arguments, planners=["astar"], variants=variants)
     lines = [
-        (name, f"`{variant}`", _solved(own), *_times(own), _mean(own, "steps"))
+        (name, f"`{variant}`", solved(own), *_times(own), _mean(own, "steps"))
         for name in PAPER_PLANNING
         for variant in variants
         if (own := where(rows, suite=name, variant=variant))

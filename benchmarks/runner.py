@@ -5,11 +5,9 @@ import time
 from argparse import Namespace
 from pathlib import Path
 
-from measuring import main, table
+from measuring import ROOT, main, table
 
 import pddl_tamp
-
-ROOT = Path(__file__).resolve().parent.parent
 
 
 def _timed(planner: str, runs: int, jobs: int) -> tuple[float, float]:

@@ -12,13 +12,13 @@ from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
-from measuring import PROGRAM, fast_downward_driver, grid, main, process, side_by_side, table, where
+from measuring import PROGRAM, ROOT, fast_downward_driver, grid, main, process, side_by_side, solved, table, where
 
 import pddl_tamp
 from pddl_tamp.compare.folders import find_tasks
 
 SEARCH_S = 3
-ROOT = Path(__file__).resolve().parent.parent
+PROBLEMS = 10
 
 _OUR_SEARCH = f"""
 import sys, time, pddl_tamp
@@ -67,17 +67,17 @@ def small(arguments: Namespace) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for name, size, macros in (("kitchen", 7, "none"), ("kitchen", 7, "auto"), ("blocks", 6, "none")):
-            pddl_tamp.run(name, size=size, macros=macros, problems=10, planner="astar", out="run")
+            pddl_tamp.run(name, size=size, macros=macros, problems=PROBLEMS, planner="astar", out="run")
             totals = dict.fromkeys(("astar", "fast-downward", "pyperplan"), 0.0)
             for problem in sorted(Path("run/problems").iterdir()):
                 calls = _contenders(Path("run/model/domain.pddl"), problem)
                 assert all(call() for call in calls.values())
                 for planner, seconds in side_by_side(calls, 3).items():
-                    totals[planner] += 100 * seconds
+                    totals[planner] += 1e3 * seconds / PROBLEMS
             ours, downward, pyperplan = totals.values()
             rows.append((f"{name} {size}, {macros}", ours, downward, downward / ours, pyperplan, pyperplan / ours))
     headings = ("Task, macros", "astar (ms)", "Fast Downward (ms)", "Ratio", "pyperplan (ms)", "Ratio")
-    table("From a parsed problem to a plan, warm; means over 10 problems", headings, rows)
+    table(f"From a parsed problem to a plan, warm; means over {PROBLEMS} problems", headings, rows)
 
 
 def rate(arguments: Namespace) -> None:
@@ -109,9 +109,7 @@ def rate(arguments: Namespace) -> None:
 def coverage(arguments: Namespace) -> None:
     planners = ["astar", "fast-downward:astar(add())", "gbfs", "fast-downward:lama-first"]
     rows = grid(arguments.data / "ipc" / "strips", "coverage", arguments, planners=planners, timeout=10)
-    counts = [
-        (p, f"{len(where(rows, planner=p, status='solved'))}/{len(where(rows, planner=p))}") for p in planners
-    ]
+    counts = [(p, solved(where(rows, planner=p))) for p in planners]
     table("Coverage with 10 s a task", ("Planner", "Solved"), counts)
 
 

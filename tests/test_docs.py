@@ -37,6 +37,7 @@ def test_every_public_name_exists_and_is_listed():
     reference = (ROOT / "docs/python.md").read_text()
     for name in pddl_tamp.__all__:
         assert getattr(pddl_tamp, name).__name__ == name
+        assert getattr(pddl_tamp, name).__doc__
         assert f"`{name}" in reference
 
 

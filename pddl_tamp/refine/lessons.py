@@ -13,7 +13,7 @@ from itertools import product
 
 from pddl_tamp.learning.model import Model
 from pddl_tamp.model.atoms import EQUALS, Atom, Atoms, Plan, Step, fresh_name
-from pddl_tamp.model.domain import Domain, Operator, Parameter
+from pddl_tamp.model.domain import Operator, Parameter
 from pddl_tamp.model.task import Task
 from pddl_tamp.pddl.prefixes import with_constants
 from pddl_tamp.pddl.simplify import original_step, without_negation
@@ -34,8 +34,7 @@ class Lessons:
     generalize: bool
     obstructions: dict[Step, list[Remedy]] = field(default_factory=dict)
     capacities: set[Capacity] = field(default_factory=set)
-    _copies: dict[str, str] = field(default_factory=dict)
-    _with_negation: Domain | None = None
+    _originals: dict[str, str] = field(default_factory=dict)  # the model's name for each compiled operator
 
     def __bool__(self) -> bool:
         return bool(self.obstructions or self.capacities)
@@ -80,7 +79,7 @@ class Lessons:
         affected = {step.name for step in self.obstructions} | {action for action, _, _ in self.capacities}
         operators: dict[str, Operator] = {}
         barred: list[Atom] = []
-        self._copies = {}
+        copies: dict[str, str] = {}
         for operator in task.domain.operators:
             parts = self.model.expand([Step(operator.name, operator.variables)])
             if len(parts) > 1 and any(part.name in affected for part in parts):
@@ -95,7 +94,7 @@ class Lessons:
             ]
             for step, remedy in ((step, remedy) for step, remedies in cases for remedy in remedies):
                 name = fresh_name(f"{operator.name}-cleared", {*operators, *task.domain.by_name})
-                self._copies[name] = operator.name
+                copies[name] = operator.name
                 operators[name] = replace(operator, name=name).extended(
                     pre=[Atom(EQUALS, pair) for pair in zip(parts[0].args, step.args)]
                     + sorted(Atom(moved, (x,)) for x in remedy if isinstance(x, str)),
@@ -116,15 +115,15 @@ class Lessons:
             operators[operator.name] = operator
         domain = replace(task.domain, predicates=predicates, operators=tuple(operators.values()))
         problem = replace(task.problem, init=task.problem.init.union(barred))
-        self._with_negation = domain
         # Fast Downward multiplies negated atoms out over their alternatives: 4^7 operators for seven objects.
-        domain, (problem,) = without_negation(domain, [problem], {name for _, name, _ in self.capacities})
-        return Task(domain, problem)
+        positive, (problem,) = without_negation(domain, [problem], {name for _, name, _ in self.capacities})
+        unsplit = {name: original_step(Step(name), domain).name for name in positive.by_name}
+        self._originals = {name: copies.get(whole, whole) for name, whole in unsplit.items()}
+        return Task(positive, problem)
 
     def original(self, plan: Plan) -> Plan:
         """A plan for the task last compiled, in the model's own operators."""
-        steps = (original_step(step, self._with_negation or self.task.domain) for step in plan)
-        return tuple(Step(self._copies.get(name, name), args) for name, args in steps)
+        return tuple(Step(self._originals.get(name, name), args) for name, args in plan)
 
     def _with_capacities(self, operator: Operator, action: str) -> Operator:
         for (name, predicate, position), added in product(sorted(self.capacities), operator.add):

@@ -40,11 +40,12 @@ class GroundTask:
 
     def plan(self, operators: Sequence[int]) -> Plan:
         names, schemas = ("", *self.task.objects), self.task.domain.operators
-        rows = self.operators.take(np.asarray(operators, np.intp), 0).tolist()
-        name = names.__getitem__  # a row is padded with numbers that mean nothing, so it is cut to length
-        return tuple(
-            [Step((op := schemas[row[0]]).name, tuple(map(name, row[1 : len(op.parameters) + 1]))) for row in rows]
-        )
+        steps = []
+        for row in self.operators.take(np.asarray(operators, np.intp), 0).tolist():
+            schema = schemas[row[0]]
+            objects = row[1 : len(schema.parameters) + 1]  # the rest of the row is padding
+            steps.append(Step(schema.name, tuple(map(names.__getitem__, objects))))
+        return tuple(steps)
 
     def avoiding(self, prefixes: Iterable[Plan]) -> "GroundTask":
         """The same task, in which no plan may start with any of the prefixes."""
@@ -109,8 +110,7 @@ def _goal_facts(task: Task, reachable: Reachable) -> np.ndarray:
     true = [atom for atom in problem.goal if atom.predicate in fluents]
     false = [atom for atom in problem.goal_not if atom.predicate in fluents]
     facts = 2 * reachable.find(true + false)
-    if false:
-        facts[len(true) :] += 1
+    facts[len(true) :] += 1
     impossible = [str(atom) for atom, fact in zip(true, facts.tolist()) if not fact]
     impossible += [str(a) for a in problem.goal if a.predicate not in fluents and not a.holds(problem.init)]
     impossible += [f"(not {a})" for a in problem.goal_not if a.predicate not in fluents and a.holds(problem.init)]

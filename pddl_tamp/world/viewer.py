@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,6 +25,16 @@ _YAW, _PITCH = 180, -32  # from behind the counter, so that the robot hides noth
 _FRAME_S = 1 / 40
 
 
+@dataclass
+class _Shown:
+    """A body in the viewer, and how it was last made to look."""
+
+    body: int
+    form: object
+    pose: object = None
+    color: object = None
+
+
 class Viewer:
     def __init__(
         self,
@@ -38,8 +49,7 @@ class Viewer:
         self.furniture, self.appearance = furniture, appearance
         self.client = Client(window=window)
         self.body = RobotBody(self.client, robot, visible=True)
-        self._shown: dict[str, tuple[object, int]] = {}
-        self._looks: dict[str, tuple[object, object]] = {}  # the pose and the colour last given to each body
+        self._shown: dict[str, _Shown] = {}
 
     def picture(self, state: State) -> np.ndarray:
         target, distance = self._show(state)
@@ -84,25 +94,23 @@ class Viewer:
             )
         solids = {f"fixture {key}": solid for key, solid in fixtures.items()}
         solids |= {name: self.appearance(state, name) for name in state.objects}
-        for key, (look, _) in list(self._shown.items()):
-            if key not in solids or look != (solids[key].shape, solids[key].size):
-                self.client.removeBody(self._shown.pop(key)[1])
-                del self._looks[key]
+        for key, shown in list(self._shown.items()):
+            if key not in solids or shown.form != (solids[key].shape, solids[key].size):
+                self.client.removeBody(self._shown.pop(key).body)
         for key, solid in solids.items():
             if key not in self._shown:
                 shape = self.client.createVisualShape(**solid.geometry("length"))
-                self._shown[key] = (
-                    (solid.shape, solid.size),
-                    self.client.createMultiBody(baseVisualShapeIndex=shape),
-                )
-            body, resting = self._shown[key][1], (solid.middle, pybullet.getQuaternionFromEuler((0, 0, solid.yaw)))
+                body = self.client.createMultiBody(baseVisualShapeIndex=shape)
+                self._shown[key] = _Shown(body, (solid.shape, solid.size))
+            shown, resting = self._shown[key], (solid.middle, pybullet.getQuaternionFromEuler((0, 0, solid.yaw)))
             pose = state[key].get("pose", resting) if key in state.objects else resting
-            old_pose, old_color = self._looks.get(key, (None, None))
-            if pose != old_pose:  # in a window, each call waits for a frame
-                self.client.resetBasePositionAndOrientation(body, *pose)
-            if solid.color != old_color:
-                self.client.changeVisualShape(body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1))
-            self._looks[key] = pose, solid.color
+            if pose != shown.pose:  # in a window, each call waits for a frame
+                self.client.resetBasePositionAndOrientation(shown.body, *pose)
+            if solid.color != shown.color:
+                self.client.changeVisualShape(
+                    shown.body, -1, rgbaColor=(*solid.color, 1), specularColor=(0.1, 0.1, 0.1)
+                )
+            shown.pose, shown.color = pose, solid.color
         length = fixtures["the counter"].size[0]
         width = min(length, _WIDEST_VIEW)
         return (min(max(q[0], width / 2), length - width / 2), 0.1, 0.25), max(1.05 * width + 0.4, 2.45)
