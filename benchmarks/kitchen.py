@@ -10,7 +10,7 @@ import numpy as np
 from measuring import PROGRAM, main, process, table
 
 import pddl_tamp
-from pddl_tamp.world.mishaps import Mishaps
+from pddl_tamp.envs.mishaps import Mishaps
 
 PROBLEMS = 100
 

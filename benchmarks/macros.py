@@ -8,8 +8,8 @@ from measuring import grid, main, side_by_side, table, where
 
 import pddl_tamp
 from pddl_tamp.compare.statistics import Row
-from pddl_tamp.pipeline.experience import Stream, generator
 from pddl_tamp.planners.checking import checked
+from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 CASES = {"cover": (2,), "blocks": (6,), "painting": (6, 10, 30), "kitchen": (7, 30)}

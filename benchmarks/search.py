@@ -22,7 +22,7 @@ PROBLEMS = 10
 
 _OUR_SEARCH = f"""
 import sys, time, pddl_tamp
-from pddl_tamp.model.outcome import Stopped
+from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground
 from pddl_tamp.search.searches import AStar, warm_up

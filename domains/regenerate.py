@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import pddl_tamp
-from pddl_tamp.pddl.files import write_files
+from pddl_tamp.files.writing import write_files
 
 ENVIRONMENTS = ("cover", "blocks", "painting", "kitchen")
 PROBLEMS = 3

@@ -8,23 +8,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pddl_tamp.api.check import check
+    from pddl_tamp.api.collect import collect
+    from pddl_tamp.api.execute import execute
+    from pddl_tamp.api.expand import expand
+    from pddl_tamp.api.export import export
+    from pddl_tamp.api.graph import draw_causal_graph
+    from pddl_tamp.api.learn import learn
+    from pddl_tamp.api.macros import add_macros
+    from pddl_tamp.api.plan import plan
+    from pddl_tamp.api.replay import replay
+    from pddl_tamp.api.run import Run, run
+    from pddl_tamp.api.train import train
     from pddl_tamp.compare.grid import compare_planners
     from pddl_tamp.compare.reports import report
     from pddl_tamp.envs.registry import load_environment
     from pddl_tamp.learning.model import Model
     from pddl_tamp.learning.storage import load_model, save_model
-    from pddl_tamp.model.atoms import Atom, Step
-    from pddl_tamp.model.errors import InputError
-    from pddl_tamp.model.outcome import Limits, Result, Status
-    from pddl_tamp.model.task import Task
+    from pddl_tamp.logic.atoms import Atom, Step
+    from pddl_tamp.logic.errors import InputError
+    from pddl_tamp.logic.outcome import Limits, Result, Status
+    from pddl_tamp.logic.task import Task
     from pddl_tamp.pddl.reader import read_task
     from pddl_tamp.pddl.validation import Validation
-    from pddl_tamp.pipeline.causal_graph import draw_causal_graph
-    from pddl_tamp.pipeline.checks import check
-    from pddl_tamp.pipeline.running import Run, collect, execute, plan, run, train
-    from pddl_tamp.pipeline.saved_plans import replay
-    from pddl_tamp.pipeline.solving import expand, export, solve, validate
-    from pddl_tamp.pipeline.training import add_macros, learn
+    from pddl_tamp.pipeline.solving import solve, validate
     from pddl_tamp.planners.base import Planner
     from pddl_tamp.planners.registry import get_planner, list_planners
     from pddl_tamp.planners.up_plugin import register_engines
@@ -36,23 +43,31 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "api.check": ("check",),
+    "api.collect": ("collect",),
+    "api.execute": ("execute",),
+    "api.expand": ("expand",),
+    "api.export": ("export",),
+    "api.graph": ("draw_causal_graph",),
+    "api.learn": ("learn",),
+    "api.macros": ("add_macros",),
+    "api.plan": ("plan",),
+    "api.replay": ("replay",),
+    "api.run": ("Run", "run"),
+    "api.solve": ("solve",),
+    "api.train": ("train",),
+    "api.validate": ("validate",),
     "compare.grid": ("compare_planners",),
     "compare.reports": ("report",),
     "envs.registry": ("load_environment",),
     "learning.model": ("Model",),
     "learning.storage": ("load_model", "save_model"),
-    "model.atoms": ("Atom", "Step"),
-    "model.errors": ("InputError",),
-    "model.outcome": ("Limits", "Result", "Status"),
-    "model.task": ("Task",),
+    "logic.atoms": ("Atom", "Step"),
+    "logic.errors": ("InputError",),
+    "logic.outcome": ("Limits", "Result", "Status"),
+    "logic.task": ("Task",),
     "pddl.reader": ("read_task",),
     "pddl.validation": ("Validation",),
-    "pipeline.causal_graph": ("draw_causal_graph",),
-    "pipeline.checks": ("check",),
-    "pipeline.running": ("Run", "collect", "execute", "plan", "run", "train"),
-    "pipeline.saved_plans": ("replay",),
-    "pipeline.solving": ("expand", "export", "solve", "validate"),
-    "pipeline.training": ("add_macros", "learn"),
     "planners.base": ("Planner",),
     "planners.registry": ("get_planner", "list_planners"),
     "planners.up_plugin": ("register_engines",),

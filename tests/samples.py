@@ -5,9 +5,9 @@ from collections import deque
 from itertools import product
 from pathlib import Path
 
-from pddl_tamp.model.atoms import EQUALS, Atom, Step
-from pddl_tamp.model.domain import TOTAL_COST, Domain, Operator, Parameter
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import EQUALS, Atom, Step
+from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator, Parameter
+from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.reader import parse_task
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.writer import task_texts

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -12,19 +13,8 @@ from samples import DOMAIN, PLAN, PROBLEM, ROOT, pigeons, up_accepts, write_task
 
 import pddl_tamp
 
-LAYERS = [
-    "model",
-    "pddl",
-    "search",
-    "planners",
-    "learning",
-    "world",
-    "refine",
-    "envs",
-    "pipeline",
-    "compare",
-    "cli",
-]
+LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+STRANGERS = {("robot", other) for other in ("pddl", "search", "planners", "learning")}
 
 
 def tree(folder):
@@ -139,11 +129,13 @@ def test_the_shipped_pddl_is_current_and_stock_fast_downward_solves_it(name, tmp
 
 
 def test_packages_import_only_from_those_above_them():
+    assert {path.parent.name for path in (ROOT / "pddl_tamp").glob("*/__init__.py")} == set(LAYERS)
     for path in (ROOT / "pddl_tamp").glob("*/**/*.py"):
         own = LAYERS.index(path.relative_to(ROOT).parts[1])
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("pddl_tamp."):
                 assert LAYERS.index(node.module.split(".")[1]) <= own, path
+                assert (LAYERS[own], node.module.split(".")[1]) not in STRANGERS, path
 
 
 @pytest.mark.parametrize(
@@ -154,6 +146,10 @@ def test_packages_import_only_from_those_above_them():
             "import pddl_tamp as t; t.learn;"
             "t.solve('domains/cover.pddl', 'problems/cover/p01.pddl', planner='astar')",
             "pybullet unified_planning",
+        ),
+        (
+            "import pddl_tamp as t; t.run('examples/parking.py:Parking', planner='astar')",
+            "pybullet pddl_tamp.robot",
         ),
     ],
 )

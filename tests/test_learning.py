@@ -10,7 +10,7 @@ from samples import DOMAIN, PROBLEM, ROOT, TRACE, ground_operators, task_of, up_
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Step, Task
 from pddl_tamp.learning.learner import learn_model
-from pddl_tamp.model.trace import Trace
+from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.plans import plan_text
 from pddl_tamp.pddl.reader import read_domain, read_problem
 from pddl_tamp.pddl.traces import traces_text

@@ -7,10 +7,10 @@ from samples import ROOT, random_task, up_accepts
 import pddl_tamp
 from pddl_tamp import Atom, Step, Task
 from pddl_tamp.compare.folders import find_tasks
-from pddl_tamp.learning.composition import compose, unify_arguments
-from pddl_tamp.learning.pairs import synthetic_negatives
+from pddl_tamp.learning.macros.composition import compose, unify_arguments
+from pddl_tamp.learning.macros.pairs import synthetic_negatives
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.model.task import Problem
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.plans import plan_text
 from pddl_tamp.pddl.reader import read_problem
 

@@ -12,7 +12,7 @@ import pytest
 from samples import DOMAIN, PROBLEM, ground_operators, is_goal, pigeons, random_task, shortest, task_of
 
 from pddl_tamp import Atom, Limits, Status, Task, get_planner
-from pddl_tamp.model.outcome import Stopped
+from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.pddl.prefixes import Avoiding
 from pddl_tamp.pddl.simplify import original_step, plainest
 from pddl_tamp.pddl.validation import validate_plan

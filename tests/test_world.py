@@ -17,11 +17,11 @@ from samples import ROOT
 
 import pddl_tamp
 from pddl_tamp import Failure, InputError, State, Step
-from pddl_tamp.world.collision import MARGIN, Scene
-from pddl_tamp.world.poses import from_bullet, to_bullet, tool_at
-from pddl_tamp.world.rrt import connect
+from pddl_tamp.robot.collision import MARGIN, Scene
+from pddl_tamp.robot.poses import from_bullet, to_bullet, tool_at
+from pddl_tamp.robot.rrt import connect
+from pddl_tamp.robot.solids import Solid
 from pddl_tamp.world.simulator import Simulator
-from pddl_tamp.world.solids import Solid
 
 SUPPORTS = {
     "on-dish": "the dish",

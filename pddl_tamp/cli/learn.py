@@ -34,8 +34,8 @@ def command(
 ) -> None:
     """Learn a model from traces."""
     output = begin(context, as_json)
+    from pddl_tamp.api.learn import learn
     from pddl_tamp.learning.learner import prepare
-    from pddl_tamp.pipeline.training import learn
 
     prepare(macros)
     start = time.perf_counter()

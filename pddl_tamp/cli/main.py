@@ -10,7 +10,7 @@ import typer
 
 import pddl_tamp
 from pddl_tamp.cli.output import Output
-from pddl_tamp.model.errors import InputError
+from pddl_tamp.logic.errors import InputError
 
 COMMANDS = "run collect learn macros export solve expand validate planners compare report replay graph check"
 

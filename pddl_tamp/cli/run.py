@@ -13,7 +13,7 @@ import pddl_tamp
 from pddl_tamp.cli import options
 from pddl_tamp.cli.output import begin
 from pddl_tamp.cli.summaries import model_lines, model_record
-from pddl_tamp.model.outcome import DEFAULT_MEMORY_MB
+from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
 
 
 def command(
@@ -47,7 +47,7 @@ def command(
     """The main job: collect, learn, export, plan and refine."""
     output = begin(context, as_json)
     from pddl_tamp.envs.registry import opened_environment
-    from pddl_tamp.pipeline import pictures
+    from pddl_tamp.world import pictures
     from pddl_tamp.world.simulator import Simulator
 
     pictures.check_request(render, gui)

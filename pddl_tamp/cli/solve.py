@@ -9,7 +9,7 @@ import typer
 import pddl_tamp
 from pddl_tamp.cli import options
 from pddl_tamp.cli.output import begin
-from pddl_tamp.model.outcome import DEFAULT_MEMORY_MB
+from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Solve a PDDL problem, and validate the plan."""
     output = begin(context, as_json)
-    from pddl_tamp.pddl.files import check_writable, write_file
+    from pddl_tamp.files.writing import check_writable, write_file
     from pddl_tamp.pddl.plans import plan_text
 
     if plan_file and not plan_file.is_file() and not plan_file.is_char_device():

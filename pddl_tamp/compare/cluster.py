@@ -6,8 +6,8 @@ from collections.abc import Generator, Sequence
 from contextlib import suppress
 
 from pddl_tamp.compare.runs import Row, RunSpec, perform, row
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Status
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Status
 from pddl_tamp.planners.worker import Worker
 
 _CONNECT_S = 10

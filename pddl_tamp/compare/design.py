@@ -12,20 +12,22 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from pddl_tamp.api.macros import add_macros
 from pddl_tamp.compare.experiment import PDDL_TIMEOUT, Suite, Variant
 from pddl_tamp.compare.folders import find_tasks
 from pddl_tamp.compare.results import FORMAT
 from pddl_tamp.compare.runs import EnvironmentSource, Row, RunSpec, Text, versions
 from pddl_tamp.envs.registry import opened_environment, portable_spec
+from pddl_tamp.files.reading import read_text
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import model_files
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Limits
-from pddl_tamp.pddl.files import read_text
-from pddl_tamp.pipeline.experience import Stream, gather, generator, oracle_model
-from pddl_tamp.pipeline.running import check_counts, learn_from, problem_size, time_limit
-from pddl_tamp.pipeline.training import add_macros
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits
 from pddl_tamp.planners.registry import IN_HOUSE, get_planner
+from pddl_tamp.refine.experience import gather, learn_from
+from pddl_tamp.refine.oracle import oracle_model
+from pddl_tamp.world.problems import check_counts, problem_size, time_limit
+from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 log = logging.getLogger(__name__)

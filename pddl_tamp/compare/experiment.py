@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from pddl_tamp.envs.registry import BUILT_IN
-from pddl_tamp.model.errors import InputError, suggestion
-from pddl_tamp.model.outcome import DEFAULT_MEMORY_MB, Limits
-from pddl_tamp.pddl.files import PathLike, read_text
+from pddl_tamp.files.reading import PathLike, read_text
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Limits
 
 PDDL_TIMEOUT = 60.0
 MAX_RUNS = 1_000_000

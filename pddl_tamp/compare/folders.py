@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pddl_tamp.model.errors import InputError
+from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.syntax import Source
 
 _KIND = re.compile(r"\(\s*define\s*\(\s*(domain|problem)\b")

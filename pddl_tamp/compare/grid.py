@@ -13,8 +13,9 @@ from pddl_tamp.compare.local import run_locally
 from pddl_tamp.compare.reports import report
 from pddl_tamp.compare.results import Journal, exclusive
 from pddl_tamp.compare.runs import Row, RunSpec
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.pddl.files import PathLike, check_writable
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.writing import check_writable
+from pddl_tamp.logic.errors import InputError
 
 log = logging.getLogger(__name__)
 

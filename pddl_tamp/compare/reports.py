@@ -7,9 +7,10 @@ from pddl_tamp.compare import tables
 from pddl_tamp.compare.page import page
 from pddl_tamp.compare.results import RESULTS, read_results
 from pddl_tamp.compare.statistics import summarize
-from pddl_tamp.model.atoms import fresh_name
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.pddl.files import PathLike, write_files
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.writing import write_files
+from pddl_tamp.logic.atoms import fresh_name
+from pddl_tamp.logic.errors import InputError
 
 
 def report(results: PathLike) -> list[Path]:

@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.pddl.files import PathLike, read_text, write_file
-from pddl_tamp.pddl.records import MAX_RECORD_MIB, parse_record
+from pddl_tamp.files.reading import PathLike, read_text
+from pddl_tamp.files.records import MAX_RECORD_MIB, parse_record
+from pddl_tamp.files.writing import write_file
+from pddl_tamp.logic.errors import InputError
 
 log = logging.getLogger(__name__)
 

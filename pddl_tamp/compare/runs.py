@@ -16,14 +16,12 @@ import psutil
 
 from pddl_tamp.envs.registry import load_environment
 from pddl_tamp.learning.model import Model
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Limits, Status, Stopped
+from pddl_tamp.learning.tasks import solve_in_model, task_for
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.pddl.reader import parse_task
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.validation import validate_plan
-from pddl_tamp.pipeline.experience import Stream, generator
-from pddl_tamp.pipeline.running import solve_test_problem
-from pddl_tamp.pipeline.solving import solve_in_model, task_for
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.checking import RICH_VALIDATION_S
 from pddl_tamp.planners.registry import get_planner
@@ -155,11 +153,8 @@ def _run(spec: RunSpec) -> Row:
     if spec.files:
         return _solve_pddl(spec, planner, *spec.files)
     assert spec.environment and spec.model
-    rng = generator(spec.seed, Stream.REFINEMENT, spec.index)
-    bilevel = Bilevel(simulator_of(spec.environment), spec.model, planner, Strategy(spec.refinement), rng)
-    solution = solve_test_problem(
-        bilevel, spec.seed, spec.index, spec.size, spec.limits.seconds, spec.limits.memory_mb
-    )
+    bilevel = Bilevel(simulator_of(spec.environment), spec.model, planner, Strategy(spec.refinement))
+    solution = bilevel.solve_test_problem(spec.seed, spec.index, spec.size, spec.limits)
     keys = (
         "status",
         "seconds",

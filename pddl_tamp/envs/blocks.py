@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Step
-from pddl_tamp.world import gripper
+from pddl_tamp.envs.tabletop import Tabletop, counter, distinct_color, footprints, free_spot, sample_base
+from pddl_tamp.logic.atoms import Step
+from pddl_tamp.robot import gripper
+from pddl_tamp.robot.solids import TOUCHING, Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
-from pddl_tamp.world.solids import TOUCHING, Solid
 from pddl_tamp.world.state import State
-from pddl_tamp.world.tabletop import Tabletop, counter, distinct_color, footprints, free_spot, sample_base
 
 EDGE = 0.04
 NEW_PILE = 0.2  # the probability that a block starts one

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom, Step
-from pddl_tamp.world import gripper
+from pddl_tamp.envs.tabletop import REACHABLE, Tabletop, counter, distinct_color, sample_base
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.robot import gripper
+from pddl_tamp.robot.solids import Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
-from pddl_tamp.world.solids import Solid
 from pddl_tamp.world.state import State
-from pddl_tamp.world.tabletop import REACHABLE, Tabletop, counter, distinct_color, sample_base
 
 WIDTH, SHORTEST, TALLER = 0.04, 0.04, 0.04
 BESIDE = 0.044  # between the middles of neighbours

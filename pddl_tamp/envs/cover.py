@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Step
+from pddl_tamp.logic.atoms import Step
 from pddl_tamp.world.environment import (
     Action,
     Environment,

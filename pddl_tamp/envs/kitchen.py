@@ -7,13 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom, Step
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.world import gripper
-from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
-from pddl_tamp.world.solids import Solid
-from pddl_tamp.world.state import State
-from pddl_tamp.world.tabletop import (
+from pddl_tamp.envs.tabletop import (
     REACHABLE,
     Tabletop,
     counter,
@@ -22,6 +16,12 @@ from pddl_tamp.world.tabletop import (
     free_spot,
     sample_base,
 )
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.robot import gripper
+from pddl_tamp.robot.solids import Solid
+from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
+from pddl_tamp.world.state import State
 
 INGREDIENTS = (
     ("tomato", "sphere", (0.05, 0.05, 0.05), (0.95, 0.12, 0.08)),

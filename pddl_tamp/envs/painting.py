@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom, Step
-from pddl_tamp.world import gripper
+from pddl_tamp.envs.tabletop import Tabletop, counter, footprints, free_spot, sample_base
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.robot import gripper
+from pddl_tamp.robot.gripper import ROBOT
+from pddl_tamp.robot.solids import TOUCHING, Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
-from pddl_tamp.world.gripper import ROBOT
-from pddl_tamp.world.solids import TOUCHING, Solid
 from pddl_tamp.world.state import State
-from pddl_tamp.world.tabletop import Tabletop, counter, footprints, free_spot, sample_base
 
 SIZE = (0.04, 0.04, 0.12)
 SIDE_TILT = (0.88, 0.98)  # radians from straight down

@@ -11,7 +11,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
-from pddl_tamp.model.errors import InputError, suggestion
+from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import crash
 

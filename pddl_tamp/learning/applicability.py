@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Mapping
 from itertools import product
 
-from pddl_tamp.learning.effects import unify
 from pddl_tamp.learning.model import Model
-from pddl_tamp.learning.transitions import Binding
-from pddl_tamp.model.atoms import EQUALS, Atoms, Step
-from pddl_tamp.model.domain import Domain, Operator
+from pddl_tamp.logic.atoms import EQUALS, Atoms, Step
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.lifting import Binding, unify
 
 
 def objects_of(type_: str, objects: Mapping[str, str], domain: Domain) -> list[str]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from pddl_tamp.learning.composition import Call, Calls, compose
+from pddl_tamp.learning.macros.composition import Call, Calls, compose
 from pddl_tamp.learning.naming import macro_name, with_readable_parameters
-from pddl_tamp.model.atoms import Plan, Step
-from pddl_tamp.model.domain import TOTAL_COST, Domain, Operator
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import Plan, Step
+from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator
+from pddl_tamp.logic.task import Problem, Task
 
 
 @dataclass(frozen=True)

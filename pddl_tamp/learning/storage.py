@@ -5,15 +5,16 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from pddl_tamp.learning.composition import Call
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.records import expecting, json_text, read_record
+from pddl_tamp.files.writing import check_writable, write_files
+from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Decision, Evidence, Model, Pair
-from pddl_tamp.model.atoms import EQUALS, Atom
-from pddl_tamp.model.domain import Domain, Operator
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.task import Problem
-from pddl_tamp.pddl.files import PathLike, write_files
+from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.reader import read_domain
-from pddl_tamp.pddl.records import expecting, json_text, read_record
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.pddl.writer import domain_text
 
@@ -130,3 +131,25 @@ def _covers(macro: Operator, needed: Operator) -> bool:
     asks = set(needed.pre) <= set(macro.pre) and set(needed.pre_not) <= {*macro.pre_not, *mirrored}
     same_effect = set(needed.add) == set(macro.add) and set(needed.delete) == set(macro.delete)
     return asks and same_effect and macro.parameters == needed.parameters
+
+
+def as_model(model: PathLike | Model) -> Model:
+    """A model, or the one in a folder."""
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def model_or_domain(model: PathLike | Model) -> Model:
+    """A model, its folder, or a plain domain file."""
+    if isinstance(model, Model):
+        return model
+    return load_model(model) if Path(model).is_dir() else Model.of(read_domain(model))
+
+
+def check_destination(out: PathLike | None, domain: PathLike) -> None:
+    """Fail before the work if a model made from this domain file could not be saved in `out`."""
+    if out is not None:
+        check_writable(out)
+        if Path(out, "domain.pddl").resolve() == Path(domain).resolve():
+            raise InputError(
+                f"{domain}: writing the model into {out} would overwrite this file; choose another folder"
+            )

@@ -1,14 +1,11 @@
-"""Single steps of experience, and the lifting of their atoms."""
+"""Single steps of experience."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
 
-from pddl_tamp.model.atoms import Atom, Atoms, Plan, Step
-from pddl_tamp.model.trace import Trace
-
-Binding = Mapping[str, str]
+from pddl_tamp.logic.atoms import Atoms, Plan, Step
+from pddl_tamp.logic.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +50,3 @@ def episodes(traces: Iterable[Trace], *, exploring: bool) -> list[Episode]:
         ]
         for number, trace in enumerate(traces, 1)
     ]
-
-
-class Lifter:
-    """Says ground atoms in terms of variables and constants, in every way that a binding allows."""
-
-    def __init__(self, binding: Binding, constants: Iterable[str]) -> None:
-        self.terms: dict[str, list[str]] = {}
-        for term, obj in (*binding.items(), *((c, c) for c in constants)):
-            self.terms.setdefault(obj, []).append(term)
-
-    def lifts(self, atom: Atom) -> Iterator[Atom]:
-        """The first is the most natural: the earliest variable for each object."""
-        return (Atom(atom.predicate, args) for args in product(*(self.terms.get(obj, ()) for obj in atom.args)))
-
-    def state(self, state: Atoms) -> frozenset[Atom]:
-        """The lifted state, cut down to the bound objects."""
-        covers = frozenset(self.terms).issuperset
-        return frozenset(lifted for atom in state if covers(atom.args) for lifted in self.lifts(atom))

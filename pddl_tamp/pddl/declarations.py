@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from pddl_tamp.model.atoms import is_variable
-from pddl_tamp.model.domain import OBJECT, Parameter, alternatives
-from pddl_tamp.model.errors import suggestion
+from pddl_tamp.logic.atoms import is_variable
+from pddl_tamp.logic.domain import OBJECT, Parameter, alternatives
+from pddl_tamp.logic.errors import suggestion
 from pddl_tamp.pddl.syntax import Node, Source, is_name
 
 MAX_PARAMETERS = 64

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pddl_tamp.model.atoms import EQUALS, Atom, is_variable
-from pddl_tamp.model.domain import TOTAL_COST, Domain, Parameter
-from pddl_tamp.model.errors import suggestion
+from pddl_tamp.logic.atoms import EQUALS, Atom, is_variable
+from pddl_tamp.logic.domain import TOTAL_COST, Domain, Parameter
+from pddl_tamp.logic.errors import suggestion
 from pddl_tamp.pddl.declarations import read_parameters
 from pddl_tamp.pddl.syntax import Node, Source
 

@@ -1,11 +1,12 @@
 """Plan files, as planners and people write them."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pddl_tamp.model.atoms import Plan, Step
-from pddl_tamp.pddl.files import PathLike
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.logic.atoms import Plan, Step
 from pddl_tamp.pddl.syntax import Source
 
 Schedule = tuple[tuple[float, float | None], ...]
@@ -62,3 +63,10 @@ def plan_text(plan: Sequence[Step], cost: float | None = None, schedule: Schedul
     if cost is not None:
         lines.append(f"; cost = {cost} ({'unit' if cost == len(plan) else 'general'} cost)")
     return "".join(line + "\n" for line in lines)
+
+
+def as_plan(plan: PathLike | Sequence[Step]) -> PlanFile:
+    """A plan file, or steps given in Python."""
+    if isinstance(plan, str | os.PathLike):
+        return read_plan(plan)
+    return PlanFile(tuple(Step(name, tuple(args)) for name, args in plan), (), ())

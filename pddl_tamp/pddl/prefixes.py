@@ -9,9 +9,9 @@ the task that start with none of the prefixes.
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pddl_tamp.model.atoms import Atom, Plan, Step, fresh_name
-from pddl_tamp.model.domain import Operator
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.atoms import Atom, Plan, Step, fresh_name
+from pddl_tamp.logic.domain import Operator
+from pddl_tamp.logic.task import Task
 
 Trie = dict[Plan, dict[Step, bool]]  # for each place: its edges, and whether each ends a prefix
 

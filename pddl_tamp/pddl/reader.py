@@ -3,13 +3,13 @@
 import logging
 from dataclasses import replace
 
-from pddl_tamp.model.atoms import EQUALS, Atom
-from pddl_tamp.model.domain import TOTAL_COST, Domain, Operator
-from pddl_tamp.model.errors import suggestion
-from pddl_tamp.model.task import Problem, RichPddl, Task
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator
+from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.task import Problem, RichPddl, Task
 from pddl_tamp.pddl import formulas
 from pddl_tamp.pddl.declarations import read_objects, read_parameters, read_schemas, read_types, sections
-from pddl_tamp.pddl.files import PathLike
 from pddl_tamp.pddl.formulas import FormulaReader, Literals, number
 from pddl_tamp.pddl.syntax import Node, Source
 

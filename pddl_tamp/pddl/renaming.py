@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from pddl_tamp.model.atoms import Atom, Plan, Step, fresh_name
-from pddl_tamp.model.domain import OBJECT, TOTAL_COST, Domain, Operator, Parameter
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import Atom, Plan, Step, fresh_name
+from pddl_tamp.logic.domain import OBJECT, TOTAL_COST, Domain, Operator, Parameter
+from pddl_tamp.logic.task import Problem, Task
 
 _KEYWORDS = (
     "all always and assign decrease define domain either end event exists forall imply increase maximize "

@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
-from pddl_tamp.model.atoms import EQUALS, Atom, Step, fresh_name
-from pddl_tamp.model.domain import OBJECT, Domain, Operator, Parameter
-from pddl_tamp.model.outcome import Status, Stopped
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import EQUALS, Atom, Step, fresh_name
+from pddl_tamp.logic.domain import OBJECT, Domain, Operator, Parameter
+from pddl_tamp.logic.outcome import Status, Stopped
+from pddl_tamp.logic.task import Problem, Task
 
 MAX_ADDED_ATOMS = 2_000_000
 MAX_CASES = 256

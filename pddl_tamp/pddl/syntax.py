@@ -4,8 +4,8 @@ import re
 from itertools import islice
 from typing import Any
 
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.pddl.files import MAX_MIB, PathLike, read_text
+from pddl_tamp.files.reading import MAX_MIB, PathLike, read_text
+from pddl_tamp.logic.errors import InputError
 
 MAX_DEPTH = 100
 

@@ -7,12 +7,12 @@ whole state at once, and parses and checks each distinct atom only the first tim
 import re
 from collections.abc import Iterable, Mapping
 
-from pddl_tamp.model.atoms import Atom, Atoms, Step
-from pddl_tamp.model.domain import OBJECT, Domain, Parameter
-from pddl_tamp.model.errors import InputError, suggestion
-from pddl_tamp.model.trace import Trace
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.logic.atoms import Atom, Atoms, Step
+from pddl_tamp.logic.domain import OBJECT, Domain, Parameter
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.declarations import read_objects
-from pddl_tamp.pddl.files import PathLike
 from pddl_tamp.pddl.syntax import Source, is_name
 
 MAX_TRACE_MIB = 256

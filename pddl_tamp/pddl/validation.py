@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from pddl_tamp.model.atoms import Atom, Step
-from pddl_tamp.model.domain import Domain
-from pddl_tamp.model.errors import suggestion
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.task import Task
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from itertools import groupby
 
-from pddl_tamp.model.atoms import EQUALS, Atom
-from pddl_tamp.model.domain import OBJECT, TOTAL_COST, Domain, Operator, Parameter
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.domain import OBJECT, TOTAL_COST, Domain, Operator, Parameter
+from pddl_tamp.logic.task import Problem, Task
 
 _WIDTH = 100
 

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Self
 
-from pddl_tamp.model.atoms import Plan
-from pddl_tamp.model.outcome import Limits, Result
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.atoms import Plan
+from pddl_tamp.logic.outcome import Limits, Result
+from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.prefixes import Avoiding
 
 

@@ -3,9 +3,9 @@
 import time
 from dataclasses import replace
 
-from pddl_tamp.model.atoms import Plan
-from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.atoms import Plan
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.formulas import DERIVED, PROCESSES, TEMPORAL
 from pddl_tamp.pddl.plans import Schedule
 from pddl_tamp.pddl.validation import Validation, misuse, validate_plan

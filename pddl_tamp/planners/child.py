@@ -15,7 +15,7 @@ from typing import Self
 
 import psutil
 
-from pddl_tamp.model.outcome import Limits, Status, Stopped
+from pddl_tamp.logic.outcome import Limits, Status, Stopped
 
 _TICK_S = 0.05
 _LOG_BYTES = 1 << 16

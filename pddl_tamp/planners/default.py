@@ -2,9 +2,9 @@
 
 import logging
 
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Limits, Result, Status
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits, Result, Status
+from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.engines import EnginePlanner, installed_engines, obstacle
 from pddl_tamp.planners.features import lacking, unsupported, usual_planner

@@ -14,11 +14,11 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
-from pddl_tamp.model.atoms import Atom
-from pddl_tamp.model.domain import Domain, Operator
-from pddl_tamp.model.errors import InputError, suggestion
-from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import Atom
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl import simplify
 from pddl_tamp.pddl.renaming import Renaming
 from pddl_tamp.planners import up_bridge

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.formulas import PROCESSES, TEMPORAL
 from pddl_tamp.pddl.plans import read_plan
 from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from pddl_tamp.model.outcome import Result, Status
+from pddl_tamp.logic.outcome import Result, Status
 from pddl_tamp.pddl import formulas
 
 # Our name: (the ProblemKind features that an engine needs, a planner that has them)

@@ -1,7 +1,7 @@
 """The planners that run in this process: astar, astar-tree and gbfs."""
 
-from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.features import unsupported
 from pddl_tamp.search.budget import Budget

@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Limits, Result, Status, Stopped
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
+from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.worker import Worker
 

@@ -6,10 +6,10 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any
 
-from pddl_tamp.model.atoms import EQUALS, Atom, Plan, Step
-from pddl_tamp.model.domain import OBJECT, TOTAL_COST, Parameter
-from pddl_tamp.model.outcome import Result, Status
-from pddl_tamp.model.task import RichPddl, Task
+from pddl_tamp.logic.atoms import EQUALS, Atom, Plan, Step
+from pddl_tamp.logic.domain import OBJECT, TOTAL_COST, Parameter
+from pddl_tamp.logic.outcome import Result, Status
+from pddl_tamp.logic.task import RichPddl, Task
 from pddl_tamp.pddl.plans import Schedule, plan_text
 from pddl_tamp.pddl.validation import Validation
 

@@ -10,7 +10,7 @@ from unified_planning.io import PDDLWriter
 from unified_planning.model import ProblemKind
 from unified_planning.plans import ActionInstance, SequentialPlan
 
-from pddl_tamp.model.outcome import Limits, Status
+from pddl_tamp.logic.outcome import Limits, Status
 from pddl_tamp.pddl.reader import parse_task
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.planners.checking import solve_checked

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, Self, TypeVar
 
-from pddl_tamp.model.errors import InputError
-from pddl_tamp.model.outcome import Limits, Status, Stopped
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.planners.child import Child, describe_exit
 
 T = TypeVar("T")

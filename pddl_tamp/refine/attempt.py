@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Step
-from pddl_tamp.model.outcome import check_deadline
+from pddl_tamp.logic.atoms import Step
+from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.environment import Failure, RefinedStep, Values
 from pddl_tamp.world.simulator import Simulator

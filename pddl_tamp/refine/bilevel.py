@@ -8,19 +8,22 @@ from itertools import count
 import numpy as np
 
 from pddl_tamp.learning.model import Model
-from pddl_tamp.model.atoms import Plan
-from pddl_tamp.model.errors import InputError, suggestion
-from pddl_tamp.model.outcome import Limits, Result, Status, Stopped, check_deadline
-from pddl_tamp.model.task import Problem
+from pddl_tamp.logic.atoms import Plan
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.checking import checked
 from pddl_tamp.refine.attempt import Attempt, Ledger
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.chronological import refine_chronologically
 from pddl_tamp.refine.lessons import Lessons
+from pddl_tamp.refine.oracle import check_fit
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.skeleton import stages
-from pddl_tamp.world.environment import RefinedStep, Scenario
+from pddl_tamp.world.environment import Environment, RefinedStep, Scenario
+from pddl_tamp.world.problems import posed_problem
+from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 REFINEMENTS = ("informed", "chronological")
@@ -70,26 +73,45 @@ class Solution:
         return self.search_s + self.sampling_s + self.motion_s
 
 
+@dataclass(frozen=True)
 class Bilevel:
-    """Plans for one scenario."""
+    """A task and motion planner. It keeps nothing from one problem to the next."""
 
-    def __init__(
-        self, simulator: Simulator, model: Model, planner: Planner, strategy: Strategy, rng: np.random.Generator
-    ) -> None:
-        self.simulator, self.model, self.planner, self.strategy, self.rng = (
-            simulator,
-            model,
-            planner,
-            strategy,
-            rng,
-        )
+    simulator: Simulator
+    model: Model
+    planner: Planner
+    strategy: Strategy
 
-    def solve(self, scenario: Scenario, limits: Limits) -> Solution:
+    @classmethod
+    def checked(cls, environment: Environment, model: Model, planner: Planner, strategy: Strategy) -> "Bilevel":
+        """One for a model that may not fit the environment."""
+        simulator = Simulator(environment)
+        check_fit(model, simulator, "the model")
+        return cls(simulator, model, planner, strategy)
+
+    def solve(self, scenario: Scenario, limits: Limits, rng: np.random.Generator) -> Solution:
         self.planner.prepare()
-        self.scenario, self.limits, self.deadline = scenario, limits, limits.deadline()
+        return _Planning(self, scenario, limits, rng).solution()
+
+    def solve_test_problem(self, seed: int, index: int, size: int | None, limits: Limits) -> Solution:
+        scenario, limits = posed_problem(self.simulator, seed, index, size, limits)
+        return self.solve(scenario, limits, generator(seed, Stream.REFINEMENT, index))
+
+
+class _Planning:
+    """The work on one problem."""
+
+    def __init__(self, bilevel: Bilevel, scenario: Scenario, limits: Limits, rng: np.random.Generator) -> None:
+        self.simulator, self.model = bilevel.simulator, bilevel.model
+        self.planner, self.strategy = bilevel.planner, bilevel.strategy
+        self.scenario, self.limits, self.deadline, self.rng = scenario, limits, limits.deadline(), rng
         self.ledger, self.answers = Ledger(), list[Result]()
         with self.ledger.timing("sampling"):
             self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned))
+
+    def solution(self) -> Solution:
+        scenario = self.scenario
+        with self.ledger.timing("sampling"):
             solution = Solution(Status.SOLVED, scenario, self.task.problem)
             try:
                 skeleton, steps = (

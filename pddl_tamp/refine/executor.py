@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from pddl_tamp.model.outcome import Limits, Stopped
+import numpy as np
+
+from pddl_tamp.logic.outcome import Limits, Stopped
 from pddl_tamp.refine.attempt import Attempt, Ledger
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.bilevel import Bilevel
@@ -23,11 +25,13 @@ class Execution:
     message: str = ""
 
 
-def execute_plan(bilevel: Bilevel, scenario: Scenario, act: Act, limits: Limits, max_replans: int) -> Execution:
+def execute_plan(
+    bilevel: Bilevel, scenario: Scenario, act: Act, limits: Limits, max_replans: int, rng: np.random.Generator
+) -> Execution:
     """Step a plan. If the expected atoms do not hold, replan; if only poses are off, refine the rest again."""
     simulator, state, done = bilevel.simulator, scenario.state, list[RefinedStep]()
     for replans in range(max_replans + 1):
-        solution = bilevel.solve(Scenario(state, scenario.goal), limits)
+        solution = bilevel.solve(Scenario(state, scenario.goal), limits, rng)
         if not solution.solved:
             return Execution(False, state, tuple(done), replans, f"{solution.status}: {solution.message}")
         ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem)
@@ -39,19 +43,22 @@ def execute_plan(bilevel: Bilevel, scenario: Scenario, act: Act, limits: Limits,
                 break
             ahead, steps = ahead[1:], steps[1:]
             if state != step.after:
-                steps = _refined_again(bilevel, state, ahead, steps, limits)
+                steps = _refined_again(bilevel, state, ahead, steps, limits, rng)
         if all(simulator.holds(atom, state) for atom in scenario.goal):
             return Execution(True, state, tuple(done), replans)
     return Execution(False, state, tuple(done), max_replans, f"gave up after {max_replans} replans")
 
 
 def _refined_again(
-    bilevel: Bilevel, state: State, ahead: Sequence[Stage], steps: Sequence[RefinedStep], limits: Limits
+    bilevel: Bilevel,
+    state: State,
+    ahead: Sequence[Stage],
+    steps: Sequence[RefinedStep],
+    limits: Limits,
+    rng: np.random.Generator,
 ) -> Sequence[RefinedStep]:
     """The same steps from another state, with the same values wherever they still work; none if that fails."""
-    attempt = Attempt(
-        bilevel.simulator, state, ahead, bilevel.rng, Ledger(), limits.deadline(), bilevel.strategy.motions
-    )
+    attempt = Attempt(bilevel.simulator, state, ahead, rng, Ledger(), limits.deadline(), bilevel.strategy.motions)
     try:
         dead_end = refine_by_backjumping(
             attempt, bilevel.strategy.samples, {i: s.values for i, s in enumerate(steps)}

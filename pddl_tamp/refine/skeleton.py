@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from pddl_tamp.learning.model import Model
-from pddl_tamp.model.atoms import EQUALS, Atom, Atoms, Plan, Step
-from pddl_tamp.model.task import Problem
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pddl_tamp.model.outcome import DEFAULT_MEMORY_MB, Status, Stopped, check_deadline
+from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Status, Stopped, check_deadline
 
 _SLICE = 1_000_000  # units of work between looks at the clock: a few milliseconds
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from pddl_tamp.model.atoms import EQUALS, Atom
-from pddl_tamp.model.domain import Domain
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.search.program import FUNCTION, START, TYPE, Compiled, compile_domain
 
 

@@ -8,9 +8,9 @@ from math import lcm
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom, Plan, Step
-from pddl_tamp.model.outcome import Status, Stopped
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.atoms import Atom, Plan, Step
+from pddl_tamp.logic.outcome import Status, Stopped
+from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.prefixes import trie
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.kernels import join

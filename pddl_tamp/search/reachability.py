@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom
-from pddl_tamp.model.outcome import Status, Stopped
-from pddl_tamp.model.task import Task
+from pddl_tamp.logic.atoms import Atom
+from pddl_tamp.logic.outcome import Status, Stopped
+from pddl_tamp.logic.task import Task
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.encoding import Encoding, encoding
 from pddl_tamp.search.kernels import DONE, FULL, join

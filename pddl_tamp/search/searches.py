@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom, Plan
-from pddl_tamp.model.domain import Domain, Operator
-from pddl_tamp.model.outcome import Status, Stopped
-from pddl_tamp.model.task import Problem, Task
+from pddl_tamp.jit.compiler import compiling
+from pddl_tamp.logic.atoms import Atom, Plan
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.outcome import Status, Stopped
+from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import GroundTask, ground
-from pddl_tamp.search.jit import compiling
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, space
 from pddl_tamp.search.kernels.astar import BLIND, H_ADD, H_MAX, astar
 from pddl_tamp.search.kernels.gbfs import QUEUES, Frontier, gbfs

@@ -1,1 +1,1 @@
-"""The continuous world: the Environment interface, and an arm, its scene and its motions on PyBullet."""
+"""What an environment is, and how one is called, explored, checked and drawn. No robot is needed."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pddl_tamp.model.atoms import Atom, Step
-from pddl_tamp.model.errors import InputError
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.logic.errors import InputError
 from pddl_tamp.world.state import State
 
 if TYPE_CHECKING:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.model.atoms import Atom, Atoms, Step
-from pddl_tamp.model.domain import OBJECT, Domain, Operator, Parameter
-from pddl_tamp.model.errors import InputError, suggestion
-from pddl_tamp.model.outcome import Stopped
-from pddl_tamp.model.task import Problem
+from pddl_tamp.logic.atoms import Atom, Atoms, Step
+from pddl_tamp.logic.domain import OBJECT, Domain, Operator, Parameter
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.outcome import Stopped
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep, Scenario, Values
 from pddl_tamp.world.state import State

@@ -9,7 +9,7 @@ all would give. With macros that achieve goals outright the bound is often exact
 
 import numpy as np
 
-from pddl_tamp.search.jit import kernel
+from pddl_tamp.jit.compiler import kernel
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, PAUSED
 from pddl_tamp.search.kernels.heap import pop, push
 from pddl_tamp.search.kernels.relaxation import CEILING, DEAD_END, Relaxation, relax

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.search.jit import kernel
+from pddl_tamp.jit.compiler import kernel
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, PAUSED
 from pddl_tamp.search.kernels.heap import pop, push
 from pddl_tamp.search.kernels.relaxation import DEAD_END, Relaxation, relax

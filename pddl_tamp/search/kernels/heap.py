@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.search.jit import subroutine
+from pddl_tamp.jit.compiler import subroutine
 
 
 @subroutine

@@ -6,7 +6,7 @@ and searches see positive STRIPS only. Atom 0 never holds, so fact 0 stands for 
 
 import numpy as np
 
-from pddl_tamp.search.jit import kernel, subroutine
+from pddl_tamp.jit.compiler import kernel, subroutine
 from pddl_tamp.search.kernels.atom_table import locate_bound
 from pddl_tamp.search.kernels.join import ADD, COST, PRE, PRE_NOT, Program, Workspace
 from pddl_tamp.search.kernels.rows import Rows

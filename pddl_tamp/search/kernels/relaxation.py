@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.search.jit import subroutine
+from pddl_tamp.jit.compiler import subroutine
 from pddl_tamp.search.kernels.heap import pop, push
 from pddl_tamp.search.kernels.rows import Rows
 from pddl_tamp.search.kernels.states import lowest_bit, wide

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.search.jit import kernel
+from pddl_tamp.jit.compiler import kernel
 
 
 class Rows(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.search.jit import kernel, subroutine
+from pddl_tamp.jit.compiler import kernel, subroutine
 from pddl_tamp.search.kernels.states import Strips, successor, wide
 
 PARENT, OPERATOR, SLOT, HASH, H = range(5)  # a node's columns; SLOT is its row in `states`, or 0

@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from pddl_tamp.search.jit import subroutine
+from pddl_tamp.jit.compiler import subroutine
 from pddl_tamp.search.kernels.rows import Rows
 
 END, FORBIDDEN = -1, -1

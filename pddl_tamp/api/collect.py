@@ -1,0 +1,29 @@
+"""`collect`"""
+
+from pathlib import Path
+
+from pddl_tamp.envs.registry import opened_environment
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.writing import check_writable, write_files
+from pddl_tamp.pddl.traces import traces_text
+from pddl_tamp.pddl.writer import domain_text
+from pddl_tamp.refine.experience import gather_aloud
+from pddl_tamp.world.environment import Environment
+from pddl_tamp.world.simulator import Simulator
+
+
+def collect(
+    environment: str | Environment, out: PathLike, *, seed: int = 0, robot: str | None = None
+) -> list[Path]:
+    """Write `signature.pddl`, `demos.traj` and `explore.traj`, ready for `learn`."""
+    check_writable(out)
+    with opened_environment(environment, robot) as env:
+        experience = gather_aloud(Simulator(env), seed)
+    files = {
+        "signature.pddl": domain_text(experience.signature),
+        "demos.traj": traces_text(experience.demonstrations),
+    }
+    if experience.exploration:
+        files["explore.traj"] = traces_text(experience.exploration)
+    write_files(out, files)
+    return [Path(out, name) for name in files]

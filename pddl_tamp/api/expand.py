@@ -1,0 +1,24 @@
+"""`expand`"""
+
+from collections.abc import Sequence
+
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.storage import model_or_domain
+from pddl_tamp.logic.atoms import Plan, Step
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.pddl.plans import as_plan
+from pddl_tamp.pddl.simplify import original_step
+from pddl_tamp.pddl.validation import misuse
+
+
+def expand(model: PathLike | Model, plan: PathLike | Sequence[Step]) -> Plan:
+    """A plan over a model's operators and macros, as primitive actions."""
+    model, read = model_or_domain(model), as_plan(plan)
+    steps = [original_step(step, model.domain) for step in read.steps]
+    for number, step in enumerate(steps):
+        if mistake := misuse(step, model.domain):
+            raise InputError(
+                f"{plan}:{read.lines[number]}: {mistake}" if read.lines else f"step {number + 1}: {mistake}"
+            )
+    return model.expand(steps)

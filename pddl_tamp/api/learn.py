@@ -1,0 +1,46 @@
+"""`learn`"""
+
+from pddl_tamp.files.reading import PathLike, Paths, listed_files
+from pddl_tamp.learning.learner import learn_model, prepare
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.storage import check_destination, save_model
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.trace import Trace
+from pddl_tamp.pddl.reader import read_problem, read_signature
+from pddl_tamp.pddl.traces import read_traces
+
+
+def learn(
+    signature: PathLike,
+    traces: Paths,
+    *,
+    explore: Paths = (),
+    problems: Paths = (),
+    macros: str = "auto",
+    ips: bool = True,
+    macro_costs: bool = False,
+    seed: int = 0,
+    out: PathLike | None = None,
+) -> Model:
+    """Learn a model from files of demonstrations and, if there are any, of exploration and training problems."""
+    prepare(macros)
+    check_destination(out, signature)
+    domain = read_signature(signature)
+    demonstrations, exploration = _traces(traces, domain), _traces(explore, domain)
+    if not any(trace.steps for trace in demonstrations):
+        raise InputError(
+            f"{', '.join(map(str, listed_files(traces))) or 'no trace was given'}: there is no step to learn from"
+        )
+    training = [read_problem(path, domain) for path in listed_files(problems)]
+    model = learn_model(domain, demonstrations, exploration, problems=training, macros=macros, ips=ips, seed=seed)
+    if not model.domain.operators:
+        raise InputError(f"{listed_files(traces)[0]}: no step changes the state, so no operator can be learned")
+    model = model.counting_steps() if macro_costs else model
+    if out is not None:
+        save_model(model, out)
+    return model
+
+
+def _traces(paths: Paths, signature: Domain) -> list[Trace]:
+    return [trace for path in listed_files(paths) for trace in read_traces(path, signature)]

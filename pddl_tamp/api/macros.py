@@ -1,0 +1,54 @@
+"""`macros`"""
+
+import logging
+
+from pddl_tamp.files.reading import PathLike, Paths, listed_files
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.storage import check_destination, save_model
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.outcome import Limits
+from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.reader import read_domain, read_problem
+from pddl_tamp.planners.base import Planner
+from pddl_tamp.planners.checking import solve_checked
+from pddl_tamp.planners.registry import opened
+
+log = logging.getLogger(__name__)
+
+MINING_WORK = 2_000_000_000  # a few seconds; `learn` allows far less, as it is expected to be instant
+
+
+def add_macros(
+    domain: PathLike,
+    problems: Paths,
+    *,
+    planner: str | Planner | None = "gbfs",
+    timeout: float | None = 60,
+    macro_costs: bool = False,
+    out: PathLike | None = None,
+) -> Model:
+    """Solve small problems of an existing domain, mine the plans, and keep the macros that pay on them."""
+    from pddl_tamp.learning.macros.chains import find_chains
+    from pddl_tamp.learning.macros.effort import Bench
+    from pddl_tamp.learning.macros.selection import select_macros
+
+    check_destination(out, domain)
+    limits, model = Limits(timeout), Model.of(read_domain(domain))
+    training, plans = {path: read_problem(path, model.domain) for path in listed_files(problems)}, []
+    with opened(planner) as chosen:
+        for path, problem in training.items():
+            result = solve_checked(chosen, Task(model.domain, problem), limits)
+            if result.solved:
+                plans.append((problem.init, result.plan))
+            else:
+                log.warning("%s: left out, as it was not solved (%s)", path, result.message)
+    if not plans:
+        raise InputError(
+            f"{domain}: none of the problems was solved, so there is no plan to mine; give smaller ones"
+        )
+    bench = Bench(model, list(training.values()), "gbfs", MINING_WORK)
+    model = select_macros(model, find_chains(plans, model.domain), bench)
+    model = model.counting_steps() if macro_costs else model
+    if out is not None:
+        save_model(model, out)
+    return model

@@ -1,0 +1,39 @@
+"""`replay`"""
+
+from pddl_tamp.envs.registry import BUILT_IN, known_environments, opened_environment
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.records import expecting
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.pddl.validation import Validation
+from pddl_tamp.refine.replaying import replay_steps
+from pddl_tamp.refine.saved_plans import read_saved_plan
+from pddl_tamp.world import pictures
+from pddl_tamp.world.environment import Environment
+from pddl_tamp.world.simulator import Simulator
+
+
+def replay(
+    plan: PathLike,
+    *,
+    environment: str | Environment | None = None,
+    robot: str | None = None,
+    render: PathLike | None = None,
+    gui: bool = False,
+) -> Validation:
+    """Run a saved plan from its initial state, checking every step, every motion and the goal."""
+    pictures.check_request(render, gui)
+    saved = read_saved_plan(plan)
+    spec, scenario = saved.environment, saved.scenario
+    if environment is None and spec not in BUILT_IN and spec not in known_environments():
+        # Opening a data file must not run whatever code it names.
+        raise InputError(f"{plan}: made in environment {spec}; to run that code, say so with --env")
+    with opened_environment(environment or spec, robot or saved.robot) as env:
+        simulator = Simulator(env)
+        try:
+            simulator.check_scenario(scenario)
+            with expecting(plan, "a plan for this environment"):
+                steps, verdict = replay_steps(simulator, scenario, saved.commands, check_motions=True)
+        except InputError as error:
+            raise error if str(error).startswith(f"{plan}:") else InputError(f"{plan}: {error}") from None
+        pictures.show(env, scenario.state, steps, render, gui)
+    return verdict

@@ -1,0 +1,71 @@
+"""`run`, the main job."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from pddl_tamp.envs.registry import opened_environment, portable_spec
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.writing import check_writable
+from pddl_tamp.learning.model import Model
+from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Limits
+from pddl_tamp.planners.base import Planner
+from pddl_tamp.planners.registry import opened
+from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
+from pddl_tamp.refine.model_source import ModelSource
+from pddl_tamp.refine.run_folder import write_run
+from pddl_tamp.world.environment import Environment
+from pddl_tamp.world.problems import check_counts
+from pddl_tamp.world.simulator import Simulator
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Run:
+    model: Model
+    solutions: tuple[Solution, ...]
+    learn_s: float = 0.0
+
+    @property
+    def solved(self) -> int:
+        return sum(solution.solved for solution in self.solutions)
+
+
+def run(
+    environment: str | Environment,
+    *,
+    problems: int = 1,
+    size: int | None = None,
+    seed: int = 0,
+    planner: str | Planner | None = None,
+    macros: str = "auto",
+    ips: bool = True,
+    macro_costs: bool = False,
+    model: PathLike | Model | None = None,
+    oracle: bool = False,
+    timeout: float | None = None,
+    memory_mb: float = DEFAULT_MEMORY_MB,
+    refinement: str = "informed",
+    samples: int = 10,
+    robot: str | None = None,
+    out: PathLike | None = None,
+) -> Run:
+    """Collect, learn, plan and refine. With `model` or `oracle`, plan with those operators instead of learning."""
+    strategy, limits = Strategy(refinement, samples), Limits(timeout, memory_mb)
+    source = ModelSource(model, oracle, macros, ips, macro_costs)
+    check_counts(problems, size)
+    if out is not None:
+        check_writable(out)
+    with opened_environment(environment, robot) as env, opened(planner, seed) as chosen:
+        simulator = Simulator(env)
+        chosen.prepare()
+        model, learn_s = source.obtain(simulator, seed)
+        bilevel, solutions = Bilevel(simulator, model, chosen, strategy), []
+        for index in range(problems):
+            solutions.append(solution := bilevel.solve_test_problem(seed, index, size, limits))
+            outcome = f"{len(solution.steps)} steps" if solution.solved else solution.status
+            log.info("Problem %d of %d: %s, %.2f s", index + 1, problems, outcome, solution.seconds)
+        if out is not None:
+            write_run(Path(out), model, solutions, env, portable_spec(env))
+        return Run(model, tuple(solutions), learn_s)

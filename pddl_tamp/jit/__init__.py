@@ -1,0 +1,1 @@
+"""Compiling the kernels of the search and of the robot, and keeping the result."""

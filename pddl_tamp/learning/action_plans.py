@@ -1,0 +1,56 @@
+"""Checking a plan in primitive actions against a model, in which one action may have several operators.
+
+The choices multiply along the plan, so they are not listed. They become a task, which a search then solves.
+"""
+
+from bisect import bisect_left
+from dataclasses import replace
+
+from pddl_tamp.learning.model import Model
+from pddl_tamp.logic.atoms import EQUALS, Atom, Plan, Step, fresh_name
+from pddl_tamp.logic.outcome import Limits, Status, Stopped
+from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.prefixes import with_constants
+from pddl_tamp.pddl.validation import Validation, validate_plan
+from pddl_tamp.planners.registry import get_planner
+
+_LIMITS = Limits(seconds=60)
+
+
+def validate_actions(model: Model, task: Task, plan: Plan) -> Validation:
+    """Valid if some choice among the actions' operators is."""
+    aimless = Task(task.domain, replace(task.problem, goal=(), goal_not=()))
+    try:
+        for wanted in (task, aimless):
+            if (choice := _choice(model, wanted, plan)) is not None:
+                return validate_plan(task, choice)
+        number = bisect_left(range(len(plan)), True, key=lambda n: _choice(model, aimless, plan[:n]) is None)
+    except Stopped as stop:
+        return Validation(
+            None, f"the plan was not validated: its actions allow too many outcomes ({stop.message})"
+        )
+    return Validation(False, f"step {number}, {plan[number - 1]}: none of the action's operators applies", number)
+
+
+def _choice(model: Model, task: Task, plan: Plan) -> Plan | None:
+    """An operator for each action, such that together they solve the task; None if there is no such choice."""
+    if not all(arg in task.objects for step in plan for arg in step.args):
+        return None
+    task = with_constants(task, [arg for step in plan for arg in step.args])
+    done = [Atom(fresh_name(f"done-{number}", task.domain.predicates)) for number in range(len(plan) + 1)]
+    operators = []
+    for number, step in enumerate(plan):
+        for name, call in model.actions.items():
+            if (call.name, len(call.indices)) == (step.name, len(step.args)):
+                operator = replace(task.domain.by_name[name], name=f"{number} {name}")
+                given = [Atom(EQUALS, pair) for pair in zip(call.step(operator.variables).args, step.args)]
+                operators.append(
+                    operator.extended(pre=[done[number], *given], add=[done[number + 1]], delete=[done[number]])
+                )
+    predicates = {**task.domain.predicates, **{atom.predicate: () for atom in done}}
+    domain = replace(task.domain, predicates=predicates, operators=tuple(operators))
+    problem = replace(task.problem, init=task.problem.init | {done[0]}, goal=(*task.problem.goal, done[-1]))
+    result = get_planner("gbfs").solve(Task(domain, problem), _LIMITS)
+    if result.status not in (Status.SOLVED, Status.UNSOLVABLE):
+        raise Stopped(result.status, result.message)
+    return tuple(Step(name.split()[1], args) for name, args in result.plan) if result.solved else None

@@ -1,0 +1,1 @@
+"""Macro-operators: finding, composing and choosing them."""

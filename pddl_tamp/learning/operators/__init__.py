@@ -1,0 +1,1 @@
+"""Operators from transitions: effects, preconditions and probabilities."""

@@ -1,0 +1,75 @@
+"""The one reason for which we drop an atom that always held, when there are no failures to test it against.
+
+Some static relations join many objects with many, such as which places can see each other. In a handful of
+steps, one may hold between two parameters every time by luck, or because the step before needed it. We take
+it for that only if, besides, the operator makes sense without it: the two stay connected through other
+preconditions, and no parameter is left that neither changes nor links anything. And it must join a term that
+the effect names to one that it does not. Between two of the first kind, a relation says where things can go;
+between two of the second, it is why the action has those parameters.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import chain
+from math import prod
+
+from pddl_tamp.learning.operators.negation import LUCK, never_true
+from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.lifting import Binding
+
+_RECENT = 3  # steps
+
+
+def without_coincidences(
+    operator: Operator, support: Mapping[Transition, Binding], static: Collection[str], signature: Domain
+) -> Operator:
+    relations = [a for a in operator.pre if a.predicate in static and len(set(a.args)) == len(a.args) == 2]
+    chances: dict[frozenset[str], float] = {}  # by the pair of terms: (near a b) and (near b a) fall together
+    for atom in relations:
+        if _dispensable(frozenset(atom.args), operator):
+            chance = _chance(atom, operator, support, signature)
+            chances[frozenset(atom.args)] = min(chance, chances.get(frozenset(atom.args), 1.0))
+    # The more that could have held, the likelier that one did.
+    unseen = never_true(operator, operator.pre, signature)
+    tested = len(relations) + sum(a.predicate in static and len(set(a.args)) == 2 for a in unseen)
+    for pair in sorted(chances, key=lambda pair: (-chances[pair], sorted(pair))):
+        if chances[pair] * tested >= LUCK and _dispensable(pair, operator):
+            operator = replace(
+                operator, pre=tuple(a for a in operator.pre if a not in relations or set(a.args) != pair)
+            )
+    return operator
+
+
+def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
+    links = {frozenset(atom.args) for atom in operator.pre if atom.predicate != EQUALS and len(atom.args) > 1} - {
+        pair
+    }
+    changed = {term for atom in operator.add + operator.delete for term in atom.args}
+    degree = Counter(chain.from_iterable(links))
+    reached = {min(pair)}
+    for _ in links:
+        reached = reached.union(*(link for link in links if link & reached))
+    return len(pair & changed) == 1 and pair <= reached and all(degree[term] > 1 for term in pair - changed)
+
+
+def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding], signature: Domain) -> float:
+    """How likely the relation was to hold by luck in every case that tests it afresh."""
+    types = {**signature.constants, **dict(operator.parameters)}
+    densities: dict[tuple[int, Atom], float] = {}
+    episodes: dict[int, float] = {}
+    functional = [True, True]
+    for t, binding in support.items():
+        if id(t.history) not in episodes:
+            first, second = (
+                {o for o, own in t.objects.items() if signature.fits(own, types[x])} for x in atom.args
+            )
+            true = [args for p, args in t.before if p == atom.predicate and args[0] in first and args[1] in second]
+            episodes[id(t.history)] = min(len(true) / max(len(first) * len(second) - len(first & second), 1), 1.0)
+            functional = [was and len({args[i] for args in true}) == len(true) for i, was in enumerate(functional)]
+        ground, recent = atom.bind(binding), t.history[max(t.position - _RECENT, 0) : t.position]
+        if not any(step.name != t.step.name and set(ground.args) <= set(step.args) for step in recent):
+            densities[id(t.history), ground] = episodes[id(t.history)]
+    return 0.0 if any(functional) else prod(densities.values())

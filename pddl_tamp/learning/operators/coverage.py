@@ -1,0 +1,80 @@
+"""Which transitions a precondition covers, decided on bit masks so that a search can ask thousands of times."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.domain import Domain, Parameter
+
+
+class Literal(NamedTuple):
+    atom: Atom
+    positive: bool = True
+
+
+class Coverage:
+    """Some transitions, each reduced to the sets of `literals` that one binding can make true together."""
+
+    def __init__(
+        self,
+        transitions: Iterable[Transition],
+        literals: Sequence[Literal],
+        parameters: Sequence[Parameter],
+        signature: Domain,
+    ) -> None:
+        self.bits = {literal: 1 << number for number, literal in enumerate(literals)}
+        self.parameters, self.signature = parameters, signature
+        position = {parameter.name: number for number, parameter in enumerate(parameters, 1)}
+        # A literal is tested once its last variable is bound; a variable is forgotten after its last test.
+        self.tests: list[list[tuple[int, str, tuple[str, ...], bool]]] = [[] for _ in range(len(parameters) + 1)]
+        self.last_needed = dict.fromkeys(position, 0)
+        for (atom, positive), bit in self.bits.items():
+            stage = max((position.get(term, 0) for term in atom.args), default=0)
+            self.tests[stage].append((bit, atom.predicate, atom.args, positive))
+            self.last_needed.update({t: max(self.last_needed[t], stage) for t in atom.args if t in position})
+        seen: dict[object, frozenset[int]] = {}
+        self.groups: Counter[frozenset[int]] = Counter()
+        for t in transitions:
+            key = (t.before, t.step.args, id(t.objects))
+            if key not in seen:
+                seen[key] = self._masks(t)
+            self.groups[seen[key]] += 1
+
+    def mask(self, literals: Iterable[Literal]) -> int:
+        return sum(self.bits[literal] for literal in set(literals))
+
+    def count(self, wanted: int) -> int:
+        """How many of the transitions have a binding that satisfies the literals in the mask."""
+        total = 0
+        for masks, weight in self.groups.items():
+            for mask in masks:
+                if mask & wanted == wanted:
+                    total += weight
+                    break
+        return total
+
+    def _masks(self, t: Transition) -> frozenset[int]:
+        given = dict(zip((p.name for p in self.parameters), t.step.args))
+        first = sum(self._true(stage, given, t) for stage in range(len(given) + 1))
+        partial: set[tuple[int, tuple[tuple[str, str], ...]]] = {(first, ())}
+        for stage, (variable, type_) in enumerate(self.parameters[len(given) :], len(given) + 1):
+            objects = [obj for obj, own in t.objects.items() if self.signature.fits(own, type_)]
+            widened = set()
+            for mask, bound in partial:
+                for obj in objects:
+                    wider = (*bound, (variable, obj))
+                    true = self._true(stage, {**given, **dict(wider)}, t)
+                    widened.add((mask | true, tuple(pair for pair in wider if self.last_needed[pair[0]] > stage)))
+            partial = widened
+        masks = {mask for mask, _ in partial}
+        return frozenset(m for m in masks if not any(m != other and m & other == m for other in masks))
+
+    def _true(self, stage: int, binding: dict[str, str], t: Transition) -> int:
+        mask = 0
+        for bit, predicate, terms, positive in self.tests[stage]:
+            args = tuple(map(binding.get, terms, terms))
+            if (args[0] == args[1] if predicate == EQUALS else (predicate, args) in t.before) == positive:
+                mask |= bit
+        return mask

@@ -1,1 +1,0 @@
-"""One public function for each command, put together from the packages above."""

@@ -1,0 +1,58 @@
+"""An environment's own operators as a model, and whether any model fits an environment."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pddl_tamp.learning.macros.composition import Call
+from pddl_tamp.learning.model import Model
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.pddl.reader import parse_domain, read_domain
+from pddl_tamp.pddl.syntax import Source
+from pddl_tamp.world.simulator import Simulator
+
+
+def oracle_model(simulator: Simulator) -> Model:
+    """The environment's own operators. Each runs the action that its name is or starts with."""
+    oracle, signature = simulator.environment.oracle, simulator.signature
+    if oracle is None:
+        raise simulator.mistake("it needs oracle operators, a demonstrate method or traces")
+    is_text = isinstance(oracle, str) and "(" in oracle and not oracle.endswith(".pddl")
+    domain = (
+        parse_domain(Source(str(oracle), f"{simulator.name}'s oracle")) if is_text else read_domain(Path(oracle))
+    )
+    actions = {}
+    for operator in domain.operators:
+        names = [name for name in signature.by_name if f"{operator.name}-".startswith((f"{name}-", f"{name}_"))]
+        if not names:
+            hint = suggestion(operator.name, signature.by_name)
+            raise simulator.mistake(f"oracle operator '{operator.name}' is named after none of its actions{hint}")
+        name = max(names, key=len)
+        actions[operator.name] = Call(name, tuple(range(len(signature.by_name[name].parameters))))
+    model = Model(domain, actions)
+    check_fit(model, simulator, "the oracle")
+    predicates = {**signature.predicates, **domain.predicates}
+    return replace(
+        model, domain=replace(domain, name=signature.name, types=signature.types, predicates=predicates)
+    )
+
+
+def check_fit(model: Model, simulator: Simulator, source: str) -> None:
+    """Whether a model speaks of this environment's types, predicates and actions."""
+    signature, domain = simulator.signature, model.domain
+    complaint = f"{source} does not fit environment '{simulator.name}', which has no"
+    for name in domain.types.keys() - signature.types.keys():
+        raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
+    for name in sorted(domain.used_predicates):
+        if name not in signature.predicates or len(signature.predicates[name]) != len(domain.predicates[name]):
+            raise InputError(f"{complaint} predicate '{name}' with {len(domain.predicates[name])} argument(s)")
+    for name, call in model.actions.items():
+        own, action = domain.by_name[name].parameters, signature.by_name.get(call.name)
+        if (
+            action is None
+            or len(action.parameters) != len(call.indices)
+            or not all(
+                i < len(own) and signature.overlap(own[i].type, p.type)
+                for i, p in zip(call.indices, action.parameters)
+            )
+        ):
+            raise InputError(f"{complaint} action '{call.name}' that takes the first parameters of '{name}'")

@@ -1,0 +1,1 @@
+"""URDFs, kinematics, collisions and paths. Nothing here knows PDDL or any task."""

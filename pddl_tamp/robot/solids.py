@@ -1,0 +1,67 @@
+"""The rigid things in a scene."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pddl_tamp.robot.bullet import pybullet
+
+TOUCHING = 1e-3
+Color = tuple[float, float, float]
+
+
+class Solid(NamedTuple):
+    """An upright box, cylinder or sphere. (x, y, z) is the middle of its bottom, and `size` its full extent."""
+
+    name: str
+    shape: str
+    size: tuple[float, float, float]
+    x: float
+    y: float
+    z: float
+    yaw: float = 0.0
+    color: Color = (0.8, 0.8, 0.8)
+
+    @classmethod
+    def of(cls, name: str, f: Mapping[str, Any]) -> "Solid":
+        """An object, from its features."""
+        return cls(name, f["shape"], tuple(f["size"]), f["x"], f["y"], f["z"], f["yaw"], f["color"])
+
+    @classmethod
+    def slab(
+        cls, name: str, x: tuple[float, float], y: tuple[float, float], z: tuple[float, float], color: Color
+    ) -> "Solid":
+        """A fixture, from its ranges."""
+        return cls(name, "box", (x[1] - x[0], y[1] - y[0], z[1] - z[0]), sum(x) / 2, sum(y) / 2, z[0], 0.0, color)
+
+    def features(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if key != "name"}
+
+    @property
+    def top(self) -> float:
+        return self.z + self.size[2]
+
+    @property
+    def middle(self) -> tuple[float, float, float]:
+        return self.x, self.y, self.z + self.size[2] / 2
+
+    @property
+    def radius(self) -> float:
+        """Of the smallest circle round its footprint."""
+        return math.hypot(*self.size[:2]) / 2 if self.shape == "box" else self.size[0] / 2
+
+    def spans(self, x: float, y: float) -> bool:
+        """Whether a point is over or under it."""
+        dx, dy, cos, sin = x - self.x, y - self.y, math.cos(self.yaw), math.sin(self.yaw)
+        return 2 * abs(dx * cos + dy * sin) <= self.size[0] and 2 * abs(dy * cos - dx * sin) <= self.size[1]
+
+    def supports(self, f: Mapping[str, Any]) -> bool:
+        """Whether the object with these features rests on it."""
+        return bool(abs(f["z"] - self.z - self.size[2]) < TOUCHING) and self.spans(f["x"], f["y"])
+
+    def geometry(self, height: str = "height") -> dict[str, Any]:
+        """PyBullet's arguments for its shape. In visual shapes, a cylinder's height is called 'length'."""
+        if self.shape == "box":
+            return {"shapeType": pybullet.GEOM_BOX, "halfExtents": [extent / 2 for extent in self.size]}
+        kind = {"cylinder": pybullet.GEOM_CYLINDER, "sphere": pybullet.GEOM_SPHERE}[self.shape]
+        return {"shapeType": kind, "radius": self.size[0] / 2, height: self.size[2]}

@@ -1,0 +1,88 @@
+"""A plan as an animated GIF, as a sheet of stills, or in a window."""
+
+import io
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.writing import check_writable, write_file
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.world.environment import Environment, RefinedStep
+from pddl_tamp.world.state import State
+
+log = logging.getLogger(__name__)
+
+MAX_FRAMES = 240
+STILLS = 4
+_FRAME_MS, _PAUSE_MS = 90, 1200
+
+
+def check_request(render: PathLike | None, gui: bool) -> None:
+    """Refuse, before any work, what could not be shown after it."""
+    if render is not None:
+        if Path(render).suffix.lower() not in (".png", ".gif"):
+            raise InputError(f"{render}: a plan is rendered as .png or .gif")
+        check_writable(Path(render).parent)
+    if gui:
+        from pddl_tamp.robot.viewer import require_screen
+
+        require_screen()
+
+
+def show(env: Environment, start: State, steps: Sequence[RefinedStep], render: PathLike | None, gui: bool) -> None:
+    if render is not None:
+        render_plan(env, start, steps, render)
+    if gui:
+        env.play([start, *(state for step in steps for state in env.states_along(step))])
+
+
+def render_plan(env: Environment, start: State, steps: Sequence[RefinedStep], path: PathLike) -> None:
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    captions = [f"{number}/{len(steps)}  {step.action}" for number, step in enumerate(steps, 1)]
+    if Path(path).suffix.lower() == ".gif":
+        moments = [(state, text) for step, text in zip(steps, captions) for state in env.states_along(step)]
+        moments = _spread([(start, "start"), *moments], MAX_FRAMES)
+        log.info("Rendering %d frames", len(moments))
+        frames = [_captioned(env, *moment) for moment in moments]
+        palette = _sheet(_spread(frames, STILLS)).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
+        first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+        durations = [_FRAME_MS] * len(rest) + [_PAUSE_MS]
+        first.save(buffer, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
+    else:
+        moments = [(step.after, text) for step, text in zip(steps, captions)]
+        carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
+        between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
+        moments = [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
+        _sheet([_captioned(env, *moment) for moment in moments]).save(buffer, "PNG")
+    write_file(path, buffer.getvalue())
+
+
+def _spread(items: list[Any], count: int) -> list[Any]:
+    """At most `count` of the items, evenly spaced from the first to the last."""
+    return (
+        items if len(items) <= count else [items[round(i * (len(items) - 1) / (count - 1))] for i in range(count)]
+    )
+
+
+def _captioned(env: Environment, state: State, caption: str) -> Any:
+    from PIL import Image, ImageDraw
+
+    image = Image.fromarray(env.draw(state)).convert("RGB")
+    ImageDraw.Draw(image).text((12, 8), caption, "black", font_size=18, stroke_width=2, stroke_fill="white")
+    return image
+
+
+def _sheet(images: Sequence[Any]) -> Any:
+    from PIL import Image
+
+    (width, height), columns, gap = images[0].size, min(len(images), 2), 6
+    sheet = Image.new(
+        "RGB", (columns * (width + gap) - gap, -(-len(images) // columns) * (height + gap) - gap), "white"
+    )
+    for number, image in enumerate(images):
+        sheet.paste(image, (number % columns * (width + gap), number // columns * (height + gap)))
+    return sheet

@@ -1,0 +1,18 @@
+"""Streams of random numbers, one for each purpose."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from pddl_tamp.logic.errors import InputError
+
+
+class Stream(IntEnum):
+    TRAINING, EXPLORATION, TEST, REFINEMENT, CHECK = range(5)
+
+
+def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
+    """Random numbers for one purpose. Test problems thus depend on nothing but the seed and their number."""
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    return np.random.default_rng([seed, stream, index])
