@@ -1,19 +1,17 @@
 """Tabletop states as pictures, with no screen needed, or in PyBullet's window."""
 
-import os
-import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.bullet import Client, pybullet
 from pddl_tamp.robot.description import Robot
 from pddl_tamp.robot.gripper import ROBOT
 from pddl_tamp.robot.solids import Solid
 from pddl_tamp.robot.urdf import RobotBody
+from pddl_tamp.world.pictures import require_screen
 from pddl_tamp.world.state import State
 
 FLOOR = -0.5
@@ -114,9 +112,3 @@ class Viewer:
         length = fixtures["the counter"].size[0]
         width = min(length, _WIDEST_VIEW)
         return (min(max(q[0], width / 2), length - width / 2), 0.1, 0.25), max(1.05 * width + 0.4, 2.45)
-
-
-def require_screen() -> None:
-    """PyBullet ends the whole process if it cannot open its window, so look first."""
-    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-        raise InputError("--gui needs a screen, and DISPLAY is not set; use --render FILE for a picture")

@@ -2,6 +2,8 @@
 
 import io
 import logging
+import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -26,8 +28,6 @@ def check_request(render: PathLike | None, gui: bool) -> None:
             raise InputError(f"{render}: a plan is rendered as .png or .gif")
         check_writable(Path(render).parent)
     if gui:
-        from pddl_tamp.robot.viewer import require_screen
-
         require_screen()
 
 
@@ -86,3 +86,9 @@ def _sheet(images: Sequence[Any]) -> Any:
     for number, image in enumerate(images):
         sheet.paste(image, (number % columns * (width + gap), number // columns * (height + gap)))
     return sheet
+
+
+def require_screen() -> None:
+    """PyBullet ends the whole process if it cannot open its window, so look first."""
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise InputError("--gui needs a screen, and DISPLAY is not set; use --render FILE for a picture")
