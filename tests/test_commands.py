@@ -4,6 +4,7 @@ import ast
 import os
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -24,12 +25,14 @@ def tree(folder):
 def test_the_main_job(cli, tmp_path):
     done = cli("run", "kitchen")
     for wanted in (
-        "Macros found:",
-        "Predicates pruned:",
-        "verified plan of 56 steps, from fast-downward",
+        "Learned 10 operators",
+        "pick, place, chop",
+        "Solved 1 of 1 problem with fast-downward",
+        "The plan has 56 steps",
         "out/kitchen/model",
     ):
         assert wanted in done.stdout
+    assert len(done.stdout.splitlines()) <= 16 and "%" not in done.stdout
     assert "Collecting 20 demonstrations" in done.stderr
     out = tmp_path / "out/kitchen"
     assert up_accepts(out / "model/domain.pddl", out / "problems/p01.pddl", (out / "plans/p01.plan").read_text())
@@ -46,6 +49,15 @@ def test_the_main_job(cli, tmp_path):
     assert again["out"] == "out/kitchen-2"
     assert {"status", "steps", "search_s", "sampling_s", "motion_s"} <= again["problems"][0].keys()
     assert "does not fit environment 'cover'" in cli("run", "cover", "--model", out / "model", code=2).stderr
+
+
+def test_the_summary_stays_short_and_its_command_shows_the_plan(cli, tmp_path):
+    lines = cli("run", "cover", "--planner", "astar", "--problems", 30, "--out", "my run").stdout.splitlines()
+    assert len(lines) <= 16
+    cli(*shlex.split(next(line for line in lines if line.startswith("To see")).partition("pddl-tamp")[2]))
+    assert (tmp_path / "my run/plan.gif").read_bytes().startswith(b"GIF")
+    verbose = cli("run", "cover", "--planner", "astar", "--verbose").stdout
+    assert all(part in verbose for part in ("seen", "Predicates pruned:", "verified plan", "1 (pick"))
 
 
 def test_the_same_seed_gives_the_same_files(cli, tmp_path):

@@ -7,7 +7,7 @@ from samples import DOMAIN, PLAN, PROBLEM, TRACE, random_task, task_of
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Step
-from pddl_tamp.pddl import files
+from pddl_tamp.cli.run_summary import files
 from pddl_tamp.pddl.plans import parse_plan, read_plan
 from pddl_tamp.pddl.reader import read_signature
 from pddl_tamp.pddl.syntax import Source

@@ -51,5 +51,5 @@ def command(
         out=out,
     )
     seconds = time.perf_counter() - start
-    lines = [*model_lines(model, in_full=True), f"Learned in {seconds:.2f} s; wrote {out / 'domain.pddl'}"]
+    lines = [*model_lines(model), f"Learned in {seconds:.2f} s; wrote {out / 'domain.pddl'}"]
     output.finish({**model_record(model), "learn_s": seconds}, lines)

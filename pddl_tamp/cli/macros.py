@@ -26,4 +26,4 @@ def command(
     model = pddl_tamp.add_macros(
         domain, problems, planner=planner, timeout=timeout, macro_costs=macro_costs, out=out
     )
-    output.finish(model_record(model), [*model_lines(model, in_full=True), f"Wrote {out / 'domain.pddl'}"])
+    output.finish(model_record(model), [*model_lines(model), f"Wrote {out / 'domain.pddl'}"])

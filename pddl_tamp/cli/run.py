@@ -1,7 +1,6 @@
 """`pddl-tamp run`"""
 
 import tempfile
-from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -10,10 +9,12 @@ from typing import Annotated, Any
 import typer
 
 import pddl_tamp
-from pddl_tamp.cli import options
+from pddl_tamp.cli import options, run_summary
 from pddl_tamp.cli.output import begin
 from pddl_tamp.cli.summaries import model_lines, model_record
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
+
+_MORE = "Add --verbose for every step, and the evidence for each operator and macro."
 
 
 def command(
@@ -42,12 +43,16 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write. [default: a new folder in out/]")
     ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Also print the evidence, each problem and its steps.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """The main job: collect, learn, export, plan and refine."""
     output = begin(context, as_json)
     from pddl_tamp.envs.registry import opened_environment
     from pddl_tamp.world import pictures
+    from pddl_tamp.world.environment import Environment
     from pddl_tamp.world.simulator import Simulator
 
     pictures.check_request(render, gui)
@@ -75,14 +80,15 @@ def command(
             for made in () if out else (folder, Path("out")):  # if nothing came of the run, leave nothing
                 with suppress(OSError):
                     made.rmdir()
+        can_draw = type(environment).draw is not Environment.draw
         shown = next((solution for solution in result.solutions if solution.solved), None)
         if shown:
             pictures.show(environment, shown.scenario.state, shown.steps, render, gui)
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
-    lines = [*model_lines(result.model, in_full=False), *_problem_lines(result)]
-    lines.append(f"Wrote the PDDL to {folder}/model/domain.pddl and {folder}/problems, plans to {folder}/plans")
-    lines += [f"Drew the plan in {render}"] if render and shown else []
+    lines = [*model_lines(result.model), *run_summary.details(result), ""] if verbose else []
+    lines += run_summary.summary(result, learned=model is None and not oracle)
+    lines += ["", *run_summary.files(result, folder, env, can_draw, render), *([] if verbose else [_MORE])]
     output.finish(record, lines, ok=result.solved == problems)
 
 
@@ -101,15 +107,3 @@ def _problem_record(solution: "pddl_tamp.Solution") -> dict[str, Any]:
     keys = ("search_s", "sampling_s", "motion_s", "planner", "skeletons", "samples", "expanded", "message")
     steps = len(solution.steps) if solution.solved else None
     return {"status": solution.status, "steps": steps, **{key: getattr(solution, key) for key in keys}}
-
-
-def _problem_lines(result: "pddl_tamp.Run") -> Iterator[str]:
-    for number, s in enumerate(result.solutions, 1):
-        outcome = (
-            f"verified plan of {len(s.steps)} steps, from {s.planner}" if s.solved else f"{s.status}: {s.message}"
-        )
-        times = f"search {s.search_s:.3f} s, sampling {s.sampling_s:.3f} s, motion {s.motion_s:.3f} s"
-        yield f"p{number:02d}: {outcome} ({times})"
-        if len(result.solutions) == 1:
-            yield from (f"  {i:3d} {step.action}" for i, step in enumerate(s.steps, 1))
-    yield f"Solved {result.solved} of {len(result.solutions)}"

@@ -20,11 +20,11 @@ def model_record(model: "Model") -> dict[str, Any]:
     }
 
 
-def model_lines(model: "Model", *, in_full: bool) -> Iterator[str]:
-    """What was learned; `in_full`, also the evidence for each operator and why each candidate macro fell."""
+def model_lines(model: "Model") -> Iterator[str]:
+    """What was learned, the evidence for each operator, and why each candidate macro was kept or fell."""
     yield f"Operators: {len(model.actions)} primitive, {len(model.macros)} macro"
     width = max(map(len, model.domain.by_name), default=0)
-    for name, evidence in model.evidence.items() if in_full else ():
+    for name, evidence in model.evidence.items():
         doubt = f", {evidence.contrary} against (p = {evidence.probability:.2f})" if evidence.contrary else ""
         yield f"  {name:{width}}  seen {evidence.transitions} times{doubt}"
     yield "Macros found:" if model.macros else "Macros found: none"
@@ -32,10 +32,10 @@ def model_lines(model: "Model", *, in_full: bool) -> Iterator[str]:
         steps = tuple(call.name for call in calls)
         yield f"  {name}: {' > '.join(steps)}"
         yield from [f"    {d.reason}" for d in model.decisions if d.kept and d.steps == steps][:1]
-    if in_full and (dropped := [decision for decision in model.decisions if not decision.kept]):
+    if dropped := [decision for decision in model.decisions if not decision.kept]:
         yield "Macros dropped:"
         yield from (f"  {' > '.join(d.steps)} (seen {d.count} times): {d.reason}" for d in dropped)
-    elif in_full and model.pairs:
+    elif model.pairs:
         yield "Causal pairs:"
         yield from (f"  {p.first} > {p.second}: {p.count} times ({p.share:.1%}), {p.reason}" for p in model.pairs)
     kept = f"{len(model.predicates)} of {len(model.domain.predicates)} kept"

@@ -107,7 +107,7 @@ def learn_from(experience: Experience, macros: str, ips: bool, seed: int) -> tup
         e.signature, e.demonstrations, e.exploration, problems=e.problems, macros=macros, ips=ips, seed=seed
     )
     seconds = time.perf_counter() - start
-    log.info("Learned %d operators in %.2f s", len(model.domain.operators), seconds)
+    log.info("Learned the model in %.2f s", seconds)
     return model, seconds
 
 

@@ -29,7 +29,9 @@ def select_macros(model: Model, chains: Chains, bench: Bench) -> Model:
         selection.reasons |= dict.fromkeys(kept, reason)
         kept = ()
     for calls in kept:
-        selection.reasons[calls] += f"; with all that are kept, the effort is {effort:.0%} of that without macros"
+        selection.reasons[calls] += (
+            f"; with all that are kept, planning takes {effort:.0%} of the work without macros"
+        )
     decisions = [
         Decision(tuple(call.name for call in calls), chains.counts[calls], calls in kept, reason)
         for calls, reason in selection.reasons.items()
@@ -78,7 +80,7 @@ class _Selection:
             elif without < effort * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
                 effort, kept = without, rest
             else:
-                self.reasons[calls] = f"without it the effort changes by {without / effort - 1:+.0%}"
+                self.reasons[calls] = f"without it, planning takes {without / effort:.2f} times the work"
         return effort, kept
 
     def grown(self, choice: Choice) -> Choice:

@@ -1,0 +1,103 @@
+"""What `run` prints: a summary that fits a screen, and the detail behind it."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import mean
+from textwrap import shorten
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pddl_tamp import Run
+
+_LISTED = 3  # macros, and problems that were not solved
+_WIDTH = 100
+
+
+def summary(run: "Run", *, learned: bool) -> Iterator[str]:
+    model = run.model
+    operators = _counted(len(model.actions), "operator")
+    opening = (
+        f"Learned {operators} from demonstrations in {_time(run.learn_s)}" if learned else f"Used {operators}"
+    )
+    yield f"{opening}. Each says when an action works and what it changes."
+    if model.macros:
+        yield f"{_counted(len(model.macros), 'macro')}, so that the planner can take several steps as one:"
+        chains = [", ".join(model.actions[call.name].name for call in calls) for calls in model.macros.values()]
+        yield from _listed(chains)
+    if model.pruned:
+        yield shorten(
+            f"Left out, as no operator needs them: the predicates {', '.join(sorted(model.pruned))}", _WIDTH
+        )
+    yield ""
+    yield from _outcome(run)
+
+
+def _outcome(run: "Run") -> Iterator[str]:
+    solved = [solution for solution in run.solutions if solution.solved]
+    planners = " and ".join(dict.fromkeys(solution.planner for solution in run.solutions))
+    yield f"Solved {len(solved)} of {_counted(len(run.solutions), 'problem')} with {planners}."
+    if solved:
+        steps, total = mean(len(s.steps) for s in solved), mean(s.seconds for s in solved)
+        opening = "The plan has" if len(solved) == 1 else "On average, a plan has"
+        length = _counted(round(steps), "step")
+        yield f"{opening} {length}, reached the goal in simulation, and took {_time(total)} to find:"
+        parts = {"choosing the steps": "search_s", "sampling their values": "sampling_s"}
+        if any(step.motion for solution in solved for step in solution.steps):
+            parts["planning the motions"] = "motion_s"
+        yield "  " + ", ".join(
+            f"{_time(mean(getattr(s, key) for s in solved))} {what}" for what, key in parts.items()
+        )
+    failed = {number: s for number, s in enumerate(run.solutions, 1) if not s.solved}
+    if len(failed) > _LISTED:
+        statuses = Counter(solution.status for solution in failed.values())
+        yield "Not solved: " + ", ".join(f"{times} {status}" for status, times in statuses.most_common())
+    yield from _listed([f"p{number:02d}: {s.status}: {s.message}" for number, s in failed.items()])
+
+
+def files(run: "Run", folder: Path, env: str, can_draw: bool, render: Path | None) -> Iterator[str]:
+    yield f"The PDDL domain is {folder}/model/domain.pddl"
+    yield f"Its problems are in {folder}/problems" + (f", and their plans in {folder}/plans" if run.solved else "")
+    number = next((number for number, solution in enumerate(run.solutions, 1) if solution.solved), None)
+    if number is not None and render:
+        yield f"The plan is drawn in {render}"
+    elif number is not None:
+        command = [
+            "pddl-tamp",
+            "replay",
+            str(folder / f"plans/p{number:02d}.json"),
+            *(["--env", env] if ":" in env else []),
+        ]
+        command += ["--render", str(folder / "plan.gif")] if can_draw else []
+        yield f"To {'see' if can_draw else 'check'} the plan: {shlex.join(command)}"
+
+
+def details(run: "Run") -> Iterator[str]:
+    for number, s in enumerate(run.solutions, 1):
+        outcome = (
+            f"verified plan of {len(s.steps)} steps, from {s.planner}" if s.solved else f"{s.status}: {s.message}"
+        )
+        times = f"search {s.search_s:.3f} s, sampling {s.sampling_s:.3f} s, motion {s.motion_s:.3f} s"
+        yield f"p{number:02d}: {outcome} ({times})"
+        yield from (f"  {i:3d} {step.action}" for i, step in enumerate(s.steps, 1))
+
+
+def _listed(items: Sequence[str]) -> Iterator[str]:
+    yield from (f"  {item}" for item in items[:_LISTED])
+    if len(items) > _LISTED:
+        yield f"  and {len(items) - _LISTED} more"
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _time(seconds: float) -> str:
+    return (
+        f"{seconds:.2f} s"
+        if seconds >= 0.1
+        else f"{seconds * 1000:.2g} ms"
+        if seconds < 0.01
+        else f"{seconds * 1000:.0f} ms"
+    )
