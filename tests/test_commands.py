@@ -26,7 +26,7 @@ def test_the_main_job(cli, tmp_path):
     done = cli("run", "kitchen")
     for wanted in (
         "Learned 10 operators",
-        "pick, place, chop",
+        "pick, place-on-board, chop",
         "Solved 1 of 1 problem with fast-downward",
         "The plan has 56 steps",
         "out/kitchen/model",

@@ -7,7 +7,7 @@ from samples import DOMAIN, PLAN, PROBLEM, TRACE, random_task, task_of
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Step
-from pddl_tamp.cli.run_summary import files
+from pddl_tamp.files import reading, writing
 from pddl_tamp.pddl.plans import parse_plan, read_plan
 from pddl_tamp.pddl.reader import read_signature
 from pddl_tamp.pddl.syntax import Source
@@ -176,18 +176,18 @@ def test_absurd_inputs_are_refused(write, tmp_path):
     with pytest.raises(InputError, match="nested deeper than the limit of 100"):
         task_of("(" * 1_000_000)
     with open(tmp_path / "huge", "wb") as file:
-        file.truncate((files.MAX_MIB << 20) + 1)
+        file.truncate((reading.MAX_MIB << 20) + 1)
     with pytest.raises(InputError, match="larger than the limit of 64 MiB"):
-        files.read_text(tmp_path / "huge")
+        reading.read_text(tmp_path / "huge")
     with pytest.raises(InputError, match="not a text file"):
-        files.read_text(write("picture", b"\x89PNG\r\n\x1a\n\0" + bytes(range(1, 255))))
+        reading.read_text(write("picture", b"\x89PNG\r\n\x1a\n\0" + bytes(range(1, 255))))
 
 
 def test_files_are_written_whole_or_not_at_all(write, tmp_path):
     kept = write("a", "old")
     (tmp_path / "b").mkdir()
     with pytest.raises(InputError, match="it is a folder"):
-        files.write_files(tmp_path, {"a": "new", "b": "new"})
+        writing.write_files(tmp_path, {"a": "new", "b": "new"})
     assert kept.read_text() == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
 

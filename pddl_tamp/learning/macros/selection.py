@@ -30,7 +30,7 @@ def select_macros(model: Model, chains: Chains, bench: Bench) -> Model:
         kept = ()
     for calls in kept:
         selection.reasons[calls] += (
-            f"; with all that are kept, planning takes {effort:.0%} of the work without macros"
+            f"; with all that are kept, planning takes {effort:.0%} of the effort without macros"
         )
     decisions = [
         Decision(tuple(call.name for call in calls), chains.counts[calls], calls in kept, reason)
@@ -80,7 +80,7 @@ class _Selection:
             elif without < effort * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
                 effort, kept = without, rest
             else:
-                self.reasons[calls] = f"without it, planning takes {without / effort:.2f} times the work"
+                self.reasons[calls] = f"without it, planning takes {without / effort:.2f} times the effort"
         return effort, kept
 
     def grown(self, choice: Choice) -> Choice:
