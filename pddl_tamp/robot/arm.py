@@ -7,32 +7,39 @@ import numpy as np
 
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.bullet import pybullet
-from pddl_tamp.robot.kernels.forward import SLIDES, tool_pose
-from pddl_tamp.robot.kernels.inverse import solve_ik
+from pddl_tamp.robot.kernels import POSE_SHAPE, TRANSLATION
+from pddl_tamp.robot.kernels.forward import POINT, SLIDES, SPARE_FRAMES, tool_pose
+from pddl_tamp.robot.kernels.inverse import LOWER, SCRATCH_COLUMNS, TWIST, UPPER, solve_ik
 from pddl_tamp.robot.poses import times
 from pddl_tamp.robot.urdf import RobotBody
 
 POSE_TOLERANCE = 1e-4  # of every entry of a pose, as PyBullet computes it
-_SEEDS = 4
+_SEEDS = 4  # of inverse kinematics: the home pose, and others scattered round it
+_SEED_SPREAD = 0.6  # their standard deviation in each joint
 _MAX_JUMP = 0.6  # of a joint between two points of a straight line
+_RAIL = [1, 0, 0, 0, 0, 0, True]  # the base's row (AXIS, POINT, SLIDES): it slides along x
+
+_JOINT_TYPE, _JOINT_LOWER, _JOINT_UPPER, _JOINT_AXIS = 2, 8, 9, 13  # in PyBullet's getJointInfo
+_INERTIAL_ORIENTATION = 4  # in its getDynamicsInfo
 
 
 class Arm:
     def __init__(self, body: RobotBody) -> None:
         self.body, robot = body, body.robot
         body.move(np.zeros(1 + len(body.arm)).tolist(), robot.width)
-        rows, limits = [[1, 0, 0, 0, 0, 0, 1]], [(-math.inf, math.inf)]
+        rows, limits = [_RAIL], [(-math.inf, math.inf)]
         for joint in body.arm:
             info, frame = body.joint_info[joint], body.frame(joint)
-            inertial = np.reshape(
-                pybullet.getMatrixFromQuaternion(body.client.getDynamicsInfo(body.id, joint)[4]), (3, 3)
-            )
-            axis = frame[:, :3] @ inertial @ info[13]  # PyBullet gives it in the link's inertial frame
-            rows.append([*axis / np.linalg.norm(axis), *frame[:, 3], info[2] == pybullet.JOINT_PRISMATIC])
-            limits.append((info[8], info[9]) if info[8] < info[9] else (-math.pi, math.pi))  # a continuous joint
+            orientation = body.client.getDynamicsInfo(body.id, joint)[_INERTIAL_ORIENTATION]
+            inertial = np.reshape(pybullet.getMatrixFromQuaternion(orientation), (3, 3))
+            axis = frame[:, :TRANSLATION] @ inertial @ info[_JOINT_AXIS]  # given in the link's inertial frame
+            slides = info[_JOINT_TYPE] == pybullet.JOINT_PRISMATIC
+            rows.append([*axis / np.linalg.norm(axis), *frame[:, TRANSLATION], slides])
+            lower, upper = info[_JOINT_LOWER], info[_JOINT_UPPER]
+            limits.append((lower, upper) if lower < upper else (-math.pi, math.pi))  # a continuous joint
         self.joints, self.limits = np.array(rows, float), np.array(limits).T.copy()
-        self.frames = np.tile(np.eye(3, 4), (len(rows) + 2, 1, 1))
-        self._scratch = (np.zeros((len(rows), 7)), np.zeros((6, 7)))
+        self.frames = np.tile(np.eye(*POSE_SHAPE), (len(rows) + SPARE_FRAMES, 1, 1))
+        self._scratch = (np.zeros((len(rows), SCRATCH_COLUMNS)), np.zeros((TWIST, SCRATCH_COLUMNS)))
         self.home = np.array([0, *robot.home])
         if not self.within_limits(self.home):
             raise InputError(f"{robot.spec}: 'home' is past a joint's limit")
@@ -44,14 +51,15 @@ class Arm:
             self.tool = times(link, self._tool_in_link)  # with all joints at zero
             if self.forward(self.home)[0, 1] >= 0:
                 break
-        spread = np.random.default_rng(0).normal(0, 0.6, (_SEEDS, len(rows))) * np.sign(np.arange(_SEEDS))[:, None]
+        spread = np.random.default_rng(0).normal(0, _SEED_SPREAD, (_SEEDS, len(rows)))
+        spread[0] = 0
         self._seeds = np.clip(self.home + spread, *self.limits)
 
     def within_limits(self, q: np.ndarray) -> bool:
-        return bool(((self.limits[0] <= q) & (q <= self.limits[1])).all())
+        return bool(((self.limits[LOWER] <= q) & (q <= self.limits[UPPER])).all())
 
     def forward(self, q: Sequence[float] | np.ndarray) -> np.ndarray:
-        pose = np.empty((3, 4))
+        pose = np.empty(POSE_SHAPE)
         tool_pose(self.joints, self.tool, np.asarray(q, float), self.frames, pose)
         return pose
 
@@ -72,7 +80,7 @@ class Arm:
         """From `start`, where the tool is at `pose`, through that pose shifted by each offset."""
         path, target = [start], pose.copy()
         for offset in offsets:
-            target[:, 3] = pose[:, 3] + offset
+            target[:, TRANSLATION] = pose[:, TRANSLATION] + offset
             q = path[-1].copy()
             if not self._converges(q, target) or np.abs(q - path[-1]).max() > _MAX_JUMP:
                 return None
@@ -90,8 +98,9 @@ class Arm:
         """Per joint, a bound on how fast it moves a point of a ball that the first `carriers` joints carry."""
         levers, reach, point = np.zeros(len(self.joints)), radius, centre
         for k in reversed(range(carriers)):
-            reach += math.dist(point, self.joints[k, 3:6])
-            point = self.joints[k, 3:6]
+            pivot = self.joints[k, POINT : POINT + 3]
+            reach += math.dist(point, pivot)
+            point = pivot
             levers[k] = 1.0 if self.joints[k, SLIDES] else reach
             if k and self.joints[k, SLIDES]:
                 reach += np.abs(self.limits[:, k]).max()

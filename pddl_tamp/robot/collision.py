@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pddl_tamp.robot.arm import Arm
+from pddl_tamp.robot.kernels import POSE_SHAPE, TRANSLATION
 from pddl_tamp.robot.kernels.gaps import BOX, CYLINDER, HULL, SKIN, SPHERE
-from pddl_tamp.robot.kernels.sweep import CLEAR, Bodies, sweep
+from pddl_tamp.robot.kernels.sweep import CLEAR, PROVED, Bodies, sweep
 from pddl_tamp.robot.poses import to_bullet
 from pddl_tamp.robot.solids import TOUCHING, Solid
 from pddl_tamp.robot.urdf import BASE_LINK
@@ -19,8 +20,10 @@ MARGIN = 0.002  # closer than this is a collision; between the places checked, h
 SELF, GROUND = "the arm itself", "the ground"  # the base may touch solids called GROUND
 _HORIZON = 0.1  # exact distances are not needed beyond this
 
+# Rows (KIND, FIRST_VERTEX, END_VERTEX).
 _FORMS = {"box": (BOX, 0, 0), "cylinder": (CYLINDER, 0, 0), "sphere": (SPHERE, 0, 0)}
 _BOX_SLACK = 0.01  # PyBullet pads its bounding boxes by less than this
+_CONTACT_DISTANCE = 8  # in a point of PyBullet's getClosestPoints
 
 Held = tuple[Solid, np.ndarray]  # and its middle's pose in the tool's frame
 
@@ -55,7 +58,7 @@ class Collider:
         forms, vertices = [], [np.zeros((0, 3))]
         for link in self.links:
             (pose, half), hull = self.body.bounding_box(link), self.body.hull(link)
-            local = np.zeros((0, 3)) if hull is None else (hull - pose[:, 3]) @ pose[:, :3]
+            local = np.zeros((0, 3)) if hull is None else (hull - pose[:, TRANSLATION]) @ pose[:, :TRANSLATION]
             slack = half - np.array([local.max(0, initial=0), -local.min(0, initial=0)])
             first = sum(map(len, vertices))
             fills = len(local) and slack.min() > -SKIN and slack.max() < _BOX_SLACK
@@ -67,7 +70,9 @@ class Collider:
         """The links' poses, half extents and levers, with the fingers so far apart."""
         self.body.move([0.0] * len(self.arm.home), gripper)
         poses, halves = map(np.array, zip(*map(self.body.bounding_box, self.links)))
-        levers = [self.arm.levers(k, p[:, 3], math.hypot(*h)) for k, p, h in zip(self.carriers, poses, halves)]
+        levers = [
+            self.arm.levers(k, p[:, TRANSLATION], math.hypot(*h)) for k, p, h in zip(self.carriers, poses, halves)
+        ]
         return poses, halves, np.array(levers)
 
     def _pairs(self, obstacles: int, grounds: int, holding: bool) -> np.ndarray:
@@ -97,12 +102,12 @@ class Scene:
             pose, half = arm.carried(held[1]), np.array(held[0].size) / 2
             carriers.append(len(arm.home))
             poses, halves = np.concatenate([poses, [pose]]), np.concatenate([halves, [half]])
-            levers = np.concatenate([levers, [arm.levers(carriers[-1], pose[:, 3], math.hypot(*half))]])
+            levers = np.concatenate([levers, [arm.levers(carriers[-1], pose[:, TRANSLATION], math.hypot(*half))]])
         x, y, z, yaw, *size = np.array([(s.x, s.y, s.z, s.yaw, *s.size) for s in obstacles]).T
-        fixed = np.zeros((len(obstacles), 3, 4))
+        fixed = np.zeros((len(obstacles), *POSE_SHAPE))
         fixed[:, 0, 0] = fixed[:, 1, 1] = np.cos(yaw)
         fixed[:, 1, 0], fixed[:, 0, 1], fixed[:, 2, 2] = np.sin(yaw), -np.sin(yaw), 1
-        fixed[:, 0, 3], fixed[:, 1, 3], fixed[:, 2, 3] = x, y, z + size[2] / 2
+        fixed[:, :, TRANSLATION].T[:] = x, y, z + size[2] / 2
         self._tops, self._first = z + size[2], len(carriers)
         poses, halves = np.concatenate([poses, fixed]), np.concatenate([halves, np.array(size).T / 2])
         pairs = collider.pairs(len(obstacles), sum(s.name == GROUND for s in obstacles), held is not None)
@@ -111,15 +116,15 @@ class Scene:
             collider.forms + [_FORMS[solid.shape] for solid in (*(held[:1] if held else ()), *obstacles)]
         )
         self._bodies = Bodies(
-            all_carriers,
-            poses,
-            np.ascontiguousarray(halves),
-            forms,
-            collider.vertices,
-            levers,
-            pairs,
-            poses.copy(),
-            np.zeros(len(pairs)),
+            carriers=all_carriers,
+            poses=poses,
+            halves=np.ascontiguousarray(halves),
+            forms=forms,
+            vertices=collider.vertices,
+            levers=levers,
+            pairs=pairs,
+            placed=poses.copy(),
+            due=np.zeros(len(pairs)),
         )
         self._q = np.zeros(len(arm.home))
         self._posed: list[float] = []
@@ -135,7 +140,7 @@ class Scene:
         for number, (start, end) in enumerate(pairwise(path)):
             self._bodies.due[:] = 0
             if rests_at is not None and number == 0:
-                self._bodies.due[-len(self._tops) :][self._tops < rests_at + TOUCHING] = math.inf
+                self._bodies.due[-len(self._tops) :][self._tops < rests_at + TOUCHING] = PROVED
             if hits := self._sweep(start, end, margin):
                 return hits
         return []
@@ -152,7 +157,7 @@ class Scene:
             if distance < margin:  # go no further, but find what else is in the way at this very place
                 hits.append(self.obstacles[b - self._first].name if b >= self._first else SELF)
                 start = end = self._q.copy()
-                bodies.due[bodies.due > bodies.due[pair]] = math.inf
+                bodies.due[bodies.due > bodies.due[pair]] = PROVED
                 distance = math.inf
         return list(dict.fromkeys(hits))
 
@@ -164,7 +169,7 @@ class Scene:
         points = collider.client.getClosestPoints(
             distance=_HORIZON, **self._side(min(a, b), "A"), **self._side(max(a, b), "B")
         )
-        return min((point[8] for point in points), default=_HORIZON)
+        return min((point[_CONTACT_DISTANCE] for point in points), default=_HORIZON)
 
     def _side(self, body: int, side: str) -> dict[str, Any]:
         collider = self.collider

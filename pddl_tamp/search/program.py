@@ -32,6 +32,12 @@ class _Level(NamedTuple):
     older: bool = False
 
 
+class _Rule(NamedTuple):
+    predicate: int  # of the atoms that fire it
+    schema: int
+    levels: list[list[int]]
+
+
 @lru_cache(maxsize=32)
 def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], use_costs: bool) -> Compiled:
     fluents = {atom.predicate: len(atom.args) for op in operators for atom in op.add + op.delete}
@@ -46,7 +52,7 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
     first_variable = 1 + len(constants)
     constant_slots = {name: slot for slot, name in enumerate(constants, 1)}
 
-    rules: list[tuple[int, int, list[list[int]]]] = []
+    rules: list[_Rule] = []
     literals: list[list[list[int]]] = []
     for schema, (op, levels) in enumerate(zip(operators, conditions)):
         slots = {name: slot for slot, name in enumerate(op.variables, first_variable)}
@@ -58,7 +64,7 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
             earlier = triggers[:position]  # one atom may match several; only the first of those fires
             others = [x._replace(older=x in earlier) for x in levels if x != trigger]
             rows = _rule(trigger, others, relations, slots, width)
-            rules.append((relations[trigger.atom.predicate], schema, rows))
+            rules.append(_Rule(relations[trigger.atom.predicate], schema, rows))
         roles = zip((join.PRE, join.PRE_NOT, join.ADD, join.DELETE), (op.pre, op.pre_not, op.add, op.delete))
         listed = [(role, atom) for role, atoms in roles for atom in atoms if atom.predicate in fluents]
         listed += [(join.COST, atom) for atom in costs[schema]]
@@ -66,13 +72,15 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
             [_row(relations[a.predicate], [slots[t] for t in a.args], width) + [role] for role, a in listed]
         )
 
-    rules.sort(key=lambda rule: rule[:2])
-    first_levels = accumulate((len(rows) for _, _, rows in rules), initial=0)
+    rules.sort(key=lambda rule: (rule.predicate, rule.schema))
+    first_levels = accumulate((len(rule.levels) for rule in rules), initial=0)
+    level_rows = [row for rule in rules for row in rule.levels]
+    literal_rows = [row for rows in literals for row in rows]
     program = Program(
-        levels=np.array([row for _, _, rows in rules for row in rows], np.int32).reshape(-1, width + 3),
-        rules=np.array(list(zip(first_levels, [schema for _, schema, _ in rules] + [0])), np.int32),
-        rule_start=np.searchsorted([rule[0] for rule in rules], np.arange(len(relations) + 1)),
-        literals=np.array([row for rows in literals for row in rows], np.int32).reshape(-1, width + 1),
+        levels=np.array(level_rows, np.int32).reshape(-1, width + join.LEVEL_TAIL),
+        rules=np.array(list(zip(first_levels, [rule.schema for rule in rules] + [0])), np.int32),
+        rule_start=np.searchsorted([rule.predicate for rule in rules], np.arange(len(relations) + 1)),
+        literals=np.array(literal_rows, np.int32).reshape(-1, width + join.LITERAL_TAIL),
         literal_start=np.array(list(accumulate(map(len, literals), initial=0))),
         index_start=np.array(list(accumulate((arity + 1 for arity in arities.values()), initial=0))),
         first_variable=first_variable,
@@ -106,7 +114,7 @@ def _rule(
         for term in level.atom.args:
             terms.append(slots[term] if term in bound else ~slots[term])
             bound.add(term)
-        key = known[0] if known and mode == join.SCAN else 0
+        key = known[0] if known and mode == join.SCAN else join.UNKEYED
         rows.append(_row(relations[level.atom.predicate], terms, width) + [mode, key, level.older])
 
     def looseness(level: _Level) -> tuple[bool, bool, int]:

@@ -16,6 +16,8 @@ from pddl_tamp.search.program import Compiled
 
 MAX_GROUND_OPERATORS = 1 << 22
 MAX_JOIN_STEPS = 300_000_000
+_FIRST_ATOMS, _FIRST_OPERATORS = 256, 512  # rows; powers of two
+_CELL_BYTES = np.dtype(np.int32).itemsize
 
 
 @dataclass(frozen=True)
@@ -59,20 +61,22 @@ def reach(task: Task, budget: Budget) -> Reachable:
 
 
 def _workspace(compiled: Compiled, initial: np.ndarray, objects: int, budget: Budget) -> join.Workspace:
-    program, capacity = compiled.program, max(256, 2 << len(initial).bit_length())
-    budget.claim(4 * (int(program.index_start[-1]) * (objects + 1) + 2 * capacity * (compiled.width + 1)))
+    program, capacity = compiled.program, max(_FIRST_ATOMS, 2 << len(initial).bit_length())
+    head_cells = int(program.index_start[-1]) * (objects + 1)
+    atom_cells = 2 * capacity * (compiled.width + 1)  # `atoms`, `links` and `table`
+    budget.claim(_CELL_BYTES * (head_cells + atom_cells))
     work = join.Workspace(
         atoms=np.zeros((capacity, compiled.width), np.int32),
         table=np.zeros(2 * capacity, np.int32),
         heads=np.zeros((program.index_start[-1], objects + 1), np.int32),
         links=np.zeros((capacity, compiled.width), np.int32),
-        operators=np.zeros((512, 1 + compiled.parameters), np.int32),
+        operators=np.zeros((_FIRST_OPERATORS, 1 + compiled.parameters), np.int32),
         binding=np.arange(program.first_variable + compiled.parameters, dtype=np.int32),
         cursors=np.zeros(len(program.levels) + 1, np.int32),
         key=np.zeros(compiled.width, np.int32),
-        registers=np.zeros(join.WORK + 1, np.int64),
+        registers=np.zeros(join.REGISTERS, np.int64),
     )
     work.atoms[1 : len(initial) + 1] = initial
-    work.registers[join.ATOMS], work.registers[join.DEPTH] = len(initial) + 1, -1
+    work.registers[join.ATOMS], work.registers[join.DEPTH] = len(initial) + 1, join.BETWEEN_RULES
     index_atoms(work.atoms, work.table, len(initial) + 1)
     return work

@@ -15,8 +15,9 @@ from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import GroundTask, ground
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, space
 from pddl_tamp.search.kernels.astar import BLIND, H_ADD, H_MAX, astar
-from pddl_tamp.search.kernels.gbfs import QUEUES, Frontier, gbfs
-from pddl_tamp.search.kernels.relaxation import BUCKETS, CEILING, COUNT_BITS, Relaxation
+from pddl_tamp.search.kernels.gbfs import MEASURES, NOVELTY_ROWS, QUEUES, Frontier, gbfs
+from pddl_tamp.search.kernels.heap import HEAP_COLUMNS, SIZE
+from pddl_tamp.search.kernels.relaxation import BUCKETS, CEILING, COUNT_BITS, ENTRY_COLUMNS, Relaxation
 
 HEURISTICS = {"hadd": H_ADD, "hmax": H_MAX, "blind": BLIND}
 _FIRST_ROWS = 1024
@@ -41,8 +42,8 @@ def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
         value=np.empty(task.facts, np.int32),
         supporter=np.empty(task.facts, np.int32),
         buckets=np.zeros(BUCKETS, np.uint32),
-        entries=np.empty((pushes, 2), np.uint32),
-        heap=np.empty((pushes, 2), np.int64),
+        entries=np.empty((pushes, ENTRY_COLUMNS), np.uint32),
+        heap=np.empty((pushes, HEAP_COLUMNS), np.int64),
     )
 
 
@@ -52,13 +53,13 @@ class Search(ABC):
     def __init__(self, task: GroundTask, budget: Budget) -> None:
         self.task, self.budget = task, budget
         self.space = space.Space(
-            nodes=np.empty((_FIRST_ROWS, space.H + 1), np.int32),
+            nodes=np.empty((_FIRST_ROWS, space.NODE_COLUMNS), np.int32),
             g=np.empty(_FIRST_ROWS, np.int64),
             states=np.empty((_FIRST_ROWS, len(task.initial)), np.int64),
             table=np.zeros(2 * _FIRST_ROWS, np.int32),
             child=task.initial.copy(),
             options=np.empty(len(task.operators), np.uint32),
-            registers=np.zeros(space.RANDOM + 1, np.int64),
+            registers=np.zeros(space.REGISTERS, np.int64),
         )
         self.space.states[space.ROOT] = task.initial
         self.space.registers[space.NODES], self.space.registers[space.STATES] = space.ROOT, space.ROOT + 1
@@ -113,7 +114,7 @@ class AStar(Search):
         self.heuristic, self.tree = HEURISTICS[heuristic], tree
         self.relaxation = relaxation(task, task.strips.cost)
         self.least = int(task.strips.cost.min(initial=CEILING))
-        self.heap = np.zeros((_FIRST_ROWS, 2), np.int64)
+        self.heap = np.zeros((_FIRST_ROWS, HEAP_COLUMNS), np.int64)
         self.space.registers[space.RANDOM] = seed % 2**63
 
     def _run(self, until: int) -> int:
@@ -138,10 +139,10 @@ class Greedy(Search):
         cost, operators = task.strips.cost, len(task.operators)
         self.relaxation = relaxation(task, cost if cost.all() else cost + 1)
         self.frontier = Frontier(
-            heaps=tuple(np.zeros((operators + _FIRST_ROWS, 2), np.int64) for _ in range(QUEUES)),
+            heaps=tuple(np.zeros((operators + _FIRST_ROWS, HEAP_COLUMNS), np.int64) for _ in range(QUEUES)),
             turns=np.zeros(QUEUES, np.int64),
-            best=np.full(2, CEILING),
-            seen=np.zeros((4093, len(task.initial)), np.int64),
+            best=np.full(MEASURES, CEILING),
+            seen=np.zeros((NOVELTY_ROWS, len(task.initial)), np.int64),
             marks=np.zeros(operators, np.int32),
             plan=np.empty(operators, np.uint32),
         )
@@ -154,7 +155,7 @@ class Greedy(Search):
             self._grow_nodes(index=True)
             self._grow_states()
         room = len(self.task.operators)
-        heaps = tuple(self.budget.doubled(h) if h[0, 0] + room >= len(h) else h for h in self.frontier.heaps)
+        heaps = tuple(self.budget.doubled(h) if h[SIZE] + room >= len(h) else h for h in self.frontier.heaps)
         self.frontier = self.frontier._replace(heaps=heaps)
 
 

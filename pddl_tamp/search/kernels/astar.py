@@ -9,15 +9,17 @@ all would give. With macros that achieve goals outright the bound is often exact
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel
-from pddl_tamp.search.kernels import DONE, FOUND, FULL, PAUSED
-from pddl_tamp.search.kernels.heap import pop, push
+from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.search.kernels import DONE, FOUND, FULL, NO_OPERATOR, PAUSED
+from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF, MULTIPLIER, WEAK_BITS, wide
+from pddl_tamp.search.kernels.heap import SIZE, pop, push
 from pddl_tamp.search.kernels.relaxation import CEILING, DEAD_END, Relaxation, relax
 from pddl_tamp.search.kernels.space import (
     CURRENT,
     EVALUATED,
     EXPANDED,
     HASH,
+    NO_NODE,
     NODES,
     OPERATOR,
     PARENT,
@@ -26,16 +28,21 @@ from pddl_tamp.search.kernels.space import (
     ROOT,
     SLOT,
     STATES,
+    UNSTORED,
     WORK,
     H,
     Space,
     locate_child,
     state_hash,
 )
-from pddl_tamp.search.kernels.states import Strips, applicable, open_goals, successor, wide
+from pddl_tamp.search.kernels.states import Strips, applicable, open_goals, successor
 
 BLIND, H_MAX, H_ADD = range(3)
-UNKNOWN = -1
+UNKNOWN = -1  # the H of a node that has not been evaluated
+
+_TURN_WORK = 24  # besides that on the state's words and the goal
+_GOALS_PER_WORK = 2  # so many goal facts are tested in one unit of work
+_DRAW_MASK = (1 << 30) - 1  # the bits of a random tie-breaker
 
 
 @kernel
@@ -44,39 +51,40 @@ def astar(
 ) -> int:
     """Each turn takes a node from the heap or generates one child. At first, `space.child` is the initial state.
 
-    `least` is the cost of the cheapest operator.
+    `least` is the cost of the cheapest operator. The heap holds (f, tie-breaker << HALF_BITS | node).
     """
     nodes, g, states, reg = space.nodes, space.g, space.states, space.registers
     while reg[WORK] < until:
-        if reg[NODES] == len(nodes) or reg[STATES] == len(states) or heap[0, 0] + 1 == len(heap):
+        if reg[NODES] == len(nodes) or reg[STATES] == len(states) or heap[SIZE] + 1 == len(heap):
             return FULL
-        reg[WORK] += 24 + len(space.child) + len(task.goal) // 2
+        reg[WORK] += _TURN_WORK + len(space.child) + len(task.goal) // _GOALS_PER_WORK
         if reg[NODES] == ROOT:
-            op, cost = -1, 0
+            op, cost = NO_OPERATOR, 0
         elif reg[PENDING]:
             reg[PENDING] -= 1
             op = wide(space.options[reg[PENDING]])
             cost = g[reg[CURRENT]] + task.cost[op]
             if not successor(task, states[nodes[reg[CURRENT], SLOT]], op, space.child):
                 continue
-        elif not heap[0, 0]:
+        elif not heap[SIZE]:
             return DONE
         else:
             f, tie = pop(heap)
-            node = tie & 0xFFFFFFFF
-            state = states[nodes[node, SLOT] or reg[STATES]]
+            node = tie & LOW_HALF
+            stored = nodes[node, SLOT] != UNSTORED
+            state = states[nodes[node, SLOT] if stored else reg[STATES]]
             if nodes[node, H] != UNKNOWN and f != g[node] + nodes[node, H]:
                 continue  # it has a better entry
-            if not nodes[node, SLOT]:
+            if not stored:
                 successor(task, states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state)
             if nodes[node, H] == UNKNOWN:
                 h = nodes[node, H] = 0 if heuristic == BLIND else relax(r, state, heuristic == H_ADD, reg[WORK:])
                 reg[EVALUATED] += 1
                 if h != DEAD_END and g[node] + h != f:
-                    push(heap, g[node] + h, tie if tree else h << 32 | node)
+                    push(heap, g[node] + h, tie if tree else h << HALF_BITS | node)
                 if h == DEAD_END or g[node] + h != f:
                     continue
-            if not nodes[node, SLOT]:
+            if not stored:
                 nodes[node, SLOT] = reg[STATES]
                 reg[STATES] += 1
             reg[CURRENT] = node
@@ -87,21 +95,41 @@ def astar(
             continue
 
         code = state_hash(space.child)
-        place = 0 if tree else locate_child(task, space, code)
+        place = 0 if tree else locate_child(task, space, code)  # a tree search leaves the table empty
         node = wide(space.table[place])
-        if not node:
-            node = reg[NODES]
-            reg[NODES] += 1
-            space.table[place] = 0 if tree else node
-            nodes[node, HASH], nodes[node, SLOT], nodes[node, H] = code, ROOT if node == ROOT else 0, UNKNOWN
+        if node == NO_NODE:
+            node = _new_node(nodes, reg, code)
+            space.table[place] = NO_NODE if tree else node
         elif g[node] <= cost:
             continue
         g[node], nodes[node, PARENT], nodes[node, OPERATOR] = cost, reg[CURRENT], op
         h = wide(nodes[node, H])
         if h == UNKNOWN:
-            goals = open_goals(task.goal, space.child)
-            h = min(least * (goals if heuristic == H_ADD else min(goals, 1, heuristic)), CEILING)
+            h = _lower_bound(heuristic, open_goals(task.goal, space.child), least)
         if h != DEAD_END:
-            reg[RANDOM] = reg[RANDOM] * 0x5851F42D4C957F2D + 1
-            push(heap, cost + h, ((reg[RANDOM] >> 33) & 0x3FFFFFFF if tree else h) << 32 | node)
+            push(heap, cost + h, (_draw(reg) if tree else h) << HALF_BITS | node)
     return PAUSED
+
+
+@subroutine
+def _new_node(nodes: np.ndarray, reg: np.ndarray, code: int) -> int:
+    """Add a node with this hash, not yet evaluated. Only the root comes with its state stored."""
+    node = reg[NODES]
+    reg[NODES] += 1
+    nodes[node, HASH], nodes[node, SLOT], nodes[node, H] = code, ROOT if node == ROOT else UNSTORED, UNKNOWN
+    return node
+
+
+@subroutine
+def _lower_bound(heuristic: int, goals: int, least: int) -> int:
+    """The least that the heuristic can be with so many open goals, each of which costs `least` or more."""
+    if heuristic == BLIND:
+        return 0
+    return min(least * (goals if heuristic == H_ADD else min(goals, 1)), CEILING)
+
+
+@subroutine
+def _draw(reg: np.ndarray) -> int:
+    """The next number of a linear congruential generator."""
+    reg[RANDOM] = reg[RANDOM] * MULTIPLIER + 1
+    return (reg[RANDOM] >> WEAK_BITS) & _DRAW_MASK

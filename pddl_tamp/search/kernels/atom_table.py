@@ -3,6 +3,10 @@
 import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.search.kernels.bits import MULTIPLIER
+
+PREDICATE = 0  # the first column of an atom or a literal; its arguments follow
+_DROPPED_BITS = 24  # the low bits of a hash, which are poorly mixed
 
 
 @subroutine
@@ -10,8 +14,8 @@ def locate(atoms: np.ndarray, table: np.ndarray, key: np.ndarray) -> int:
     """The place in `table` that holds the number of atom `key`, or the empty place where it belongs."""
     code = 0
     for i in range(len(key)):
-        code = (code + key[i] + 1) * 0x5851F42D4C957F2D
-    place = (code >> 24) & (len(table) - 1)
+        code = (code + key[i] + 1) * MULTIPLIER
+    place = (code >> _DROPPED_BITS) & (len(table) - 1)
     while table[place]:
         same = True
         for i in range(len(key)):
@@ -27,7 +31,7 @@ def locate_bound(
     atoms: np.ndarray, table: np.ndarray, key: np.ndarray, literal: np.ndarray, binding: np.ndarray
 ) -> int:
     """`locate` for a literal, a row that starts (predicate, slot...), under a binding. Overwrites `key`."""
-    key[0] = literal[0]
+    key[PREDICATE] = literal[PREDICATE]
     for i in range(1, len(key)):
         key[i] = binding[literal[i]]
     return locate(atoms, table, key)
@@ -42,5 +46,6 @@ def index_atoms(atoms: np.ndarray, table: np.ndarray, count: int) -> None:
 
 @kernel
 def find_atoms(atoms: np.ndarray, table: np.ndarray, keys: np.ndarray, found: np.ndarray) -> None:
+    """Put each key's atom number in `found`, or 0 if it is not in the table."""
     for i in range(len(keys)):
         found[i] = table[locate(atoms, table, keys[i])]

@@ -4,28 +4,35 @@ import numpy as np
 
 from pddl_tamp.jit.compiler import subroutine
 
+HEAP_COLUMNS = 2
+RANK, TIE = range(HEAP_COLUMNS)  # pairs are compared in this order
+SIZE = 0, 0  # the cell that holds it
+_TOP = 1  # the row of the least pair; the children of row i are rows 2i and 2i + 1
+
 
 @subroutine
-def push(heap: np.ndarray, first: int, second: int) -> None:
-    hole = heap[0, 0] = heap[0, 0] + 1
-    while hole > 1 and (first, second) < (heap[hole >> 1, 0], heap[hole >> 1, 1]):
-        heap[hole, 0], heap[hole, 1] = heap[hole >> 1, 0], heap[hole >> 1, 1]
+def push(heap: np.ndarray, rank: int, tie: int) -> None:
+    """Add a pair. The caller sees to it that there is room."""
+    hole = heap[SIZE] = heap[SIZE] + 1
+    while hole > _TOP and (rank, tie) < (heap[hole >> 1, RANK], heap[hole >> 1, TIE]):
+        heap[hole, RANK], heap[hole, TIE] = heap[hole >> 1, RANK], heap[hole >> 1, TIE]
         hole >>= 1
-    heap[hole, 0], heap[hole, 1] = first, second
+    heap[hole, RANK], heap[hole, TIE] = rank, tie
 
 
 @subroutine
 def pop(heap: np.ndarray) -> tuple[int, int]:
-    least, last = (heap[1, 0], heap[1, 1]), (heap[heap[0, 0], 0], heap[heap[0, 0], 1])
-    size = heap[0, 0] = heap[0, 0] - 1
-    hole = 1
+    """Remove and return the least pair."""
+    least, last = (heap[_TOP, RANK], heap[_TOP, TIE]), (heap[heap[SIZE], RANK], heap[heap[SIZE], TIE])
+    size = heap[SIZE] = heap[SIZE] - 1
+    hole = _TOP
     while 2 * hole <= size:
         child = 2 * hole
-        if child < size and (heap[child + 1, 0], heap[child + 1, 1]) < (heap[child, 0], heap[child, 1]):
+        if child < size and (heap[child + 1, RANK], heap[child + 1, TIE]) < (heap[child, RANK], heap[child, TIE]):
             child += 1
-        if last <= (heap[child, 0], heap[child, 1]):
+        if last <= (heap[child, RANK], heap[child, TIE]):
             break
-        heap[hole, 0], heap[hole, 1] = heap[child, 0], heap[child, 1]
+        heap[hole, RANK], heap[hole, TIE] = heap[child, RANK], heap[child, TIE]
         hole = child
-    heap[hole, 0], heap[hole, 1] = last
+    heap[hole, RANK], heap[hole, TIE] = last
     return least

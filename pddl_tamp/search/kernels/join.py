@@ -11,63 +11,90 @@ import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, subroutine
 from pddl_tamp.search.kernels import DONE, FULL, PAUSED
-from pddl_tamp.search.kernels.atom_table import locate_bound
+from pddl_tamp.search.kernels.atom_table import PREDICATE, locate_bound
 
-TRIGGER, SCAN, PRESENT, ABSENT = range(4)  # what a level does
-MODE, KEY, OLDER = -3, -2, -1  # a level's last columns; KEY is a bound position to index by, or 0
-PRE, PRE_NOT, ADD, DELETE, COST = range(5)  # a literal's last column
-ATOMS, OPERATORS, LITERALS, CURRENT, RULE, DEPTH, WORK = range(7)  # registers
-FRESH = -1
+LEVEL_TAIL = 3  # the columns of a level after its atom
+(
+    MODE,
+    KEY,  # a bound position to index by, or UNKEYED
+    OLDER,  # 1 if the level skips the atom that fired the rule
+) = range(-LEVEL_TAIL, 0)
+(
+    TRIGGER,  # the modes: match the atom that fired the rule,
+    SCAN,  # try each atom taken so far,
+    PRESENT,  # test that a fully bound atom has been taken,
+    ABSENT,  # or that it does not exist
+) = range(4)
+UNKEYED = 0
+
+LITERAL_TAIL = 1  # the columns of a literal after its atom
+ROLE = -1
+PRE, PRE_NOT, ADD, DELETE, COST = range(5)  # the roles
+
+FIRST_LEVEL, RULE_SCHEMA = range(2)  # a rule's columns
+SCHEMA = 0  # the first column of a ground operator; its objects follow
+
+REGISTERS = 7
+(
+    ATOMS,  # the rows of `atoms` in use
+    OPERATORS,  # the rows of `operators` in use
+    LITERALS,  # how many those operators have in all
+    CURRENT,  # the atom last taken from the queue; the later ones are waiting
+    RULE,  # the rule that it is firing
+    DEPTH,  # the level of that rule being matched, or BETWEEN_RULES
+    WORK,
+) = range(REGISTERS)
+BETWEEN_RULES = -1
+FRESH, EXHAUSTED = -1, 0  # a cursor before its first atom, and after its last
 
 
 class Program(NamedTuple):
     """A domain as tables. A slot indexes the binding; in a level, ~slot means that the level fills it."""
 
-    levels: np.ndarray  # (predicate, slot..., MODE, KEY, OLDER); OLDER levels skip the atom that fired the rule
-    rules: np.ndarray  # (first level, schema), by predicate, with one row more at the end
+    levels: np.ndarray  # (PREDICATE, slot..., MODE, KEY, OLDER)
+    rules: np.ndarray  # (FIRST_LEVEL, RULE_SCHEMA), by predicate, with one row more at the end
     rule_start: np.ndarray  # per predicate
-    literals: np.ndarray  # (predicate, slot..., role), by schema and role
+    literals: np.ndarray  # (PREDICATE, slot..., ROLE), by schema and role
     literal_start: np.ndarray  # per schema
     index_start: np.ndarray  # per predicate: its first row in `heads`
     first_variable: int  # the slots before it hold 0 and the constants
 
 
 class Workspace(NamedTuple):
+    """What the join has found, and where it stands."""
+
     atoms: np.ndarray
     table: np.ndarray
-    heads: np.ndarray  # [predicate and position, object]: the newest atom taken; position 0 lists all
+    heads: np.ndarray  # [predicate and position, object]: the newest atom taken; UNKEYED lists all
     links: np.ndarray  # [atom, position]: the next older one
-    operators: np.ndarray  # (schema, object...)
-    binding: np.ndarray
+    operators: np.ndarray  # (SCHEMA, object...)
+    binding: np.ndarray  # per slot: its object
     cursors: np.ndarray  # per depth: the next atom to try, or FRESH
-    key: np.ndarray
+    key: np.ndarray  # scratch: an atom to look up
     registers: np.ndarray
 
 
 @kernel
 def join(program: Program, work: Workspace, until: int) -> int:
+    """Each turn takes an atom, starts a rule, or moves one level up or down in it."""
     reg, atoms = work.registers, work.atoms
     while reg[WORK] < until:
         reg[WORK] += 1
-        if reg[DEPTH] < 0:
+        if reg[DEPTH] <= BETWEEN_RULES:
             reg[RULE] += 1
-            if reg[CURRENT] and reg[RULE] < program.rule_start[atoms[reg[CURRENT], 0] + 1]:
+            if reg[CURRENT] and reg[RULE] < program.rule_start[atoms[reg[CURRENT], PREDICATE] + 1]:
                 reg[DEPTH] = 0
                 work.cursors[0] = FRESH
             elif reg[CURRENT] + 1 == reg[ATOMS]:
                 return DONE
             else:
                 atom = reg[CURRENT] = reg[CURRENT] + 1
-                first = program.index_start[atoms[atom, 0]]
-                for position in range(program.index_start[atoms[atom, 0] + 1] - first):
-                    obj = atoms[atom, position] if position else 0
-                    work.links[atom, position] = work.heads[first + position, obj]
-                    work.heads[first + position, obj] = atom
-                reg[RULE] = program.rule_start[atoms[atom, 0]] - 1
+                _index(program.index_start, work, atom)
+                reg[RULE] = program.rule_start[atoms[atom, PREDICATE]] - 1
             continue
-        level = program.rules[reg[RULE], 0] + reg[DEPTH]
-        if level == program.rules[reg[RULE] + 1, 0]:
-            if not _emit(program, work, program.rules[reg[RULE], 1]):
+        level = program.rules[reg[RULE], FIRST_LEVEL] + reg[DEPTH]
+        if level == program.rules[reg[RULE] + 1, FIRST_LEVEL]:
+            if not _emit(program, work, program.rules[reg[RULE], RULE_SCHEMA]):
                 return FULL
             reg[DEPTH] -= 1
         elif _advance(program.levels[level], program.index_start, work):
@@ -79,20 +106,32 @@ def join(program: Program, work: Workspace, until: int) -> int:
 
 
 @subroutine
+def _index(index_start: np.ndarray, work: Workspace, atom: int) -> None:
+    """Put an atom at the head of its predicate's list, and of the list for each of its arguments."""
+    predicate = work.atoms[atom, PREDICATE]
+    first = index_start[predicate]
+    for position in range(index_start[predicate + 1] - first):
+        obj = 0 if position == UNKEYED else work.atoms[atom, position]
+        work.links[atom, position] = work.heads[first + position, obj]
+        work.heads[first + position, obj] = atom
+
+
+@subroutine
 def _advance(level: np.ndarray, index_start: np.ndarray, work: Workspace) -> bool:
     """Move the current depth to its next match."""
     reg, binding, position = work.registers, work.binding, level[KEY]
     newest, atom = reg[CURRENT] - level[OLDER], work.cursors[reg[DEPTH]]
-    work.cursors[reg[DEPTH]] = 0
+    work.cursors[reg[DEPTH]] = EXHAUSTED
     if atom == FRESH:
         if level[MODE] == TRIGGER:
             atom = reg[CURRENT]
         elif level[MODE] == SCAN:
-            atom = work.heads[index_start[level[0]] + position, binding[level[position]] if position else 0]
+            obj = 0 if position == UNKEYED else binding[level[position]]
+            atom = work.heads[index_start[level[PREDICATE]] + position, obj]
         else:
             atom = work.table[locate_bound(work.atoms, work.table, work.key, level, binding)]
             return atom == 0 if level[MODE] == ABSENT else 0 < atom <= newest
-    while atom:
+    while atom != EXHAUSTED:
         reg[WORK] += 1
         matches = atom <= newest
         for i in range(1, len(work.key)):
@@ -100,7 +139,7 @@ def _advance(level: np.ndarray, index_start: np.ndarray, work: Workspace) -> boo
                 binding[~level[i]] = work.atoms[atom, i]
             else:
                 matches &= binding[level[i]] == work.atoms[atom, i]
-        atom = work.links[atom, position] if level[MODE] == SCAN else 0
+        atom = work.links[atom, position] if level[MODE] == SCAN else EXHAUSTED
         if matches:
             work.cursors[reg[DEPTH]] = atom
             return True
@@ -113,13 +152,13 @@ def _emit(program: Program, work: Workspace, schema: int) -> bool:
     reg, first, last = work.registers, program.literal_start[schema], program.literal_start[schema + 1]
     if reg[OPERATORS] == len(work.operators) or reg[ATOMS] + last - first > len(work.atoms):
         return False
-    work.operators[reg[OPERATORS], 0] = schema
+    work.operators[reg[OPERATORS], SCHEMA] = schema
     for i in range(1, work.operators.shape[1]):
         work.operators[reg[OPERATORS], i] = work.binding[program.first_variable + i - 1]
     reg[OPERATORS] += 1
     reg[LITERALS] += last - first
     for row in range(first, last):
-        if program.literals[row, -1] == ADD:
+        if program.literals[row, ROLE] == ADD:
             place = locate_bound(work.atoms, work.table, work.key, program.literals[row], work.binding)
             if not work.table[place]:
                 work.table[place] = reg[ATOMS]

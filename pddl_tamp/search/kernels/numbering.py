@@ -3,11 +3,14 @@
 import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_SHIFT
+from pddl_tamp.search.kernels.facts import FACTS_PER_ATOM, NEGATION
 
 
 @subroutine
 def _holds_at_first(fact: int, initial_atoms: int) -> bool:
-    return (0 < fact >> 1 < initial_atoms) != (fact & 1 == 1)
+    """Whether a fact holds initially, when the atoms from 1 to below `initial_atoms` do."""
+    return (0 < fact // FACTS_PER_ATOM < initial_atoms) != (fact % FACTS_PER_ATOM == NEGATION)
 
 
 @kernel
@@ -30,5 +33,5 @@ def number_facts(
             count += 1
             numbers[fact] = count
             if _holds_at_first(fact, initial_atoms):
-                state[count >> 6] |= 1 << (count & 63)
+                state[count >> WORD_SHIFT] |= 1 << (count & BIT_MASK)
     return count

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.search.kernels import NO_OPERATOR
 from pddl_tamp.search.kernels.rows import Rows
 
 
@@ -16,7 +17,7 @@ def relaxed_plan(
     while True:
         for i in range(first, last):
             op = supporter[wanted[i]]
-            if op >= 0 and marks[op] != stamp:
+            if op > NO_OPERATOR and marks[op] != stamp:
                 marks[op], plan[size] = stamp, op
                 size += 1
         if done == size:

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.jit.compiler import kernel
+from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF
+
+_ABOVE_ALL = 1 << 62  # more than any count packed with its value
 
 
 class Rows(NamedTuple):
@@ -15,6 +18,7 @@ class Rows(NamedTuple):
 
 
 def empty_rows(rows: int, items: int) -> Rows:
+    """So many empty rows, with room for so many items in all."""
     return Rows(np.zeros(rows + 1, np.uint32), np.empty(items, np.uint32))
 
 
@@ -42,15 +46,18 @@ def rarest(rows: Rows, holders: Rows) -> Rows:
 
 @kernel
 def _find_rarest(start: np.ndarray, items: np.ndarray, holders: np.ndarray, out: np.ndarray) -> None:
+    """Each row's value with the fewest holders, and the lowest of those. `holders` is their rows' `start`."""
     for row in range(len(out)):
-        best = 1 << 62
+        best = _ABOVE_ALL
         for i in range(start[row], start[row + 1]):
-            best = min(best, np.int64(holders[items[i] + 1] - holders[items[i]]) << 32 | items[i])
-        out[row] = best & 0xFFFFFFFF
+            count = np.int64(holders[items[i] + 1] - holders[items[i]])
+            best = min(best, count << HALF_BITS | items[i])
+        out[row] = best & LOW_HALF
 
 
 @kernel
 def _invert(start: np.ndarray, items: np.ndarray, out_start: np.ndarray, out_items: np.ndarray) -> None:
+    """A counting sort: count each value, sum the counts to the rows' ends, and fill the rows backwards."""
     for i in range(len(out_items)):
         out_start[items[i]] += 1
     for value in range(1, len(out_start)):
@@ -71,6 +78,7 @@ def _restrict(
     out_start: np.ndarray,
     out_items: np.ndarray,
 ) -> int:
+    """Fill the rows of `restricted`, and count their items."""
     size = 0
     for row in range(len(kept)):
         for i in range(start[kept[row]], start[kept[row] + 1]):

@@ -9,18 +9,41 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, subroutine
-from pddl_tamp.search.kernels.states import Strips, successor, wide
+from pddl_tamp.search.kernels.bits import HALF_BITS, MULTIPLIER, WEAK_BITS, wide
+from pddl_tamp.search.kernels.states import Strips, successor
 
-PARENT, OPERATOR, SLOT, HASH, H = range(5)  # a node's columns; SLOT is its row in `states`, or 0
-NODES, STATES, EXPANDED, EVALUATED, WORK, CURRENT, PENDING, RANDOM = range(8)  # registers
-ROOT = 1  # node 0 means none
+NODE_COLUMNS = 5
+(
+    PARENT,
+    OPERATOR,  # that leads here from the parent
+    SLOT,  # the node's row in `states`, or UNSTORED
+    HASH,  # of its state
+    H,  # its heuristic value
+) = range(NODE_COLUMNS)
+
+REGISTERS = 8
+(
+    NODES,  # the rows of `nodes` in use
+    STATES,  # the rows of `states` in use
+    EXPANDED,
+    EVALUATED,
+    WORK,
+    CURRENT,  # the node being expanded, or the goal node just found
+    PENDING,  # how many of its `options` are still to be tried
+    RANDOM,  # the state of the generator that breaks ties
+) = range(REGISTERS)
+
+NO_NODE, ROOT = 0, 1
+UNSTORED = 0
+_FOLD_BITS = 29  # a hash's high bits are shifted down by this, as multiplying only carries bits upwards
+_HASH_MASK = (1 << 31) - 1  # a hash is an int32 that is not negative
 
 
 class Space(NamedTuple):
     nodes: np.ndarray
-    g: np.ndarray
-    states: np.ndarray  # row 0 is scratch
-    table: np.ndarray
+    g: np.ndarray  # per node: the cost of the best path to it
+    states: np.ndarray  # row UNSTORED is scratch
+    table: np.ndarray  # nodes by hash, with linear probing; its length is a power of two
     child: np.ndarray  # the state being looked at
     options: np.ndarray  # the operators applicable in the node being expanded
     registers: np.ndarray
@@ -28,10 +51,11 @@ class Space(NamedTuple):
 
 @subroutine
 def state_hash(state: np.ndarray) -> int:
+    """A hash of all of a state's words."""
     code = 0
     for w in range(len(state)):
-        code = (code ^ (code >> 29) ^ state[w]) * 0x5851F42D4C957F2D
-    return (((code ^ (code >> 32)) * 0x5851F42D4C957F2D) >> 33) & 0x7FFFFFFF
+        code = (code ^ (code >> _FOLD_BITS) ^ state[w]) * MULTIPLIER
+    return (((code ^ (code >> HALF_BITS)) * MULTIPLIER) >> WEAK_BITS) & _HASH_MASK
 
 
 @subroutine
@@ -43,7 +67,7 @@ def locate_child(task: Strips, space: Space, code: int) -> int:
         node = space.table[place]
         if nodes[node, HASH] == code:
             state = space.states[nodes[node, SLOT]]
-            if not nodes[node, SLOT]:
+            if nodes[node, SLOT] == UNSTORED:
                 successor(task, space.states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state)
             same = True
             for w in range(len(state)):

@@ -1,21 +1,23 @@
 """Packed states and their successors.
 
 A state is an array of 64-bit words with a bit for each fact. Fact 0 always holds. The last word is not
-facts: it is the state's place in the trie of forbidden plan prefixes, or 0 once the plan has left them all.
+facts: it is the state's place in the trie of forbidden plan prefixes, or OFF_TRIE once the plan has left them all.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_BITS, WORD_SHIFT, lowest_bit
 from pddl_tamp.search.kernels.rows import Rows
 
-END, FORBIDDEN = -1, -1
-
-wide: Any = np.int64  # numba compiles a subroutine again for each integer type that it is called with
+PLACE = -1  # the word of a state that holds its place in the trie
+OFF_TRIE, TRIE_ROOT = 0, 1  # places
+TRIE_COLUMNS = 2
+STEP, NEXT_PLACE = range(TRIE_COLUMNS)
+END = -1  # as a STEP: any operator that the place does not list
+FORBIDDEN = -1  # as a NEXT_PLACE: the step completes a forbidden prefix
 
 
 class Strips(NamedTuple):
@@ -27,26 +29,23 @@ class Strips(NamedTuple):
     watchers: Rows  # per fact: the operators to try when it holds; each is under its rarest precondition
     cost: np.ndarray
     goal: np.ndarray
-    trie: np.ndarray  # rows (operator, next place or FORBIDDEN); a place's rows end with operator END
+    trie: np.ndarray  # a place is the first of its rows (STEP, NEXT_PLACE), and the last has step END
 
 
-@intrinsic
-def lowest_bit(context: Any, word: Any) -> Any:
-    """The position of the lowest set bit, in one machine instruction."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], context.get_constant(types.boolean, True))
-
-    return types.int64(types.int64), generate
+def state_words(last_fact: int) -> int:
+    """The length of a state with the facts 0 to `last_fact`, and its PLACE."""
+    return last_fact // WORD_BITS + 2
 
 
 @subroutine
 def holds(state: np.ndarray, fact: int) -> int:
-    return (state[fact >> 6] >> (fact & 63)) & 1
+    """1 if the fact holds, else 0."""
+    return (state[fact >> WORD_SHIFT] >> (fact & BIT_MASK)) & 1
 
 
 @subroutine
 def open_goals(goal: np.ndarray, state: np.ndarray) -> int:
+    """How many goal facts do not hold."""
     count = 0
     for i in range(len(goal)):
         count += 1 - holds(state, goal[i])
@@ -60,7 +59,7 @@ def applicable(pre: Rows, watchers: Rows, state: np.ndarray, found: np.ndarray) 
     for w in range(len(state) - 1):
         word = state[w]
         while word:
-            fact = 64 * w + lowest_bit(word)
+            fact = WORD_BITS * w + lowest_bit(word)
             word &= word - 1
             for i in range(watchers.start[fact], watchers.start[fact + 1]):
                 op = found[count] = watchers.items[i]
@@ -78,12 +77,14 @@ def successor(task: Strips, state: np.ndarray, op: int, out: np.ndarray) -> bool
     for w in range(len(state)):
         out[w] = state[w]
     for i in range(task.delete.start[op], task.delete.start[op + 1]):
-        out[task.delete.items[i] >> 6] &= ~(1 << (task.delete.items[i] & 63))
+        fact = task.delete.items[i]
+        out[fact >> WORD_SHIFT] &= ~(1 << (fact & BIT_MASK))
     for i in range(task.add.start[op], task.add.start[op + 1]):
-        out[task.add.items[i] >> 6] |= 1 << (task.add.items[i] & 63)
-    place = state[-1]
-    if place:
-        while task.trie[place, 0] != END and task.trie[place, 0] != op:
+        fact = task.add.items[i]
+        out[fact >> WORD_SHIFT] |= 1 << (fact & BIT_MASK)
+    place = state[PLACE]
+    if place != OFF_TRIE:
+        while task.trie[place, STEP] != END and task.trie[place, STEP] != op:
             place += 1
-        out[-1] = task.trie[place, 1]
-    return out[-1] != FORBIDDEN
+        out[PLACE] = task.trie[place, NEXT_PLACE]
+    return out[PLACE] != FORBIDDEN
