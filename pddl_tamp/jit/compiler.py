@@ -1,4 +1,9 @@
-"""Compiling with numba, into a cache that does not need the installed package to be writable."""
+"""Compiling with numba, into a cache that does not need the installed package to be writable.
+
+Numba's public interface can neither keep one package's cache apart, nor load from it without setting up the
+compiler, nor turn reference counting off. So this module uses its internals: pyproject.toml admits no numba
+newer than has been tried, and tests/test_jit.py checks each thing that is relied on.
+"""
 
 import hashlib
 import logging
@@ -13,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +27,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels never allocate, so reference counting (_nrt) can go; it would dominate the small inner calls.
 _OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
 _CONFIG_LOCK = threading.Lock()
-_NEWEST_TRIED = (0, 68)  # of numba; _QuickCache leans on its internals, so later versions get its own cache
 
 
 class _QuickCache(FunctionCache):
@@ -29,6 +34,14 @@ class _QuickCache(FunctionCache):
 
     That set-up would be half the time, and a third of the memory, of solving a small task.
     """
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        with _CONFIG_LOCK:  # numba reads the folder from a global setting, which is the user's
+            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                super().__init__(function)
+            finally:
+                numba.config.CACHE_DIR = theirs
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
@@ -63,16 +76,8 @@ def cache_folder() -> Path | None:
 def kernel(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep the result on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if (folder := cache_folder()) and hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
-        with _CONFIG_LOCK:
-            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-            try:
-                if numba.version_info[:2] <= _NEWEST_TRIED:
-                    compiled._cache = _QuickCache(function)
-                else:
-                    compiled.enable_caching()
-            finally:
-                numba.config.CACHE_DIR = theirs
+    if (folder := cache_folder()) and is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
+        compiled._cache = _QuickCache(function, folder)
     return cast(F, compiled)
 
 

@@ -1,0 +1,103 @@
+"""What `jit/compiler.py` relies on inside numba. Run these with a newer numba before raising its bound."""
+
+import json
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from packaging.requirements import Requirement
+
+from pddl_tamp.jit import compiler
+from pddl_tamp.jit.compiler import kernel, subroutine
+
+NEWEST_TRIED = 0, 68
+
+PROBE = """
+import json, numba, numpy as np
+from numba.core.runtime import rtsys
+from pddl_tamp.search.kernels.numbering import mark_settled
+
+settled = np.zeros(6, np.bool_)
+mark_settled(np.array([0, 1]), np.array([5]), 2, settled)
+stats = getattr(mark_settled, "stats", None)
+print(json.dumps({
+    "settled": settled.nonzero()[0].tolist(),
+    "loaded": stats and sum(stats.cache_hits.values()),
+    "compiled": stats and sum(stats.cache_misses.values()),
+    "set_up": rtsys._init,
+    "setting": numba.config.CACHE_DIR,
+}))
+"""
+
+
+def probe(folder, **variables):
+    """What a new process does to run one kernel, with `folder` as the user's cache."""
+    env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    env |= {"XDG_CACHE_HOME": str(folder), **variables}
+    done = subprocess.run([sys.executable, "-c", PROBE], env=env, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    record = json.loads(done.stdout)
+    assert record.pop("settled") == [1, 2]
+    return record
+
+
+@pytest.fixture
+def uncached(monkeypatch):
+    monkeypatch.setattr(compiler, "cache_folder", lambda: None)
+
+
+def test_no_untried_numba_is_admitted():
+    project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+    (admitted,) = (r.specifier for r in map(Requirement, project["dependencies"]) if r.name == "numba")
+    major, minor = NEWEST_TRIED
+    assert f"{major}.{minor}.99" in admitted
+    assert f"{major}.{minor + 1}" not in admitted
+    assert admitted.contains(numba.__version__, prereleases=True)
+
+
+def test_a_second_process_neither_compiles_nor_sets_up_the_compiler(tmp_path):
+    assert probe(tmp_path) == {"loaded": 0, "compiled": 1, "set_up": True, "setting": ""}
+    assert list((tmp_path / "pddl-tamp").rglob("*mark_settled*.nbc"))
+    assert probe(tmp_path) == {"loaded": 1, "compiled": 0, "set_up": False, "setting": ""}
+
+
+def test_the_users_cache_folder_is_used_and_stays_their_setting(tmp_path):
+    theirs = tmp_path / "theirs"
+    assert probe(tmp_path, NUMBA_CACHE_DIR=str(theirs))["setting"] == str(theirs)
+    assert list(theirs.rglob("*mark_settled*.nbc"))
+    assert not (tmp_path / "pddl-tamp").exists()
+
+
+def test_a_kernel_is_plain_python_when_the_jit_is_off(tmp_path):
+    assert probe(tmp_path, NUMBA_DISABLE_JIT="1")["compiled"] is None
+
+
+def test_a_kernel_has_no_reference_counts_calls_or_spare_wrappers(uncached):
+    @subroutine
+    def head(values):
+        return values[0]
+
+    @kernel
+    def second(values):
+        return head(values[1:])
+
+    assert second(np.arange(5, 8)) == 6
+    code = second.inspect_llvm(second.signatures[0])
+    calls = [line for line in code.splitlines() if " call " in line]
+    assert calls and not [line for line in calls if "NRT_" in line or "4head" in line]
+    assert "@cfunc." not in code
+    assert "cpython" in code and "cpython" not in head.inspect_llvm(head.signatures[0])
+
+
+def test_a_kernel_cannot_allocate(uncached):
+    @kernel
+    def allocate(size):
+        return np.empty(size)[0]
+
+    with pytest.raises(numba.TypingError, match="empty"):
+        allocate(1)
