@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pddl_tamp.api.replay import replay
     from pddl_tamp.api.run import Run, run
     from pddl_tamp.api.train import train
+    from pddl_tamp.api.validate import validate
     from pddl_tamp.compare.grid import compare_planners
     from pddl_tamp.compare.reports import report
     from pddl_tamp.envs.registry import load_environment
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
     from pddl_tamp.logic.outcome import Limits, Result, Status
     from pddl_tamp.logic.task import Task
     from pddl_tamp.pddl.reader import read_task
-    from pddl_tamp.pddl.validation import Validation
-    from pddl_tamp.pipeline.solving import solve, validate
+    from pddl_tamp.pddl.verdict import Validation
+    from pddl_tamp.pipeline.solving import solve
     from pddl_tamp.planners.base import Planner
     from pddl_tamp.planners.registry import get_planner, list_planners
     from pddl_tamp.planners.up_plugin import register_engines

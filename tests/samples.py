@@ -5,8 +5,8 @@ from collections import deque
 from itertools import product
 from pathlib import Path
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, Step
-from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator, Parameter
+from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom, Parameter, Step
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.reader import parse_task
 from pddl_tamp.pddl.syntax import Source

@@ -84,7 +84,7 @@ def test_the_smallest_competition_problems(data):
         for planner in (None, "gbfs") if folder.parent.name == "strips" else (None,):
             result = pddl_tamp.solve(domain, problem, planner=planner, timeout=60)
             assert result.solved, (folder, result.message)
-            assert result.validated or "derived predicates" in result.message
+            assert result.validated
             if folder.parent.name == "strips" and not folder.name.startswith(UNREADABLE_BY_UP):
                 assert up_accepts(domain, problem, plan_text(result.plan))
 

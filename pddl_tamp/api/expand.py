@@ -14,7 +14,8 @@ from pddl_tamp.pddl.validation import misuse
 
 def expand(model: PathLike | Model, plan: PathLike | Sequence[Step]) -> Plan:
     """A plan over a model's operators and macros, as primitive actions."""
-    model, read = model_or_domain(model), as_plan(plan)
+    model = model_or_domain(model)
+    read = as_plan(plan, model.domain.actions)
     steps = [original_step(step, model.domain) for step in read.steps]
     for number, step in enumerate(steps):
         if mistake := misuse(step, model.domain):

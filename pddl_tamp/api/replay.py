@@ -4,7 +4,7 @@ from pddl_tamp.envs.registry import BUILT_IN, known_environments, opened_environ
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import expecting
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.pddl.validation import Validation
+from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.saved_plans import read_saved_plan
 from pddl_tamp.world import pictures

@@ -8,16 +8,19 @@ from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.tasks import read_model_task
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.pddl.plans import as_plan
-from pddl_tamp.pddl.validation import Validation, misuse
-from pddl_tamp.planners.checking import check_plan
+from pddl_tamp.pddl.validation import misuse, validate_plan
+from pddl_tamp.pddl.verdict import Validation
 
 
 def validate(domain: PathLike | Model, problem: PathLike, plan: PathLike | Sequence[Step]) -> Validation:
     """Check a plan. For a model, it may be over the model's operators or in primitive actions."""
     model, task = read_model_task(domain, problem)
-    read = as_plan(plan)
+    read = as_plan(
+        plan,
+        {*task.domain.actions, *(call.name for call in model.actions.values())} if model else task.domain.actions,
+    )
     if model and not task.rich and any(misuse(step, task.domain) for step in read.steps):
         actions = {(call.name, len(call.indices)) for call in model.actions.values()}
         if all((step.name, len(step.args)) in actions for step in read.steps):
             return validate_actions(model, task, read.steps)
-    return check_plan(task, read.steps, read.schedule)
+    return validate_plan(task, read.steps, read.schedule)

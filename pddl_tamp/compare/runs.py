@@ -23,7 +23,6 @@ from pddl_tamp.pddl.reader import parse_task
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.planners.base import Planner
-from pddl_tamp.planners.checking import RICH_VALIDATION_S
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.planners.worker import Worker
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
@@ -32,6 +31,7 @@ from pddl_tamp.world.simulator import Simulator
 Row = dict[str, Any]
 
 _TOOLS = "pddl-tamp unified-planning up-fast-downward up-symk up-pyperplan up-enhsp up-lpg pybullet numba numpy"
+_CHECKING_S = 120  # for reading the task and validating its plan
 _SPARE_MB = 1024  # a run keeps to its limits itself; only when it is far past them is it killed
 
 
@@ -66,7 +66,7 @@ def perform(spec: RunSpec, worker: Worker) -> Row:
     """Do a run in a worker process. Whatever happens to that, the result is a row."""
     seconds = spec.limits.seconds or 0
     backstop = Limits(
-        1.2 * seconds + (10 if spec.environment else 30 + RICH_VALIDATION_S), spec.limits.memory_mb + _SPARE_MB
+        1.2 * seconds + (10 if spec.environment else 30 + _CHECKING_S), spec.limits.memory_mb + _SPARE_MB
     )
     try:
         worker.prepare(_warm_up, spec.planner, spec.environment)

@@ -11,7 +11,8 @@ from pddl_tamp.logic.atoms import EQUALS, Atom, Plan, Step, fresh_name
 from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.prefixes import with_constants
-from pddl_tamp.pddl.validation import Validation, validate_plan
+from pddl_tamp.pddl.validation import validate_plan
+from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.planners.registry import get_planner
 
 _LIMITS = Limits(seconds=60)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from pddl_tamp.learning.macros.composition import Call, Calls, compose
 from pddl_tamp.learning.naming import macro_name, with_readable_parameters
-from pddl_tamp.logic.atoms import Plan, Step
-from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator
+from pddl_tamp.logic.atoms import TOTAL_COST, Plan, Step
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.pddl.writer import with_text
 
 
 @dataclass(frozen=True)
@@ -75,9 +76,8 @@ class Model:
         """The task for a planner: without pruned atoms, other than those of predicates that the goal names."""
         dropped = self.pruned - problem.goal_predicates
         init = frozenset(atom for atom in problem.init if atom.predicate not in dropped)
-        return Task(
-            self.domain, replace(problem, init=init, minimize_cost=problem.minimize_cost or self.counts_steps)
-        )
+        minimize_cost = problem.minimize_cost or (self.counts_steps and not problem.metric)
+        return with_text(Task(self.domain, replace(problem, init=init, minimize_cost=minimize_cost)))
 
     def with_macro(self, calls: Calls, operator: Operator, evidence: Evidence) -> "Model":
         names = [call.name for call in calls]

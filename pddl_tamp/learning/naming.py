@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from pddl_tamp.logic.atoms import Atom, fresh_name
-from pddl_tamp.logic.domain import Operator, Parameter, alternatives
+from pddl_tamp.logic.atoms import Atom, Parameter, alternatives, fresh_name
+from pddl_tamp.logic.domain import Operator
 
 _MAX_MACRO_NAME = 64
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import as_model
+from pddl_tamp.logic.features import EVERYTHING
 from pddl_tamp.logic.outcome import Limits, Result
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.reader import parse_task, read_task
+from pddl_tamp.pddl.reader import parse_problem, read_task
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.validation import validate_plan
-from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.checking import solve_checked
 
@@ -25,13 +25,12 @@ def read_model_task(domain: PathLike | Model, problem: PathLike) -> tuple[Model 
 
 
 def task_for(model: Model, problem: Source) -> Task:
-    task = parse_task(Source(domain_text(model.domain)), problem)
-    return task if task.rich else model.task(task.problem)
+    return model.task(parse_problem(problem, model.domain, EVERYTHING))
 
 
 def solve_in_model(planner: Planner, model: Model | None, task: Task, limits: Limits) -> Result:
     result = solve_checked(planner, task, limits)
     if model is None or not result.solved:
         return result
-    cost = result.cost if task.rich else validate_plan(task, model.unfold(result.plan)).cost
+    cost = result.cost if result.schedule else validate_plan(task, model.unfold(result.plan)).cost
     return replace(result, plan=model.expand(result.plan), cost=cost)

@@ -4,6 +4,8 @@ from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 EQUALS = "="
+OBJECT = "object"
+TOTAL_COST = "total-cost"
 
 
 class Atom(NamedTuple):
@@ -49,3 +51,15 @@ def fresh_name(wanted: str, taken: Container[str]) -> str:
         number += 1
         name = f"{wanted}-{number}"
     return name
+
+
+class Parameter(NamedTuple):
+    """A variable and its type: a type's name, or a union spelt '(either a b)'."""
+
+    name: str
+    type: str = OBJECT
+
+
+def alternatives(type_: str) -> list[str]:
+    """The named types that a parameter's type stands for."""
+    return type_[1:-1].split()[1:] if type_.startswith("(") else [type_]

@@ -1,31 +1,33 @@
-"""Lifted operators and domains: STRIPS with types, negation, equality and action costs."""
+"""Lifted operators and domains."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms
-
-OBJECT = "object"
-TOTAL_COST = "total-cost"
-
-
-class Parameter(NamedTuple):
-    """A variable and its type: a type's name, or a union spelt '(either a b)'."""
-
-    name: str
-    type: str = OBJECT
-
-
-def alternatives(type_: str) -> list[str]:
-    """The named types that a parameter's type stands for."""
-    return type_[1:-1].split()[1:] if type_.startswith("(") else [type_]
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Atoms, Parameter, alternatives
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.formulas import (
+    And,
+    Axiom,
+    Compare,
+    Condition,
+    Constraint,
+    Effect,
+    Not,
+    bound,
+    conjunction,
+    literals_of,
+)
+from pddl_tamp.logic.situation import ObjectsOf, Situation, Undefined
 
 
 @dataclass(frozen=True)
 class Operator:
-    """Applies where all of `pre` and none of `pre_not` hold. An atom both deleted and added stays true."""
+    """Applies where all of `pre` and `conditions`, and none of `pre_not`, hold.
+
+    An atom both deleted and added stays true. In STRIPS, `conditions` and `effects` are empty.
+    """
 
     name: str
     parameters: tuple[Parameter, ...] = ()
@@ -33,7 +35,9 @@ class Operator:
     pre_not: tuple[Atom, ...] = ()
     add: tuple[Atom, ...] = ()
     delete: tuple[Atom, ...] = ()
-    cost: float | Atom = 0  # a number or a static function; it counts only if the problem minimizes cost
+    cost: float | Atom = 0  # a number or a function; it counts only if the problem has a use for total-cost
+    conditions: tuple[Condition, ...] = ()  # the conjuncts of the precondition that are not literals
+    effects: tuple[Effect, ...] = ()  # those that are conditional, quantified or numeric
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -41,7 +45,21 @@ class Operator:
 
     @property
     def atoms(self) -> tuple[Atom, ...]:
+        """Those of its STRIPS part."""
         return self.pre + self.pre_not + self.add + self.delete
+
+    @property
+    def is_strips(self) -> bool:
+        return not self.conditions and not self.effects
+
+    @property
+    def precondition(self) -> Condition:
+        return conjunction((*self.pre, *map(Not, self.pre_not), *self.conditions))
+
+    @property
+    def all_effects(self) -> tuple[Effect, ...]:
+        """`add` and `delete` as an effect of their own, then the others. The cost is not among them."""
+        return (Effect(add=self.add, delete=self.delete), *self.effects)
 
     def bind(self, args: Sequence[str]) -> "Operator":
         """The operator with `args` in place of its parameters, which it then no longer lists."""
@@ -51,7 +69,9 @@ class Operator:
             for atoms in (self.pre, self.pre_not, self.add, self.delete)
         )
         cost = self.cost.bind(binding) if isinstance(self.cost, Atom) else self.cost
-        return Operator(self.name, (), pre, pre_not, add, delete, cost)
+        conditions = self.conditions and tuple(bound(condition, binding) for condition in self.conditions)
+        effects = self.effects and tuple(effect.bind(binding) for effect in self.effects)
+        return Operator(self.name, (), pre, pre_not, add, delete, cost, conditions, effects)
 
     def extended(
         self,
@@ -70,13 +90,73 @@ class Operator:
             delete=tuple(dict.fromkeys((*self.delete, *delete))),
         )
 
-    def applies(self, state: Atoms) -> bool:
-        """Whether a bound operator's preconditions hold."""
-        return all(a.holds(state) for a in self.pre) and not any(a.holds(state) for a in self.pre_not)
+    def applies(self, state: Atoms, objects_of: ObjectsOf | None = None) -> bool:
+        """Whether a bound operator's preconditions hold. Quantifiers need the task's `objects_of`."""
+        if not all(a.holds(state) for a in self.pre) or any(a.holds(state) for a in self.pre_not):
+            return False
+        if not self.conditions:
+            return True
+        if (truth := Situation(state, objects_of or self._no_objects).truth(And(self.conditions))) is None:
+            raise self._needs_numbers()
+        return truth
 
-    def apply(self, state: Atoms) -> Atoms:
-        """The state after a bound operator."""
-        return state.difference(self.delete).union(self.add)
+    def apply(self, state: Atoms, objects_of: ObjectsOf | None = None) -> Atoms:
+        """The atoms that hold after a bound operator. Quantifiers need the task's `objects_of`."""
+        if not self.effects:
+            return state.difference(self.delete).union(self.add)
+        effects = [replace(effect, updates=()) for effect in self.all_effects if effect.add or effect.delete]
+        try:
+            changes = Situation(state, objects_of or self._no_objects).changes(effects)
+        except Undefined:
+            raise self._needs_numbers() from None
+        return state.difference(changes.delete).union(changes.add)
+
+    def _no_objects(self, type_: str) -> Sequence[str]:
+        raise InputError(f"'{self.name}' quantifies over {type_}, so it needs objects_of=task.objects_of")
+
+    def _needs_numbers(self) -> InputError:
+        return InputError(f"'{self.name}' compares numbers, which a set of atoms lacks; use pddl_tamp.validate")
+
+
+@dataclass(frozen=True)
+class Spanning:
+    """An effect at the end of a durative action that also has a condition at its start, or throughout."""
+
+    at_start: Condition
+    over_all: Condition
+    effect: Effect  # its variables range over all three
+
+
+@dataclass(frozen=True)
+class DurativeAction:
+    """`start` and `end` have the action's name and parameters. `invariant` must hold between the two."""
+
+    start: Operator
+    invariant: Condition
+    end: Operator
+    duration: tuple[Compare, ...] = ()  # each with DURATION on its left, and evaluated at the start
+    duration_at_end: tuple[Compare, ...] = ()
+    spanning: tuple[Spanning, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.start.name
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.start.parameters
+
+
+class Part(NamedTuple):
+    """The conditions and effects of one piece of a domain or problem, and what to call that piece."""
+
+    label: str
+    conditions: tuple[Condition, ...]
+    effects: tuple[Effect, ...] = ()
+
+    @property
+    def all_conditions(self) -> tuple[Condition, ...]:
+        return (*self.conditions, *(effect.condition for effect in self.effects))
 
 
 @dataclass(frozen=True)
@@ -90,20 +170,46 @@ class Domain:
     operators: tuple[Operator, ...] = ()
     functions: Mapping[str, tuple[Parameter, ...]] = field(default_factory=dict)
     requirements: frozenset[str] = field(default=frozenset(), compare=False)  # as the file declared them
+    axioms: tuple[Axiom, ...] = ()
+    durative: tuple[DurativeAction, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
 
     @cached_property
     def by_name(self) -> Mapping[str, Operator]:
         return {operator.name: operator for operator in self.operators}
 
     @cached_property
+    def actions(self) -> Mapping[str, Operator | DurativeAction]:
+        """Everything that a step can name."""
+        return {**self.by_name, **{action.name: action for action in self.durative}}
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        found = [Part(f"action '{op.name}'", (op.precondition,), op.all_effects) for op in self.operators]
+        for a in self.durative:
+            conditions = [a.start.precondition, a.invariant, a.end.precondition]
+            conditions += [condition for s in a.spanning for condition in (s.at_start, s.over_all)]
+            effects = (*a.start.all_effects, *a.end.all_effects, *(s.effect for s in a.spanning))
+            found.append(Part(f"action '{a.name}'", tuple(conditions), effects))
+        found += [Part(f"derived predicate '{axiom.predicate}'", (axiom.body,)) for axiom in self.axioms]
+        return (*found, *(Part("the domain's constraints", c.conditions) for c in self.constraints))
+
+    @cached_property
+    def derived(self) -> frozenset[str]:
+        return frozenset(axiom.predicate for axiom in self.axioms)
+
+    @cached_property
     def fluents(self) -> frozenset[str]:
-        """The predicates that some operator changes."""
-        return frozenset(atom.predicate for op in self.operators for atom in op.add + op.delete)
+        """The predicates that some effect changes."""
+        effects = (effect for part in self.parts for effect in part.effects)
+        return frozenset(atom.predicate for effect in effects for atom in effect.add + effect.delete)
 
     @cached_property
     def used_predicates(self) -> frozenset[str]:
-        """The predicates that some operator reads or changes."""
-        return frozenset(atom.predicate for op in self.operators for atom in op.atoms) - {EQUALS}
+        """The predicates that anything in the domain reads, changes or derives."""
+        conditions = (condition for part in self.parts for condition in part.all_conditions)
+        read = {atom.predicate for condition in conditions for atom, _ in literals_of(condition)}
+        return self.fluents.union(read, self.derived) - {EQUALS}
 
     @cached_property
     def _ancestors(self) -> dict[str, frozenset[str]]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
+from types import MappingProxyType
 
 from pddl_tamp.logic.atoms import Atom, Atoms, is_variable
 
 Binding = Mapping[str, str]
+UNBOUND: Binding = MappingProxyType({})
 
 
 class Lifter:

@@ -5,29 +5,72 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from pddl_tamp.logic.atoms import Atom, Atoms
-from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.domain import Domain, Part
+from pddl_tamp.logic.formulas import (
+    Condition,
+    Constraint,
+    Effect,
+    Expression,
+    Not,
+    Number,
+    conjunction,
+    literals_of,
+)
+
+
+@dataclass(frozen=True)
+class Metric:
+    minimize: bool
+    expression: Expression
+
+
+@dataclass(frozen=True)
+class TimedEffect:
+    """What happens at a set time, whatever the plan does."""
+
+    time: Number
+    effect: Effect
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A PDDL problem. Unless it minimizes cost, every step costs 1."""
+    """A PDDL problem. A plan's cost is its total-cost, or the `metric`; with neither, its number of steps."""
 
     name: str
     objects: Mapping[str, str]
     init: Atoms
     goal: tuple[Atom, ...]
     goal_not: tuple[Atom, ...] = ()
-    values: Mapping[Atom, float] = field(default_factory=dict)  # of the static cost functions
+    values: Mapping[Atom, float] = field(default_factory=dict)  # of the functions, at first
     minimize_cost: bool = False
+    conditions: tuple[Condition, ...] = ()  # the conjuncts of the goal that are not literals
+    metric: Metric | None = None  # any but minimizing total-cost
+    timed: tuple[TimedEffect, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def goal_condition(self) -> Condition:
+        return conjunction((*self.goal, *map(Not, self.goal_not), *self.conditions))
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (
+            Part("the goal", (self.goal_condition,)),
+            *(Part("the initial state", (), (timed.effect,)) for timed in self.timed),
+            *(Part("the problem's constraints", constraint.conditions) for constraint in self.constraints),
+        )
 
     @property
     def goal_predicates(self) -> frozenset[str]:
-        return frozenset(atom.predicate for atom in self.goal + self.goal_not)
+        """Those that the goal and the constraints name."""
+        others = (*self.conditions, *(c for constraint in self.constraints for c in constraint.conditions))
+        atoms = (*self.goal, *self.goal_not, *(atom for c in others for atom, _ in literals_of(c)))
+        return frozenset(atom.predicate for atom in atoms)
 
 
 @dataclass(frozen=True)
 class RichPddl:
-    """PDDL beyond STRIPS, kept as text for the planners that can read it."""
+    """A task beyond STRIPS as text, and the features that take it there."""
 
     domain: str
     problem: str
@@ -36,11 +79,11 @@ class RichPddl:
 
 @dataclass(frozen=True)
 class Task:
-    """What a planner solves. If `rich` is set, only the declarations in `domain` and `problem` are complete."""
+    """What a planner solves. `rich` is for users' planners: it repeats `domain` and `problem` as text."""
 
     domain: Domain
     problem: Problem
-    rich: RichPddl | None = None
+    rich: RichPddl | None = field(default=None, compare=False)
 
     @cached_property
     def objects(self) -> Mapping[str, str]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from pddl_tamp.logic.atoms import is_variable
-from pddl_tamp.logic.domain import OBJECT, Parameter, alternatives
+from pddl_tamp.logic.atoms import OBJECT, Parameter, alternatives, is_variable
 from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.pddl.refusals import refusal
 from pddl_tamp.pddl.syntax import Node, Source, is_name
 
 MAX_PARAMETERS = 64
@@ -30,7 +30,8 @@ def sections(source: Source, kind: str, known: Collection[str]) -> tuple[str, No
     for index in range(2, len(define)):
         section = source.list_at(define, index, "a section")
         if section.head not in found:
-            raise source.error(section, f"unknown section '{section.head}'{suggestion(section.head, known)}", 0)
+            message = f"unknown section '{section.head}'{suggestion(section.head, known)}"
+            raise refusal(source, section, section.head, 0) or source.error(section, message, 0)
         found[section.head].append(section)
     return source.name_at(title, 1, f"the {kind}'s name"), define, found
 
@@ -118,8 +119,12 @@ def read_schemas(source: Source, nodes: list[Node], types: Types, what: str) -> 
     """The parameters of each predicate or function."""
     schemas: dict[str, tuple[Parameter, ...]] = {}
     for node in nodes:
-        for index, _ in typed_list(source, node, 1, None):
+        for index, result in typed_list(source, node, 1, None):
             schema = source.list_at(node, index, f"a {what}")
+            if what == "function" and result in types and result != "number":
+                raise source.error(schema, "functions whose values are objects are not supported")
+            if schema.head.startswith(":") and (refused := refusal(source, schema, schema.head)):
+                raise refused
             name = source.name_at(schema, 0, f"a {what}'s name")
             parameters = read_parameters(source, schema, 1, types, may_repeat=True)
             if [p.type for p in schemas.setdefault(name, parameters)] != [p.type for p in parameters]:

@@ -1,24 +1,40 @@
 """Plan files, as planners and people write them."""
 
+import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
-from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.reading import PathLike, read_text
 from pddl_tamp.logic.atoms import Plan, Step
+from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.syntax import Source
+from pddl_tamp.pddl.writer import number_text
 
 Schedule = tuple[tuple[float, float | None], ...]
 
-_NUMBER = r"\d++(?:\.\d++)?+(?:e[-+]?\d++)?+"
-# '(pick a)', optionally after '3:', '3.', '3)', 'step 3:' or '0.5:' and before '[1.0]' or '[d:1; c:1]'
+_NUMBER = r"(?:\d++(?:\.\d++)?+|\.\d++)(?:e[-+]?\d++)?+"
+_WORD = r"[^\s(),:\[\]]++"
+# '3:', '3.', '3)', 'step 3:' or '0.5:'; then '(pick a)', 'pick(a)' or 'pick a'; then '[1.0]', '[d:1' or '(1)'
 _STEP = re.compile(
-    rf"\s*+(?:(?:step\s*+)?(?P<start>{_NUMBER})\s*+[:.)]?\s*+)?"
-    rf"\((?P<words>[^()\n]*+)\)"
-    rf"(?:[ \t]*+\[(?:d:)?[ \t]*+(?P<duration>{_NUMBER})?[^\]\n]*+\]?\)?|[ \t]*+\({_NUMBER}\))?"
+    rf"\s*+(?:(?:step[ \t]*+)?(?P<start>{_NUMBER})[ \t]*+(?:(?P<mark>[:.)])|(?=\())[ \t]*+)?"
+    rf"(?:\((?P<words>[^()\n]*+)\)|(?P<call>{_WORD}\([^()\n]*+\))|(?P<bare>{_WORD}(?:[ \t]++{_WORD})*+))"
+    rf"(?:[ \t]*+\[(?:d:)?[ \t]*+(?P<duration>{_NUMBER})?[ \t]*+(?:\]\)?|(?=\n)|\Z)|[ \t]*+\({_NUMBER}\))?"
+    r"(?P<comma>[ \t]*+,)?"
 )
-_WAIT = re.compile(rf"\s*+{_NUMBER}:\s*+-+waiting-+[^\n]*+")  # a line in ENHSP's plans with processes
+# What planners print just before a plan. Of several plans, the last counts.
+_OPENING = re.compile(
+    r"^[ \t]*+(?:(?:ff: )?found legal plan as follows|(?:sequential|timetriggered)plan:|found plan:"
+    r"|;++ *+solution found|; *+plan found with metric.*+|time: \(action\).*+"
+    r"|ff: goal can be simplified to true.*+)[ \t]*+$",
+    re.IGNORECASE | re.MULTILINE,
+)
+# And just after one
+_CLOSING = re.compile(r"\s*+(?:time spent|plan cost|plan-length|solution number|solution found|metric)\b")
+_STAMPED = re.compile(rf"^[ \t]*+(?:step[ \t]*+)?{_NUMBER}:", re.MULTILINE)
+_LISTED = re.compile(r"(\s*+(?:sequentialplan\()?\[)(.*)\]\)?", re.DOTALL)  # as Python shows a list of steps
 
 
 @dataclass(frozen=True)
@@ -30,28 +46,45 @@ class PlanFile:
     schedule: Schedule
 
 
-def read_plan(path: PathLike) -> PlanFile:
-    return parse_plan(Source.read(path))
+def read_plan(path: PathLike, actions: Container[str] = ()) -> PlanFile:
+    """The plan in a file, which may be a planner's whole output."""
+    text = read_text(path)
+    openings = list(_OPENING.finditer(text))
+    if openings and not re.search(r"^\s*+(?:[\d.]++: *+)?\(", text[: openings[0].start()], re.MULTILINE):
+        start = openings[-1].end()
+        return parse_plan(Source("\n" * text.count("\n", 0, start) + text[start:], str(path)), announced=True)
+    return parse_plan(Source(text, str(path)), actions)
 
 
-def parse_plan(source: Source) -> PlanFile:
-    text = source.text.rstrip()
-    steps, lines, schedule = [], [], []
-    offset, line = 0, 1
+def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool = False) -> PlanFile:
+    """Words without parentheses are a step if they are numbered, `announced`, or start with one of `actions`."""
+    text, offset = source.text.rstrip(), 0
+    if listed := _LISTED.fullmatch(text):
+        text, offset, announced = text[: listed.end(2)].rstrip(), listed.end(1), True
+    steps, lines, schedule = [], [], list[tuple[float, float | None]]()
+    line = 1 + text.count("\n", 0, offset)
     while offset < len(text):
-        match = _STEP.match(text, offset) or _WAIT.match(text, offset)
-        if not match or (match.re is _STEP and not match["words"].split()):
+        if _CLOSING.match(text, offset) and not _STAMPED.search(text, offset) and (announced or schedule):
+            break
+        match = _STEP.match(text, offset)
+        words = re.findall(r"[^\s(),]++", match["words"] or match["call"] or match["bare"] or "") if match else []
+        if not match or not words or (match["bare"] and not (match["start"] or announced or words[0] in actions)):
             rest = text[offset:].lstrip()
             found = rest.partition("\n")[0][:60]
             raise source.error_at(len(text) - len(rest), f"expected a step such as (pick a), not '{found}'")
         line += text.count("\n", offset, match.end())
         offset = match.end()
-        if match.re is _STEP:
-            name, *args = match["words"].split()
-            steps.append(Step(name, tuple(args)))
-            lines.append(line)
-            if match["start"]:
-                schedule.append((float(match["start"]), float(match["duration"]) if match["duration"] else None))
+        if match["bare"] == "reach-goal" and "reach-goal" not in actions:
+            continue  # FF's own step for a goal with alternatives
+        steps.append(Step(words[0], tuple(words[1:])))
+        lines.append(line)
+        if match["start"] and (match["mark"] in (":", None) or match["duration"]):  # '1.' only numbers a step
+            start, duration = float(match["start"]), float(match["duration"]) if match["duration"] else None
+            if not math.isfinite(start + (duration or 0)):
+                raise source.error_at(match.start("start"), "this time is too large")
+            schedule.append((start, duration))
+    if len(schedule) < len(steps) and any(a[0] > b[0] for a, b in pairwise(schedule)):
+        raise InputError(f"{source.name}:{lines[0]}: some steps have no time, and the others are out of order")
     return PlanFile(tuple(steps), tuple(lines), tuple(schedule) if len(schedule) == len(steps) else ())
 
 
@@ -59,14 +92,19 @@ def plan_text(plan: Sequence[Step], cost: float | None = None, schedule: Schedul
     """A plan in the competition's format."""
     lines = [str(step) for step in plan]
     for index, (start, duration) in enumerate(schedule):
-        lines[index] = f"{start:.6f}: {lines[index]}" + ("" if duration is None else f" [{duration:.6f}]")
+        lines[index] = f"{_time(start)}: {lines[index]}" + ("" if duration is None else f" [{_time(duration)}]")
     if cost is not None:
         lines.append(f"; cost = {cost} ({'unit' if cost == len(plan) else 'general'} cost)")
     return "".join(line + "\n" for line in lines)
 
 
-def as_plan(plan: PathLike | Sequence[Step]) -> PlanFile:
+def _time(value: float) -> str:
+    """Six places, or as many as it takes to lose nothing."""
+    return f"{value:.6f}" if float(f"{value:.6f}") == value else number_text(value)
+
+
+def as_plan(plan: PathLike | Sequence[Step], actions: Container[str] = ()) -> PlanFile:
     """A plan file, or steps given in Python."""
     if isinstance(plan, str | os.PathLike):
-        return read_plan(plan)
+        return read_plan(plan, actions)
     return PlanFile(tuple(Step(name, tuple(args)) for name, args in plan), (), ())

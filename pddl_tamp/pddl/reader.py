@@ -1,36 +1,28 @@
 """Domain and problem files."""
 
 import logging
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.logic.atoms import EQUALS, Atom
-from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator
-from pddl_tamp.logic.errors import suggestion
-from pddl_tamp.logic.task import Problem, RichPddl, Task
-from pddl_tamp.pddl import formulas
+from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.features import EVERYTHING, Features, domain_features, problem_features
+from pddl_tamp.logic.formulas import DURATION, TOTAL_TIME, Axiom, Effect, Not, Number, Update, separated
+from pddl_tamp.logic.strata import paradox
+from pddl_tamp.logic.task import Metric, Problem, Task, TimedEffect
+from pddl_tamp.pddl.actions import changed_atom, read_action, read_durative_action
+from pddl_tamp.pddl.conditions import ConditionReader, number, scope_of
 from pddl_tamp.pddl.declarations import read_objects, read_parameters, read_schemas, read_types, sections
-from pddl_tamp.pddl.formulas import FormulaReader, Literals, number
 from pddl_tamp.pddl.syntax import Node, Source
+from pddl_tamp.pddl.writer import with_text
 
 log = logging.getLogger(__name__)
 
-_RICH_SECTIONS = {
-    ":derived": formulas.DERIVED,
-    ":durative-action": formulas.TEMPORAL,
-    ":process": formulas.PROCESSES,
-    ":event": formulas.PROCESSES,
-    ":constraints": formulas.CONSTRAINTS,
-}
-_DOMAIN_SECTIONS = (
-    ":requirements",
-    ":types",
-    ":constants",
-    ":predicates",
-    ":functions",
-    ":action",
-    *_RICH_SECTIONS,
-)
+MAX_AXIOMS = 2000
+
+_DECLARATIONS = (":requirements", ":types", ":constants", ":predicates", ":functions")
+_DOMAIN_SECTIONS = (*_DECLARATIONS, ":action", ":durative-action", ":derived", ":constraints")
 _PROBLEM_SECTIONS = (
     ":domain",
     ":requirements",
@@ -41,55 +33,36 @@ _PROBLEM_SECTIONS = (
     ":length",
     ":constraints",
 )
-_ACTION_FIELDS = (":parameters", ":precondition", ":effect")
+
+Allowed = Collection[str]  # features; a file that has any other is refused, at the place that has it
 
 
 def read_task(domain: PathLike, problem: PathLike) -> Task:
-    """Read a domain file and a problem file, STRIPS or richer."""
+    """Read a domain file and a problem file."""
     return parse_task(Source.read(domain), Source.read(problem))
 
 
-def read_domain(path: PathLike) -> Domain:
-    """Read a STRIPS domain."""
-    return parse_domain(Source.read(path))
+def read_domain(path: PathLike, allowed: Allowed = ()) -> Domain:
+    return parse_domain(Source.read(path), allowed)
 
 
-def read_problem(path: PathLike, domain: Domain) -> Problem:
-    """Read a STRIPS problem."""
-    return parse_problem(Source.read(path), domain)
+def read_problem(path: PathLike, domain: Domain, allowed: Allowed = ()) -> Problem:
+    return parse_problem(Source.read(path), domain, allowed)
 
 
 def read_signature(path: PathLike) -> Domain:
     """Read what a domain declares, leaving out its actions' preconditions, effects and costs."""
-    domain, _ = _domain(Source.read(path))
-    return replace(domain, operators=tuple(Operator(op.name, op.parameters) for op in domain.operators))
-
-
-def parse_domain(source: Source) -> Domain:
-    domain, features = _domain(source)
-    _require_strips(source, features)
-    return domain
-
-
-def parse_problem(source: Source, domain: Domain) -> Problem:
-    problem, features, _ = _problem(source, domain)
-    _require_strips(source, features)
-    return problem
+    domain = read_domain(path, EVERYTHING)
+    operators = tuple(Operator(action.name, action.parameters) for action in domain.actions.values())
+    return replace(domain, operators=operators, axioms=(), durative=(), constraints=())
 
 
 def parse_task(domain_source: Source, problem_source: Source) -> Task:
-    domain, domain_features = _domain(domain_source)
-    problem, problem_features, problem_text = _problem(problem_source, domain)
-    features = frozenset(domain_features) | frozenset(problem_features)
-    return Task(domain, problem, RichPddl(domain_source.text, problem_text, features) if features else None)
+    domain = parse_domain(domain_source, EVERYTHING)
+    return with_text(Task(domain, parse_problem(problem_source, domain, EVERYTHING)))
 
 
-def _require_strips(source: Source, features: dict[str, Node]) -> None:
-    for feature, node in features.items():
-        raise source.error(node, f"only STRIPS can be used here, not {feature}")
-
-
-def _domain(source: Source) -> tuple[Domain, dict[str, Node]]:
+def parse_domain(source: Source, allowed: Allowed = ()) -> Domain:
     name, _, parts = sections(source, "domain", _DOMAIN_SECTIONS)
     types = read_types(source, parts[":types"])
     domain = Domain(
@@ -100,95 +73,155 @@ def _domain(source: Source) -> tuple[Domain, dict[str, Node]]:
         functions=read_schemas(source, parts[":functions"], types, "function"),
         requirements=frozenset(x for node in parts[":requirements"] for x in node[1:] if isinstance(x, str)),
     )
-    reader = FormulaReader(source, domain, domain.constants)
-    operators: dict[str, Operator] = {}
-    for node in parts[":action"]:
-        operator = _operator(reader, node)
-        if operators.setdefault(operator.name, operator) is not operator:
-            raise source.error(node, f"action '{operator.name}' is defined twice", 1)
-    for keyword, feature in _RICH_SECTIONS.items():
-        for node in parts[keyword]:
-            reader.note(feature, node)
-    functions = dict(domain.functions)
-    if any(operator.cost for operator in operators.values()):
-        functions.setdefault(TOTAL_COST, ())
-    if parts[":durative-action"] and functions:
-        reader.note(formulas.NUMERIC, parts[":functions"][0] if parts[":functions"] else parts[":action"][0])
-    return replace(domain, operators=tuple(operators.values()), functions=functions), reader.features
+    domain = _with_axioms(source, domain, parts[":derived"])
+    reader = ConditionReader(source, domain, domain.constants)
+    timed_reader = ConditionReader(source, domain, domain.constants, (DURATION,))
+    operators = tuple(read_action(reader, node) for node in parts[":action"])
+    durative = tuple(read_durative_action(timed_reader, node) for node in parts[":durative-action"])
+    constraints = tuple(
+        constraint for node in parts[":constraints"] for constraint in reader.constraints(node, {})
+    )
+    domain = replace(domain, operators=operators, durative=durative, constraints=constraints)
+
+    places = {f"derived predicate '{node[1][0]}'": node for node in reversed(parts[":derived"])}
+    places |= zip(["the domain's constraints"], parts[":constraints"])
+    for node in (*parts[":action"], *parts[":durative-action"]):
+        if places.setdefault(f"action '{node[1]}'", node) is not node:
+            raise source.error(node, f"action '{node[1]}' is defined twice", 1)
+    _require(source, domain_features(domain), allowed, places)
+    if TOTAL_COST in source.text and _mentions_cost(domain):
+        domain = replace(domain, functions={**domain.functions, TOTAL_COST: ()})
+    return domain
 
 
-def _operator(reader: FormulaReader, node: Node) -> Operator:
-    source = reader.source
-    name = source.name_at(node, 1, "the action's name")
-    fields: dict[str, Node] = {}
-    for index in range(2, len(node), 2):
-        key = source.word(node, index, " or ".join(_ACTION_FIELDS))
-        if key not in _ACTION_FIELDS:
-            raise source.error(node, f"unknown part of an action '{key}'{suggestion(key, _ACTION_FIELDS)}", index)
-        if key in fields:
-            raise source.error(node, f"action '{name}' has {key} twice", index)
-        fields[key] = source.list_at(node, index + 1, f"the value of {key}")
-    parameters = read_parameters(source, fields.get(":parameters", Node()), 0, reader.domain.types)
-    pre, effect = Literals(), Literals()
-    reader.condition(fields.get(":precondition", Node()), dict(parameters), pre)
-    reader.effect(fields.get(":effect", Node()), dict(parameters), effect)
-    cost: float | Atom = sum(c for c in effect.costs if not isinstance(c, Atom))
-    if any(isinstance(c, Atom) for c in effect.costs):
-        cost = effect.costs[0]
-        if len(effect.costs) > 1:
-            reader.note(formulas.NUMERIC, fields[":effect"])
-    operator = Operator(name, parameters, cost=cost)
-    return operator.extended(pre=pre.true, pre_not=pre.false, add=effect.true, delete=effect.false)
+def _mentions_cost(domain: Domain) -> bool:
+    changed = [u.function for part in domain.parts for effect in part.effects for u in effect.updates]
+    return any(operator.cost for operator in domain.operators) or Atom(TOTAL_COST) in changed
 
 
-def _problem(source: Source, domain: Domain) -> tuple[Problem, dict[str, Node], str]:
-    """The problem, its features, and its text with the domain's real name in `(:domain ...)`."""
+def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
+    """A derived predicate needs no declaration besides its definition."""
+    if len(nodes) > MAX_AXIOMS:
+        raise source.error(nodes[MAX_AXIOMS], f"more than the limit of {MAX_AXIOMS:,} axioms")
+    predicates, heads = dict(domain.predicates), []
+    for node in nodes:
+        head = source.list_at(node, 1, "the derived predicate")
+        name, parameters = source.name_at(head, 0, "a predicate"), read_parameters(source, head, 1, domain.types)
+        if len(wanted := predicates.setdefault(name, parameters)) != len(parameters):
+            raise source.error(head, f"'{name}' takes {len(wanted)} argument(s), not {len(parameters)}")
+        heads.append((name, parameters))
+    reader = ConditionReader(source, replace(domain, predicates=predicates), domain.constants)
+    axioms = tuple(
+        Axiom(name, parameters, reader.condition(reader.last(node, 2), scope_of(parameters)))
+        for (name, parameters), node in zip(heads, nodes)
+    )
+    if axiom := paradox(axioms):
+        message = f"'{axiom.predicate}' is defined through its own negation, so it has no meaning"
+        raise source.error(nodes[axioms.index(axiom)], message)
+    return replace(reader.domain, axioms=axioms)
+
+
+def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Problem:
     name, define, parts = sections(source, "problem", _PROBLEM_SECTIONS)
-    text = source.text
     for node in parts[":domain"][:1]:
         if (named := source.name_at(node, 1, "the domain's name")) != domain.name:
-            at = source.offset(node, 1)
-            log.warning("%s: the problem is for domain '%s', not '%s'", source.position(at), named, domain.name)
-            text = text[:at] + domain.name + text[at + len(named) :]
+            at = source.position(source.offset(node, 1))
+            log.warning("%s: the problem is for domain '%s', not '%s'", at, named, domain.name)
     objects = read_objects(source, parts[":objects"], domain.types)
     for constant in domain.constants.keys() & objects.keys():
         if not domain.fits(domain.constants[constant], objects.pop(constant)):
             raise source.error(parts[":objects"][0], f"'{constant}' is a constant of another type in the domain")
-    reader = FormulaReader(source, domain, {**domain.constants, **objects})
-    init, values = _initial_state(reader, parts[":init"])
+    reader = ConditionReader(source, domain, {**domain.constants, **objects})
+    init, values, timed = _initial_state(reader, parts[":init"])
     if len(parts[":goal"]) != 1 or len(parts[":goal"][0]) != 2:
         raise source.error((parts[":goal"] or [define])[-1], "a problem needs one (:goal CONDITION)")
-    goal = Literals()
-    reader.condition(source.list_at(parts[":goal"][0], 1, "a condition"), {}, goal)
-    for node in parts[":constraints"]:
-        reader.note(formulas.CONSTRAINTS, node)
-    minimize_cost = False
-    for node in parts[":metric"]:
-        if node[1:] in (["minimize", [TOTAL_COST]], ["minimize", TOTAL_COST]):
-            minimize_cost = TOTAL_COST in domain.functions
-        elif node[1:] not in (["minimize", ["total-time"]], ["minimize", "total-time"]):
-            reader.note(formulas.NUMERIC, node)
-    true, false = tuple(dict.fromkeys(goal.true)), tuple(dict.fromkeys(goal.false))
-    return Problem(name, objects, frozenset(init), true, false, values, minimize_cost), reader.features, text
+    goal, goal_not, conditions = separated(
+        reader.condition(source.list_at(parts[":goal"][0], 1, "a condition"), {})
+    )
+    constraints = tuple(
+        constraint for node in parts[":constraints"] for constraint in reader.constraints(node, {})
+    )
+    metric = _metric(ConditionReader(source, domain, reader.objects, (TOTAL_TIME,)), parts[":metric"])
+    minimize_cost = metric == Metric(True, Atom(TOTAL_COST))
+    if minimize_cost or (metric == Metric(True, TOTAL_TIME) and not domain.durative and not timed):
+        metric = None  # where steps take no time, total-time is their number
+    minimize_cost &= TOTAL_COST in domain.functions
+    problem = Problem(
+        name,
+        objects,
+        frozenset(init),
+        goal,
+        goal_not,
+        values,
+        minimize_cost,
+        conditions,
+        metric,
+        timed,
+        constraints,
+    )
+    labels = {":goal": "the goal", ":init": "the initial state", ":metric": "the metric"}
+    labels[":constraints"] = "the problem's constraints"
+    _require(source, problem_features(problem), allowed, {x: node for k, x in labels.items() for node in parts[k]})
+    return problem
 
 
-def _initial_state(reader: FormulaReader, nodes: list[Node]) -> tuple[list[Atom], dict[Atom, float]]:
-    source, init, values = reader.source, [], {}
+def _metric(reader: ConditionReader, nodes: list[Node]) -> Metric | None:
+    for node in nodes:
+        if len(nodes) > 1 or len(node) != 3 or node[1] not in ("minimize", "maximize"):
+            raise reader.source.error(nodes[-1], "expected one (:metric minimize EXPRESSION), or maximize")
+        return Metric(node[1] == "minimize", reader.expression(node, 2, {}))
+    return None
+
+
+def _initial_state(
+    reader: ConditionReader, nodes: list[Node]
+) -> tuple[list[Atom], dict[Atom, Number], tuple[TimedEffect, ...]]:
+    source, init, values, timed = reader.source, [], dict[Atom, Number](), []
     costs = {op.cost.predicate for op in reader.domain.operators if isinstance(op.cost, Atom)}
-    for section in nodes:
-        for index in range(1, len(section)):
-            node = source.list_at(section, index, "an atom")
-            if node.head == EQUALS:
-                function = reader.function(source.list_at(node, 1, "a function"), {})
-                value = number(node[2]) if len(node) == 3 else None
-                if value is None or (value < 0 and function.predicate in costs):
-                    raise source.error(node, f"expected a number for {function}; costs cannot be negative", 2)
-                if function.predicate != TOTAL_COST:
-                    values[function] = value
-            elif node.head == "not" and len(node) == 2 and isinstance(node[1], Node):
-                reader.atom(node[1], {})  # the closed world says so already
-            elif node.head == "at" and len(node) == 3 and isinstance(node[2], Node):
-                reader.note(formulas.TIMED_LITERALS, node)
-            else:
-                init.append(reader.atom(node, {}))
-    return init, values
+    false: dict[Atom, Node] = {}
+    todo = [node for section in reversed(nodes) for node in reversed(reader.operands(section, "an atom"))]
+    while todo:
+        node = todo.pop()
+        if node.head == EQUALS:
+            function, value = _assignment(reader, node)
+            if value < 0 and function.predicate in costs:
+                raise source.error(node, f"{function} is a cost, and costs cannot be negative", 2)
+            if values.setdefault(function, value) != value:
+                raise source.error(node, f"{function} is given two values, {values[function]} and {value}")
+        elif node.head == "at" and len(node) == 3 and isinstance(node[2], Node):
+            timed.append(_timed_effect(reader, node))
+        elif node.head == "and" and reader.connective(node):
+            todo += reversed(reader.operands(node, "an atom"))
+        elif isinstance(literal := changed_atom(reader, node, {}), Not):
+            false[literal.atom] = node  # the closed world says so already
+        else:
+            init.append(literal)
+    for atom in (atom for atom in init if atom in false) if false else ():
+        raise source.error(false[atom], f"{atom} is said to be both true and false")
+    if values.get(Atom(TOTAL_COST)) == 0:
+        del values[Atom(TOTAL_COST)]
+    return init, values, tuple(timed)
+
+
+def _assignment(reader: ConditionReader, node: Node) -> tuple[Atom, Number]:
+    function = reader.function(node, 1, {})
+    if len(node) != 3 or (value := number(node[2])) is None:
+        raise reader.source.error(node, f"expected a finite number for {function}", 2)
+    return function, value
+
+
+def _timed_effect(reader: ConditionReader, node: Node) -> TimedEffect:
+    if (time := number(node[1])) is None or time < 0:
+        raise reader.source.error(node, "expected a time from 0 up", 1)
+    if node[2].head == EQUALS:
+        return TimedEffect(time, Effect(updates=(Update("assign", *_assignment(reader, node[2])),)))
+    literal = changed_atom(reader, node[2], {})
+    return TimedEffect(
+        time, Effect(delete=(literal.atom,)) if isinstance(literal, Not) else Effect(add=(literal,))
+    )
+
+
+def _require(source: Source, features: Features, allowed: Allowed, places: Mapping[str, Node]) -> None:
+    for feature, label in sorted(features.items()):
+        if feature not in allowed:
+            raise source.error(places[label], f"{feature} are not supported here, and {label} has them")

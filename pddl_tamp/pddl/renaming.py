@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from pddl_tamp.logic.atoms import Atom, Plan, Step, fresh_name
-from pddl_tamp.logic.domain import OBJECT, TOTAL_COST, Domain, Operator, Parameter
+from pddl_tamp.logic.atoms import OBJECT, TOTAL_COST, Atom, Parameter, Plan, Step, fresh_name
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.task import Problem, Task
 
 _KEYWORDS = (

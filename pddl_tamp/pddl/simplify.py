@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, Step, fresh_name
-from pddl_tamp.logic.domain import OBJECT, Domain, Operator, Parameter
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Parameter, Step, fresh_name
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
 

@@ -107,7 +107,7 @@ class Source:
         return node[index]
 
 
-_NAME = re.compile(r"\w[^\s()?;]*")
+_NAME = re.compile(r"@?\w[^\s()?;]*")  # PDDLStream's constants start with @
 
 
 def is_name(text: str) -> bool:

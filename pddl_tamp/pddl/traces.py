@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable, Mapping
 
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.logic.atoms import Atom, Atoms, Step
-from pddl_tamp.logic.domain import OBJECT, Domain, Parameter
+from pddl_tamp.logic.atoms import OBJECT, Atom, Atoms, Parameter, Step
+from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.declarations import read_objects

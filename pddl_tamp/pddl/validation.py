@@ -1,64 +1,78 @@
-"""Checking a plan against a STRIPS task."""
+"""Checking a plan against a task."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
 
-from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.features import features_of
+from pddl_tamp.logic.formulas import Number, exact, inexact
+from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.plans import Schedule
+from pddl_tamp.pddl.timeline import Timeline
+from pddl_tamp.pddl.verdict import Rejected, Validation, step_fails, unchecked
 
 
-@dataclass(frozen=True)
-class Validation:
-    """A verdict on a plan. `valid` is None if the plan could not be checked."""
-
-    valid: bool | None
-    message: str = ""
-    step: int | None = None  # the first that fails, counted from 1; None if it is the goal that fails
-    atom: str | None = None  # the first literal that does not hold
-    cost: float | None = None
-
-    def __bool__(self) -> bool:
-        return self.valid is True
-
-
-def validate_plan(task: Task, plan: Sequence[Step]) -> Validation:
-    problem = task.problem
-    state, cost = set(problem.init), 0.0
-    for number, step in enumerate(plan, 1):
-        if mistake := misuse(step, task.domain, task.objects):
-            return Validation(False, f"step {number}, {step}: {mistake}", number)
-        operator = task.domain.by_name[step.name].bind(step.args)
-        if literal := _unmet(operator.pre, operator.pre_not, state):
-            return Validation(False, f"step {number}, {step}: {literal} does not hold", number, literal)
-        price = operator.cost if problem.minimize_cost else 1
-        if isinstance(price, Atom):
-            if price not in problem.values:
-                return Validation(False, f"step {number}, {step}: its cost {price} has no value", number)
-            price = problem.values[price]
-        cost += price
-        state.difference_update(operator.delete)
-        state.update(operator.add)
-    if literal := _unmet(problem.goal, problem.goal_not, state):
-        return Validation(False, f"the goal {literal} does not hold after the last step", None, literal)
-    return Validation(True, cost=int(cost) if cost.is_integer() else round(cost, 9))
+def validate_plan(task: Task, plan: Sequence[Step], schedule: Schedule = ()) -> Validation:
+    """With a schedule, steps happen at their times, whatever their order in `plan`."""
+    try:
+        if features_of(task) or any(a >= b for (a, _), (b, _) in pairwise(schedule)):
+            for number, step in enumerate(plan, 1):
+                _check_use(number, step, task)
+            return Validation(True, cost=inexact(Timeline(task, plan, schedule).run()))
+        return Validation(True, cost=_run_strips(task, plan))
+    except Rejected as rejected:
+        return rejected.verdict
+    except Stopped as stop:
+        return unchecked(stop.message).verdict
 
 
 def misuse(step: Step, domain: Domain, objects: Mapping[str, str] | None = None) -> str:
     """What is wrong with a step's name or arguments, if anything. Without `objects`, any will do."""
-    operator = domain.by_name.get(step.name)
-    if operator is None:
-        return f"unknown action '{step.name}'{suggestion(step.name, domain.by_name)}"
-    if len(step.args) != len(operator.parameters):
-        return f"'{step.name}' takes {len(operator.parameters)} argument(s), not {len(step.args)}"
+    action = domain.actions.get(step.name)
+    if action is None:
+        return f"unknown action '{step.name}'{suggestion(step.name, domain.actions)}"
+    if len(step.args) != len(action.parameters):
+        return f"'{step.name}' takes {len(action.parameters)} argument(s), not {len(step.args)}"
     if objects is not None:
-        for arg, parameter in zip(step.args, operator.parameters):
+        for arg, parameter in zip(step.args, action.parameters):
             if arg not in objects:
                 return f"unknown object '{arg}'{suggestion(arg, objects)}"
             if not domain.fits(objects[arg], parameter.type):
                 return f"'{arg}' is of type {objects[arg]}, not {parameter.type}"
     return ""
+
+
+def _check_use(number: int, step: Step, task: Task) -> None:
+    if mistake := misuse(step, task.domain, task.objects):
+        raise step_fails(number, step, mistake)
+
+
+def _run_strips(task: Task, plan: Sequence[Step]) -> Number:
+    """What `Timeline` does, for STRIPS steps in sequence. Kept lean, as it checks every skeleton."""
+    problem = task.problem
+    state, prices = set(problem.init), Counter([problem.values.get(Atom(TOTAL_COST), 0)])
+    for number, step in enumerate(plan, 1):
+        _check_use(number, step, task)
+        operator = task.domain.by_name[step.name].bind(step.args)
+        if literal := _unmet(operator.pre, operator.pre_not, state):
+            raise step_fails(number, step, f"{literal} does not hold", literal)
+        if problem.minimize_cost:
+            price = problem.values.get(operator.cost) if isinstance(operator.cost, Atom) else operator.cost
+            if price is None:
+                raise step_fails(number, step, f"its cost {operator.cost} has no value")
+            prices[price] += 1
+        state.difference_update(operator.delete)
+        state.update(operator.add)
+    if literal := _unmet(problem.goal, problem.goal_not, state):
+        raise Rejected(Validation(False, f"the goal {literal} does not hold after the last step", None, literal))
+    if not problem.minimize_cost:
+        return len(plan)
+    return inexact(sum((exact(price) * times for price, times in prices.items()), Fraction()))
 
 
 def _unmet(true: Sequence[Atom], false: Sequence[Atom], state: set[Atom]) -> str:

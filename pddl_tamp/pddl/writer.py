@@ -1,21 +1,70 @@
 """Domains and problems as PDDL text, laid out for people to read and edit."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import groupby
 
-from pddl_tamp.logic.atoms import EQUALS, Atom
-from pddl_tamp.logic.domain import OBJECT, TOTAL_COST, Domain, Operator, Parameter
-from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter
+from pddl_tamp.logic.domain import Domain, DurativeAction, Operator
+from pddl_tamp.logic.features import (
+    CONDITIONAL_EFFECTS,
+    CONSTRAINTS,
+    DERIVED,
+    DISJUNCTION,
+    NUMERIC,
+    QUANTIFIED_EFFECTS,
+    QUANTIFIERS,
+    TEMPORAL,
+    TIMED_LITERALS,
+    domain_features,
+    features_of,
+    problem_features,
+)
+from pddl_tamp.logic.formulas import (
+    DURATION,
+    TRUE,
+    And,
+    Arithmetic,
+    Compare,
+    Condition,
+    Constraint,
+    Effect,
+    Exists,
+    Expression,
+    Forall,
+    Not,
+    Number,
+    Or,
+    Variables,
+    conjuncts,
+    literals_of,
+)
+from pddl_tamp.logic.task import Problem, RichPddl, Task
 
 _WIDTH = 100
+_REQUIREMENTS = {
+    DISJUNCTION: ":disjunctive-preconditions",
+    QUANTIFIERS: ":quantified-preconditions",
+    CONDITIONAL_EFFECTS: ":conditional-effects",
+    QUANTIFIED_EFFECTS: ":conditional-effects",
+    DERIVED: ":derived-predicates",
+    NUMERIC: ":fluents",
+    TEMPORAL: ":durative-actions",
+    TIMED_LITERALS: ":timed-initial-literals",
+    CONSTRAINTS: ":constraints",
+}
 
 
 def task_texts(task: Task) -> tuple[str, str]:
     """The text of the domain file and of the problem file."""
-    if task.rich:
-        return task.rich.domain, task.rich.problem
     return domain_text(task.domain, task.problem), problem_text(task.problem, task.domain)
+
+
+def with_text(task: Task) -> Task:
+    """The task as users see it: with `rich` set if it goes beyond STRIPS."""
+    features = frozenset(features_of(task))
+    return replace(task, rich=RichPddl(*task_texts(task), features)) if features else task
 
 
 def domain_text(domain: Domain, problem: Problem | None = None, notes: Mapping[str, str] | None = None) -> str:
@@ -35,6 +84,12 @@ def domain_text(domain: Domain, problem: Problem | None = None, notes: Mapping[s
         if schemas:
             rows = (f"\n    ({' '.join([n, *_variables(ps, typed)])}){suffix}" for n, ps in schemas.items())
             lines.append(f"  (:{keyword}{''.join(rows)})")
+    lines += _constraints(domain.constraints, typed)
+    for axiom in domain.axioms:
+        head = " ".join([axiom.predicate, *_variables(axiom.parameters, typed)])
+        lines += ["", f"  (:derived ({head})", f"    {condition_text(axiom.body, typed)})"]
+    for action in domain.durative:
+        lines += ["", *_durative_action(action, typed)]
     for operator in domain.operators:
         lines.append("")
         lines += [f"  ; {line}" for line in (notes or {}).get(operator.name, "").splitlines()]
@@ -44,14 +99,23 @@ def domain_text(domain: Domain, problem: Problem | None = None, notes: Mapping[s
 
 def problem_text(problem: Problem, domain: Domain) -> str:
     init = [str(atom) for atom in sorted(problem.init)]
-    init += [f"(= {function} {_amount(value)})" for function, value in sorted(problem.values.items())]
-    if TOTAL_COST in domain.functions:
+    init += [f"(= {function} {number_text(value)})" for function, value in sorted(problem.values.items())]
+    if TOTAL_COST in domain.functions and Atom(TOTAL_COST) not in problem.values:
         init.append(f"(= ({TOTAL_COST}) 0)")
+    for timed in problem.timed:
+        changes = _literals(timed.effect.add, timed.effect.delete)
+        changes += [f"(= {u.function} {expression_text(u.amount)})" for u in timed.effect.updates]
+        init += [f"(at {number_text(timed.time)} {change})" for change in changes]
+    typed = bool(domain.types)
     lines = [f"(define (problem {problem.name})", f"  (:domain {domain.name})"]
     if problem.objects:
-        lines.append(_wrapped("  (:objects", _typed_names(problem.objects.items(), bool(domain.types)), ")"))
+        lines.append(_wrapped("  (:objects", _typed_names(problem.objects.items(), typed), ")"))
     lines.append(_wrapped("  (:init", init, ")"))
-    lines.append(_wrapped("  (:goal (and", _literals(problem.goal, problem.goal_not), "))"))
+    lines.append(_wrapped("  (:goal (and", _conjuncts(problem.goal_condition, typed), "))"))
+    lines += _constraints(problem.constraints, typed)
+    if problem.metric:
+        direction = "minimize" if problem.metric.minimize else "maximize"
+        lines.append(f"  (:metric {direction} {expression_text(problem.metric.expression)})")
     if problem.minimize_cost:
         lines.append(f"  (:metric minimize ({TOTAL_COST}))")
     return "\n".join(lines) + "\n)\n"
@@ -59,32 +123,125 @@ def problem_text(problem: Problem, domain: Domain) -> str:
 
 def requirements(domain: Domain, problem: Problem | None = None) -> list[str]:
     """The requirements that the domain, and the problem if given, really use."""
-    true = [atom for op in domain.operators for atom in op.pre] + list(problem.goal if problem else ())
-    false = [atom for op in domain.operators for atom in op.pre_not] + list(problem.goal_not if problem else ())
+    features = domain_features(domain) | (problem_features(problem) if problem else {})
+    parts = (*domain.parts, *(problem.parts if problem else ()))
+    literals = [
+        literal for part in parts for condition in part.all_conditions for literal in literals_of(condition)
+    ]
+    bounds = [compare for a in domain.durative for compare in a.duration + a.duration_at_end]
     used = {
         ":strips": True,
         ":typing": bool(domain.types),
-        ":negative-preconditions": bool(false),
-        ":equality": any(atom.predicate == EQUALS for atom in true + false),
-        ":action-costs": TOTAL_COST in domain.functions,
+        ":negative-preconditions": not all(positive for _, positive in literals),
+        ":equality": any(atom.predicate == EQUALS for atom, _ in literals),
+        ":action-costs": TOTAL_COST in domain.functions and NUMERIC not in features,
+        **{name: True for feature, name in _REQUIREMENTS.items() if feature in features},
+        ":duration-inequalities": any(compare.relation != "=" for compare in bounds),
     }
     return [name for name, needed in used.items() if needed]
 
 
 def _operator(operator: Operator, typed: bool) -> list[str]:
-    effects = _literals(operator.add, operator.delete)
-    if operator.cost:
-        effects.append(f"(increase ({TOTAL_COST}) {_amount(operator.cost)})")
     return [
         f"  (:action {operator.name}",
         f"    :parameters ({' '.join(_variables(operator.parameters, typed))})",
-        _wrapped("    :precondition (and", _literals(operator.pre, operator.pre_not), ")"),
+        _wrapped("    :precondition (and", _conjuncts(operator.precondition, typed), ")"),
+        _wrapped("    :effect (and", _effects(operator, typed), "))"),
+    ]
+
+
+def _durative_action(action: DurativeAction, typed: bool) -> list[str]:
+    bounds = [condition_text(compare, typed) for compare in action.duration]
+    bounds += [f"(at end {condition_text(compare, typed)})" for compare in action.duration_at_end]
+    effects = [f"(at start {text})" for text in _effects(action.start, typed)]
+    effects += [f"(at end {text})" for text in _effects(action.end, typed)]
+    for span in action.spanning:
+        premise = " ".join(_timed(span.at_start, span.over_all, span.effect.condition, typed))
+        changes = " ".join(f"(at end {text})" for text in _changes(span.effect))
+        effects.append(_for_all(span.effect.variables, f"(when (and {premise}) (and {changes}))", typed))
+    conditions = _timed(action.start.precondition, action.invariant, action.end.precondition, typed)
+    return [
+        f"  (:durative-action {action.name}",
+        f"    :parameters ({' '.join(_variables(action.parameters, typed))})",
+        f"    :duration {_joined('and', bounds)}",
+        _wrapped("    :condition (and", conditions, ")"),
         _wrapped("    :effect (and", effects, "))"),
     ]
 
 
-def _amount(value: float | Atom) -> str:
-    return str(value) if isinstance(value, Atom) else format(Decimal(str(value)).normalize(), "f")
+def _timed(start: Condition, throughout: Condition, end: Condition, typed: bool) -> list[str]:
+    times = {"at start": start, "over all": throughout, "at end": end}
+    return [f"({time} {text})" for time, condition in times.items() for text in _conjuncts(condition, typed)]
+
+
+def _constraints(constraints: Sequence[Constraint], typed: bool) -> list[str]:
+    texts = []
+    for c in constraints:
+        operands = [*map(number_text, c.times), *(condition_text(condition, typed) for condition in c.conditions)]
+        texts.append(_for_all(c.variables, f"({c.kind} {' '.join(operands)})", typed))
+    return [_wrapped("  (:constraints (and", texts, "))")] if texts else []
+
+
+def _effects(operator: Operator, typed: bool) -> list[str]:
+    texts = []
+    for effect in operator.all_effects:
+        changes = _changes(effect)
+        if changes and effect.condition != TRUE:
+            changes = [f"(when {condition_text(effect.condition, typed)} {_joined('and', changes)})"]
+        texts += (
+            [_for_all(effect.variables, _joined("and", changes), typed)]
+            if changes and effect.variables
+            else changes
+        )
+    if operator.cost:
+        texts.append(f"(increase ({TOTAL_COST}) {expression_text(operator.cost)})")
+    return texts
+
+
+def _changes(effect: Effect) -> list[str]:
+    updates = [f"({u.operation} {u.function} {expression_text(u.amount)})" for u in effect.updates]
+    return _literals(effect.add, effect.delete) + updates
+
+
+def _conjuncts(condition: Condition, typed: bool) -> list[str]:
+    return [condition_text(part, typed) for part in conjuncts(condition)]
+
+
+def condition_text(condition: Condition, typed: bool = True) -> str:
+    match condition:
+        case Atom():
+            return str(condition)
+        case Not(atom):
+            return f"(not {atom})"
+        case Compare(relation, left, right):
+            return f"({relation} {expression_text(left)} {expression_text(right)})"
+        case And(parts) | Or(parts):
+            return _joined(type(condition).__name__.lower(), [condition_text(part, typed) for part in parts])
+        case Exists(variables, body) | Forall(variables, body):
+            listed = " ".join(_variables(variables, typed))
+            return f"({type(condition).__name__.lower()} ({listed}) {condition_text(body, typed)})"
+
+
+def expression_text(expression: Expression) -> str:
+    if isinstance(expression, Arithmetic):
+        operands = [expression_text(operand) for operand in expression.operands]
+        return f"({expression.operation} {' '.join(operands)})"
+    if isinstance(expression, Atom):
+        return expression.predicate if expression == DURATION else str(expression)
+    return number_text(expression)
+
+
+def number_text(value: Number) -> str:
+    """In full, since several planners cannot read an exponent."""
+    return str(int(value)) if value == int(value) else format(Decimal(str(value)), "f")
+
+
+def _for_all(variables: Variables, text: str, typed: bool) -> str:
+    return f"(forall ({' '.join(_variables(variables, typed))}) {text})" if variables else text
+
+
+def _joined(word: str, texts: Sequence[str]) -> str:
+    return texts[0] if len(texts) == 1 else f"({' '.join([word, *texts])})"
 
 
 def _literals(true: Iterable[Atom], false: Iterable[Atom]) -> list[str]:

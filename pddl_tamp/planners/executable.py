@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.features import TIMED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.formulas import PROCESSES, TEMPORAL
 from pddl_tamp.pddl.plans import read_plan
 from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation
 from pddl_tamp.pddl.writer import requirements, task_texts
@@ -42,11 +42,11 @@ def run_executable(name: str, command: Command, diagnose: Diagnosis, task: Task,
         code = child.process.returncode if child.process else 0
         if found := _plan_file(child.folder, finished=not stop):
             try:
-                read = read_plan(found)
+                read = read_plan(found, task.domain.actions)
             except InputError as error:
                 cause = str(error).replace(f"{child.folder}{os.sep}", "")
                 return replace(result, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
-            timed = task.rich is not None and bool({TEMPORAL, PROCESSES} & task.rich.features)
+            timed = not TIMED.isdisjoint(features_of(task))
             if read.steps or code == 0:
                 return replace(
                     result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule if timed else ()

@@ -2,21 +2,30 @@
 
 from collections.abc import Collection
 
+from pddl_tamp.logic.features import (
+    CONDITIONAL_EFFECTS,
+    CONSTRAINTS,
+    DERIVED,
+    DISJUNCTION,
+    NUMERIC,
+    QUANTIFIED_EFFECTS,
+    QUANTIFIERS,
+    TEMPORAL,
+    TIMED_LITERALS,
+)
 from pddl_tamp.logic.outcome import Result, Status
-from pddl_tamp.pddl import formulas
 
 # Our name: (the ProblemKind features that an engine needs, a planner that has them)
 FEATURES = {
-    formulas.DISJUNCTION: ({"DISJUNCTIVE_CONDITIONS"}, "fast-downward"),
-    formulas.QUANTIFIERS: ({"EXISTENTIAL_CONDITIONS", "UNIVERSAL_CONDITIONS"}, "fast-downward"),
-    formulas.CONDITIONAL_EFFECTS: ({"CONDITIONAL_EFFECTS"}, "fast-downward"),
-    formulas.QUANTIFIED_EFFECTS: ({"FORALL_EFFECTS"}, "fast-downward"),
-    formulas.DERIVED: ({"DERIVED_PREDICATES"}, "fast-downward"),  # our word: Unified Planning has none
-    formulas.NUMERIC: ({"REAL_FLUENTS"}, "enhsp"),
-    formulas.PROCESSES: ({"PROCESSES", "EVENTS"}, "enhsp"),
-    formulas.TEMPORAL: ({"CONTINUOUS_TIME"}, "lpg"),
-    formulas.TIMED_LITERALS: ({"TIMED_EFFECTS"}, "tamer"),
-    formulas.CONSTRAINTS: ({"TRAJECTORY_CONSTRAINTS"}, "cmd:TEMPLATE with a PDDL3 planner"),
+    DISJUNCTION: ({"DISJUNCTIVE_CONDITIONS"}, "fast-downward"),
+    QUANTIFIERS: ({"EXISTENTIAL_CONDITIONS", "UNIVERSAL_CONDITIONS"}, "fast-downward"),
+    CONDITIONAL_EFFECTS: ({"CONDITIONAL_EFFECTS"}, "fast-downward"),
+    QUANTIFIED_EFFECTS: ({"FORALL_EFFECTS"}, "fast-downward"),
+    DERIVED: ({"DERIVED_PREDICATES"}, "fast-downward"),  # our word: Unified Planning has none
+    NUMERIC: ({"REAL_FLUENTS"}, "enhsp"),
+    TEMPORAL: ({"CONTINUOUS_TIME"}, "lpg"),
+    TIMED_LITERALS: ({"TIMED_EFFECTS"}, "tamer"),
+    CONSTRAINTS: ({"TRAJECTORY_CONSTRAINTS"}, "cmd:TEMPLATE with a PDDL3 planner"),
 }
 
 

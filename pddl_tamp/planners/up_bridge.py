@@ -6,12 +6,9 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, Plan, Step
-from pddl_tamp.logic.domain import OBJECT, TOTAL_COST, Parameter
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter, Step
 from pddl_tamp.logic.outcome import Result, Status
 from pddl_tamp.logic.task import RichPddl, Task
-from pddl_tamp.pddl.plans import Schedule, plan_text
-from pddl_tamp.pddl.validation import Validation
 
 STATUSES = {
     "UNSOLVABLE_PROVEN": Status.UNSOLVABLE,
@@ -40,27 +37,6 @@ def solve(module: str, name: str, task: Task) -> Result:
     schedule = tuple((float(start), None if span is None else float(span)) for start, _, span in timed or ())
     plan = tuple(Step(a.action.name, tuple(map(str, a.actual_parameters))) for a in actions)
     return Result(Status.SOLVED, plan, schedule=schedule)
-
-
-def validate(rich: RichPddl, plan: Plan, schedule: Schedule) -> Validation:
-    from unified_planning.io import PDDLReader
-    from unified_planning.shortcuts import PlanValidator
-
-    warnings.simplefilter("ignore")
-    problem = _read(rich)
-    parsed = PDDLReader().parse_plan_string(problem, plan_text(plan, schedule=schedule))
-    name = "up_time_triggered_validator" if schedule else "sequential_plan_validator"
-    with PlanValidator(name=name) as validator:
-        if not validator.supports(problem.kind) and {"PROCESSES", "EVENTS"} & set(problem.kind.features):
-            return Validation(None, "Unified Planning's validator does not cover processes and events")
-        verdict = validator.validate(problem, parsed)
-    if verdict.status.name == "VALID":
-        costs = [float(value) for value in (verdict.metric_evaluations or {}).values()] or [float(len(plan))]
-        return Validation(True, cost=int(costs[0]) if costs[0].is_integer() else costs[0])
-    actions = [action for _, action, _ in parsed.timed_actions] if schedule else parsed.actions
-    step = next((i for i, action in enumerate(actions, 1) if action is verdict.inapplicable_action), None)
-    reason = " ".join(entry.message for entry in verdict.log_messages or ()) or "the goal does not hold"
-    return Validation(False, f"step {step}, {plan[step - 1]}: {reason}" if step else reason, step)
 
 
 def _read(rich: RichPddl) -> Any:

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 
 from pddl_tamp.learning.model import Model
-from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step, fresh_name
-from pddl_tamp.logic.domain import Operator, Parameter
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter, Plan, Step, fresh_name
+from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.prefixes import with_constants
 from pddl_tamp.pddl.simplify import original_step, without_negation

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from pddl_tamp.logic.atoms import Step
-from pddl_tamp.pddl.validation import Validation, misuse
+from pddl_tamp.pddl.validation import misuse
+from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Scenario, Values
 from pddl_tamp.world.simulator import Simulator
 

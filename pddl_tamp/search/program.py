@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.logic.atoms import Atom, is_variable
-from pddl_tamp.logic.domain import OBJECT, Operator
+from pddl_tamp.logic.atoms import OBJECT, Atom, is_variable
+from pddl_tamp.logic.domain import Operator
 from pddl_tamp.search.kernels import join
 from pddl_tamp.search.kernels.join import Program
 

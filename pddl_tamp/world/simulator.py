@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.logic.atoms import Atom, Atoms, Step
-from pddl_tamp.logic.domain import OBJECT, Domain, Operator, Parameter
+from pddl_tamp.logic.atoms import OBJECT, Atom, Atoms, Parameter, Step
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Problem

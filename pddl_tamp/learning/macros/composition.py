@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, Step, is_variable
-from pddl_tamp.logic.domain import Domain, Operator, Parameter
+from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter, Step, is_variable
+from pddl_tamp.logic.domain import Domain, Operator
 
 
 @dataclass(frozen=True, order=True)

@@ -11,8 +11,8 @@ from pddl_tamp.learning.macros.composition import Calls, compose, unify_argument
 from pddl_tamp.learning.model import Evidence, Model, Pair
 from pddl_tamp.learning.operators.outcomes import learn_action
 from pddl_tamp.learning.transitions import Episode, Transition
-from pddl_tamp.logic.atoms import Atoms, Step
-from pddl_tamp.logic.domain import Domain, Parameter
+from pddl_tamp.logic.atoms import Atoms, Parameter, Step
+from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.lifting import Binding
 
 NEGATIVE_DRAWS = 100  # a macro

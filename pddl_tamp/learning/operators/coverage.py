@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.logic.atoms import EQUALS, Atom
-from pddl_tamp.logic.domain import Domain, Parameter
+from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter
+from pddl_tamp.logic.domain import Domain
 
 
 class Literal(NamedTuple):

@@ -11,8 +11,8 @@ from pddl_tamp.learning.naming import operator_name, with_readable_parameters
 from pddl_tamp.learning.operators.coincidence import without_coincidences
 from pddl_tamp.learning.operators.outcomes import learn_action
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.logic.atoms import Step
-from pddl_tamp.logic.domain import TOTAL_COST, Domain, Operator
+from pddl_tamp.logic.atoms import TOTAL_COST, Step
+from pddl_tamp.logic.domain import Domain, Operator
 
 log = logging.getLogger(__name__)
 

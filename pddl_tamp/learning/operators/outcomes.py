@@ -11,8 +11,8 @@ from pddl_tamp.learning.operators.effects import Cluster, cluster_effects, singl
 from pddl_tamp.learning.operators.noise import tolerance
 from pddl_tamp.learning.operators.precondition_search import search_preconditions
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.logic.atoms import EQUALS, Atom
-from pddl_tamp.logic.domain import Domain, Operator, Parameter
+from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.lifting import Binding, Lifter
 
 MIN_PROBABILITY = 0.001

@@ -1,0 +1,208 @@
+"""Reads atoms, numeric expressions, conditions and trajectory constraints, checking names and types."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+
+from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom, Parameter, fresh_name, is_variable
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.formulas import (
+    Arithmetic,
+    Compare,
+    Condition,
+    Constraint,
+    Exists,
+    Expression,
+    Forall,
+    Number,
+    Variables,
+    conjunction,
+    disjunction,
+    negated,
+)
+from pddl_tamp.logic.situation import RELATIONS
+from pddl_tamp.pddl.declarations import read_parameters
+from pddl_tamp.pddl.refusals import refusal
+from pddl_tamp.pddl.syntax import Node, Source
+
+# What each variable stands for. One that hides an outer variable is renamed, so that formulas never have that.
+Scope = Mapping[str, Parameter]
+
+MAX_SCOPE = 128  # variables at one place
+# How many times, and then conditions, each kind of constraint takes
+CONSTRAINT_KINDS = {
+    "at end": (0, 1),
+    "always": (0, 1),
+    "sometime": (0, 1),
+    "within": (1, 1),
+    "at-most-once": (0, 1),
+    "sometime-after": (0, 2),
+    "sometime-before": (0, 2),
+    "always-within": (1, 2),
+    "hold-during": (2, 1),
+    "hold-after": (1, 1),
+}
+
+_NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?")
+_EQUALITY = {EQUALS: (Parameter("?a"), Parameter("?b"))}
+
+
+def number(item: object) -> Number | None:
+    """The finite number that a word spells, as an int if it is whole."""
+    if not isinstance(item, str) or not _NUMBER.fullmatch(item) or not math.isfinite(value := float(item)):
+        return None
+    if not value.is_integer():
+        return value
+    return int(value) if abs(value) < 2**53 else int(Decimal(item))
+
+
+def scope_of(parameters: Variables) -> Scope:
+    return {parameter.name: parameter for parameter in parameters}
+
+
+class ConditionReader:
+    """Reads the formulas of one file. `specials` are the further numbers that may be named there."""
+
+    def __init__(
+        self, source: Source, domain: Domain, objects: Mapping[str, str], specials: tuple[Atom, ...] = ()
+    ) -> None:
+        self.source, self.domain, self.objects = source, domain, objects
+        self.functions = {TOTAL_COST: (), **{atom.predicate: () for atom in specials}, **domain.functions}
+
+    def atom(self, node: Node, scope: Scope) -> Atom:
+        return self._applied(
+            node, scope, _EQUALITY if node.head == EQUALS else self.domain.predicates, "predicate"
+        )
+
+    def function(self, node: Node, index: int, scope: Scope) -> Atom:
+        """Item `index`. A function without arguments needs no parentheses."""
+        if index < len(node) and isinstance(name := node[index], str):
+            if self.functions.get(name) == ():
+                return Atom(name)
+            message = f"expected a function or a finite number, not '{name}'{suggestion(name, self.functions)}"
+            raise refusal(self.source, node, name, index) or self.source.error(node, message, index)
+        return self._applied(self.source.list_at(node, index, "a function"), scope, self.functions, "function")
+
+    def _applied(self, node: Node, scope: Scope, known: Mapping[str, Variables], what: str) -> Atom:
+        name = self.source.word(node, 0, f"a {what}")
+        if name not in known:
+            message = f"unknown {what} '{name}'{suggestion(name, known)}"
+            raise refusal(self.source, node, name, 0) or self.source.error(node, message, 0)
+        if len(node) - 1 != len(known[name]):
+            raise self.source.error(node, f"'{name}' takes {len(known[name])} argument(s), not {len(node) - 1}")
+        args = []
+        for index, parameter in enumerate(known[name], 1):
+            word = term = self.source.word(node, index, "an object or a variable")
+            if word in scope:
+                term, type_ = scope[word]
+            elif word in self.objects:
+                type_ = self.objects[word]
+            else:
+                kind, terms = ("variable", scope) if is_variable(word) else ("object", self.objects)
+                raise self.source.error(node, f"unknown {kind} '{word}'{suggestion(word, terms)}", index)
+            if not self.domain.fits(type_, parameter.type) and not self.domain.overlap(type_, parameter.type):
+                message = f"'{word}' is of type {type_}, but '{name}' wants {parameter.type} here"
+                raise self.source.error(node, message, index)
+            args.append(term)
+        return Atom(name, tuple(args))
+
+    def expression(self, node: Node, index: int, scope: Scope) -> Expression:
+        """Item `index`."""
+        item = node[index] if index < len(node) else None
+        if (value := number(item)) is not None:
+            return value
+        if not isinstance(item, Node) or item.head not in ("+", "-", "*", "/"):
+            if isinstance(item, Node) and len(item) == 1 and (value := number(item[0])) is not None:
+                return value
+            return self.function(node, index, scope)
+        if len(item) < (2 if item.head == "-" else 3) or (item.head in "-/" and len(item) > 3):
+            raise self.source.error(item, f"'{item.head}' takes two operands")
+        return Arithmetic(item.head, tuple(self.expression(item, i, scope) for i in range(1, len(item))))
+
+    def condition(self, node: Node, scope: Scope, *, negate: bool = False) -> Condition:
+        head = self.connective(node)
+        if not node or head in ("and", "or"):
+            parts = [self.condition(part, scope, negate=negate) for part in self.operands(node, "a condition")]
+            return disjunction(parts) if (head == "or") != negate else conjunction(parts)
+        if head == "not":
+            return self.condition(self.last(node, 1), scope, negate=not negate)
+        if head == "imply":
+            premise = self.condition(self.source.list_at(node, 1, "a condition"), scope, negate=not negate)
+            conclusion = self.condition(self.last(node, 2), scope, negate=negate)
+            return (conjunction if negate else disjunction)([premise, conclusion])
+        if head in ("forall", "exists"):
+            variables, inner = self.widened(node, scope)
+            body = self.condition(self.last(node, 2), inner, negate=negate)
+            return (Forall if (head == "forall") != negate else Exists)(variables, body) if variables else body
+        leaf = self._comparison(node, scope) if self._compares(node, scope) else self.atom(node, scope)
+        return negated(leaf) if negate else leaf
+
+    def _compares(self, node: Node, scope: Scope) -> bool:
+        if node.head != EQUALS:
+            return node.head in RELATIONS
+        return any(
+            isinstance(item, Node)
+            or (
+                item not in scope
+                and item not in self.objects
+                and (item in self.functions or number(item) is not None)
+            )
+            for item in node[1:]
+        )
+
+    def _comparison(self, node: Node, scope: Scope) -> Compare:
+        if len(node) != 3:
+            raise self.source.error(node, f"'{node.head}' compares two numbers")
+        return Compare(node.head, self.expression(node, 1, scope), self.expression(node, 2, scope))
+
+    def constraints(self, node: Node, scope: Scope, variables: Variables = ()) -> Iterator[Constraint]:
+        if not node or node.head in ("and", ":constraints"):
+            for part in self.operands(node, "a constraint"):
+                yield from self.constraints(part, scope, variables)
+        elif node.head == "forall":
+            more, inner = self.widened(node, scope)
+            yield from self.constraints(self.last(node, 2), inner, variables + more)
+        else:
+            kind, first = ("at end", 2) if node[:2] == ["at", "end"] else (node.head, 1)
+            if kind not in CONSTRAINT_KINDS:
+                message = f"expected a constraint such as (always ...){suggestion(kind, CONSTRAINT_KINDS)}"
+                raise refusal(self.source, node, kind) or self.source.error(node, message)
+            times, count = CONSTRAINT_KINDS[kind]
+            numbers = tuple(x for item in node[first : first + times] if (x := number(item)) is not None)
+            if len(node) != first + times + count or len(numbers) < times:
+                raise self.source.error(node, f"'{kind}' takes {times} number(s) and then {count} condition(s)")
+            parts = [self.source.list_at(node, i, "a condition") for i in range(first + times, len(node))]
+            for part in parts:
+                if self.connective(part) in CONSTRAINT_KINDS:
+                    raise self.source.error(part, f"'{part.head}': nested constraints are not supported")
+            yield Constraint(kind, numbers, tuple(self.condition(part, scope) for part in parts), variables)
+
+    def connective(self, node: Node) -> str:
+        """The node's head, unless the domain uses that word for a predicate and it is used as one here."""
+        is_atom = node.head in self.domain.predicates and all(isinstance(item, str) for item in node)
+        return "" if is_atom else node.head
+
+    def operands(self, node: Node, what: str) -> list[Node]:
+        return [self.source.list_at(node, index, what) for index in range(1, len(node))]
+
+    def last(self, node: Node, index: int) -> Node:
+        """Item `index`, a formula that must end the node."""
+        if len(node) > index + 1:
+            raise self.source.error(node, f"too many operands for '{node.head}'", index + 1)
+        return self.source.list_at(node, index, f"a formula after '{node.head}'")
+
+    def widened(self, node: Node, scope: Scope) -> tuple[Variables, Scope]:
+        """A quantifier's variables, and the scope within it."""
+        inner, variables = dict(scope), []
+        for name, type_ in read_parameters(
+            self.source, self.source.list_at(node, 1, "variables"), 0, self.domain.types
+        ):
+            variables.append(Parameter(fresh_name(name, {p.name for p in inner.values()}), type_))
+            if name in inner:  # out of reach from here on, but its name stays taken
+                inner[f"hidden {inner[name].name}"] = inner[name]
+            inner[name] = variables[-1]
+        if len(inner) > MAX_SCOPE:
+            raise self.source.error(node, f"more than the limit of {MAX_SCOPE} variables at once")
+        return tuple(variables), inner

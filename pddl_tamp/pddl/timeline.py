@@ -1,0 +1,223 @@
+"""Runs a plan as PDDL 2.1 (Fox and Long) and 2.2 (Edelkamp and Hoffmann) define it.
+
+A step is one event, or two if it has a duration, and a timed literal is one. Events at the same time all read
+the state before any of them, and must not interfere. An invariant holds in every state strictly between its two.
+"""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Step
+from pddl_tamp.logic.domain import DurativeAction, Operator, Spanning
+from pddl_tamp.logic.features import NUMERIC, TIMED, features_of
+from pddl_tamp.logic.formulas import (
+    DURATION,
+    TOTAL_TIME,
+    TRUE,
+    And,
+    Compare,
+    Condition,
+    Effect,
+    Exists,
+    Update,
+    exact,
+    functions_of,
+    inexact,
+)
+from pddl_tamp.logic.lifting import Binding
+from pddl_tamp.logic.situation import RELATIONS, Situation, Undefined, manageable
+from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.explaining import unmet
+from pddl_tamp.pddl.interference import ADDITIVE, Event, interference
+from pddl_tamp.pddl.plans import Schedule
+from pddl_tamp.pddl.trajectory import History
+from pddl_tamp.pddl.verdict import Rejected, Validation, step_fails, unchecked
+
+# A duration may be off by a hundredth of itself, within these bounds: planners print it rounded.
+LEAST_TOLERANCE, MOST_TOLERANCE = Fraction(1, 10_000), Fraction(1, 100)
+
+
+@dataclass(eq=False)
+class _Running:
+    """A durative action that has started."""
+
+    number: int
+    action: DurativeAction
+    binding: Binding
+    duration: Fraction  # as the plan states it
+    meant: Fraction  # what ?duration stands for: the exact value, where the domain gives one
+    pending: list[tuple[Spanning, Binding]] = field(default_factory=list)  # whose conditions have held so far
+
+
+class Timeline:
+    def __init__(self, task: Task, plan: Sequence[Step], schedule: Schedule) -> None:
+        self.task, self.plan, self.schedule = task, plan, schedule
+        features, problem = features_of(task), task.problem
+        self.timed = not TIMED.isdisjoint(features)
+        self.counts_cost = problem.minimize_cost or NUMERIC in features
+        values = {Atom(TOTAL_COST): Fraction(), **{f: exact(value) for f, value in problem.values.items()}}
+        self.state = Situation(problem.init, task.objects_of, values, task.domain.axioms)
+        self.running: dict[int, _Running] = {}
+        # (time, number): a step's start, or its end once it is running. Timed literals have negative numbers.
+        self.queue = [(time, number) for number, time in enumerate(self._starts(), 1)]
+        self.queue += [(exact(timed.time), ~index) for index, timed in enumerate(problem.timed)]
+        heapq.heapify(self.queue)
+
+    def _starts(self) -> list[Fraction]:
+        starts = [exact(start) for start, _ in self.schedule]
+        if self.timed and len(starts) != len(self.plan):
+            raise unchecked("this task is temporal, so every step needs a time, as in '0.5: (pick a) [2]'")
+        if not self.timed and starts in ([], list(range(len(starts)))):  # such times only number the steps
+            return [Fraction(number) for number in range(1, len(self.plan) + 1)]
+        return starts
+
+    def run(self) -> Fraction:
+        """The plan's cost. Raises Rejected."""
+        problem, state = self.task.problem, self.state
+        history = History((*self.task.domain.constraints, *problem.constraints), state)
+        goal, makespan = problem.goal_condition, Fraction()
+        while self.queue:
+            time, numbers = self.queue[0][0], []
+            while self.queue and self.queue[0][0] == time:
+                numbers.append(heapq.heappop(self.queue)[1])
+            if numbers[-1] > 0 or not state.truth(goal):  # a plan lasts until its goal holds for good
+                makespan = time
+            self._happen([event for number in numbers for event in self._events(number, time)])
+            self._check_invariants(time)
+            history.record(time, numbers[-1] if numbers[-1] > 0 else None)
+        if failure := unmet(goal, {}, state):
+            last = "timed literal" if problem.timed and makespan > 0 > numbers[-1] else "step"
+            raise Rejected(Validation(False, f"the goal {failure.text} after the last {last}", None, failure.atom))
+        history.judge()
+        return self._cost(makespan if self.timed else Fraction(len(self.plan)))
+
+    def _cost(self, total_time: Fraction) -> Fraction:
+        problem = self.task.problem
+        if problem.minimize_cost:
+            return self.state.values[Atom(TOTAL_COST)]
+        if problem.metric is None:
+            return Fraction(len(self.plan))
+        if TOTAL_TIME.predicate not in self.task.domain.functions:
+            self.state.values[TOTAL_TIME] = total_time
+        if (value := self.state.value(problem.metric.expression)) is None:
+            cause = self.state.why_undefined(functions_of(problem.metric.expression))
+            raise Rejected(Validation(False, f"the plan reaches the goal, but its metric is undefined: {cause}"))
+        return value
+
+    def _events(self, number: int, time: Fraction) -> Iterator[Event]:
+        if number < 0:
+            effect = self.task.problem.timed[~number].effect
+            yield Event(None, "a timed literal", TRUE, (effect,), {}, self.state.changes([effect]))
+        elif number in self.running:
+            yield self._end(self.running.pop(number))
+        else:
+            step = self.plan[number - 1]
+            action = self.task.domain.actions[step.name]
+            binding = dict(zip((name for name, _ in action.parameters), step.args))
+            if isinstance(action, DurativeAction):
+                yield self._start(number, action, binding, time)
+            else:
+                yield self._event(number, "", action, binding)
+
+    def _start(self, number: int, action: DurativeAction, binding: Binding, time: Fraction) -> Event:
+        given = next((self.state.value(c.right, binding) for c in action.duration if c.relation == "="), None)
+        stated = self.schedule[number - 1][1]
+        if (duration := given if stated is None else exact(stated)) is None:
+            self._check_duration(number, action.duration, binding, None)
+            raise unchecked(f"step {number}, {self.plan[number - 1]}, needs a duration, as in '[2.5]'")
+        self._check_duration(number, action.duration, binding, duration)
+        if duration <= 0:
+            raise self._fails(number, "its duration must be greater than 0")
+        running = self.running[number] = _Running(number, action, binding, duration, given or duration)
+        heapq.heappush(self.queue, (time + duration, number))
+        self.state.values[DURATION] = running.meant
+        for span in action.spanning:
+            wider = self.state.candidates(span.effect.variables, span.at_start, binding)
+            running.pending += [(span, b) for b in wider if self.state.truth(span.at_start, b)]
+        also: list[Condition] = [Exists(span.effect.variables, span.at_start) for span in action.spanning]
+        also += action.duration
+        return self._event(number, "at its start, ", action.start, binding, also)
+
+    def _end(self, running: _Running) -> Event:
+        action, binding = running.action, running.binding
+        self._check_duration(running.number, action.duration_at_end, binding, running.duration)
+        self.state.values[DURATION] = running.meant
+        effects = [replace(span.effect, variables=()).bind(wider) for span, wider in running.pending]
+        end = replace(action.end, effects=(*action.end.effects, *effects))
+        return self._event(running.number, "at its end, ", end, binding, action.duration_at_end)
+
+    def _event(
+        self, number: int, when: str, operator: Operator, binding: Binding, also_reads: Sequence[Condition] = ()
+    ) -> Event:
+        precondition, effects = operator.precondition, operator.all_effects
+        if failure := unmet(precondition, binding, self.state):
+            raise self._fails(number, when + failure.text, failure.atom)
+        if operator.cost and self.counts_cost:
+            effects += (Effect(updates=(Update("increase", Atom(TOTAL_COST), operator.cost),)),)
+        try:
+            changes = self.state.changes(effects, binding)
+        except Undefined as undefined:
+            raise self._fails(number, f"{when}an effect is undefined: {undefined}") from None
+        label = f"{when.replace('at its', 'the').replace(',', ' of')}step {number}, {self.plan[number - 1]}"
+        return Event(number, label, And((precondition, *also_reads)), effects, binding, changes)
+
+    def _check_duration(
+        self, number: int, bounds: Sequence[Compare], binding: Binding, duration: Fraction | None
+    ) -> None:
+        for compare in bounds:
+            if (wanted := self.state.value(compare.right, binding)) is None:
+                cause = self.state.why_undefined(functions_of(compare.right), binding)
+                raise self._fails(number, f"its duration is undefined: {cause}")
+            if duration is not None and not RELATIONS[compare.relation](duration, wanted):
+                tolerance = min(max(abs(wanted) / 100, LEAST_TOLERANCE), MOST_TOLERANCE)
+                if abs(duration - wanted) > tolerance or "=" not in compare.relation:
+                    bound = f"{compare.relation} {inexact(wanted):.10g}".removeprefix("= ")
+                    raise self._fails(number, f"its duration is {inexact(duration):.10g}, but must be {bound}")
+
+    def _happen(self, events: list[Event]) -> None:
+        if len(events) > 1 and (clash := interference(events, self.state, self.task.domain)):
+            victim, other, what = clash
+            blamed, partner = (victim, other) if victim.number else (other, victim)
+            if blamed.number is None:
+                raise Rejected(Validation(False, f"two timed literals at one time disagree on {what}"))
+            cause = f"it interferes over {what} with {partner.label}, at the same time; set them slightly apart"
+            raise self._fails(blamed.number, cause, str(what))
+        values: dict[Atom, Fraction] = {}
+        for event in events:
+            self._update(event, values)
+        add = [atom for event in events for atom in event.changes.add]
+        self.state.change(add, [atom for event in events for atom in event.changes.delete], values)
+
+    def _update(self, event: Event, values: dict[Atom, Fraction]) -> None:
+        """Increases and decreases add up. Any other two updates of one function conflict, unless they agree."""
+        seen: dict[Atom, tuple[str, Fraction]] = {}
+        for operation, function, amount in event.changes.updates:
+            if function in seen and not (operation in ADDITIVE and seen[function][0] in ADDITIVE):
+                if seen[function] == (operation, amount) and operation == "assign":
+                    continue
+                raise self._fails(event.number or 0, f"it changes {function} in two ways at once")
+            seen[function] = operation, amount
+            old = values.get(function, self.state.values.get(function, amount))
+            values[function] = manageable(_UPDATES[operation](old, amount))
+
+    def _check_invariants(self, time: Fraction) -> None:
+        for running in self.running.values():
+            self.state.values[DURATION] = running.meant
+            if failure := unmet(running.action.invariant, running.binding, self.state):
+                cause = f"while it runs, from time {inexact(time):.10g}, {failure.text}"
+                raise self._fails(running.number, cause, failure.atom)
+            running.pending = [(span, b) for span, b in running.pending if self.state.truth(span.over_all, b)]
+
+    def _fails(self, number: int, cause: str, atom: str | None = None) -> Rejected:
+        return step_fails(number, self.plan[number - 1], cause, atom)
+
+
+_UPDATES: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
+    "assign": lambda old, amount: amount,
+    "increase": lambda old, amount: old + amount,
+    "decrease": lambda old, amount: old - amount,
+    "scale-up": lambda old, amount: old * amount,
+    "scale-down": lambda old, amount: old / amount,
+}
