@@ -1,11 +1,11 @@
-"""Rewrite domains/ and problems/ from the environments: python domains/regenerate.py [ROOT]"""
+"""Rewrite domains/ and problems/ from the environments: python domains/regenerate.py [ROOT] [--force]"""
 
-import sys
+import argparse
 import tempfile
 from pathlib import Path
 
 import pddl_tamp
-from pddl_tamp.files.writing import write_files
+from pddl_tamp.files.writing import OutputFolder
 
 ENVIRONMENTS = ("cover", "blocks", "painting", "kitchen")
 PROBLEMS = 3
@@ -20,5 +20,12 @@ def exported(name: str) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    for environment in ENVIRONMENTS:
-        write_files(sys.argv[1] if sys.argv[1:] else Path(__file__).parent.parent, exported(environment))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("root", nargs="?", default=Path(__file__).parent.parent)
+    parser.add_argument("--force", action="store_true", help="overwrite files that differ")
+    arguments = parser.parse_args()
+    files = {name: text for environment in ENVIRONMENTS for name, text in exported(environment).items()}
+    try:
+        OutputFolder(arguments.root, force=arguments.force).write(files)
+    except pddl_tamp.InputError as error:
+        parser.exit(2, f"error: {error}\n")

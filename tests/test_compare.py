@@ -16,6 +16,8 @@ from samples import DOMAIN, PROBLEM, ROOT, pigeons, write_task
 
 import pddl_tamp
 from pddl_tamp import InputError
+from pddl_tamp.compare.design import runs_of
+from pddl_tamp.compare.experiment import Suite
 from pddl_tamp.compare.folders import find_tasks
 from pddl_tamp.compare.results import read_results
 from pddl_tamp.compare.statistics import agile_score, summarize
@@ -269,3 +271,30 @@ def test_results_of_format_1_still_open(tmp_path):
     shutil.copy(ROOT / "tests/data/format-1/results.jsonl", tmp_path)
     pddl_tamp.report(tmp_path)
     assert "| astar | pairs | 2/2 |" in (tmp_path / "summary.md").read_text()
+
+
+def test_a_missing_planner_leaves_no_row_and_is_tried_again(suite, write, tmp_path):
+    (program := write("planner", "#!/bin/sh\n")).chmod(0o755)
+    options = {"planners": ["gbfs", f"cmd:{program}"], "reports": False}
+    results = tmp_path / "c/results.jsonl"
+    with pytest.raises(InputError, match=r"5 run\(s\) could not be set up"):
+        pddl_tamp.compare_planners(suite, tmp_path / "c", progress=lambda *_: program.chmod(0o644), **options)
+    assert [row["planner"] for row in read_results(results)] == ["gbfs"] * 5
+    program.chmod(0o755)
+    first, *rest = rows = pddl_tamp.compare_planners(suite, tmp_path / "c", **options)
+    assert len(rows) == 10
+    stored = first | {"status": "failed", "message": "planner 'gbfs': not installed"}
+    results.write_text("".join(json.dumps(row) + "\n" for row in (stored, *rest)))
+    assert outcomes(pddl_tamp.compare_planners(suite, tmp_path / "c", **options)) == outcomes(rows)
+
+
+def test_a_run_depends_on_the_robots_urdf_and_meshes(tmp_path):
+    import pybullet_data
+
+    robot = shutil.copytree(f"{pybullet_data.getDataPath()}/franka_panda", tmp_path / "robot")
+    suite = Suite("blocks", planners=["gbfs"], variants=["oracle"], problems=1, robot=f"panda:{robot}/panda.urdf")
+    keys = [runs_of(suite)[0].identity["key"] for _ in range(2)]
+    for name in ("panda.urdf", "meshes/collision/link3.obj"):
+        (robot / name).write_text((robot / name).read_text() + "\n")
+        keys.append(runs_of(suite)[0].identity["key"])
+    assert keys[0] == keys[1] and len(set(keys)) == 3

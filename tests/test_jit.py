@@ -66,6 +66,26 @@ def test_a_second_process_neither_compiles_nor_sets_up_the_compiler(tmp_path):
     assert probe(tmp_path) == {"loaded": 1, "compiled": 0, "set_up": False, "setting": ""}
 
 
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_rebuilt(suffix, tmp_path):
+    probe(tmp_path)
+    for damage in (lambda b: b"", lambda b: b[:-9], lambda b: b[:40] + bytes([b[40] ^ 1]) + b[41:]):
+        (path,) = tmp_path.rglob(f"*.{suffix}")
+        path.write_bytes(damage(path.read_bytes()))
+        assert probe(tmp_path)["compiled"] == 1
+    assert probe(tmp_path)["loaded"] == 1
+
+
+def test_no_processor_runs_the_code_of_another(tmp_path):
+    other = {"NUMBA_CPU_NAME": "generic"}
+    assert probe(tmp_path)["compiled"] == probe(tmp_path, **other)["compiled"] == 1
+    assert probe(tmp_path)["loaded"] == probe(tmp_path, **other)["loaded"] == 1
+    for suffix in ("nbi", "nbc"):  # the worst that a race could do
+        first, second = sorted(tmp_path.rglob(f"*.{suffix}"))
+        second.write_bytes(first.read_bytes())
+    assert probe(tmp_path)["compiled"] + probe(tmp_path, **other)["compiled"] == 1
+
+
 def test_the_users_cache_folder_is_used_and_stays_their_setting(tmp_path):
     theirs = tmp_path / "theirs"
     assert probe(tmp_path, NUMBA_CACHE_DIR=str(theirs))["setting"] == str(theirs)

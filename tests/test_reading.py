@@ -187,7 +187,7 @@ def test_files_are_written_whole_or_not_at_all(write, tmp_path):
     kept = write("a", "old")
     (tmp_path / "b").mkdir()
     with pytest.raises(InputError, match="it is a folder"):
-        writing.write_files(tmp_path, {"a": "new", "b": "new"})
+        writing.OutputFolder(tmp_path, force=True).write({"a": "new", "b": "new"})
     assert kept.read_text() == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pddl_tamp.envs.registry import opened_environment
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.files.writing import check_writable, write_files
+from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.pddl.traces import traces_text
 from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.refine.experience import gather_aloud
@@ -13,10 +13,10 @@ from pddl_tamp.world.simulator import Simulator
 
 
 def collect(
-    environment: str | Environment, out: PathLike, *, seed: int = 0, robot: str | None = None
+    environment: str | Environment, out: PathLike, *, seed: int = 0, robot: str | None = None, force: bool = False
 ) -> list[Path]:
     """Write `signature.pddl`, `demos.traj` and `explore.traj`, ready for `learn`."""
-    check_writable(out)
+    folder = OutputFolder(out, ("signature.pddl", "demos.traj", "explore.traj"), force=force)
     with opened_environment(environment, robot) as env:
         experience = gather_aloud(Simulator(env), seed)
     files = {
@@ -25,5 +25,4 @@ def collect(
     }
     if experience.exploration:
         files["explore.traj"] = traces_text(experience.exploration)
-    write_files(out, files)
-    return [Path(out, name) for name in files]
+    return folder.write(files)

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.files.writing import write_files
+from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.model import Model
-from pddl_tamp.learning.storage import model_domain_text, model_or_domain
+from pddl_tamp.learning.storage import model_domain_text, model_inputs, model_or_domain
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Stopped
@@ -17,10 +17,20 @@ from pddl_tamp.pddl.writer import domain_text, problem_text
 
 
 def export(
-    model: PathLike | Model, problems: Sequence[PathLike], out: PathLike, *, strips: bool = False
+    model: PathLike | Model,
+    problems: Sequence[PathLike],
+    out: PathLike,
+    *,
+    strips: bool = False,
+    force: bool = False,
 ) -> list[Path]:
     """Write `domain.pddl` and the problems without pruned atoms; with `strips`, for the plainest planners."""
-    source, model = model, model_or_domain(model)
+    stems = ["domain"]
+    for path in problems:
+        stems.append(fresh_name(Path(path).stem, stems))
+    names = [f"{stem}.pddl" for stem in stems]
+    folder = OutputFolder(out, names, force=force, inputs=[*problems, *model_inputs(model)])
+    model = model_or_domain(model)
     domain, read = model.domain, [model.task(read_problem(path, model.domain)).problem for path in problems]
     if strips:
         try:
@@ -32,12 +42,5 @@ def export(
         if read
         else None
     )
-    files = {"domain": domain_text(domain, everything) if strips else model_domain_text(model, everything)}
-    for path, problem in zip(problems, read):
-        files[fresh_name(Path(path).stem, files)] = problem_text(problem, domain)
-    written = [Path(out, f"{stem}.pddl") for stem in files]
-    inputs = [*problems] if isinstance(source, Model) else [*problems, source, Path(source, "domain.pddl")]
-    for path in {p.resolve() for p in written} & {Path(p).resolve() for p in inputs}:
-        raise InputError(f"{path}: exporting into {out} would overwrite this input; choose another folder")
-    write_files(out, {path.name: text for path, text in zip(written, files.values())})
-    return written
+    text = domain_text(domain, everything) if strips else model_domain_text(model, everything)
+    return folder.write(dict(zip(names, [text, *(problem_text(problem, domain) for problem in read)])))

@@ -1,9 +1,10 @@
 """`learn`"""
 
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
+from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.learner import learn_model, prepare
 from pddl_tamp.learning.model import Model
-from pddl_tamp.learning.storage import check_destination, save_model
+from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.trace import Trace
@@ -22,10 +23,12 @@ def learn(
     macro_costs: bool = False,
     seed: int = 0,
     out: PathLike | None = None,
+    force: bool = False,
 ) -> Model:
     """Learn a model from files of demonstrations and, if there are any, of exploration and training problems."""
     prepare(macros)
-    check_destination(out, signature)
+    inputs = [signature, *listed_files(traces), *listed_files(explore), *listed_files(problems)]
+    folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
     domain = read_signature(signature)
     demonstrations, exploration = _traces(traces, domain), _traces(explore, domain)
     if not any(trace.steps for trace in demonstrations):
@@ -37,8 +40,8 @@ def learn(
     if not model.domain.operators:
         raise InputError(f"{listed_files(traces)[0]}: no step changes the state, so no operator can be learned")
     model = model.counting_steps() if macro_costs else model
-    if out is not None:
-        save_model(model, out)
+    if folder:
+        folder.write(model_files(model))
     return model
 
 

@@ -3,8 +3,9 @@
 import logging
 
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
+from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.model import Model
-from pddl_tamp.learning.storage import check_destination, save_model
+from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Limits
 from pddl_tamp.logic.task import Task
@@ -26,13 +27,15 @@ def add_macros(
     timeout: float | None = 60,
     macro_costs: bool = False,
     out: PathLike | None = None,
+    force: bool = False,
 ) -> Model:
     """Solve small problems of an existing domain, mine the plans, and keep the macros that pay on them."""
     from pddl_tamp.learning.macros.chains import find_chains
     from pddl_tamp.learning.macros.effort import Bench
     from pddl_tamp.learning.macros.selection import select_macros
 
-    check_destination(out, domain)
+    inputs = [domain, *listed_files(problems)]
+    folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
     limits, model = Limits(timeout), Model.of(read_domain(domain))
     training, plans = {path: read_problem(path, model.domain) for path in listed_files(problems)}, []
     with opened(planner) as chosen:
@@ -49,6 +52,6 @@ def add_macros(
     bench = Bench(model, list(training.values()), "gbfs", MINING_WORK)
     model = select_macros(model, find_chains(plans, model.domain), bench)
     model = model.counting_steps() if macro_costs else model
-    if out is not None:
-        save_model(model, out)
+    if folder:
+        folder.write(model_files(model))
     return model

@@ -19,9 +19,10 @@ def replay(
     robot: str | None = None,
     render: PathLike | None = None,
     gui: bool = False,
+    force: bool = False,
 ) -> Validation:
     """Run a saved plan from its initial state, checking every step, every motion and the goal."""
-    pictures.check_request(render, gui)
+    picture = pictures.requested(render, gui, force=force, inputs=[plan])
     saved = read_saved_plan(plan)
     spec, scenario = saved.environment, saved.scenario
     if environment is None and spec not in BUILT_IN and spec not in known_environments():
@@ -35,5 +36,5 @@ def replay(
                 steps, verdict = replay_steps(simulator, scenario, saved.commands, check_motions=True)
         except InputError as error:
             raise error if str(error).startswith(f"{plan}:") else InputError(f"{plan}: {error}") from None
-        pictures.show(env, scenario.state, steps, render, gui)
+        pictures.show(env, scenario.state, steps, picture, gui)
     return verdict

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from pddl_tamp.envs.registry import opened_environment, portable_spec
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.files.writing import check_writable
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Limits
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.registry import opened
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
 from pddl_tamp.refine.model_source import ModelSource
-from pddl_tamp.refine.run_folder import write_run
+from pddl_tamp.refine.run_folder import RunFolder
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.problems import check_counts
 from pddl_tamp.world.simulator import Simulator
@@ -50,13 +49,13 @@ def run(
     samples: int = 10,
     robot: str | None = None,
     out: PathLike | None = None,
+    force: bool = False,
 ) -> Run:
     """Collect, learn, plan and refine. With `model` or `oracle`, plan with those operators instead of learning."""
     strategy, limits = Strategy(refinement, samples), Limits(timeout, memory_mb)
     source = ModelSource(model, oracle, macros, ips, macro_costs)
     check_counts(problems, size)
-    if out is not None:
-        check_writable(out)
+    folder = None if out is None else RunFolder(Path(out), problems, model, force=force)
     with opened_environment(environment, robot) as env, opened(planner, seed) as chosen:
         simulator = Simulator(env)
         chosen.prepare()
@@ -66,6 +65,6 @@ def run(
             solutions.append(solution := bilevel.solve_test_problem(seed, index, size, limits))
             outcome = f"{len(solution.steps)} steps" if solution.solved else solution.status
             log.info("Problem %d of %d: %s, %.2f s", index + 1, problems, outcome, solution.seconds)
-        if out is not None:
-            write_run(Path(out), model, solutions, env, portable_spec(env))
+        if folder:
+            folder.write(model, solutions, env, portable_spec(env))
         return Run(model, tuple(solutions), learn_s)

@@ -40,12 +40,15 @@ def command(
     memory: Annotated[float | None, typer.Option(metavar="MB", help="For each run. [default: 4096]")] = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Runs at a time.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Run a grid of planners, variants, problems and seeds."""
     output = begin(context, as_json)
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    from pddl_tamp.compare.reports import check_reports
 
     console = Console(stderr=True)
     bar = Progress(
@@ -65,6 +68,7 @@ def command(
         elif done and 10 * done // total > 10 * (done - 1) // total:
             console.print(f"{done} of {total} runs done")
 
+    check_reports(out, force=force)
     try:
         pddl_tamp.compare_planners(
             suites,
@@ -81,8 +85,9 @@ def command(
             scheduler=scheduler,
             reports=False,
             progress=progress,
+            force=force,
         )
     finally:
         if bar.live.is_started:
             bar.stop()
-    report_on(out, output)
+    report_on(out, output, force)

@@ -16,9 +16,10 @@ def command(
     out: options.Out,
     problems: Annotated[list[Path] | None, typer.Argument(metavar="PROBLEM...", help="PDDL problems.")] = None,
     strips: Annotated[bool, typer.Option("--strips", help="Compile away equality, negation and costs.")] = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Write a model's domain and problems for any planner."""
     output = begin(context, as_json)
-    files = [str(path) for path in pddl_tamp.export(model, problems or [], out, strips=strips)]
+    files = [str(path) for path in pddl_tamp.export(model, problems or [], out, strips=strips, force=force)]
     output.finish({"files": files}, [f"Wrote {file}" for file in files])

@@ -14,9 +14,10 @@ def command(
     context: typer.Context,
     model: options.ModelFolder,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .png, .pdf or .svg.")],
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Draw the causal graph of a model's actions."""
     output = begin(context, as_json)
-    pddl_tamp.draw_causal_graph(model, out)
+    pddl_tamp.draw_causal_graph(model, out, force=force)
     output.finish({"files": [str(out)]}, [f"Wrote {out}"])

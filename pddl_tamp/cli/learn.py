@@ -30,6 +30,7 @@ def command(
     no_ips: options.NoIps = False,
     macro_costs: options.MacroCosts = False,
     seed: options.Seed = 0,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Learn a model from traces."""
@@ -49,6 +50,7 @@ def command(
         macro_costs=macro_costs,
         seed=seed,
         out=out,
+        force=force,
     )
     seconds = time.perf_counter() - start
     lines = [*model_lines(model), f"Learned in {seconds:.2f} s; wrote {out / 'domain.pddl'}"]

@@ -19,11 +19,12 @@ def command(
     planner: Annotated[str, typer.Option(metavar="P", help="Finds the plans that are mined.")] = "gbfs",
     timeout: options.Timeout = 60,
     macro_costs: options.MacroCosts = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Add macros to a domain, mined from small problems."""
     output = begin(context, as_json)
     model = pddl_tamp.add_macros(
-        domain, problems, planner=planner, timeout=timeout, macro_costs=macro_costs, out=out
+        domain, problems, planner=planner, timeout=timeout, macro_costs=macro_costs, out=out, force=force
     )
     output.finish(model_record(model), [*model_lines(model), f"Wrote {out / 'domain.pddl'}"])

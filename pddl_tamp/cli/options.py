@@ -16,6 +16,7 @@ PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan, one step a lin
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write into.")]
+Force = Annotated[bool, Option("--force", help="Overwrite files that you wrote or edited.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same files.")]
 Size = Annotated[int | None, Option(metavar="K", help="Objects in a problem. [default: the environment's]")]
 PlannerName = Annotated[

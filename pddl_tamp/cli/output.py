@@ -10,10 +10,29 @@ from typing import Any, TextIO
 
 import typer
 
+from pddl_tamp.files.staging import writing
+from pddl_tamp.logic.errors import InputError
+
 
 class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+        note(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def note(text: str) -> None:
+    """Print a line to standard error, if there is room for it."""
+    with suppress(OSError):
+        _send(sys.stderr, text + "\n")
+
+
+def _send(stream: TextIO, text: str) -> None:
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        with open(os.devnull, "w") as nowhere:  # or Python would try the rest again at exit, and complain
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
 
 
 class Output:
@@ -40,14 +59,13 @@ class Output:
         raise typer.Exit(0 if ok else 1)
 
     def fail(self, message: str) -> None:
-        if self.as_json and not self.finished:
-            self._print(json.dumps({"error": message}) + "\n")
+        with suppress(InputError):
+            self._print(json.dumps({"error": message}) + "\n" if self.as_json and not self.finished else "")
 
     def _print(self, text: str) -> None:
         self.finished = True
-        with suppress(BrokenPipeError):  # as under `| head`
-            self.stream.write(text)
-            self.stream.flush()
+        with writing("standard output"), suppress(BrokenPipeError):  # as under `| head`
+            _send(self.stream, text)
 
 
 def begin(context: typer.Context, as_json: bool) -> Output:

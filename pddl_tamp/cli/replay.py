@@ -20,10 +20,11 @@ def command(
     robot: options.Robot = None,
     render: options.Render = None,
     gui: options.Gui = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Check or show a saved plan: every step, every motion, the goal."""
     output = begin(context, as_json)
-    verdict = pddl_tamp.replay(plan, environment=env, robot=robot, render=render, gui=gui)
+    verdict = pddl_tamp.replay(plan, environment=env, robot=robot, render=render, gui=gui, force=force)
     line = f"valid: {verdict.cost} steps reach the goal" if verdict else f"invalid: {verdict.message}"
     output.finish(asdict(verdict), [line], ok=bool(verdict))

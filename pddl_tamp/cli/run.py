@@ -46,16 +46,20 @@ def command(
     verbose: Annotated[
         bool, typer.Option("--verbose", "-v", help="Also print the evidence, each problem and its steps.")
     ] = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """The main job: collect, learn, export, plan and refine."""
     output = begin(context, as_json)
     from pddl_tamp.envs.registry import opened_environment
+    from pddl_tamp.learning.storage import model_inputs
     from pddl_tamp.world import pictures
     from pddl_tamp.world.environment import Environment
     from pddl_tamp.world.simulator import Simulator
 
-    pictures.check_request(render, gui)
+    picture = pictures.requested(render, gui, force=force, inputs=model_inputs(model))
+    if picture:
+        picture.decide_now()
     with opened_environment(env, robot) as environment:
         folder = out or _new_folder(Simulator(environment).signature.name.replace("/", "-"))
         try:
@@ -75,6 +79,7 @@ def command(
                 refinement=refinement,
                 samples=samples,
                 out=folder,
+                force=force,
             )
         finally:
             for made in () if out else (folder, Path("out")):  # if nothing came of the run, leave nothing
@@ -83,7 +88,7 @@ def command(
         can_draw = type(environment).draw is not Environment.draw
         shown = next((solution for solution in result.solutions if solution.solved), None)
         if shown:
-            pictures.show(environment, shown.scenario.state, shown.steps, render, gui)
+            pictures.show(environment, shown.scenario.state, shown.steps, picture, gui)
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
     lines = [*model_lines(result.model), *run_summary.details(result), ""] if verbose else []

@@ -16,6 +16,7 @@ from pddl_tamp.api.macros import add_macros
 from pddl_tamp.compare.experiment import PDDL_TIMEOUT, Suite, Variant
 from pddl_tamp.compare.folders import find_tasks
 from pddl_tamp.compare.results import FORMAT
+from pddl_tamp.compare.robot_files import robot_checksums
 from pddl_tamp.compare.runs import EnvironmentSource, Row, RunSpec, Text, versions
 from pddl_tamp.envs.registry import opened_environment, portable_spec
 from pddl_tamp.files.reading import read_text
@@ -149,6 +150,7 @@ def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunS
             spec, robot.get("spec") if suite.robot else suite.robot, code if ".py:" in spec else None
         )
         world = digest(code, {key: value for key, value in robot.items() if key != "urdf"}, source.robot)
+        body = {"robot": digest(robot_checksums(robot["urdf"]))} if "urdf" in robot else {}
         for seed in dict.fromkeys(suite.seeds):
             experience = None
             for variant in suite.parsed_variants():
@@ -164,7 +166,7 @@ def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunS
                     "macros": len(model.macros),
                     "predicates": len(model.predicates),
                 }
-                inputs = {"environment": world, "model": _fingerprint(model)}
+                inputs = {"environment": world, "model": _fingerprint(model), **body}
                 for index, planner in product(range(suite.problems), planners):
                     size = problem_size(env, index, suite.size)
                     limits = Limits(time_limit(env, size, suite.timeout), suite.memory)

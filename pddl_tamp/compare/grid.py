@@ -10,11 +10,11 @@ from pddl_tamp.compare.cluster import run_on_cluster
 from pddl_tamp.compare.design import runs_of
 from pddl_tamp.compare.experiment import load_suites
 from pddl_tamp.compare.local import run_locally
-from pddl_tamp.compare.reports import report
-from pddl_tamp.compare.results import Journal, exclusive
+from pddl_tamp.compare.reports import check_reports, report
+from pddl_tamp.compare.results import Journal, exclusive, is_set_up_error
 from pddl_tamp.compare.runs import Row, RunSpec
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.files.writing import check_writable
+from pddl_tamp.files.staging import check_writable
 from pddl_tamp.logic.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -36,6 +36,7 @@ def compare_planners(
     scheduler: str | None = None,
     reports: bool = True,
     progress: Callable[[int, int], object] | None = None,
+    force: bool = False,
 ) -> list[Row]:
     """Run planners × variants × problems × seeds into `out/results.jsonl`, and return the rows.
 
@@ -45,25 +46,37 @@ def compare_planners(
     if jobs < 1:
         raise InputError(f"the number of jobs must be at least 1, not {jobs}")
     check_writable(out)
+    if reports:
+        check_reports(out, force=force)
     settings = {"planners": planners, "variants": variants, "seeds": seeds, "problems": problems, "size": size}
     sources = [suites] if isinstance(suites, str | os.PathLike) else suites
     loaded = load_suites(sources, **settings, timeout=timeout, memory=memory_mb, robot=robot)
     specs = _distinct([spec for suite in loaded for spec in runs_of(suite)])
     with exclusive(Path(out)):
-        journal = Journal(Path(out), specs.keys())
+        journal = Journal(Path(out), specs.keys(), force=force)
         todo = [spec for key, spec in specs.items() if key not in journal.rows]
         log.info("%d runs, of which %d are done already", len(specs), len(journal.rows))
         if progress:
             progress(len(journal.rows), len(specs))
+        not_done = []
         with closing(
             run_on_cluster(todo, scheduler) if scheduler and todo else run_locally(todo, jobs)
         ) as finished:
             for row in finished:
+                if is_set_up_error(row):
+                    not_done.append(row)
+                    continue
                 journal.append(row)
                 if progress:
                     progress(len(journal.rows), len(specs))
+        if not_done:
+            first = not_done[0]
+            raise InputError(
+                f"{len(not_done)} run(s) could not be set up; the others are saved, and the same command resumes."
+                f" The first, {first['planner']} on {first['machine']['host']}: {first['message']}"
+            )
         if reports:
-            report(out)
+            report(out, force=force)
     return [journal.rows[key] for key in specs]
 
 

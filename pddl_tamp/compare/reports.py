@@ -1,25 +1,53 @@
 """`report`: every table and plot, from the results file alone."""
 
+import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from pddl_tamp.compare import tables
 from pddl_tamp.compare.page import page
 from pddl_tamp.compare.results import RESULTS, read_results
-from pddl_tamp.compare.statistics import summarize
+from pddl_tamp.compare.statistics import Row, summarize
+from pddl_tamp.compare.unlisted_reports import unedited_reports
+from pddl_tamp.files.manifest import read_manifest
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.files.writing import write_files
+from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
 
+_TEXTS = ("summary.csv", "runs.csv", "summary.md", "summary.tex", "report.html")
 
-def report(results: PathLike) -> list[Path]:
+
+def report(results: PathLike, *, force: bool = False) -> list[Path]:
     """Write the reports beside a results file, which may be given by its folder. Returns their paths."""
-    from pddl_tamp.compare.plots import plots
-
     path = results_file(results)
     if not (rows := read_results(path)):
         raise InputError(f"{path}: it holds no runs")
+    ours = {} if force else _unlisted(path)
+    return OutputFolder(path.parent, _TEXTS, force=force, inputs=[path], ours=ours).write(_report_files(rows))
+
+
+def check_reports(out: PathLike, *, force: bool) -> None:
+    """Refuse, before the runs, a folder in which the reports could not be written after them."""
+    ours = {} if force else _unlisted(Path(out, RESULTS))
+    folder = OutputFolder(out, _TEXTS, force=force, ours=ours)
+    if ours:
+        folder.write(ours)  # lists them, while the rows that vouch for them are still there
+
+
+def _unlisted(results: Path) -> dict[str, bytes]:
+    """Our unedited reports, if the folder's manifest is lost or it never had one."""
+    unlisted = [name for name in _TEXTS if name not in read_manifest(results.parent)]
+    if not os.path.isfile(results) or not any(os.path.exists(results.parent / name) for name in unlisted):
+        return {}
+    rows = read_results(results)
+    return unedited_reports(results.parent, rows, _report_files) if rows else {}
+
+
+def _report_files(rows: Sequence[Row]) -> dict[str, str | bytes]:
+    from pddl_tamp.compare.plots import plots
+
     summaries = summarize(rows)
     summary_tables = [tables.summary_table(summary) for summary in summaries]
     files: dict[str, str | bytes] = {
@@ -35,11 +63,7 @@ def report(results: PathLike) -> list[Path]:
         for name, svg, pdf in plots(summary):
             pictures[stem][name], files[f"{stem}-{name}.pdf"] = svg, pdf
     files["report.html"] = page(summaries, list(pictures.values()), rows)
-    # A file name that is not valid Unicode reaches us with lone surrogates in it.
-    write_files(
-        path.parent, {n: c.encode(errors="replace") if isinstance(c, str) else c for n, c in files.items()}
-    )
-    return [path.parent / name for name in files]
+    return files
 
 
 def results_file(results: PathLike) -> Path:

@@ -5,14 +5,15 @@ import json
 import logging
 import math
 import os
+import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pddl_tamp.files.reading import PathLike, read_text
 from pddl_tamp.files.records import MAX_RECORD_MIB, parse_record
-from pddl_tamp.files.writing import write_file
+from pddl_tamp.files.staging import replace_files, writing
 from pddl_tamp.logic.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -20,6 +21,11 @@ log = logging.getLogger(__name__)
 FORMAT = 1
 RESULTS, SUPERSEDED = "results.jsonl", "superseded.jsonl"
 
+_OPENING = f'{{"format": {FORMAT}, "suite": '
+_SET_UP_ERROR = re.compile(
+    r"\A(unknown )?planner '|No module named|ended with exit code 12[67]\b"
+    r"|No space left on device|Disk quota exceeded|File too large|File size limit exceeded|No usable temporary dir"
+)
 _NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
 _REQUIRED: dict[str, Any] = {
     **dict.fromkeys(("suite", "problem", "planner", "variant", "status", "key"), str),
@@ -34,71 +40,107 @@ def read_results(path: PathLike) -> list[dict[str, Any]]:
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
-        if number == len(lines) and not _is_json(line):
+        if number == len(lines) and _is_unfinished(line):
             log.warning("%s:%d: the last line is unfinished, and is left out", path, number)
             break
-        row = parse_record(line, path, FORMAT, number)
-        for key, kind in _REQUIRED.items():
-            if key not in row or not isinstance(row[key], kind):
-                raise InputError(f"{path}:{number}: '{key}' is missing or of the wrong type")
-        for key, value in row.items():
-            if isinstance(value, int | float) and not 0 <= value < math.inf:
-                raise InputError(f"{path}:{number}: '{key}' cannot be {value}")
-        rows.append(row)
+        rows.append(_row(line, path, number))
     return rows
 
 
-def _is_json(line: str) -> bool:
+def _row(line: str, path: PathLike, number: int) -> dict[str, Any]:
+    row = parse_record(line, path, FORMAT, number)
+    for key, kind in _REQUIRED.items():
+        if key not in row or not isinstance(row[key], kind):
+            raise InputError(f"{path}:{number}: '{key}' is missing or of the wrong type")
+    for key, value in row.items():
+        if isinstance(value, int | float) and not 0 <= value < math.inf:
+            raise InputError(f"{path}:{number}: '{key}' cannot be {value}")
+    return row
+
+
+def _is_unfinished(line: str) -> bool:
+    """Whether this is the start of a row of ours."""
     try:
         json.loads(line)
     except (ValueError, RecursionError):
-        return False
-    return True
+        return _OPENING.startswith(line[: len(_OPENING)])
+    return False
 
 
 class Journal:
-    """The results file of a grid in progress. It holds one row at most for each run, and no other row."""
+    """The results file of a grid in progress. It holds one row at most for each run, and no other row.
 
-    def __init__(self, folder: Path, keys: Collection[str]) -> None:
-        self.path = folder / RESULTS
+    No row is ever lost, edited or not: those that do not belong move to the file of superseded rows.
+    """
+
+    def __init__(self, folder: Path, keys: Collection[str], *, force: bool = False) -> None:
+        self.path, superseded = folder / RESULTS, folder / SUPERSEDED
         self.rows: dict[str, dict[str, Any]] = {}
-        found = read_results(self.path) if self.path.exists() else []
-        aside = read_results(folder / SUPERSEDED) if (folder / SUPERSEDED).exists() else []
-        others: dict[str, dict[str, Any]] = {}
+        found, aside = _earlier_rows(self.path, force), _earlier_rows(superseded, force)
         for row in (*found, *aside):
-            (self.rows if row["key"] in keys else others).setdefault(row["key"], row)
-        if outdated := sum(row["key"] in others for row in found):
+            if row["key"] in keys and not is_set_up_error(row):
+                self.rows.setdefault(row["key"], row)
+        others = [row for row in (*found, *aside) if self.rows.get(row["key"]) != row]
+        if outdated := sum(self.rows.get(row["key"]) != row for row in found):
             log.warning(
-                "%d row(s) have other inputs or limits, or are not in this grid; see %s",
+                "%d row(s) have other inputs or limits, could not be set up, or are not in this grid; see %s",
                 outdated,
-                folder / SUPERSEDED,
+                superseded,
             )
-        if (
-            others or aside
-        ):  # first everything into the one file, so that no moment exists when a row is in neither
-            write_file(folder / SUPERSEDED, _lines({**others, **{row["key"]: row for row in aside}}.values()))
-        write_file(self.path, _lines(self.rows.values()))
-        if aside:
-            write_file(folder / SUPERSEDED, _lines(others.values()))
+        steps = [(self.path, list(self.rows.values()))]
+        if others or aside:  # in this order, no moment exists when a row is in neither file
+            steps = [(superseded, [*aside, *others]), *steps, (superseded, others)]
+        replace_files((Path(os.path.realpath(path)), _lines(rows)) for path, rows in steps)
 
     def append(self, row: dict[str, Any]) -> None:
-        try:
-            with open(self.path, "a", encoding="utf-8") as file:
-                file.write(_lines([row]))
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot write it: {error.strerror}") from None
+        """Add a whole line, or nothing."""
+        with writing(self.path):
+            size = self.path.stat().st_size
+            try:
+                with open(self.path, "ab") as file:
+                    file.write(_lines([row]))
+            except OSError:
+                os.truncate(self.path, size)
+                raise
         self.rows[row["key"]] = row
 
 
-def _lines(rows: Collection[dict[str, Any]]) -> str:
-    return "".join(json.dumps(row) + "\n" for row in rows)
+def is_set_up_error(row: dict[str, Any]) -> bool:
+    """Whether a run failed for want of a program or of disk space, which says nothing about the planner."""
+    return row["status"] == "failed" and bool(
+        row.get("set_up_error") or _SET_UP_ERROR.search(str(row.get("message")))
+    )
+
+
+def _earlier_rows(path: Path, force: bool) -> list[dict[str, Any]]:
+    """With `force`, what is not a row is given up."""
+    if not path.exists():
+        return []
+    if not path.is_file():
+        raise InputError(f"{path}: cannot write it: it is not an ordinary file")
+    try:
+        return read_results(path)
+    except InputError as error:
+        if not force:
+            raise InputError(f"{error}; mend it, write elsewhere, or use --force to keep only its rows") from None
+    rows = []
+    with writing(path), open(path, encoding="utf-8-sig", errors="replace") as file:
+        for line in file:
+            with suppress(InputError):
+                rows.append(_row(line, path, 1))
+    return rows
+
+
+def _lines(rows: Collection[dict[str, Any]]) -> bytes:
+    return "".join(dict.fromkeys(json.dumps(row) + "\n" for row in rows)).encode()
 
 
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     """Keep other comparisons out of a folder. The lock goes with the process, however that ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(folder, os.O_RDONLY)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

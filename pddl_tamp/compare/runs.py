@@ -30,7 +30,10 @@ from pddl_tamp.world.simulator import Simulator
 
 Row = dict[str, Any]
 
-_TOOLS = "pddl-tamp unified-planning up-fast-downward up-symk up-pyperplan up-enhsp up-lpg pybullet numba numpy"
+_TOOLS = (
+    "pddl-tamp unified-planning up-fast-downward up-symk up-pyperplan up-enhsp up-lpg"
+    " pybullet pybullet-arm64 numba numpy"
+)
 _CHECKING_S = 120  # for reading the task and validating its plan
 _SPARE_MB = 1024  # a run keeps to its limits itself; only when it is far past them is it killed
 
@@ -70,6 +73,10 @@ def perform(spec: RunSpec, worker: Worker) -> Row:
     )
     try:
         worker.prepare(_warm_up, spec.planner, spec.environment)
+    except (Stopped, InputError, OSError) as error:
+        message = error.message if isinstance(error, Stopped) else str(error)
+        return row(spec, {"status": Status.FAILED, "message": message, "set_up_error": True})
+    try:
         outcome = worker.call(backstop, _run, spec)
     except Stopped as stop:
         outcome = {
@@ -181,12 +188,7 @@ def _solve_pddl(spec: RunSpec, planner: Planner, domain: Text, problem: Text) ->
     result = solve_in_model(
         planner, spec.model, task_for(spec.model, source) if spec.model else original, spec.limits
     )
-    if (
-        result.solved
-        and spec.model
-        and not original.rich
-        and not (verdict := validate_plan(original, result.plan))
-    ):
+    if result.solved and spec.model and not (verdict := validate_plan(original, result.plan, result.schedule)):
         raise Stopped(Status.FAILED, f"the expanded plan is not valid in the original domain: {verdict.message}")
     keys = ("status", "seconds", "expanded", "evaluated", "cost", "validated", "message")
     steps = len(result.plan) if result.solved else None

@@ -1,1 +1,1 @@
-"""Reading and writing files of any kind: decoding, whole-or-nothing writes, versioned JSON."""
+"""Reading and writing files of any kind: decoding, writes that lose nothing, versioned JSON."""

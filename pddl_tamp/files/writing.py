@@ -1,56 +1,217 @@
-"""The one place where files are written: whole, or not at all."""
+"""The one place where output is written: whole or not at all, and never over a user's work.
 
+A command makes an `OutputFile` or an `OutputFolder` before its work, which refuses what it can already, and writes
+through it afterwards. Without `force`, a file is replaced only if it is empty, or is ours and unedited: a single
+file shows that by its seal, and the files of a folder by its manifest. An input is never replaced.
+"""
+
+import logging
 import os
-import secrets
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+import stat
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
+from pddl_tamp.files.manifest import MANIFEST, Checksums, manifest_bytes, read_manifest
 from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.records import MAX_RECORD_MIB
+from pddl_tamp.files.seals import checksum, has_seal, is_intact, sealed
+from pddl_tamp.files.staging import check_writable, replace_files, taking_turns, writing
 from pddl_tamp.logic.errors import InputError
 
+log = logging.getLogger(__name__)
 
-@contextmanager
-def _writing(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+_EDITED = "it has been edited since pddl-tamp wrote it"
+_FOREIGN = "it exists, and pddl-tamp has no record of writing it"
+_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr)|/(?:dev|proc/self)/fd/(\d{1,9})")
 
-
-def check_writable(folder: PathLike) -> None:
-    """Fail now, rather than after the work, if nothing can be written into `folder`."""
-    existing = next(p for p in (Path(folder).absolute(), *Path(folder).absolute().parents) if p.exists())
-    if not existing.is_dir():
-        raise InputError(f"{folder}: cannot write there: {existing} is not a folder")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{folder}: cannot write there: permission denied")
+# A file laid out like ours may turn out to be just what we were going to write, so it is judged after the work.
+_STEPS = rb"(([\d.]+: )?\(.*\n)*+"
+_LIKE_OUR_FILE = re.compile(_STEPS + rb"; cost = .*\n\Z|\x89PNG\r\n|GIF89a|%PDF-1|<\?xml ")
+_LIKE_OUR_FOLDER = re.compile(
+    _STEPS + rb'\Z|\(define \(\w+ \S+\)\n  \(:|\{\n "format": |\(:trajectory\n\(:objects'
+)
 
 
-def write_file(path: PathLike, content: str | bytes) -> None:
-    """Create or replace one file in a single step."""
-    if Path(path).exists() and not Path(path).is_file():  # a pipe or device must not be replaced by a file
-        with _writing(path), open(path, "wb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
-        return
-    target = Path(path).resolve()
-    write_files(target.parent, {target.name: content})
+def _refusal(path: PathLike, reason: str) -> InputError:
+    return InputError(f"{path}: {reason}; write elsewhere, or use --force to overwrite it")
 
 
-def write_files(folder: PathLike, contents: Mapping[str, str | bytes]) -> None:
-    """Write files into a folder. None is replaced until all are written, and other files there stay."""
-    staging = Path(folder, f".writing-{secrets.token_hex(6)}")
-    with _writing(folder):
-        staging.mkdir(parents=True)
-        try:
-            for number, (name, content) in enumerate(contents.items()):
-                target = Path(folder, name)
-                if target.is_dir():
-                    raise InputError(f"{target}: cannot write it: it is a folder")
-                target.parent.mkdir(parents=True, exist_ok=True)
-                (staging / str(number)).write_bytes(content.encode() if isinstance(content, str) else content)
-            for number, name in enumerate(contents):
-                os.replace(staging / str(number), Path(folder, name))
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
+class OutputFile:
+    """One file that the user named. A link is followed, and a pipe or device is written to as it is."""
+
+    def __init__(self, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
+        self.path, self.force, self._inputs = Path(path), force, _identities(inputs)
+        with writing(self.path):
+            if not self._is_stream():
+                self._check(None)
+                check_writable(Path(os.path.realpath(self.path)).parent)
+
+    def write(self, content: str | bytes) -> None:
+        data = encoded(content)
+        with writing(self.path):
+            if self._is_stream():
+                with open(self._descriptor() or self.path, "wb", closefd=not self._descriptor()) as stream:
+                    stream.write(data)
+            elif _content(self.path) not in (data or sealed(data), sealed(data)):
+                self._check(data)
+                replace_files([(Path(os.path.realpath(self.path)), sealed(data))])
+
+    def decide_now(self) -> None:
+        """Refuse a file that only looks like ours, too. For a command that writes other things first."""
+        with writing(self.path):
+            if not self._is_stream():
+                self._check(b"")
+
+    def _descriptor(self) -> int | None:
+        """The open file that a name such as /dev/stdout stands for. It may be a log that the shell opened."""
+        match = _DESCRIPTOR.fullmatch(os.path.abspath(self.path))
+        return int(match[2] or (1 if match[1] == "stdout" else 2)) if match else None
+
+    def _is_stream(self) -> bool:
+        return bool(self._descriptor()) or self.path.is_char_device() or self.path.is_fifo()
+
+    def _check(self, data: bytes | None) -> None:
+        _check_place(self.path, self._inputs)
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(self.path.stat().st_mode):
+                raise InputError(f"{self.path}: cannot write it: it is not an ordinary file")
+            if not self.force:
+                found = _content(self.path) or b""
+                _check_content(self.path, data, is_intact(found), has_seal(found), _LIKE_OUR_FILE)
+
+
+class OutputFolder:
+    """A folder to write into, in which the user may keep other files.
+
+    `names` are those known before the work. `ours` has files of ours that no manifest lists.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        names: Iterable[str] = (),
+        *,
+        force: bool = False,
+        inputs: Iterable[PathLike] = (),
+        ours: Mapping[str, bytes] = {},
+    ) -> None:
+        self.path, self.force, self._inputs = Path(path), force, _identities(inputs)
+        self._ours = {self.path / name: [checksum(data)] for name, data in ours.items()}
+        check_writable(self.path)
+        manifests = cache(read_manifest)
+        for name in names:
+            self._check(self.path / name, None, manifests)
+
+    def write(
+        self, contents: Mapping[str, str | bytes], *, stale: str | None = None, movable: Collection[str] = ()
+    ) -> list[Path]:
+        """Write all the files or none, and return their paths.
+
+        Our earlier, unedited files whose names match the pattern `stale` go. Each subfolder in `movable` is of use
+        by itself, and gets a manifest of its own.
+        """
+        files = {self.path / name: encoded(content) for name, content in contents.items()}
+        with taking_turns(self.path), writing(self.path):
+            manifests = cache(read_manifest)
+            for path, data in files.items():
+                self._check(path, data, manifests)
+            added: dict[Path, dict[str, str]] = {self.path: {}}
+            for path, data in files.items():
+                home = path.parent if path.parent.name in movable and path.parent != self.path else self.path
+                added.setdefault(home, {})[path.relative_to(home).as_posix()] = checksum(data)
+            gone = self._stale(stale, files, manifests) if stale else []
+            before, after = [], []  # both versions count as ours meanwhile, so that a kill loses track of none
+            for home, sums in added.items():
+                _check_place(home / MANIFEST, self._inputs)
+                old = {name: known for name, known in manifests(home).items() if os.path.lexists(home / name)}
+                both = {name: [*old.get(name, ()), new] for name, new in sums.items()}
+                kept = {name: known for name, known in old.items() if home / name not in gone}
+                before.append((home / MANIFEST, manifest_bytes(old | both)))
+                after.append((home / MANIFEST, manifest_bytes(kept | {n: [new] for n, new in sums.items()})))
+            changed = [(path, data) for path, data in files.items() if _content(path) != data]
+            replace_files([*before, *changed, *after])
+            for path in gone:
+                path.unlink(missing_ok=True)
+        return list(files)
+
+    def _check(self, path: Path, data: bytes | None, manifests: Callable[[Path], Checksums]) -> None:
+        with writing(path):
+            _check_place(path, self._inputs)
+            check_writable(path.parent)
+            if self.force or not os.path.lexists(path) or (data is not None and _content(path) == data):
+                return
+            if path.is_symlink():
+                if data is not None or not _LIKE_OUR_FOLDER.match(_content(path) or b"?"):
+                    raise _refusal(path, "it is a link, which pddl-tamp did not make")
+            else:
+                known = _known(path, manifests) + self._ours.get(path, [])
+                _check_content(path, data, checksum(_content(path) or b"") in known, bool(known), _LIKE_OUR_FOLDER)
+
+    def _stale(self, pattern: str, fresh: Collection[Path], manifests: Callable[[Path], Checksums]) -> list[Path]:
+        gone = []
+        for folder in {path.parent for path in fresh} | {(self.path / n).parent for n in manifests(self.path)}:
+            for path in sorted(folder.glob("*")) if folder.is_relative_to(self.path) else ():
+                if path in fresh or not re.fullmatch(pattern, path.relative_to(self.path).as_posix()):
+                    continue
+                ours = not path.is_symlink() and checksum(_content(path) or b"") in _known(path, manifests)
+                if ours and not _is_read_only(path) and not _identities([path]) & self._inputs:
+                    gone.append(path)
+                else:
+                    log.warning("%s is not from this run, and is left as it is", path)
+        return gone
+
+
+def _known(path: Path, manifests: Callable[[Path], Checksums]) -> list[str]:
+    """The checksums that the manifests in a file's folder, and in the two above that, have for it."""
+    path = Path(os.path.abspath(path))
+    return [one for top in path.parents[:3] for one in manifests(top).get(path.relative_to(top).as_posix(), ())]
+
+
+def _check_place(path: Path, inputs: Collection[tuple[int, int]]) -> None:
+    if any(identity in inputs for identity in _identities([path])):
+        raise InputError(f"{path}: the output would overwrite this input, even with --force; write elsewhere")
+    if path.is_dir():
+        raise InputError(f"{path}: cannot write it: it is a folder")
+
+
+def _check_content(
+    path: Path, data: bytes | None, unedited: bool, once_ours: bool, like_ours: re.Pattern[bytes]
+) -> None:
+    """Refuse to replace an existing file by `data`, which is None before the work."""
+    found = _content(path)
+    if found is None:
+        raise _refusal(path, _FOREIGN)
+    if data is not None and _is_read_only(path):
+        raise _refusal(path, "it is read-only")
+    if found and not unedited and (once_ours or data is not None or not like_ours.match(found)):
+        raise _refusal(path, _EDITED if once_ours else _FOREIGN)
+
+
+def _is_read_only(path: Path) -> bool:
+    return not path.stat().st_mode & stat.S_IWUSR
+
+
+def _content(path: Path) -> bytes | None:
+    """None unless this is an ordinary file, readable and not too large to be ours."""
+    with suppress(OSError):
+        if path.is_file() and path.stat().st_size <= MAX_RECORD_MIB << 20:
+            return path.read_bytes()
+    return None
+
+
+def _identities(paths: Iterable[PathLike]) -> set[tuple[int, int]]:
+    """What is the same for all the names and links of one file."""
+    found = set()
+    for path in paths:
+        with suppress(OSError, ValueError):
+            if stat.S_ISREG((status := os.stat(path)).st_mode):
+                found.add((status.st_dev, status.st_ino))
+    return found
+
+
+def encoded(content: str | bytes) -> bytes:
+    """A file name that is not valid Unicode reaches us, and our text, with lone surrogates in it."""
+    return content.encode(errors="replace") if isinstance(content, str) else content

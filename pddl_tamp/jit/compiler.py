@@ -8,7 +8,6 @@ newer than has been tried, and tests/test_jit.py checks each thing that is relie
 import hashlib
 import logging
 import os
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
+
+from pddl_tamp.jit.store import KernelStore
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +43,16 @@ class _QuickCache(FunctionCache):
                 super().__init__(function)
             finally:
                 numba.config.CACHE_DIR = theirs
+        stem = Path(self.cache_path, self._impl.filename_base)
+        self._cache_file = KernelStore(stem, self._impl.locator.get_source_stamp())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # the folder may be full, or gone
+            super().save_overload(signature, compiled)
 
 
 @cache
@@ -59,7 +66,7 @@ def cache_folder() -> Path | None:
     for path in sorted(Path(__file__).parent.parent.glob("*/kernels/*.py")):
         digest.update(path.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    temporary = Path(tempfile.gettempdir(), f"pddl-tamp-cache-{os.getuid()}")
+    temporary = Path(os.environ.get("TMPDIR") or "/tmp", f"pddl-tamp-cache-{os.getuid()}")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache, "pddl-tamp"), temporary):
         if root:
             with suppress(OSError):
@@ -77,7 +84,8 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep the result on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
     if (folder := cache_folder()) and is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
-        compiled._cache = _QuickCache(function, folder)
+        with suppress(RuntimeError):  # numba's way to say that it cannot write there
+            compiled._cache = _QuickCache(function, folder)
     return cast(F, compiled)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import expecting, json_text, read_record
-from pddl_tamp.files.writing import check_writable, write_files
+from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Decision, Evidence, Model, Pair
 from pddl_tamp.logic.atoms import EQUALS, Atom
@@ -21,11 +21,12 @@ from pddl_tamp.pddl.writer import domain_text
 log = logging.getLogger(__name__)
 
 FORMAT = 1
+MODEL_FILES = ("domain.pddl", "model.json")
 
 
-def save_model(model: Model, folder: PathLike) -> None:
+def save_model(model: Model, folder: PathLike, *, force: bool = False) -> None:
     """Write `domain.pddl` and `model.json` into a folder."""
-    write_files(folder, model_files(model))
+    OutputFolder(folder, force=force).write(model_files(model))
 
 
 def model_files(model: Model) -> dict[str, str]:
@@ -145,11 +146,8 @@ def model_or_domain(model: PathLike | Model) -> Model:
     return load_model(model) if Path(model).is_dir() else Model.of(read_domain(model))
 
 
-def check_destination(out: PathLike | None, domain: PathLike) -> None:
-    """Fail before the work if a model made from this domain file could not be saved in `out`."""
-    if out is not None:
-        check_writable(out)
-        if Path(out, "domain.pddl").resolve() == Path(domain).resolve():
-            raise InputError(
-                f"{domain}: writing the model into {out} would overwrite this file; choose another folder"
-            )
+def model_inputs(model: PathLike | Model | None) -> list[Path]:
+    """The files that a model, or a plain domain, may be read from."""
+    if model is None or isinstance(model, Model):
+        return []
+    return [Path(model), *(Path(model, name) for name in MODEL_FILES)]

@@ -4,12 +4,12 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.files.writing import check_writable, write_file
+from pddl_tamp.files.writing import OutputFile
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.world.environment import Environment, RefinedStep
 from pddl_tamp.world.state import State
@@ -21,29 +21,30 @@ STILLS = 4
 _FRAME_MS, _PAUSE_MS = 90, 1200
 
 
-def check_request(render: PathLike | None, gui: bool) -> None:
-    """Refuse, before any work, what could not be shown after it."""
-    if render is not None:
-        if Path(render).suffix.lower() not in (".png", ".gif"):
-            raise InputError(f"{render}: a plan is rendered as .png or .gif")
-        check_writable(Path(render).parent)
+def requested(
+    render: PathLike | None, gui: bool, *, force: bool = False, inputs: Iterable[PathLike] = ()
+) -> OutputFile | None:
+    """The file to draw into. Refuses, before any work, what could not be shown after it."""
+    if render is not None and Path(render).suffix.lower() not in (".png", ".gif"):
+        raise InputError(f"{render}: a plan is rendered as .png or .gif")
     if gui:
         require_screen()
+    return None if render is None else OutputFile(render, force=force, inputs=inputs)
 
 
-def show(env: Environment, start: State, steps: Sequence[RefinedStep], render: PathLike | None, gui: bool) -> None:
-    if render is not None:
-        render_plan(env, start, steps, render)
+def show(env: Environment, start: State, steps: Sequence[RefinedStep], file: OutputFile | None, gui: bool) -> None:
+    if file:
+        file.write(_picture(env, start, steps, animated=file.path.suffix.lower() == ".gif"))
     if gui:
         env.play([start, *(state for step in steps for state in env.states_along(step))])
 
 
-def render_plan(env: Environment, start: State, steps: Sequence[RefinedStep], path: PathLike) -> None:
+def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, animated: bool) -> bytes:
     from PIL import Image
 
     buffer = io.BytesIO()
     captions = [f"{number}/{len(steps)}  {step.action}" for number, step in enumerate(steps, 1)]
-    if Path(path).suffix.lower() == ".gif":
+    if animated:
         moments = [(state, text) for step, text in zip(steps, captions) for state in env.states_along(step)]
         moments = _spread([(start, "start"), *moments], MAX_FRAMES)
         log.info("Rendering %d frames", len(moments))
@@ -58,7 +59,7 @@ def render_plan(env: Environment, start: State, steps: Sequence[RefinedStep], pa
         between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
         moments = [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
         _sheet([_captioned(env, *moment) for moment in moments]).save(buffer, "PNG")
-    write_file(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def _spread(items: list[Any], count: int) -> list[Any]:
