@@ -20,7 +20,7 @@ _LIMITS = Limits(seconds=60)
 
 def validate_actions(model: Model, task: Task, plan: Plan) -> Validation:
     """Valid if some choice among the actions' operators is."""
-    aimless = Task(task.domain, replace(task.problem, goal=(), goal_not=()))
+    aimless = Task(task.domain, replace(task.problem, goal=(), goal_not=(), conditions=()))
     try:
         for wanted in (task, aimless):
             if (choice := _choice(model, wanted, plan)) is not None:

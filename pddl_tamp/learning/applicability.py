@@ -1,12 +1,14 @@
 """What a model says an action can do in a state. The action's operators may have parameters that it lacks."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import product
 
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atoms, Step
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.lifting import Binding, unify
+from pddl_tamp.logic.situation import Situation
 
 
 def objects_of(type_: str, objects: Mapping[str, str], domain: Domain) -> list[str]:
@@ -15,18 +17,31 @@ def objects_of(type_: str, objects: Mapping[str, str], domain: Domain) -> list[s
 
 def applicable(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Step]:
     """The ground operators of the action that apply."""
+    members = partial(objects_of, objects=objects, domain=model.domain)
+    if model.domain.axioms:
+        state = state.union(Situation(state, members, axioms=model.domain.axioms).atoms(model.domain.derived))
     for name, call in model.actions.items():
         if call.name == action.name and len(call.indices) == len(action.args):
             operator = model.domain.by_name[name]
             typed = [objects_of(type_, objects, model.domain) for _, type_ in operator.parameters]
             for binding in _matches(operator, dict(zip(call.step(operator.variables).args, action.args)), state):
                 choices = [[o for o in fit if binding.get(v, o) == o] for v, fit in zip(operator.variables, typed)]
-                yield from (Step(name, args) for args in product(*choices) if operator.bind(args).applies(state))
+                yield from (Step(name, a) for a in product(*choices) if operator.bind(a).applies(state, members))
 
 
 def successors(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Atoms]:
-    for name, args in applicable(action, state, objects, model):
-        yield model.domain.by_name[name].bind(args).apply(state)
+    for step in applicable(action, state, objects, model):
+        yield successor(step, state, objects, model.domain)
+
+
+def successor(step: Step, state: Atoms, objects: Mapping[str, str], domain: Domain) -> Atoms:
+    """The basic atoms after a ground operator."""
+    operator = domain.by_name[step.name].bind(step.args)
+    if not operator.effects:
+        return operator.apply(state)
+    members = partial(objects_of, objects=objects, domain=domain)
+    changes = Situation(state, members, axioms=domain.axioms).changes(operator.all_effects)
+    return state.difference(changes.delete).union(changes.add)
 
 
 def _matches(operator: Operator, given: Binding, state: Atoms) -> list[Binding]:

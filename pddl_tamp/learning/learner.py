@@ -59,13 +59,15 @@ def learn_model(
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 
-def _plans(demos: Sequence[Episode], explained: Mapping[Transition, Step]) -> Iterator[tuple[Atoms, Plan]]:
+def _plans(
+    demos: Sequence[Episode], explained: Mapping[Transition, Step]
+) -> Iterator[tuple[Mapping[str, str], Atoms, Plan]]:
     """The demonstrations as plans over the learned operators, cut wherever a step is unexplained."""
     for episode in demos:
         for known, run in groupby(episode, key=explained.__contains__):
             if known:
                 steps = list(run)
-                yield steps[0].before, tuple(explained[t] for t in steps)
+                yield steps[0].objects, steps[0].before, tuple(explained[t] for t in steps)
 
 
 def _as_problem(trace: Trace, signature: Domain) -> Problem:

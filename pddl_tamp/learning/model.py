@@ -77,7 +77,9 @@ class Model:
         dropped = self.pruned - problem.goal_predicates
         init = frozenset(atom for atom in problem.init if atom.predicate not in dropped)
         minimize_cost = problem.minimize_cost or (self.counts_steps and not problem.metric)
-        return with_text(Task(self.domain, replace(problem, init=init, minimize_cost=minimize_cost)))
+        # Constraints and timed literals see the states within a macro, so there it is not equal to its steps.
+        domain = self.without_macros().domain if problem.constraints or problem.timed else self.domain
+        return with_text(Task(domain, replace(problem, init=init, minimize_cost=minimize_cost)))
 
     def with_macro(self, calls: Calls, operator: Operator, evidence: Evidence) -> "Model":
         names = [call.name for call in calls]

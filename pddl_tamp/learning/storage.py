@@ -1,7 +1,6 @@
 """The model folder. `domain.pddl` is the truth about operators; `model.json` holds only the rest."""
 
-import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +8,15 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import expecting, json_text, read_record
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
+from pddl_tamp.learning.macros.upkeep import with_current_macros
 from pddl_tamp.learning.model import Decision, Evidence, Model, Pair
-from pddl_tamp.logic.atoms import EQUALS, Atom
-from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.reader import read_domain
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.pddl.writer import domain_text
-
-log = logging.getLogger(__name__)
 
 FORMAT = 1
 MODEL_FILES = ("domain.pddl", "model.json")
@@ -65,10 +63,10 @@ def load_model(folder: PathLike) -> Model:
     path = Path(folder, "model.json")
     if not path.exists():
         raise InputError(f"{folder}: not a model folder (it has no model.json)")
-    record, domain = read_record(path, FORMAT), read_domain(Path(folder, "domain.pddl"))
+    record, domain = read_record(path, FORMAT), read_domain(Path(folder, "domain.pddl"), CLASSICAL)
     with expecting(path, "a model"):
         model = _model(record, domain, path)
-    return _with_current_macros(model, Path(folder, "domain.pddl"))
+    return with_current_macros(model, Path(folder, "domain.pddl"))
 
 
 def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
@@ -108,32 +106,6 @@ def _call(name: str, indices: list[int], count: int) -> Call:
     return Call(name, tuple(indices))
 
 
-def _with_current_macros(model: Model, path: Path) -> Model:
-    """An edit to an operator must also reach the macros that are made of it."""
-    for name, calls in model.macros.items():
-        whole = all(
-            call.name in model.actions and len(model.domain.by_name[call.name].parameters) == len(call.indices)
-            for call in calls
-        )
-        macro, needed = model.domain.by_name[name], model.composed(name) if whole else None
-        if needed is None:
-            log.warning("%s: macro '%s' is left out: its steps no longer fit together", path, name)
-            model = model.without_macros([name])
-        elif not _covers(macro, needed):
-            log.warning("%s: macro '%s' no longer matches its steps, and is rebuilt from them", path, name)
-            operators = tuple(needed if op.name == name else op for op in model.domain.operators)
-            model = replace(model, domain=replace(model.domain, operators=operators))
-    return model
-
-
-def _covers(macro: Operator, needed: Operator) -> bool:
-    """Whether the macro asks at least what its steps ask, and does just what they do."""
-    mirrored = {Atom(EQUALS, atom.args[::-1]) for atom in macro.pre_not if atom.predicate == EQUALS}
-    asks = set(needed.pre) <= set(macro.pre) and set(needed.pre_not) <= {*macro.pre_not, *mirrored}
-    same_effect = set(needed.add) == set(macro.add) and set(needed.delete) == set(macro.delete)
-    return asks and same_effect and macro.parameters == needed.parameters
-
-
 def as_model(model: PathLike | Model) -> Model:
     """A model, or the one in a folder."""
     return model if isinstance(model, Model) else load_model(model)
@@ -143,7 +115,7 @@ def model_or_domain(model: PathLike | Model) -> Model:
     """A model, its folder, or a plain domain file."""
     if isinstance(model, Model):
         return model
-    return load_model(model) if Path(model).is_dir() else Model.of(read_domain(model))
+    return load_model(model) if Path(model).is_dir() else Model.of(read_domain(model, CLASSICAL))
 
 
 def model_inputs(model: PathLike | Model | None) -> list[Path]:

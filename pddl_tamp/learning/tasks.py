@@ -11,9 +11,8 @@ from pddl_tamp.logic.outcome import Limits, Result
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.reader import parse_problem, read_task
 from pddl_tamp.pddl.syntax import Source
-from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.planners.base import Planner
-from pddl_tamp.planners.checking import solve_checked
+from pddl_tamp.planners.checking import checked, solve_checked
 
 
 def read_model_task(domain: PathLike | Model, problem: PathLike) -> tuple[Model | None, Task]:
@@ -32,5 +31,5 @@ def solve_in_model(planner: Planner, model: Model | None, task: Task, limits: Li
     result = solve_checked(planner, task, limits)
     if model is None or not result.solved:
         return result
-    cost = result.cost if result.schedule else validate_plan(task, model.unfold(result.plan)).cost
-    return replace(result, plan=model.expand(result.plan), cost=cost)
+    result = checked(replace(result, plan=model.unfold(result.plan)), task)
+    return replace(result, plan=model.expand(result.plan))

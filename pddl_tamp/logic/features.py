@@ -17,8 +17,9 @@ TIMED_LITERALS = "timed initial literals"
 CONSTRAINTS = "constraints and preferences"  # released under this name; preferences are refused on reading
 
 ADL = frozenset({DISJUNCTION, QUANTIFIERS, CONDITIONAL_EFFECTS, QUANTIFIED_EFFECTS})
+CLASSICAL = ADL | {DERIVED}  # what a model may have
 TIMED = frozenset({TEMPORAL, TIMED_LITERALS})
-EVERYTHING = ADL | TIMED | {DERIVED, NUMERIC, CONSTRAINTS}
+EVERYTHING = CLASSICAL | TIMED | {NUMERIC, CONSTRAINTS}
 
 Features = dict[str, str]  # each feature, and the label of the first part that has it
 

@@ -3,7 +3,7 @@
 Conditions are in negation normal form: `Not` holds only an atom, and there is no implication.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -249,3 +249,34 @@ def terms_of(formula: Condition | Effect) -> set[str]:
         return terms_of(formula.condition).union(*(atom.args for atom in changed))
     atoms = (*(atom for atom, _ in literals_of(formula)), *compared_in(formula))
     return {term for atom in atoms for term in atom.args}
+
+
+def substituted(condition: Condition, meaning: Callable[[Atom], Condition]) -> Condition:
+    """The condition with each atom replaced by its meaning, and with what that settles simplified away."""
+    match condition:
+        case Atom():
+            return meaning(condition)
+        case Not(atom):
+            return negated(meaning(atom))
+        case Compare():
+            return condition
+        case And(parts):
+            return conjunction(substituted(part, meaning) for part in parts)
+        case Or(parts):
+            return disjunction(substituted(part, meaning) for part in parts)
+        case Exists(variables, body) | Forall(variables, body):
+            inner = substituted(body, meaning)
+            vacuous = FALSE if isinstance(condition, Exists) else TRUE  # whether or not the types have objects
+            return vacuous if inner == vacuous else type(condition)(variables, inner)
+
+
+def renumbered(condition: Condition, stem: str, first: int = 0) -> Condition:
+    """Quantified variables named by `stem` and their depth. Conditions that differ only in those become equal."""
+    match condition:
+        case And(parts) | Or(parts):
+            return type(condition)(tuple(renumbered(part, stem, first) for part in parts))
+        case Exists(variables, body) | Forall(variables, body):
+            numbered = tuple(Parameter(f"{stem}{i}", type_) for i, (_, type_) in enumerate(variables, first))
+            body = bound(body, {old.name: new.name for old, new in zip(variables, numbered)})
+            return type(condition)(numbered, renumbered(body, stem, first + len(variables)))
+    return condition

@@ -43,6 +43,7 @@ Args = tuple[str, ...]
 ObjectsOf = Callable[[str], Sequence[str]]  # the objects of a type
 
 MAX_BINDINGS = 5_000_000  # tried in one state
+MAX_SUPPORT = 20  # derived atoms that `support` looks into
 MAX_NUMBER_BITS = 200_000
 
 RELATIONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq, ">=": operator.ge, ">": operator.gt}
@@ -177,6 +178,30 @@ class Situation:
                 return decisive
             result = None if answer is None else result
         return result
+
+    def support(
+        self, condition: Condition, binding: Binding = UNBOUND, seen: set[Atom] | None = None
+    ) -> list[Atom]:
+        """Basic atoms that a true condition rests on. A `forall`, and what is false, are passed over."""
+        seen = set() if seen is None else seen
+        ways: Iterable[tuple[Condition, Binding]] = ()
+        match condition:
+            case Atom(predicate) if predicate in self._rules:
+                if (atom := condition.bind(binding)) not in seen and len(seen) < MAX_SUPPORT:
+                    seen.add(atom)
+                    ways = (
+                        (Exists(variables[len(head) :], body), dict(zip(head, atom.args)))
+                        for head, variables, body in self._rules[predicate]
+                    )
+            case Atom(predicate) if predicate != EQUALS:
+                return [condition.bind(binding)]
+            case And(parts):
+                return [atom for part in parts for atom in self.support(part, binding, seen)]
+            case Or(parts):
+                ways = ((part, binding) for part in parts)
+            case Exists(variables, body):
+                ways = ((body, wider) for wider in self.candidates(variables, body, binding))
+        return next((self.support(part, wider, seen) for part, wider in ways if self.truth(part, wider)), [])
 
     def candidates(self, variables: Variables, body: Condition, binding: Binding = UNBOUND) -> Iterator[Binding]:
         """Bindings of the variables: at least all those under which `body` may hold."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.pddl.reader import parse_domain, read_domain
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.world.simulator import Simulator
@@ -18,7 +19,9 @@ def oracle_model(simulator: Simulator) -> Model:
         raise simulator.mistake("it needs oracle operators, a demonstrate method or traces")
     is_text = isinstance(oracle, str) and "(" in oracle and not oracle.endswith(".pddl")
     domain = (
-        parse_domain(Source(str(oracle), f"{simulator.name}'s oracle")) if is_text else read_domain(Path(oracle))
+        parse_domain(Source(str(oracle), f"{simulator.name}'s oracle"), CLASSICAL)
+        if is_text
+        else read_domain(Path(oracle), CLASSICAL)
     )
     actions = {}
     for operator in domain.operators:
@@ -42,7 +45,7 @@ def check_fit(model: Model, simulator: Simulator, source: str) -> None:
     complaint = f"{source} does not fit environment '{simulator.name}', which has no"
     for name in domain.types.keys() - signature.types.keys():
         raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
-    for name in sorted(domain.used_predicates):
+    for name in sorted(domain.used_predicates - domain.derived):
         if name not in signature.predicates or len(signature.predicates[name]) != len(domain.predicates[name]):
             raise InputError(f"{complaint} predicate '{name}' with {len(domain.predicates[name])} argument(s)")
     for name, call in model.actions.items():

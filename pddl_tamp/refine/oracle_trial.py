@@ -6,7 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from pddl_tamp.learning.applicability import applicable
+from pddl_tamp.learning.applicability import applicable, successor
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import Atom, Atoms, Step
 from pddl_tamp.logic.lifting import Lifter
@@ -57,7 +57,7 @@ class OracleTrial:
     def _try(self, step: Step, action: Step, state: State, atoms: Atoms) -> list[State]:
         schema = self.oracle.domain.by_name[step.name]
         operator, lifter = schema.bind(step.args), Lifter(dict(zip(schema.variables, step.args)), ())
-        expected, happened = operator.apply(atoms), ""
+        expected, happened = successor(step, atoms, state.objects, self.oracle.domain), ""
         for _ in range(SAMPLES if self.simulator.samplers[action.name] else 1):
             outcome = self.simulator.step(state, action, self.simulator.sample(state, action, self.rng))
             if not isinstance(outcome, State):
@@ -67,7 +67,9 @@ class OracleTrial:
             differing = [
                 atom for atom in sorted(after ^ expected) if atom.predicate in self.oracle.domain.used_predicates
             ]
-            if unmet := [atom for atom in differing if atom in operator.add + operator.delete]:
+            if unmet := [
+                atom for atom in differing if atom in {*operator.add, *operator.delete, *(expected ^ atoms)}
+            ]:
                 happened = f"after {action}, {unmet[0]} is {'true' if unmet[0] in after else 'false'}"
                 continue
             surplus = {

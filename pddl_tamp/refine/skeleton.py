@@ -1,7 +1,8 @@
 """A skeleton as primitive steps, each with the atoms expected after it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from pddl_tamp.learning.applicability import successor
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
 from pddl_tamp.logic.task import Problem
@@ -37,11 +38,16 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     steps = [(position, step) for position, whole in enumerate(skeleton) for step in model.unfold([whole])]
     operators = [model.domain.by_name[step.name].bind(step.args) for _, step in steps]
     needed_false = [operator.pre_not for operator in operators[1:]] + [problem.goal_not]
-    result, atoms = [], problem.init
+    result, atoms, unseen = [], problem.init, {EQUALS, *model.domain.derived}
     for (position, step), operator, next_false in zip(steps, operators, needed_false):
+        if operator.effects:
+            after = successor(step, atoms, {**model.domain.constants, **problem.objects}, model.domain)
+            operator = replace(operator, effects=()).extended(
+                add=sorted(after - atoms), delete=sorted(atoms - after)
+            )
         atoms = operator.apply(atoms)
         false = tuple(
-            atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate != EQUALS
+            atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate not in unseen
         )
         result.append(Stage(model.expand([step])[0], position, operator.add, false, atoms))
     return result

@@ -1,7 +1,7 @@
 """Candidate macros of any length: chains of steps that causal links hold together."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -10,6 +10,9 @@ import networkx as nx
 from pddl_tamp.learning.macros.composition import Calls, unify_arguments
 from pddl_tamp.logic.atoms import Atom, Atoms, Plan
 from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.features import domain_features
+from pddl_tamp.logic.situation import ObjectsOf, Situation
+from pddl_tamp.logic.task import Problem, Task
 
 EXTRA_PARAMETERS = 2  # how many more a chain may have than the widest operator of the domain
 
@@ -34,13 +37,16 @@ class Chains:
     tiles: set[Calls] = field(default_factory=set)  # the longest chains, laid over each plan without overlap
 
 
-def find_chains(runs: Iterable[tuple[Atoms, Plan]], domain: Domain) -> Chains:
-    """The lifted chains in the plans, each plan given with the state that it starts from."""
+def find_chains(runs: Iterable[tuple[Mapping[str, str], Atoms, Plan]], domain: Domain) -> Chains:
+    """The lifted chains in the plans, each plan given with its objects and the state that it starts from."""
     widest = max((len(op.parameters) for op in domain.operators), default=0) + EXTRA_PARAMETERS
     found = Chains()
-    for state, plan in runs:
+    for objects, state, plan in runs:
         covered: set[int] = set()
-        for _, group in groupby(_chains(state, plan, domain, widest), key=lambda chain: chain[0][0]):
+        for _, group in groupby(
+            _chains(state, plan, Task(domain, Problem("run", objects, state, ())).objects_of, domain, widest),
+            key=lambda chain: chain[0][0],
+        ):
             chains = list(group)
             found.counts.update(calls for _, calls in chains)
             if free := [chain for chain in chains if covered.isdisjoint(chain[0])]:
@@ -49,13 +55,17 @@ def find_chains(runs: Iterable[tuple[Atoms, Plan]], domain: Domain) -> Chains:
     return found
 
 
-def _chains(state: Atoms, plan: Plan, domain: Domain, widest: int) -> Iterator[tuple[list[int], Calls]]:
+def _chains(
+    state: Atoms, plan: Plan, objects_of: ObjectsOf, domain: Domain, widest: int
+) -> Iterator[tuple[list[int], Calls]]:
     """From every step, grow a chain by the earliest later step that one of its members enables.
 
     Steps in between, such as work on another object, are passed over if the chain can do without them.
     A chain ends where it would get too wide, or come round to a step that it has made already.
     """
     operators = [domain.by_name[step.name].bind(step.args) for step in plan]
+    if domain_features(domain):
+        operators = _as_they_ran(operators, state, objects_of, domain)
     links = causal_links(operators)
     state = state.intersection(atom for operator in operators for atom in operator.pre + operator.pre_not)
     for last in links:
@@ -69,3 +79,17 @@ def _chains(state: Atoms, plan: Plan, domain: Domain, widest: int) -> Iterator[t
             members = [*members, last]
             yield members, calls
             reached, enabled = operators[last].apply(reached), (enabled - {last}).union(links.successors(last))
+
+
+def _as_they_ran(
+    operators: Sequence[Operator], state: Atoms, objects_of: ObjectsOf, domain: Domain
+) -> list[Operator]:
+    """Each step as STRIPS: the effects that it had, and the basic atoms by which its conditions held."""
+    situation, plain = Situation(state, objects_of, axioms=domain.axioms), []
+    for operator in operators:
+        changes = situation.changes(operator.all_effects)
+        pre = tuple(dict.fromkeys(situation.support(operator.precondition)))
+        pre_not = tuple(atom for atom in operator.pre_not if atom.predicate not in domain.derived)
+        plain.append(Operator(operator.name, (), pre, pre_not, tuple(changes.add), tuple(changes.delete)))
+        situation.change(changes.add, changes.delete)
+    return plain

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import product
 
+from pddl_tamp.learning.macros.regression import Inexpressible, Regression
 from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter, Step, is_variable
 from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.formulas import FALSE, conjunction, exact, inexact, separated
 
 
 @dataclass(frozen=True, order=True)
@@ -29,21 +32,33 @@ def unify_arguments(steps: Sequence[Step], first: Sequence[str] = ()) -> tuple[t
 
 
 def compose(calls: Calls, domain: Domain) -> Operator | None:
-    """The macro, or None if the steps can never follow one another or PDDL cannot state their cost.
+    """The macro, or None if there is an obstacle."""
+    found = macro_or_obstacle(calls, domain)
+    return None if isinstance(found, str) else found
+
+
+def macro_or_obstacle(calls: Calls, domain: Domain) -> Operator | str:
+    """The macro, or why PDDL cannot state it.
 
     Where one object in two parameters would make the macro differ from its steps, an inequality rules it out.
     """
     parameters = _parameters(calls, domain)
     if parameters is None:
-        return None
+        return "PDDL cannot state its parameters' types"
     variables = [parameter.name for parameter in parameters]
     steps = [domain.by_name[call.name].bind(call.step(variables).args) for call in calls]
     costs = [step.cost for step in steps if step.cost]
     if len(costs) > 1 and any(isinstance(cost, Atom) for cost in costs):
-        return None
+        return "PDDL cannot state its cost"
     composer = _Composer({**domain.constants, **dict(parameters)}, domain)
-    if not all(composer.append(step) for step in steps):
-        return None
+    beyond = Regression(domain, dict(parameters))
+    for step in steps:
+        try:
+            step = beyond.taken_from(step, {atom: true for atom, (true, _) in composer.written.items()})
+        except Inexpressible as obstacle:
+            return str(obstacle)
+        if FALSE in beyond.conditions or not composer.append(step):
+            return "its steps cannot follow one another"
     needed, written = composer.needed, composer.written
     delete = tuple(atom for atom, (true, _) in written.items() if not true)
     add = tuple(  # an atom that held and is restored needs no mention, unless a delete could be the same atom
@@ -52,8 +67,14 @@ def compose(calls: Calls, domain: Domain) -> Operator | None:
         if true and not (needed.get(atom) and not any(composer.may_coincide(atom, other) for other in delete))
     )
     pre, pre_not = (tuple(atom for atom, true in needed.items() if true == wanted) for wanted in (True, False))
-    cost = costs[0] if len(costs) == 1 else round(sum(c for c in costs if not isinstance(c, Atom)), 9)
-    return Operator("macro", parameters, pre, pre_not, add, delete, cost)
+    cost = (
+        costs[0]
+        if len(costs) == 1
+        else inexact(sum((exact(c) for c in costs if not isinstance(c, Atom)), Fraction()))
+    )
+    true, false, conditions = separated(conjunction(beyond.conditions))
+    macro = Operator("macro", parameters, pre, pre_not, add, delete, cost, conditions, tuple(beyond.effects))
+    return macro.extended(pre=true, pre_not=false) if true or false else macro
 
 
 def _parameters(calls: Calls, domain: Domain) -> tuple[Parameter, ...] | None:

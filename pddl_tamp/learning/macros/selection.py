@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pddl_tamp.learning.macros.chains import Chains
-from pddl_tamp.learning.macros.composition import Calls, compose
+from pddl_tamp.learning.macros.composition import Calls, macro_or_obstacle
 from pddl_tamp.learning.macros.effort import Bench
 from pddl_tamp.learning.model import Decision, Evidence, Model
 from pddl_tamp.logic.domain import Operator
@@ -52,9 +52,9 @@ class _Selection:
         for calls in dict.fromkeys(tiles + by_steps_saved):
             if len(self.candidates) == MAX_CANDIDATES:
                 break
-            if (operator := compose(calls, model.domain)) is None:
-                self.reasons[calls] = "PDDL cannot state its cost or its parameters' types"
-            elif not operator.add:
+            if isinstance(operator := macro_or_obstacle(calls, model.domain), str):
+                self.reasons[calls] = operator
+            elif not any(effect.add for effect in operator.all_effects):
                 self.reasons[calls] = "it achieves nothing"
             else:
                 self.candidates[calls] = operator
