@@ -8,7 +8,7 @@ from pddl_tamp.learning.storage import model_or_domain
 from pddl_tamp.logic.atoms import Plan, Step
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.plans import as_plan
-from pddl_tamp.pddl.simplify import original_step
+from pddl_tamp.pddl.to_strips import steps_in
 from pddl_tamp.pddl.validation import misuse
 
 
@@ -16,10 +16,10 @@ def expand(model: PathLike | Model, plan: PathLike | Sequence[Step]) -> Plan:
     """A plan over a model's operators and macros, as primitive actions."""
     model = model_or_domain(model)
     read = as_plan(plan, model.domain.actions)
-    steps = [original_step(step, model.domain) for step in read.steps]
+    steps = steps_in(model.domain, read.steps)
     for number, step in enumerate(steps):
-        if mistake := misuse(step, model.domain):
+        if step and (mistake := misuse(step, model.domain)):
             raise InputError(
                 f"{plan}:{read.lines[number]}: {mistake}" if read.lines else f"step {number + 1}: {mistake}"
             )
-    return model.expand(steps)
+    return model.expand(filter(None, steps))

@@ -1,7 +1,6 @@
 """`export`"""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from pddl_tamp.files.reading import PathLike
@@ -10,9 +9,12 @@ from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import model_domain_text, model_inputs, model_or_domain
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.logic.outcome import Stopped
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.reader import read_problem
 from pddl_tamp.pddl.simplify import plainest
+from pddl_tamp.pddl.to_strips import without_adl
 from pddl_tamp.pddl.writer import domain_text, problem_text
 
 
@@ -30,17 +32,16 @@ def export(
         stems.append(fresh_name(Path(path).stem, stems))
     names = [f"{stem}.pddl" for stem in stems]
     folder = OutputFolder(out, names, force=force, inputs=[*problems, *model_inputs(model)])
-    model = model_or_domain(model)
-    domain, read = model.domain, [model.task(read_problem(path, model.domain)).problem for path in problems]
+    source, model = "the model" if isinstance(model, Model) else model, model_or_domain(model)
+    domain, read = (
+        model.domain,
+        [model.task(read_problem(path, model.domain, CLASSICAL)).problem for path in problems],
+    )
     if strips:
         try:
-            domain, read = plainest(domain, read)
+            domain, read = plainest(*without_adl(domain, read))
         except Stopped as stop:
-            raise InputError(f"cannot be written as plain STRIPS: {stop.message}") from None
-    everything = (
-        replace(read[0], goal_not=sum((p.goal_not for p in read), ()), goal=sum((p.goal for p in read), ()))
-        if read
-        else None
-    )
+            raise InputError(f"{source}: cannot be written as plain STRIPS: {stop.message}") from None
+    everything = Problem("all", {}, frozenset(), (), conditions=tuple(p.goal_condition for p in read))
     text = domain_text(domain, everything) if strips else model_domain_text(model, everything)
     return folder.write(dict(zip(names, [text, *(problem_text(problem, domain) for problem in read)])))

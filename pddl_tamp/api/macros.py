@@ -7,8 +7,8 @@ from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.logic.outcome import Limits
-from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.reader import read_domain, read_problem
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.checking import solve_checked
@@ -36,13 +36,13 @@ def add_macros(
 
     inputs = [domain, *listed_files(problems)]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
-    limits, model = Limits(timeout), Model.of(read_domain(domain))
-    training, plans = {path: read_problem(path, model.domain) for path in listed_files(problems)}, []
+    limits, model = Limits(timeout), Model.of(read_domain(domain, CLASSICAL))
+    training, plans = {path: read_problem(path, model.domain, CLASSICAL) for path in listed_files(problems)}, []
     with opened(planner) as chosen:
         for path, problem in training.items():
-            result = solve_checked(chosen, Task(model.domain, problem), limits)
+            result = solve_checked(chosen, model.task(problem), limits)
             if result.solved:
-                plans.append((problem.init, result.plan))
+                plans.append((problem.objects, problem.init, result.plan))
             else:
                 log.warning("%s: left out, as it was not solved (%s)", path, result.message)
     if not plans:

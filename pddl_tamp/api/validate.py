@@ -7,7 +7,7 @@ from pddl_tamp.learning.action_plans import validate_actions
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.tasks import read_model_task
 from pddl_tamp.logic.atoms import Step
-from pddl_tamp.pddl.plans import as_plan
+from pddl_tamp.pddl.plans import as_plan, in_sequence
 from pddl_tamp.pddl.validation import misuse, validate_plan
 from pddl_tamp.pddl.verdict import Validation
 
@@ -19,8 +19,10 @@ def validate(domain: PathLike | Model, problem: PathLike, plan: PathLike | Seque
         plan,
         {*task.domain.actions, *(call.name for call in model.actions.values())} if model else task.domain.actions,
     )
-    if model and not task.rich and any(misuse(step, task.domain) for step in read.steps):
+    if model and any(misuse(step, task.domain) for step in read.steps):
         actions = {(call.name, len(call.indices)) for call in model.actions.values()}
         if all((step.name, len(step.args)) in actions for step in read.steps):
-            return validate_actions(model, task, read.steps)
+            return validate_actions(model, task, read.steps, read.schedule)
+        if not any(misuse(step, model.domain) for step in read.steps) and in_sequence(read.schedule):
+            return validate_plan(task, model.unfold(read.steps))  # this problem sees the states within macros
     return validate_plan(task, read.steps, read.schedule)

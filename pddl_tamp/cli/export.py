@@ -15,7 +15,7 @@ def command(
     model: options.ModelFolder,
     out: options.Out,
     problems: Annotated[list[Path] | None, typer.Argument(metavar="PROBLEM...", help="PDDL problems.")] = None,
-    strips: Annotated[bool, typer.Option("--strips", help="Compile away equality, negation and costs.")] = False,
+    strips: Annotated[bool, typer.Option("--strips", help="Compile down to plain typed STRIPS.")] = False,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:

@@ -8,18 +8,24 @@ from dataclasses import replace
 
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Plan, Step, fresh_name
+from pddl_tamp.logic.features import CLASSICAL, features_of
 from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.plans import Schedule, in_sequence
 from pddl_tamp.pddl.prefixes import with_constants
 from pddl_tamp.pddl.validation import validate_plan
-from pddl_tamp.pddl.verdict import Validation
+from pddl_tamp.pddl.verdict import Validation, unchecked
 from pddl_tamp.planners.registry import get_planner
 
 _LIMITS = Limits(seconds=60)
 
 
-def validate_actions(model: Model, task: Task, plan: Plan) -> Validation:
+def validate_actions(model: Model, task: Task, plan: Plan, schedule: Schedule = ()) -> Validation:
     """Valid if some choice among the actions' operators is."""
+    for feature in sorted(features_of(task).keys() - CLASSICAL):
+        return unchecked(f"with {feature}, give it in the model's operators rather than in actions").verdict
+    if not in_sequence(schedule):
+        return unchecked("a plan in actions must list its steps one after another, in order of time").verdict
     aimless = Task(task.domain, replace(task.problem, goal=(), goal_not=(), conditions=()))
     try:
         for wanted in (task, aimless):
@@ -27,9 +33,7 @@ def validate_actions(model: Model, task: Task, plan: Plan) -> Validation:
                 return validate_plan(task, choice)
         number = bisect_left(range(len(plan)), True, key=lambda n: _choice(model, aimless, plan[:n]) is None)
     except Stopped as stop:
-        return Validation(
-            None, f"the plan was not validated: its actions allow too many outcomes ({stop.message})"
-        )
+        return unchecked(f"its actions allow too many outcomes ({stop.message})").verdict
     return Validation(False, f"step {number}, {plan[number - 1]}: none of the action's operators applies", number)
 
 

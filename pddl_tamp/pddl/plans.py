@@ -108,3 +108,8 @@ def as_plan(plan: PathLike | Sequence[Step], actions: Container[str] = ()) -> Pl
     if isinstance(plan, str | os.PathLike):
         return read_plan(plan, actions)
     return PlanFile(tuple(Step(name, tuple(args)) for name, args in plan), (), ())
+
+
+def in_sequence(schedule: Schedule) -> bool:
+    """Whether the steps start one after another, in the order in which they are listed."""
+    return all(first < second for (first, _), (second, _) in pairwise(schedule))

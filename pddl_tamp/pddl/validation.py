@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from itertools import pairwise
 
 from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Step
 from pddl_tamp.logic.domain import Domain
@@ -12,7 +11,7 @@ from pddl_tamp.logic.features import features_of
 from pddl_tamp.logic.formulas import Number, exact, inexact
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.plans import Schedule
+from pddl_tamp.pddl.plans import Schedule, in_sequence
 from pddl_tamp.pddl.timeline import Timeline
 from pddl_tamp.pddl.verdict import Rejected, Validation, step_fails, unchecked
 
@@ -20,7 +19,7 @@ from pddl_tamp.pddl.verdict import Rejected, Validation, step_fails, unchecked
 def validate_plan(task: Task, plan: Sequence[Step], schedule: Schedule = ()) -> Validation:
     """With a schedule, steps happen at their times, whatever their order in `plan`."""
     try:
-        if features_of(task) or any(a >= b for (a, _), (b, _) in pairwise(schedule)):
+        if features_of(task) or not in_sequence(schedule):
             for number, step in enumerate(plan, 1):
                 _check_use(number, step, task)
             return Validation(True, cost=inexact(Timeline(task, plan, schedule).run()))
