@@ -51,5 +51,37 @@ def reading(arguments: Namespace) -> None:
     table("Reading a problem", ("Atoms", "Time (ms)", "Per atom (µs)", "Unified Planning's ÷ ours"), rows)
 
 
+def _rich_texts(size: int) -> tuple[str, str]:
+    """A task with everything that we accept, in which all parts grow with `size`."""
+    actions = "\n".join(
+        f"""(:derived (near{i} ?a) (exists (?b) (and (at ?b) (road ?a ?b))))
+        (:action go{i} :parameters (?a) :precondition (or (near{i} ?a) (> (fuel ?a) 1))
+         :effect (forall (?b) (when (at ?b) (and (not (at ?b)) (decrease (fuel ?a) 0.5)))))
+        (:durative-action stay{i} :parameters (?a) :duration (= ?duration (fuel ?a))
+         :condition (over all (at ?a)) :effect (at end (road ?a ?a)))"""
+        for i in range(size // 10)
+    )
+    objects = " ".join(f"p{i}" for i in range(size))
+    init = "\n".join(f"(road p{i} p0) (= (fuel p{i}) {i}.5) (at {i} (at p{i}))" for i in range(size))
+    goal = "\n".join(f"(imply (at p{i}) (< (fuel p{i}) 3))" for i in range(size))
+    constraints = "\n".join(f"(sometime (at p{i}))" for i in range(size))
+    return (
+        f"(define (domain d) (:predicates (at ?a) (road ?a ?b)) (:functions (fuel ?a)) {actions})",
+        f"(define (problem p) (:objects {objects}) (:init {init}) (:goal (and {goal})) (:constraints {constraints}))",
+    )
+
+
+def growth(arguments: Namespace) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        calls, sizes = {}, {}
+        for size in (100, 1_000, 10_000):
+            files = Path(folder, f"d{size}.pddl"), Path(folder, f"p{size}.pddl")
+            sizes[f"{size:,}"] = sum(path.write_text(text) for path, text in zip(files, _rich_texts(size))) / 1e3
+            calls[f"{size:,}"] = partial(pddl_tamp.read_task, *files)
+        times = side_by_side(calls, 3)
+    rows = [(name, sizes[name], 1e3 * seconds, 1e3 * seconds / sizes[name]) for name, seconds in times.items()]
+    table("Reading a task with every feature", ("Objects", "Text (kB)", "Time (ms)", "Per kB (ms)"), rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, overhead, reading)
+    main(__doc__, overhead, reading, growth)
