@@ -4,35 +4,40 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from pddl_tamp.logic.atoms import OBJECT, TOTAL_COST, Atom, Parameter, Plan, Step, fresh_name
+from pddl_tamp.logic.atoms import OBJECT, TOTAL_COST, Atom, Parameter, Plan, Step, alternatives, fresh_name
 from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.formulas import Condition, Effect, Exists, Forall, Variables, bound
 from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope
 
 _KEYWORDS = (
     "all always and assign decrease define domain either end event exists forall imply increase maximize "
     "minimize not number object or over preference problem process scale-down scale-up sometime start "
-    "total-cost total-time undefined when within abs sin cos tan asin acos atan atan2 log oneof unknown"
+    "total-cost total-time undefined when within abs sin cos tan asin acos atan atan2 log oneof unknown "
+    "at-most-once sometime-after sometime-before always-within hold-during hold-after is-violated duration "
+    "exp sqrt min max float int integer boolean true false nil constraint forall-time vars"
 )
 
 
-class Renaming:
-    """A name stays unless it is a keyword, has unusual characters, or already names another kind of thing."""
+class Renaming(Rewrite):
+    """A name stays unless it is a keyword, has unusual characters, or already names another kind of thing.
+
+    Variables are numbered, so that none hides another.
+    """
 
     def __init__(self, task: Task) -> None:
         domain = task.domain
         self._taken = set(_KEYWORDS.split())
         self._objects = self._claim(task.objects)
-        self._operators = self._claim(domain.by_name)
+        self._actions = self._claim(domain.actions)
         self._predicates = self._claim(domain.predicates)
         self._functions = self._claim(name for name in domain.functions if name != TOTAL_COST)
-        self._types = {OBJECT: OBJECT, **self._claim(domain.types)}
-        self.task = Task(self._domain(domain), self._problem(task.problem))
+        self._types = {OBJECT: OBJECT, **self._claim(name for name in domain.types if name != OBJECT)}
+        self.task = self.applied(task)
 
     def original(self, plan: Plan) -> Plan:
-        operators, objects = ({new: old for old, new in m.items()} for m in (self._operators, self._objects))
-        return tuple(
-            Step(operators.get(name, name), tuple(objects.get(a, a) for a in args)) for name, args in plan
-        )
+        actions, objects = ({new: old for old, new in m.items()} for m in (self._actions, self._objects))
+        return tuple(Step(actions.get(name, name), tuple(objects.get(a, a) for a in args)) for name, args in plan)
 
     def _claim(self, names: Iterable[str]) -> dict[str, str]:
         claimed = {}
@@ -41,45 +46,70 @@ class Renaming:
             self._taken.add(claimed[name])
         return claimed
 
-    def _parameters(self, parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
-        return tuple(Parameter(f"?v{i}", self._types[p.type]) for i, p in enumerate(parameters))
+    def _type(self, type_: str) -> str:
+        names = [self._types[name] for name in alternatives(type_)]
+        return names[0] if len(names) == 1 else f"(either {' '.join(names)})"
 
     def _typed(self, objects: Mapping[str, str]) -> dict[str, str]:
-        return {self._objects[name]: self._types[type_] for name, type_ in objects.items()}
+        return {self._objects[name]: self._type(type_) for name, type_ in objects.items()}
 
-    def _atoms(self, atoms: Iterable[Atom], names: Mapping[str, str] | None = None) -> tuple[Atom, ...]:
-        names = self._predicates if names is None else names
-        return tuple(Atom(names.get(p, p), tuple([self._objects.get(a, a) for a in args])) for p, args in atoms)
+    def _signature(self, parameters: Variables) -> Variables:
+        return tuple(Parameter(f"?v{i}", self._type(p.type)) for i, p in enumerate(parameters))
 
-    def _operator(self, operator: Operator) -> Operator:
-        parameters = self._parameters(operator.parameters)
-        op = operator.bind([p.name for p in parameters])
-        pre, pre_not, add, delete = map(self._atoms, (op.pre, op.pre_not, op.add, op.delete))
-        cost = self._atoms([op.cost], self._functions)[0] if isinstance(op.cost, Atom) else op.cost
-        return Operator(self._operators[op.name], parameters, pre, pre_not, add, delete, cost)
+    def _terms(self, terms: Iterable[str], scope: Scope) -> tuple[str, ...]:
+        return tuple([f"?v{list(scope).index(t)}" if t in scope else self._objects[t] for t in terms])
 
-    def _domain(self, domain: Domain) -> Domain:
-        return Domain(
-            fresh_name("d", self._taken),
-            {self._types[t]: tuple(self._types[p] for p in parents) for t, parents in domain.types.items()},
-            self._typed(domain.constants),
-            {self._predicates[name]: self._parameters(ps) for name, ps in domain.predicates.items()},
-            tuple(map(self._operator, domain.operators)),
-            {self._functions.get(name, name): self._parameters(ps) for name, ps in domain.functions.items()},
-        )
+    def atom(self, atom: Atom, scope: Scope) -> Atom:
+        return Atom(self._predicates.get(atom.predicate, atom.predicate), self._terms(atom.args, scope))
 
-    def _problem(self, problem: Problem) -> Problem:
+    def function(self, function: Atom, scope: Scope) -> Atom:
+        return Atom(self._functions.get(function.predicate, function.predicate), self._terms(function.args, scope))
+
+    def variables(self, variables: Variables, scope: Scope) -> Variables:
+        names = self._terms((name for name, _ in variables), scope)
+        return tuple(Parameter(name, self._type(p.type)) for name, p in zip(names, variables))
+
+    def condition(self, condition: Condition, scope: Scope) -> Condition:
+        if isinstance(condition, Exists | Forall):
+            variables, names = _apart(condition.variables, scope)
+            condition = type(condition)(variables, bound(condition.body, names))
+        return super().condition(condition, scope)
+
+    def effect(self, effect: Effect, scope: Scope) -> Effect:
+        variables, names = _apart(effect.variables, scope)
+        if names:
+            effect = replace(replace(effect, variables=()).bind(names), variables=variables)
+        return super().effect(effect, scope)
+
+    def operator(self, operator: Operator) -> Operator:
+        return replace(super().operator(operator), name=self._actions[operator.name])
+
+    def domain(self, domain: Domain) -> Domain:
         return replace(
-            problem,
-            name=fresh_name("p", self._taken),
-            objects=self._typed(problem.objects),
-            init=frozenset(self._atoms(problem.init)),
-            goal=self._atoms(problem.goal),
-            goal_not=self._atoms(problem.goal_not),
-            values=dict(zip(self._atoms(problem.values, self._functions), problem.values.values())),
+            super().domain(domain),
+            name=fresh_name(_plain(domain.name), self._taken),
+            types={self._types[t]: tuple(map(self._type, parents)) for t, parents in domain.types.items()},
+            constants=self._typed(domain.constants),
+            predicates={self._predicates[name]: self._signature(ps) for name, ps in domain.predicates.items()},
+            functions={self._functions.get(n, n): self._signature(ps) for n, ps in domain.functions.items()},
         )
+
+    def problem(self, problem: Problem) -> Problem:
+        return replace(
+            super().problem(problem),
+            name=fresh_name(_plain(problem.name), self._taken),
+            objects=self._typed(problem.objects),
+            init=frozenset(self.atom(atom, {}) for atom in problem.init),
+            values={self.function(function, {}): value for function, value in problem.values.items()},
+        )
+
+
+def _apart(variables: Variables, scope: Scope) -> tuple[Variables, dict[str, str]]:
+    """The variables with new names for those that `scope` has already, and those names."""
+    names = {name: f"{name} {len(scope)}" for name, _ in variables if name in scope}  # no file can spell these
+    return tuple(Parameter(names.get(name, name), type_) for name, type_ in variables), names
 
 
 def _plain(name: str) -> str:
     plain = re.sub(r"[^a-z0-9_-]", "_", name[:60])  # LPG keeps names in short buffers
-    return plain if plain[0].isalpha() else "n" + plain
+    return plain if plain[:1].isalpha() else "n" + plain

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 from math import prod
 
 from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Parameter, Step, fresh_name
 from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.features import NUMERIC, features_of
+from pddl_tamp.logic.formulas import Condition, Not, Variables, conjunction
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope
 
 MAX_ADDED_ATOMS = 2_000_000
 MAX_CASES = 256
@@ -25,41 +28,55 @@ def plainest(domain: Domain, problems: Sequence[Problem]) -> Tasks:
 def original_step(step: Step, domain: Domain) -> Step:
     """The step of `domain` that a step of its compilation stands for."""
     name = re.sub(r"__\d+(-\d+)?$", "", step.name)
-    return step if step.name in domain.by_name or name not in domain.by_name else Step(name, step.args)
+    return step if step.name in domain.actions or name not in domain.by_name else Step(name, step.args)
 
 
 def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """No `either`, and one parent a type. Where widening is not enough, types become predicates."""
-    used = sorted({p.type for op in domain.operators for p in op.parameters} - {OBJECT})
-    flatten = any(t.startswith("(") for t in used) or any(len(parents) > 1 for parents in domain.types.values())
+    untyping = _Untyping(domain)
+    untyped, goals = untyping.domain(domain), [untyping.problem(problem) for problem in problems]
+    tests = untyping.tests
+    unions = any(t.startswith("(") for t in (*tests, *domain.constants.values(), *_object_types(problems)))
+    flatten = unions or any(len(parents) > 1 for parents in domain.types.values())
 
     def widened(parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
         return tuple(Parameter(name, OBJECT if flatten else domain.common_type([t])) for name, t in parameters)
 
     predicates = {name: widened(parameters) for name, parameters in domain.predicates.items()}
-    simple = replace(domain, predicates=predicates, functions={n: widened(p) for n, p in domain.functions.items()})
+    functions = {name: widened(parameters) for name, parameters in domain.functions.items()}
     if not flatten:
-        return simple, list(problems)
-    tests = {}
-    for type_ in used:
-        tests[type_] = fresh_name("is-" + "-".join(type_.strip("()").split()), predicates)
-        predicates[tests[type_]] = (Parameter("?x"),)
-    operators = tuple(
-        replace(op, parameters=widened(op.parameters)).extended(
-            pre=[Atom(tests[t], (name,)) for name, t in op.parameters if t in tests]
-        )
-        for op in domain.operators
-    )
-    simple = replace(simple, types={}, constants=dict.fromkeys(domain.constants, OBJECT), operators=operators)
-    return simple, [
+        return replace(domain, predicates=predicates, functions=functions), list(problems)
+    predicates |= dict.fromkeys(tests.values(), (Parameter("?x"),))
+    constants = dict.fromkeys(domain.constants, OBJECT)
+    return replace(untyped, types={}, constants=constants, predicates=predicates, functions=functions), [
         replace(
             problem,
             objects=dict.fromkeys(problem.objects, OBJECT),
             init=problem.init
             | {Atom(p, (o,)) for t, p in tests.items() for o in Task(domain, problem).objects_of(t)},
         )
-        for problem in problems
+        for problem in goals
     ]
+
+
+def _object_types(problems: Sequence[Problem]) -> set[str]:
+    return {type_ for problem in problems for type_ in problem.objects.values()}
+
+
+class _Untyping(Rewrite):
+    def __init__(self, domain: Domain) -> None:
+        self.tests: dict[str, str] = {}  # the predicate for each type that a variable has
+        self._taken = set(domain.predicates)
+
+    def variables(self, variables: Variables, scope: Scope) -> Variables:
+        return tuple(Parameter(name) for name, _ in variables)
+
+    def guard(self, variables: Variables) -> Condition:
+        for _, type_ in variables:
+            if type_ != OBJECT and type_ not in self.tests:
+                self.tests[type_] = fresh_name("is-" + "-".join(type_.strip("()").split()), self._taken)
+                self._taken.add(self.tests[type_])
+        return conjunction(Atom(self.tests[type_], (name,)) for name, type_ in variables if type_ != OBJECT)
 
 
 def without_costs(domain: Domain, problems: Sequence[Problem]) -> Tasks:
@@ -73,28 +90,34 @@ def without_costs(domain: Domain, problems: Sequence[Problem]) -> Tasks:
         replace(op, cost=0).extended(pre=_renamed([op.cost] if isinstance(op.cost, Atom) else [], priced))
         for op in domain.operators
     )
-    return replace(domain, predicates=predicates, operators=operators, functions={}), [
-        replace(p, init=p.init.union(_renamed(p.values, priced)), values={}, minimize_cost=False) for p in problems
-    ]
+    free = replace(domain, predicates=predicates, operators=operators)
+    compiled = [replace(p, init=p.init.union(_renamed(p.values, priced)), minimize_cost=False) for p in problems]
+    if any(NUMERIC in features_of(Task(domain, problem)) for problem in problems):
+        return free, compiled
+    return replace(free, functions={}), [replace(problem, values={}) for problem in compiled]
 
 
 def without_negation(domain: Domain, problems: Sequence[Problem], only: Collection[str] | None = None) -> Tasks:
-    """Each negated predicate `p`, or `only` those, gets an opposite, `not-p`, that operators keep up to date."""
+    """Each negated predicate `p`, or `only` those, gets an opposite, `not-p`, that operators keep up to date.
+
+    A predicate stays as it is if anything but an operator's plain effects can change it.
+    """
+    effects = [e for op in domain.operators for e in op.effects] + [t.effect for p in problems for t in p.timed]
+    effects += [e for part in replace(domain, operators=()).parts for e in part.effects]
+    kept = domain.derived.union([EQUALS], (atom.predicate for e in effects for atom in e.add + e.delete))
     negated = [atom for op in domain.operators for atom in op.pre_not] + [a for p in problems for a in p.goal_not]
     predicates, opposite = dict(domain.predicates), {}
-    for name in sorted({atom.predicate for atom in negated if only is None or atom.predicate in only} - {EQUALS}):
+    for name in sorted({atom.predicate for atom in negated if only is None or atom.predicate in only} - kept):
         opposite[name] = fresh_name(f"not-{name}", predicates)
         arities = range(len(domain.predicates[name]))
         predicates[opposite[name]] = tuple(_covering(domain, name, i) for i in arities)
     operators: dict[str, Operator] = {}
     for operator in domain.operators:
-        for number, case in enumerate(_cases(operator, opposite, domain), 1):
-            if number > MAX_CASES:
-                raise Stopped(
-                    Status.UNSUPPORTED, f"removing negation splits '{operator.name}' into too many cases"
-                )
-            name = case.name if number == 1 else fresh_name(f"{case.name}__{number}", domain.by_name)
-            operators[name] = replace(case, name=name, pre_not=_except(case.pre_not, opposite)).extended(
+        split = list(islice(cases(operator, opposite, domain), MAX_CASES + 1))
+        if len(split) > MAX_CASES:
+            raise Stopped(Status.UNSUPPORTED, f"removing negation splits '{operator.name}' into too many cases")
+        for name, case in numbered(split, domain).items():
+            operators[name] = replace(case, pre_not=_except(case.pre_not, opposite)).extended(
                 pre=_renamed(case.pre_not, opposite),
                 add=_renamed(case.delete, opposite),
                 delete=_renamed(case.add, opposite),
@@ -119,38 +142,48 @@ def without_negation(domain: Domain, problems: Sequence[Problem], only: Collecti
 
 def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """Equality and inequality become the static predicates `same` and `distinct`."""
-    same, distinct = ({EQUALS: fresh_name(name, domain.predicates)} for name in ("same", "distinct"))
-
-    def positive(true: tuple[Atom, ...], false: tuple[Atom, ...]) -> tuple[Atom, ...]:
-        return _except(true, same) + _renamed(true, same) + _renamed(false, distinct)
-
-    operators = tuple(
-        replace(o, pre=positive(o.pre, o.pre_not), pre_not=_except(o.pre_not, same)) for o in domain.operators
-    )
-    problems = [
-        replace(p, goal=positive(p.goal, p.goal_not), goal_not=_except(p.goal_not, same)) for p in problems
-    ]
-    used = {a.predicate for op in operators for a in op.pre}.union(*(p.goal_predicates for p in problems))
-    names = [name for name in (same[EQUALS], distinct[EQUALS]) if name in used]
+    rewrite = _Distinguishing(*(fresh_name(name, domain.predicates) for name in ("same", "distinct")))
+    domain, problems = rewrite.domain(domain), [rewrite.problem(problem) for problem in problems]
+    used = domain.used_predicates.union(*(problem.goal_predicates for problem in problems))
+    names = [name for name in (rewrite.same, rewrite.distinct) if name in used]
     predicates = {**domain.predicates, **dict.fromkeys(names, (Parameter("?a"), Parameter("?b")))}
     compiled = []
     for problem in problems:
         objects = list(Task(domain, problem).objects)
-        atoms = [Atom(same[EQUALS], (obj, obj)) for obj in objects if same[EQUALS] in names]
-        if distinct[EQUALS] in names:
-            atoms += [Atom(distinct[EQUALS], (a, b)) for a, b in _tuples([objects] * 2, "distinct") if a != b]
+        atoms = [Atom(rewrite.same, (obj, obj)) for obj in objects if rewrite.same in names]
+        if rewrite.distinct in names:
+            atoms += [Atom(rewrite.distinct, (a, b)) for a, b in _tuples([objects] * 2, "distinct") if a != b]
         compiled.append(replace(problem, init=problem.init.union(atoms)))
-    return replace(domain, predicates=predicates, operators=operators), compiled
+    return replace(domain, predicates=predicates), compiled
 
 
-def _cases(operator: Operator, opposite: dict[str, str], domain: Domain) -> Iterator[Operator]:
-    """Split an operator until none of its deletes can be one of its adds.
+class _Distinguishing(Rewrite):
+    def __init__(self, same: str, distinct: str) -> None:
+        self.same, self.distinct = same, distinct
+
+    def condition(self, condition: Condition, scope: Scope) -> Condition:
+        if isinstance(condition, Not) and condition.atom.predicate == EQUALS:
+            return Atom(self.distinct, condition.atom.args)
+        return super().condition(condition, scope)
+
+    def atom(self, atom: Atom, scope: Scope) -> Atom:
+        return Atom(self.same, atom.args) if atom.predicate == EQUALS else atom
+
+
+def numbered(split: Sequence[Operator], domain: Domain) -> dict[str, Operator]:
+    """The cases of one operator, under names that `original_step` undoes."""
+    names = [fresh_name(f"{op.name}__{n}", domain.actions) if n > 1 else op.name for n, op in enumerate(split, 1)]
+    return {name: replace(operator, name=name) for name, operator in zip(names, split)}
+
+
+def cases(operator: Operator, predicates: Collection[str], domain: Domain) -> Iterator[Operator]:
+    """Split an operator until none of its plain deletes of these predicates can be one of its plain adds.
 
     If it were, the atom would stay true, as PDDL has it, but its opposite would become true as well.
     """
     types = {**domain.constants, **dict(operator.parameters)}
     for deleted, added in product(operator.delete, operator.add):
-        if deleted.predicate != added.predicate or deleted.predicate not in opposite:
+        if deleted.predicate != added.predicate or deleted.predicate not in predicates:
             continue
         pairs = [Atom(EQUALS, (a, b)) for a, b in zip(deleted.args, added.args) if a != b]
         apart = any(
@@ -161,9 +194,9 @@ def _cases(operator: Operator, opposite: dict[str, str], domain: Domain) -> Iter
         )
         if not apart and not (deleted in operator.pre and added in operator.pre_not):
             for pair in pairs:
-                yield from _cases(operator.extended(pre_not=[pair]), opposite, domain)
+                yield from cases(operator.extended(pre_not=[pair]), predicates, domain)
             kept = tuple(atom for atom in operator.delete if atom != deleted)
-            yield from _cases(replace(operator, delete=kept).extended(pre=pairs), opposite, domain)
+            yield from cases(replace(operator, delete=kept).extended(pre=pairs), predicates, domain)
             return
     yield operator
 

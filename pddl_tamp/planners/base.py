@@ -1,6 +1,7 @@
 """The Planner interface."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Self
 
@@ -8,6 +9,25 @@ from pddl_tamp.logic.atoms import Plan
 from pddl_tamp.logic.outcome import Limits, Result
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.prefixes import Avoiding
+from pddl_tamp.pddl.writer import with_text
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, after an anytime search had found a plan. `result` has the best one."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def finished(solve: Callable[[], Result], finish: Callable[[Result], Result]) -> Result:
+    """`finish(solve())`, where a result that comes with an interruption is finished as well."""
+    try:
+        result = solve()
+    except Interrupted as interrupted:
+        interrupted.result = finish(interrupted.result)
+        raise
+    return finish(result)
 
 
 class Planner(ABC):
@@ -52,10 +72,33 @@ class Skeletons:
 
     def next(self, limits: Limits) -> Result:
         if not self.rejected:
-            return self.planner.solve(self.task, limits)
+            return self._solve(self.task, limits)
         avoiding = Avoiding(self.task, self.rejected)
-        result = self._solve_compiled(avoiding.task, limits)
+        result = self._solve(avoiding.task, limits)
         return replace(result, plan=avoiding.original(result.plan))
 
-    def _solve_compiled(self, task: Task, limits: Limits) -> Result:
-        return self.planner.solve(task, limits)
+    def _solve(self, task: Task, limits: Limits) -> Result:
+        return self.planner.solve(with_text(task), limits)
+
+
+class OutsidePlanner(Planner):
+    """Someone else's planner, which may go on to improve its first plan."""
+
+    @abstractmethod
+    def search(self, task: Task, limits: Limits, *, first: bool) -> Result:
+        """With `first`, an anytime search ends at its first plan."""
+
+    def solve(self, task: Task, limits: Limits) -> Result:
+        return self.search(task, limits, first=False)
+
+    def skeletons(self, task: Task) -> Skeletons:
+        return FirstPlans(self, task)
+
+
+class FirstPlans(Skeletons):
+    """Time spent on improving a skeleton would be missing for its refinement."""
+
+    planner: OutsidePlanner
+
+    def _solve(self, task: Task, limits: Limits) -> Result:
+        return self.planner.search(task, limits, first=True)

@@ -6,16 +6,21 @@ from dataclasses import replace
 from pddl_tamp.logic.outcome import Limits, Result, Status
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.validation import validate_plan
-from pddl_tamp.planners.base import Planner
+from pddl_tamp.pddl.writer import with_text
+from pddl_tamp.planners.base import Planner, finished
 
 
 def solve_checked(planner: Planner, task: Task, limits: Limits) -> Result:
     """Solve and validate. `seconds` covers the solving alone: not warming up, not validating."""
     planner.prepare()
+    task = task if task.rich else with_text(task)
     start = time.perf_counter()
-    result = planner.solve(task, limits)
-    name = result.planner or planner.name or type(planner).__name__
-    return checked(replace(result, planner=name, seconds=time.perf_counter() - start), task)
+
+    def finish(result: Result) -> Result:
+        name = result.planner or planner.name or type(planner).__name__
+        return checked(replace(result, planner=name, seconds=time.perf_counter() - start), task)
+
+    return finished(lambda: planner.solve(task, limits), finish)
 
 
 def checked(result: Result, task: Task) -> Result:
@@ -26,4 +31,4 @@ def checked(result: Result, task: Task) -> Result:
     if verdict.valid is False:
         message = f"{result.planner} returned an invalid plan: {verdict.message}"
         return replace(result, status=Status.FAILED, plan=(), schedule=(), message=message, validated=False)
-    return replace(result, validated=bool(verdict), cost=verdict.cost, message=verdict.message)
+    return replace(result, validated=bool(verdict), cost=verdict.cost, message=verdict.message or result.message)

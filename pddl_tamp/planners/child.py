@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -63,8 +63,10 @@ class Child:
     def log_tail(self, lines: int = 12) -> str:
         return "\n".join(line[:300] for line in self.log.strip().splitlines()[-lines:])
 
-    def wait(self, limits: Limits, answer: int | None = None, spare_bytes: int = 0) -> bool:
-        """Wait until the process ends (False) or the descriptor `answer` is readable (True). Raises Stopped."""
+    def wait(
+        self, limits: Limits, answer: int | None = None, spare_bytes: int = 0, enough: Callable[[], object] = bool
+    ) -> bool:
+        """Wait until the process ends (False), or `answer` is readable or `enough()` (True). Raises Stopped."""
         assert self.process and self.process.stdout
         deadline, next_look = limits.deadline(), time.perf_counter() + _TICK_S
         output = self.process.stdout.fileno()
@@ -88,6 +90,8 @@ class Child:
                 if time.perf_counter() >= deadline:
                     raise Stopped(Status.TIMEOUT)
                 if time.perf_counter() >= next_look:
+                    if enough():
+                        return True
                     if self.resident_bytes() - spare_bytes > limits.memory_mb * 2**20:
                         raise Stopped(Status.MEMORY, f"out of memory (the limit is {limits.memory_mb:g} MB)")
                     next_look = time.perf_counter() + _TICK_S

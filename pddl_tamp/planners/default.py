@@ -1,17 +1,23 @@
 """The planner used when the user names none."""
 
 import logging
+from dataclasses import replace
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.logic.outcome import Limits, Result, Status
+from pddl_tamp.logic.features import ADL, DERIVED, features_of
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner
+from pddl_tamp.planners.checking import checked
+from pddl_tamp.planners.dialects import family_of, original_plan, reduced
 from pddl_tamp.planners.engines import EnginePlanner, installed_engines, obstacle
-from pddl_tamp.planners.features import lacking, unsupported, usual_planner
+from pddl_tamp.planners.features import refused
+from pddl_tamp.planners.proofs import search_exhaustively
 
 log = logging.getLogger(__name__)
 
 FIRST_CHOICE = "fast-downward"
+RICHER_CHOICES = (FIRST_CHOICE, "enhsp", "lpg")
 
 
 class DefaultPlanner(Planner):
@@ -33,8 +39,8 @@ class DefaultPlanner(Planner):
         self.current.prepare()
 
     def solve(self, task: Task, limits: Limits) -> Result:
-        if task.rich:
-            return self._solve_rich(task, task.rich.features, limits)
+        if not features_of(task).keys() <= ADL | {DERIVED}:
+            return self._solve_richer(task, limits)
         deadline = limits.deadline()
         result = self.current.solve(task, limits)
         if result.status != Status.FAILED or self.current.name != FIRST_CHOICE:
@@ -49,10 +55,23 @@ class DefaultPlanner(Planner):
         log.warning("Falling back on astar: %s", reason)
         self.current = InHousePlanner("astar")
 
-    def _solve_rich(self, task: Task, features: frozenset[str], limits: Limits) -> Result:
-        for name in (usual_planner(features), *installed_engines()):
-            if not obstacle(name):
-                with EnginePlanner(name, self.seed) as planner:
-                    if not lacking(features, planner.features):
-                        return planner.solve(task, limits)
-        return unsupported("the installed set of planners", features)
+    def _solve_richer(self, task: Task, limits: Limits) -> Result:
+        """The first engine that reads the task. If there is none or it fails, a small task is searched exactly."""
+        deadline, failures = limits.deadline(), []
+        others = [name for name in installed_engines() if not family_of(name)]
+        for name in (name for name in (*RICHER_CHOICES, *others) if not obstacle(name)):
+            with EnginePlanner(name, self.seed) as planner:
+                result = checked(planner.solve(task, limits.until(deadline)), task)
+            if result.status == Status.FAILED:
+                failures.append(result)
+                break  # the next may be incomplete, and never end
+            if result.status != Status.UNSUPPORTED:
+                return result
+        try:
+            reduction = reduced(task, {DERIVED})
+        except Stopped as stop:
+            return Result(stop.status, message=stop.message, planner=self.name)
+        result = search_exhaustively(reduction, limits.until(deadline))
+        if result.status != Status.FAILED:
+            return replace(result, plan=original_plan(result.plan, task, reduction))
+        return failures[0] if failures else refused("the installed set of planners", task, features_of(task))

@@ -12,19 +12,25 @@ import shutil
 import threading
 import warnings
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.features import DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
-from pddl_tamp.pddl import simplify
 from pddl_tamp.pddl.renaming import Renaming
+from pddl_tamp.pddl.rewrites.metrics import WholeCosts
+from pddl_tamp.pddl.validation import misuse, validate_plan
 from pddl_tamp.planners import up_bridge
-from pddl_tamp.planners.base import Planner
+from pddl_tamp.planners.base import OutsidePlanner, finished
+from pddl_tamp.planners.dialects import dialect_of, family_of, in_dialect, original_plan, reduced
 from pddl_tamp.planners.executable import run_executable
-from pddl_tamp.planners.features import lacking, unsupported
+from pddl_tamp.planners.features import refused
+from pddl_tamp.planners.proofs import doubt, search_exhaustively
+from pddl_tamp.planners.schedules import in_order, unrounded
 from pddl_tamp.planners.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -39,6 +45,10 @@ PACKAGES = {
     "tamer": "up-tamer",
     "aries": "up-aries",
 }
+MAX_STEP_COST = 10**6  # in whole units, while nothing is known of a plan's length
+MAX_PLAN_COST = 2**24  # once a plan is known; this leaves room for the heuristic, and fits a 32-bit float
+MAX_SUMS = {"enhsp": 2**24, "fast-downward": 2**29, "symk": 2**30}  # of costs, beyond which they go wrong
+LEAST_PORTFOLIO_S = 30  # with less, a member's share rounds to 0 s and the portfolio crashes
 _UP_LOCK = threading.Lock()  # Unified Planning builds its global environment on first use
 
 
@@ -62,10 +72,10 @@ def obstacle(name: str) -> str:
     return ""
 
 
-class EnginePlanner(Planner):
+class EnginePlanner(OutsidePlanner):
     def __init__(self, name: str, seed: int = 0, also_known: tuple[str, ...] = ()) -> None:
         self.name, self.seed = name, seed
-        self.engine_name, _, self.search = name.partition(":")
+        self.engine_name, _, self.configuration = name.partition(":")
         engines = installed_engines()
         if self.engine_name not in (known := {*engines, *PACKAGES}) or (":" in name and not self._configurable):
             hint = suggestion(name, {*known, *also_known})
@@ -73,15 +83,15 @@ class EnginePlanner(Planner):
         if reason := obstacle(self.engine_name):
             raise InputError(f"planner '{self.engine_name}': {reason}")
         self.engine_class = engines[self.engine_name]
-        self.features = set(self.engine_class.supported_kind().features)
-        if self.engine_name == "fast-downward":
-            self.features.add("DERIVED_PREDICATES")
+        self.family = family_of(self.engine_name)
+        self.dialect = dialect_of(self.engine_name, self.engine_class.supported_kind().features)
+        self.optimal = self.family == "symk" or bool(re.search(r"-opt\b|\bastar\s*\(", name))
         self.worker = None if hasattr(self.engine_class, "_get_cmd") else Worker()
-        self._unchecked_search = bool(self.search)
+        self._unchecked_search = bool(self.configuration)
 
     @property
     def _configurable(self) -> bool:
-        return self.engine_name == "fast-downward" and bool(self.search.strip())
+        return self.engine_name == "fast-downward" and bool(self.configuration.strip())
 
     def prepare(self) -> None:
         if self.worker:
@@ -92,7 +102,9 @@ class EnginePlanner(Planner):
             domain = Domain("d", predicates={"done": ()}, operators=(Operator("finish", add=(done,)),))
             trial = self.solve(Task(domain, Problem("p", {}, frozenset(), (done,))), Limits(seconds=60))
             if re.search(r"exit code 3[36]\b", trial.message):  # the search's or the driver's "input error"
-                raise InputError(f"Fast Downward does not accept the search '{self.search}': {trial.message}")
+                raise InputError(
+                    f"Fast Downward does not accept the search '{self.configuration}': {trial.message}"
+                )
 
     @property
     def _import_path(self) -> tuple[str, str]:
@@ -102,59 +114,119 @@ class EnginePlanner(Planner):
         if self.worker:
             self.worker.close()
 
-    def solve(self, task: Task, limits: Limits) -> Result:
+    def search(self, task: Task, limits: Limits, *, first: bool) -> Result:
         try:
             self.prepare()
             deadline = limits.deadline()
-            if task.rich:
-                missing = lacking(task.rich.features, self.features)
-                return unsupported(self.name, missing) if missing else self._run(task, limits)
-            if not task.problem.goal and not task.problem.goal_not:  # several engines choke on an empty goal
+            reduction = reduced(task, self.dialect.features)
+            if not reduction.problem.metric and validate_plan(task, ()):  # several engines choke on such a task
                 return Result(Status.SOLVED, planner=self.name)
-            renaming = Renaming(self._within_reach(task))
-            result = self._run(renaming.task, limits.until(deadline))
+            if missing := features_of(reduction).keys() - self.dialect.features:
+                return refused(self.name, task, missing & features_of(task).keys() or features_of(task))
+            return finished(
+                lambda: self._solve_reduced(reduction, limits.until(deadline), first),
+                lambda found: unrounded(replace(found, plan=original_plan(found.plan, task, reduction)), task),
+            )
         except Stopped as stop:
             return Result(stop.status, message=stop.message, planner=self.name)
-        plan = tuple(simplify.original_step(step, task.domain) for step in renaming.original(result.plan))
-        return replace(result, plan=plan)
 
-    def _within_reach(self, task: Task) -> Task:
-        """The task with what the engine lacks compiled away."""
-        tasks = simplify.with_simple_types(task.domain, [task.problem])
-        amounts = [*task.problem.values.values(), *(op.cost for op in task.domain.operators)]
-        fractional = any(not isinstance(amount, Atom) and amount % 1 for amount in amounts)
-        needed = {"ACTIONS_COST", "REAL_NUMBERS_IN_ACTIONS_COST"} if fractional else {"ACTIONS_COST"}
-        if task.problem.minimize_cost and not needed <= self.features:
-            log.warning("%s does not support these action costs, so it counts steps instead", self.name)
-        if not task.problem.minimize_cost or not needed <= self.features:
-            tasks = simplify.without_costs(*tasks)
-        if "NEGATIVE_CONDITIONS" not in self.features:
-            tasks = simplify.without_negation(*tasks)
-        if not {"EQUALITIES", "NEGATIVE_CONDITIONS"} <= self.features:
-            tasks = simplify.without_equality(*tasks)
-        return Task(tasks[0], tasks[1][0])
+    def _solve_reduced(self, task: Task, limits: Limits, first: bool) -> Result:
+        deadline, metric = limits.deadline(), task.problem.metric
+        if metric and self.family == "enhsp" and not (self.optimal and metric.minimize):
+            task = Task(task.domain, replace(task.problem, metric=None))  # its heuristics need costs from 0 up
+        written = in_dialect(task, self.dialect)
+        if not written.domain.actions:
+            result = Result(Status.UNSOLVABLE, message="no action can change anything", planner=self.name)
+        elif written.problem.minimize_cost and self.dialect.whole_costs:
+            result = self._run_scaled(written, limits.until(deadline), first)
+        else:
+            result = self._run(written, limits.until(deadline), first)
+        if result.status == Status.UNSOLVABLE and (reason := doubt(self.family, self.configuration, written)):
+            if search_exhaustively(task, limits.until(deadline)).status == Status.UNSOLVABLE:
+                return replace(
+                    result, message=f"{self.name} found no plan, and an exact search proved there is none"
+                )
+            return replace(result, status=Status.FAILED, message=f"{self.name} found no plan, but {reason}")
+        if task.problem.minimize_cost and not self.dialect.costs:
+            return _noted(result, f"{self.name} does not support action costs, so it counts steps instead")
+        if metric and self.optimal:
+            return _noted(result, f"the plan may not be optimal: {self.name} makes no promise for this metric")
+        return result
 
-    def _run(self, task: Task, limits: Limits) -> Result:
+    def _run_scaled(self, task: Task, limits: Limits, first: bool) -> Result:
+        """Run with whole costs. If they were rounded, the plan's cost may allow a finer scale for another run."""
+        deadline, costs = limits.deadline(), WholeCosts(task, MAX_STEP_COST)
+        result = self._run(costs.task, limits, first)
+        if first or not self.optimal or not result.solved or any(misuse(s, task.domain) for s in result.plan):
+            return result
+        most = MAX_SUMS.get(self.family, MAX_PLAN_COST)
+        while costs.lost(result.plan) or costs.cost(result.plan) / costs.unit > most:
+            known = costs.cost(result.plan)
+            overflowed, better = known / costs.unit > most, WholeCosts(task, MAX_PLAN_COST, known)
+            worthwhile = overflowed or better.is_exact or better.unit * 100 <= costs.unit
+            again = self._run(better.task, limits.until(deadline), first) if worthwhile else None
+            if not again or not again.solved or better.unit == costs.unit:
+                gap: Fraction = known if overflowed else costs.lost(result.plan)
+                note = f"{self.name} needs whole costs, so they were rounded: a plan may be cheaper by {float(gap):.2g}"
+                return _noted(result, note)
+            costs, result = better, again
+        return result
+
+    def _run(self, task: Task, limits: Limits, first: bool) -> Result:
         if self.worker:
-            return replace(self.worker.call(limits, up_bridge.solve, *self._import_path, task), planner=self.name)
-        engine = self.engine_class(**self._options(limits))
+            renaming = Renaming(task)
+            result = self.worker.call(limits, up_bridge.solve, *self._import_path, renaming.task)
+            return in_order(replace(result, plan=renaming.original(result.plan), planner=self.name), task)
+        if self.engine_name != "fast-downward-opt":
+            return self._call(self.engine_class(**self._options(limits)), task, limits, first)
+        # Even from STRIPS, the translator can make conditional effects and axioms. Only it knows if it does.
+        deadline, has_axioms = limits.deadline(), DERIVED in features_of(task)
+        for heuristic in ("lmcut", "hmax", "blind"):
+            if not has_axioms or heuristic == "blind":  # h_max takes axioms, but can then overestimate
+                engine = installed_engines()["fast-downward"](fast_downward_search_config=f"astar({heuristic}())")
+                result = self._call(engine, task, limits.until(deadline), first)
+                if result.status != Status.UNSUPPORTED:
+                    break
+                has_axioms = "support axioms" in result.message
+        return result
+
+    def _call(self, engine: Any, task: Task, limits: Limits, first: bool) -> Result:
+        def command(*paths: str) -> list[str]:
+            return list(map(str, engine._get_cmd(*paths)))
 
         def diagnose(code: int, output: str) -> Status:
             from unified_planning.model import Problem as UpProblem
 
+            if self.family == "lpg":
+                return (
+                    Status.UNSOLVABLE
+                    if re.search(r"(?i)unsolvable|simplified to false", output)
+                    else Status.FAILED
+                )
+            if self.family == "symk" and code == 12 and "explored state space" in output:
+                return Status.UNSOLVABLE
             status = up_bridge.STATUSES.get(engine._result_status(UpProblem(), None, code, []).name, Status.FAILED)
             # Some engines take "exited normally without a plan" for a proof, though a parse error ends so too.
-            unproven = status == Status.UNSOLVABLE and code == 0 and "unsolvable" not in output.lower()
-            return Status.FAILED if unproven else status
+            claimed = "unsolvable" in output.lower() and not re.search(r"\n\tat |Syntax Error", output)
+            return Status.FAILED if status == Status.UNSOLVABLE and code == 0 and not claimed else status
 
-        return run_executable(self.name, lambda *p: list(map(str, engine._get_cmd(*p))), diagnose, task, limits)
+        return run_executable(self.name, command, diagnose, task, limits, first=first)
 
     def _options(self, limits: Limits) -> dict[str, str]:
-        if self.engine_name == "lpg":
+        if self.family == "lpg":
             return {"-seed": str(self.seed % 2**30 + 1)}
-        if "(" in self.search:
-            return {"fast_downward_search_config": "".join(self.search.split())}  # the engine splits at spaces
-        if self.search.startswith("seq-"):  # portfolios share out a time limit, and do not start without one
-            seconds = math.ceil(min(limits.seconds or 1800, 10**6))
-            return {"fast_downward_alias": self.search, "fast_downward_search_time_limit": str(seconds)}
-        return {"fast_downward_alias": self.search} if self.search else {}
+        search = self.configuration
+        if "(" in search:
+            return {"fast_downward_search_config": "".join(search.split())}  # the engine splits at spaces
+        if search.startswith("seq-"):  # portfolios share out a time limit, and do not start without one
+            seconds = max(math.ceil(min(limits.seconds or 1800, 10**6)), LEAST_PORTFOLIO_S)
+            return {"fast_downward_alias": search, "fast_downward_search_time_limit": str(seconds)}
+        return {"fast_downward_alias": search} if search else {}
+
+
+def _noted(result: Result, note: str) -> Result:
+    """A plan with a warning about its quality."""
+    if not result.solved:
+        return result
+    log.warning("%s", note)
+    return replace(result, message=note)

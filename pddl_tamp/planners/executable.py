@@ -9,52 +9,69 @@ from dataclasses import replace
 from pathlib import Path
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.logic.features import TIMED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.plans import read_plan
+from pddl_tamp.pddl.renaming import Renaming
 from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation
 from pddl_tamp.pddl.writer import requirements, task_texts
-from pddl_tamp.planners.base import Planner, Skeletons
+from pddl_tamp.planners.base import FirstPlans, Interrupted, OutsidePlanner, Skeletons, finished
 from pddl_tamp.planners.child import Child, describe_exit
+from pddl_tamp.planners.schedules import in_order, unrounded
 
 Command = Callable[[str, str, str], Sequence[str]]  # from the paths of the domain, the problem and the plan
 Diagnosis = Callable[[int, str], Status]  # why there is no plan, from the exit code and the log
 
 
-def run_executable(name: str, command: Command, diagnose: Diagnosis, task: Task, limits: Limits) -> Result:
-    deadline = limits.deadline()
+def run_executable(
+    name: str, command: Command, diagnose: Diagnosis, task: Task, limits: Limits, *, first: bool = False
+) -> Result:
+    """Run a program on the task, under safe names. With `first`, it is stopped once it has written a plan."""
+    deadline, renaming = limits.deadline(), Renaming(task)
     with Child() as child:
         domain, problem, plan = (child.folder / file for file in ("domain.pddl", "problem.pddl", "plan"))
-        for path, text in zip((domain, problem), task_texts(task)):
+        for path, text in zip((domain, problem), task_texts(renaming.task)):
             path.write_text(text, encoding="utf-8")
-        stop = None
+
+        def outcome(stop: Stopped | None) -> Result:
+            if stop:
+                child.kill()
+            result = _outcome(name, child, stop, diagnose, renaming.task)
+            return in_order(replace(result, plan=renaming.original(result.plan)), task)
+
         try:
             child.start(command(str(domain), str(problem), str(plan)))
-            child.wait(limits.until(deadline))
+            early = child.wait(
+                limits.until(deadline), enough=lambda: first and _plan_file(child.folder, finished=False)
+            )
         except OSError as error:
             return Result(Status.FAILED, message=f"{name} could not be started: {error}", planner=name)
-        except Stopped as stopped:
-            stop = stopped
-            child.kill()
-        expanded, evaluated = _count("Expanded", child.log), _count("Evaluated", child.log)
-        result = Result(Status.FAILED, planner=name, expanded=expanded, evaluated=evaluated)
-        code = child.process.returncode if child.process else 0
-        if found := _plan_file(child.folder, finished=not stop):
-            try:
-                read = read_plan(found, task.domain.actions)
-            except InputError as error:
-                cause = str(error).replace(f"{child.folder}{os.sep}", "")
-                return replace(result, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
-            timed = not TIMED.isdisjoint(features_of(task))
-            if read.steps or code == 0:
-                return replace(
-                    result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule if timed else ()
-                )
-        stop = stop or Stopped(diagnose(code, child.log))
-        if stop.status in (Status.FAILED, Status.UNSUPPORTED):
-            return replace(result, status=stop.status, message=_no_plan(name, code, child))
-        return replace(result, status=stop.status, message=stop.message or f"{name} proved that there is no plan")
+        except Stopped as stop:
+            return outcome(stop)
+        except KeyboardInterrupt:
+            if (best := outcome(Stopped(Status.FAILED))).solved:
+                raise Interrupted(replace(best, message="interrupted; this is the best plan so far")) from None
+            raise
+        return outcome(Stopped(Status.FAILED) if early else None)
+
+
+def _outcome(name: str, child: Child, stop: Stopped | None, diagnose: Diagnosis, task: Task) -> Result:
+    expanded, evaluated = _count("Expanded", child.log), _count("Evaluated", child.log)
+    result = Result(Status.FAILED, planner=name, expanded=expanded, evaluated=evaluated)
+    code = child.process.returncode if child.process else 0
+    found = _plan_file(child.folder, finished=not stop)
+    if found and not re.search(rb"^no solution", found.read_bytes(), re.MULTILINE):  # LPG's way to say so
+        try:
+            read = read_plan(found, task.domain.actions)
+        except InputError as error:
+            cause = str(error).replace(f"{child.folder}{os.sep}", "")
+            return replace(result, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
+        if read.steps or code == 0:
+            return replace(result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule)
+    stop = stop or Stopped(diagnose(code, child.log))
+    if stop.status in (Status.FAILED, Status.UNSUPPORTED):
+        return replace(result, status=stop.status, message=_no_plan(name, code, child))
+    return replace(result, status=stop.status, message=stop.message or f"{name} proved that there is no plan")
 
 
 def _no_plan(name: str, code: int, child: Child) -> str:
@@ -77,7 +94,7 @@ def _count(what: str, log: str) -> int | None:
     return int(found[-1]) if found else None
 
 
-class CommandPlanner(Planner):
+class CommandPlanner(OutsidePlanner):
     """`cmd:TEMPLATE`. The template is split into words before anything is filled in, and no shell sees it."""
 
     def __init__(self, template: str) -> None:
@@ -96,23 +113,26 @@ class CommandPlanner(Planner):
             *(os.path.abspath(w) if os.path.isfile(w) else w for w in words[1:]),
         ]
 
-    def solve(self, task: Task, limits: Limits) -> Result:
+    def search(self, task: Task, limits: Limits, *, first: bool) -> Result:
         def command(domain: str, problem: str, plan: str) -> list[str]:
             paths = {"{domain}": domain, "{problem}": problem, "{plan}": plan}
             return [re.sub(r"\{(domain|problem|plan)\}", lambda m: paths[m[0]], word) for word in self.words]
 
-        return run_executable(self.name, command, lambda code, log: Status.FAILED, task, limits)
+        return finished(
+            lambda: run_executable(self.name, command, lambda *_: Status.FAILED, task, limits, first=first),
+            lambda result: unrounded(result, task),
+        )
 
     def skeletons(self, task: Task) -> Skeletons:
         return _PlainSkeletons(self, task)
 
 
-class _PlainSkeletons(Skeletons):
+class _PlainSkeletons(FirstPlans):
     """We do not know what the program supports, so we ask no more of it than the task itself did."""
 
-    def _solve_compiled(self, task: Task, limits: Limits) -> Result:
-        if ":negative-preconditions" in requirements(self.task.domain, self.task.problem):
-            return self.planner.solve(task, limits)
+    def _solve(self, task: Task, limits: Limits) -> Result:
+        if task is self.task or ":negative-preconditions" in requirements(self.task.domain, self.task.problem):
+            return super()._solve(task, limits)
         domain, (problem,) = without_equality(*without_negation(task.domain, [task.problem]))
-        result = self.planner.solve(Task(domain, problem), limits)
+        result = super()._solve(Task(domain, problem), limits)
         return replace(result, plan=tuple(original_step(step, task.domain) for step in result.plan))

@@ -7,6 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.writer import with_text
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.worker import Worker
 
@@ -57,7 +58,7 @@ def _prepare(target: str) -> None:
 
 def _solve(target: str, task: Task, limits: Limits, seed: int) -> Result:
     _instance(target).seed = seed
-    result = _instance(target).solve(task, limits)
+    result = _instance(target).solve(with_text(task), limits)
     if not isinstance(result, Result):
         raise Stopped(Status.FAILED, f"{target}: solve returned {type(result).__name__}, not a pddl_tamp.Result")
     return result

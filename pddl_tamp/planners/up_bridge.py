@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import Any
 
 from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter, Step
+from pddl_tamp.logic.features import features_of
 from pddl_tamp.logic.outcome import Result, Status
-from pddl_tamp.logic.task import RichPddl, Task
+from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.writer import task_texts
 
 STATUSES = {
     "UNSOLVABLE_PROVEN": Status.UNSOLVABLE,
@@ -26,7 +28,7 @@ def load(module: str, name: str) -> Any:
 
 
 def solve(module: str, name: str, task: Task) -> Result:
-    problem = _read(task.rich) if task.rich else _build(task)
+    problem = _read(task) if features_of(task) else _build(task)
     with load(module, name)() as engine:
         answer = engine.solve(problem)
     if answer.plan is None:
@@ -39,12 +41,12 @@ def solve(module: str, name: str, task: Task) -> Result:
     return Result(Status.SOLVED, plan, schedule=schedule)
 
 
-def _read(rich: RichPddl) -> Any:
+def _read(task: Task) -> Any:
     from unified_planning.io import PDDLReader
     from unified_planning.shortcuts import get_environment
 
     get_environment().error_used_name = False
-    return PDDLReader().parse_problem_string(rich.domain, rich.problem)
+    return PDDLReader().parse_problem_string(*task_texts(task))
 
 
 def _build(task: Task) -> Any:

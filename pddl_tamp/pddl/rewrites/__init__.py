@@ -1,0 +1,1 @@
+"""Rewrites of a whole task that keep its plans, each removing something that a planner cannot read."""

@@ -1,0 +1,168 @@
+"""Rewrites of numeric conditions, effects and durations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+
+from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Parameter, fresh_name, is_variable
+from pddl_tamp.logic.domain import DurativeAction, Operator
+from pddl_tamp.logic.formulas import (
+    DURATION,
+    TOTAL_TIME,
+    TRUE,
+    And,
+    Arithmetic,
+    Compare,
+    Condition,
+    Expression,
+    Update,
+    Variables,
+    exact,
+    functions_of,
+)
+from pddl_tamp.logic.lifting import Binding
+from pddl_tamp.logic.situation import Situation
+from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, effects_of, with_facts
+
+
+class Statics:
+    """The functions of a task that nothing changes, and their values."""
+
+    def __init__(self, task: Task) -> None:
+        changed = {update.function.predicate for effect in effects_of(task) for update in effect.updates}
+        self.names = task.domain.functions.keys() - changed - {TOTAL_COST}
+        values = {f: exact(value) for f, value in task.problem.values.items() if f.predicate in self.names}
+        self.state = Situation(values, task.objects_of, values)  # an atom for each value, to join on
+
+    def cover(self, *expressions: Expression) -> bool:
+        return all(f.predicate in self.names for expression in expressions for f in functions_of(expression))
+
+    def table(self, expression: Expression, scope: Scope) -> tuple[Variables, dict[tuple[str, ...], Fraction]]:
+        """The variables of a static expression, and its value wherever it has one."""
+        functions = tuple(functions_of(expression))
+        names = dict.fromkeys(term for f in functions for term in f.args if is_variable(term))
+        variables = tuple(Parameter(name, scope[name]) for name in names)
+        bindings: Iterator[Binding] = self.state.candidates(variables, And(functions))
+        values = ((tuple(b[name] for name in names), self.state.value(expression, b)) for b in bindings)
+        return variables, {args: value for args, value in values if value is not None}
+
+
+class _Tabulating(Rewrite):
+    """A rewrite that introduces static predicates."""
+
+    def __init__(self, task: Task) -> None:
+        self.statics, self._predicates, self._facts = Statics(task), dict(task.domain.predicates), list[Atom]()
+
+    def listed(self, wanted: str, variables: Variables, rows: list[tuple[str, ...]]) -> Atom:
+        name = fresh_name(wanted, self._predicates)
+        self._predicates[name] = variables
+        self._facts += [Atom(name, row) for row in rows]
+        return Atom(name, tuple(dict(variables)))
+
+    def applied(self, task: Task) -> Task:
+        return with_facts(super().applied(task), self._predicates, self._facts)
+
+
+def without_static_comparisons(task: Task) -> Task:
+    """A comparison of numbers that never change becomes a static predicate, worked out exactly."""
+    return _Comparing(task).applied(task)
+
+
+class _Comparing(_Tabulating):
+    def condition(self, condition: Condition, scope: Scope) -> Condition:
+        if not isinstance(condition, Compare) or not self.statics.cover(condition.left, condition.right):
+            return super().condition(condition, scope)
+        variables, differences = self.statics.table(Arithmetic("-", (condition.left, condition.right)), scope)
+        rows = [
+            args for args, d in differences.items() if ("<" if d < 0 else ">" if d else "=") in condition.relation
+        ]
+        return self.listed("compares", variables, rows)
+
+
+def with_values_required(task: Task) -> Task:
+    """An action applies only where the static functions in its cost, duration and plain updates have values."""
+    return _Requiring(task).applied(task)
+
+
+class _Requiring(_Tabulating):
+    def operator(self, operator: Operator) -> Operator:
+        plain = (effect for effect in operator.effects if not effect.variables and effect.condition == TRUE)
+        return self._requiring(operator, [operator.cost, *(u.amount for effect in plain for u in effect.updates)])
+
+    def durative(self, action: DurativeAction) -> DurativeAction:
+        action = super().durative(action)
+        return replace(action, start=self._requiring(action.start, [bound.right for bound in action.duration]))
+
+    def _requiring(self, operator: Operator, expressions: list[Expression]) -> Operator:
+        for function in dict.fromkeys(f for x in expressions for f in functions_of(x) if self.statics.cover(f)):
+            variables, values = self.statics.table(function, dict(operator.parameters))
+            operator = operator.extended(pre=[self.listed(f"has-{function.predicate}", variables, list(values))])
+        return operator
+
+
+def with_plain_arithmetic(task: Task) -> Task:
+    """Two operands to each operation, no negative number in a formula, and no scale-up or scale-down."""
+    return _Plain().applied(task)
+
+
+class _Plain(Rewrite):
+    def expression(self, expression: Expression, scope: Scope) -> Expression:
+        if not isinstance(expression, Arithmetic):
+            return (
+                expression
+                if isinstance(expression, Atom) or expression >= 0
+                else Arithmetic("-", (0, -expression))
+            )
+        operands = [self.expression(operand, scope) for operand in expression.operands]
+        if expression.operation == "-" and len(operands) == 1:
+            operands.insert(0, 0)
+        return reduce(lambda left, right: Arithmetic(expression.operation, (left, right)), operands)
+
+    def update(self, update: Update, scope: Scope) -> Update:
+        function, amount = update.function, update.amount
+        if operation := {"scale-up": "*", "scale-down": "/"}.get(update.operation):
+            update = Update("assign", function, Arithmetic(operation, (function, amount)))
+        elif update.operation != "assign" and isinstance(amount, int | float) and amount < 0:
+            update = Update("decrease" if update.operation == "increase" else "increase", function, -amount)
+        return super().update(update, scope)
+
+
+def with_fixed_durations(task: Task) -> Task:
+    """Each action lasts as long as one of its bounds, which stands for ?duration. This can lose plans."""
+    actions = []
+    for action in task.domain.durative:
+        bounds = [b for b in action.duration + action.duration_at_end if b.right != 0]
+        chosen = min(bounds, key=lambda b: ("=", ">=", "<=", ">", "<").index(b.relation)).right if bounds else 1
+        action = _Substituting(DURATION, chosen).durative(action)
+        actions.append(replace(action, duration=(Compare("=", DURATION, chosen),), duration_at_end=()))
+    return Task(replace(task.domain, durative=tuple(actions)), task.problem)
+
+
+class _Substituting(Rewrite):
+    def __init__(self, old: Atom, new: Expression) -> None:
+        self.old, self.new = old, new
+
+    def expression(self, expression: Expression, scope: Scope) -> Expression:
+        return self.new if expression == self.old else super().expression(expression, scope)
+
+
+def without_unused_functions(task: Task) -> Task:
+    """Functions that no formula mentions go, with their values."""
+    noting = _Noting()
+    noting.applied(task)
+    if task.problem.minimize_cost or any(operator.cost for operator in task.domain.operators):
+        noting.used.add(TOTAL_COST)
+    functions = {name: ps for name, ps in task.domain.functions.items() if name in noting.used}
+    values = {f: value for f, value in task.problem.values.items() if f.predicate in functions}
+    return Task(replace(task.domain, functions=functions), replace(task.problem, values=values))
+
+
+class _Noting(Rewrite):
+    def __init__(self) -> None:
+        self.used = {TOTAL_TIME.predicate}
+
+    def function(self, function: Atom, scope: Scope) -> Atom:
+        self.used.add(function.predicate)
+        return function

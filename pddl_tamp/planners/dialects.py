@@ -1,0 +1,110 @@
+"""What each engine really reads, and the chain of rewrites that brings a task into that form."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+from pddl_tamp.logic.atoms import TOTAL_COST, Plan
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.features import (
+    ADL,
+    CONDITIONAL_EFFECTS,
+    CONSTRAINTS,
+    DERIVED,
+    EVERYTHING,
+    NUMERIC,
+    TIMED,
+    features_of,
+)
+from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.pddl import simplify
+from pddl_tamp.pddl.rewrites import conditions, metrics, numbers
+from pddl_tamp.pddl.rewrites.constraints import without_constraints
+from pddl_tamp.planners.features import lacking
+
+
+@dataclass(frozen=True)
+class Dialect:
+    features: frozenset[str]
+    costs: bool = True
+    whole_costs: bool = False  # it adds costs up in a 32-bit number
+    negation: bool = True
+    equality: bool = True
+    repairs: tuple[Callable[[Task], Task], ...] = ()  # for what it claims to read, but reads wrongly
+
+
+_DOWNWARD = Dialect(ADL | {DERIVED}, whole_costs=True)
+_DIALECTS = {
+    "fast-downward": _DOWNWARD,
+    "symk": _DOWNWARD,
+    "enhsp": Dialect(
+        ADL | {NUMERIC},
+        whole_costs=True,
+        repairs=(conditions.without_quantifiers, conditions.without_overridden_deletes),
+    ),
+    "lpg": Dialect(
+        ADL - {CONDITIONAL_EFFECTS} | TIMED | {NUMERIC},
+        costs=False,
+        equality=False,
+        repairs=(conditions.without_quantifiers, numbers.with_fixed_durations),
+    ),
+}
+
+
+def family_of(engine: str) -> str:
+    """The program behind an engine such as 'enhsp-opt', or '' for one that we know only by what it declares."""
+    return next((family for family in _DIALECTS if f"{engine}-".startswith(f"{family}-")), "")
+
+
+def dialect_of(engine: str, declared: Collection[str]) -> Dialect:
+    """`declared` are the features of the engine's ProblemKind."""
+    if family := family_of(engine):
+        return _DIALECTS[family]
+    return Dialect(
+        EVERYTHING.difference(lacking(EVERYTHING, declared)),
+        costs="ACTIONS_COST" in declared,
+        whole_costs="REAL_NUMBERS_IN_ACTIONS_COST" not in declared,
+        negation="NEGATIVE_CONDITIONS" in declared,
+        equality="EQUALITIES" in declared and "NEGATIVE_CONDITIONS" in declared,
+    )
+
+
+def reduced(task: Task, features: Collection[str]) -> Task:
+    """The task with the same plans and the same best plans, and with as little beyond `features` as we can."""
+    if NUMERIC in features_of(task) or (task.domain.functions and not TIMED.isdisjoint(features_of(task))):
+        task = numbers.without_static_comparisons(numbers.with_values_required(task))
+        task = metrics.without_unread_updates(metrics.with_metric_as_costs(metrics.with_cost_as_fluent(task)))
+    if CONSTRAINTS not in features:
+        task = without_constraints(task)
+    return task if DERIVED in features else conditions.without_definitions(task)
+
+
+def in_dialect(task: Task, dialect: Dialect) -> Task:
+    """A reduced task as the engine needs it, but for its names and the scale of its costs."""
+    if dialect.costs and task.problem.minimize_cost:
+        task = numbers.with_values_required(task)
+        values = {f: value for f, value in task.problem.values.items() if f.predicate != TOTAL_COST}
+        task = Task(task.domain, replace(task.problem, values=values))
+    else:
+        task = _shared(simplify.without_costs, task)
+    for repair in dialect.repairs:
+        task = repair(task)
+    task = _shared(simplify.with_simple_types, task)
+    if not dialect.negation:
+        task = _shared(simplify.without_negation, task)
+    if not dialect.equality:
+        task = _shared(simplify.without_equality, task)
+    if task.domain.functions or task.domain.durative:
+        task = numbers.with_plain_arithmetic(numbers.without_unused_functions(task))
+    return conditions.without_empty_parts(task)
+
+
+def _shared(rewrite: Callable[[Domain, Sequence[Problem]], simplify.Tasks], task: Task) -> Task:
+    domain, (problem,) = rewrite(task.domain, [task.problem])
+    return Task(domain, problem)
+
+
+def original_plan(plan: Plan, task: Task, reduction: Task) -> Plan:
+    """The plan for `task` that a plan for its reduction, in any dialect, stands for."""
+    steps = (simplify.original_step(step, reduction.domain) for step in plan)
+    added = reduction.domain.actions.keys() - task.domain.actions.keys()
+    return tuple(step for step in steps if step.name not in added)

@@ -1,0 +1,89 @@
+"""When an engine's "no plan" is a proof, and an exact search that settles small tasks where it is not."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from fractions import Fraction
+
+from pddl_tamp.logic.atoms import Atom, Atoms, Plan, Step
+from pddl_tamp.logic.features import CONSTRAINTS, NUMERIC, TIMED, features_of
+from pddl_tamp.logic.formulas import exact
+from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
+from pddl_tamp.logic.situation import Situation, Undefined, manageable
+from pddl_tamp.logic.task import Task
+
+EXHAUSTIVE = "breadth-first"
+MAX_EFFORT = 2_000_000  # atoms and values, summed over the states generated; and the bindings tried
+_STATE_EFFORT = 50  # what a state costs besides its size, in the same measure
+
+State = tuple[Atoms, frozenset[tuple[Atom, Fraction]]]
+
+
+def doubt(family: str, search: str, task: Task) -> str:
+    """Why this engine's "no plan" for the task would be no proof, or '' if it would be one."""
+    features = features_of(task)
+    if family == "lpg":
+        return "its search is incomplete"
+    if family == "enhsp" and features:
+        return "it rounds numbers" if NUMERIC in features else "it prunes unsoundly beyond STRIPS"
+    if re.search(r"\b(bound|max_time)\s*=", search):
+        return "the search has a bound"
+    if re.search(r"\b(cg|cea|ehc)\s*\(|autotune|seq-sat-fdss", search):
+        return "the search can prune states that lead to the goal"
+    if features and re.search(r"landmark|\bhm\s*\(|bjolp", search):
+        return "its heuristic is not safe beyond STRIPS"
+    return ""
+
+
+def search_exhaustively(task: Task, limits: Limits) -> Result:
+    """A shortest plan or a proof that there is none, in exact arithmetic. FAILED unless the task is small."""
+    unknown = Result(Status.FAILED, planner=EXHAUSTIVE)
+    if not features_of(task).keys().isdisjoint({*TIMED, CONSTRAINTS}):
+        return unknown
+    start = task.problem.init, frozenset((f, exact(value)) for f, value in task.problem.values.items())
+    plans: dict[State, Plan] = {start: ()}
+    queue, effort, deadline = deque([start]), 0, limits.deadline()
+    try:
+        while queue:
+            state = queue.popleft()
+            situation = Situation(state[0], task.objects_of, dict(state[1]), task.domain.axioms)
+            if situation.truth(task.problem.goal_condition):
+                return Result(Status.SOLVED, plans[state], planner=EXHAUSTIVE)
+            for step, after in _successors(task, state, situation):
+                check_deadline(deadline)
+                effort += _STATE_EFFORT + len(after[0]) + len(after[1]) + len(plans[state]) if after else 10
+                if effort > MAX_EFFORT:
+                    return unknown
+                if after and after not in plans:
+                    plans[after] = (*plans[state], step)
+                    queue.append(after)
+    except Stopped:
+        return unknown
+    return Result(Status.UNSOLVABLE, message="no reachable state meets the goal", planner=EXHAUSTIVE)
+
+
+def _successors(task: Task, state: State, situation: Situation) -> Iterator[tuple[Step, State | None]]:
+    """Each step that is tried, and where it leads if it applies."""
+    for operator in task.domain.operators:
+        precondition = operator.precondition
+        for binding in situation.candidates(operator.parameters, precondition):
+            step = Step(operator.name, tuple(binding[name] for name in operator.variables))
+            priced = not task.problem.minimize_cost or situation.value(operator.cost, binding) is not None
+            try:
+                applies = priced and situation.truth(precondition, binding)
+                changes = situation.changes(operator.all_effects, binding) if applies else None
+            except Undefined:
+                changes = None
+            if changes is None:
+                yield step, None
+                continue
+            values = dict(situation.values)
+            for operation, function, amount in changes.updates:
+                values[function] = manageable(_updated(values.get(function, amount), operation, amount))
+            yield step, (state[0].difference(changes.delete).union(changes.add), frozenset(values.items()))
+
+
+def _updated(value: Fraction, operation: str, amount: Fraction) -> Fraction:
+    if operation.startswith("scale"):
+        return value * amount if operation == "scale-up" else value / amount
+    return {"increase": value + amount, "decrease": value - amount, "assign": amount}[operation]
