@@ -12,7 +12,6 @@ import shutil
 import threading
 import warnings
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from pddl_tamp.logic.atoms import Atom
@@ -48,6 +47,7 @@ PACKAGES = {
 MAX_STEP_COST = 10**6  # in whole units, while nothing is known of a plan's length
 MAX_PLAN_COST = 2**24  # once a plan is known; this leaves room for the heuristic, and fits a 32-bit float
 MAX_SUMS = {"enhsp": 2**24, "fast-downward": 2**29, "symk": 2**30}  # of costs, beyond which they go wrong
+SEARCH_INCOMPLETE = 12  # an exit code of Fast Downward and SymK
 LEAST_PORTFOLIO_S = 30  # with less, a member's share rounds to 0 s and the portfolio crashes
 _UP_LOCK = threading.Lock()  # Unified Planning builds its global environment on first use
 
@@ -166,9 +166,9 @@ class EnginePlanner(OutsidePlanner):
             worthwhile = overflowed or better.is_exact or better.unit * 100 <= costs.unit
             again = self._run(better.task, limits.until(deadline), first) if worthwhile else None
             if not again or not again.solved or better.unit == costs.unit:
-                gap: Fraction = known if overflowed else costs.lost(result.plan)
-                note = f"{self.name} needs whole costs, so they were rounded: a plan may be cheaper by {float(gap):.2g}"
-                return _noted(result, note)
+                gap = known if overflowed else costs.lost(result.plan)
+                note = f"{self.name} needs whole costs, so they were rounded"
+                return _noted(result, f"{note}: another plan may be cheaper by {float(gap):.2g}")
             costs, result = better, again
         return result
 
@@ -197,14 +197,11 @@ class EnginePlanner(OutsidePlanner):
         def diagnose(code: int, output: str) -> Status:
             from unified_planning.model import Problem as UpProblem
 
-            if self.family == "lpg":
-                return (
-                    Status.UNSOLVABLE
-                    if re.search(r"(?i)unsolvable|simplified to false", output)
-                    else Status.FAILED
-                )
-            if self.family == "symk" and code == 12 and "explored state space" in output:
-                return Status.UNSOLVABLE
+            gave_up = code == (0 if self.family == "lpg" else SEARCH_INCOMPLETE)
+            if gave_up and doubt(self.family, self.configuration, task):
+                return Status.UNSOLVABLE  # only a claim, which the caller checks
+            if self.family == "symk" and code == SEARCH_INCOMPLETE and f"BOUND: {2**31 - 1} <" in output:
+                return Status.UNSOLVABLE  # its lower bound on a plan's cost is infinite
             status = up_bridge.STATUSES.get(engine._result_status(UpProblem(), None, code, []).name, Status.FAILED)
             # Some engines take "exited normally without a plan" for a proof, though a parse error ends so too.
             claimed = "unsolvable" in output.lower() and not re.search(r"\n\tat |Syntax Error", output)

@@ -25,7 +25,7 @@ def doubt(family: str, search: str, task: Task) -> str:
     if family == "lpg":
         return "its search is incomplete"
     if family == "enhsp" and features:
-        return "it rounds numbers" if NUMERIC in features else "it prunes unsoundly beyond STRIPS"
+        return "it rounds numbers" if NUMERIC in features else "its pruning is not known to be safe beyond STRIPS"
     if re.search(r"\b(bound|max_time)\s*=", search):
         return "the search has a bound"
     if re.search(r"\b(cg|cea|ehc)\s*\(|autotune|seq-sat-fdss", search):
