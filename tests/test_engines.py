@@ -127,6 +127,12 @@ def test_awkward_arithmetic_and_names(engine, files):
     assert len(solved(paths, engine).plan) >= 3
 
 
+@pytest.mark.parametrize("seed", [123, 137])
+def test_enhsp_solves_tasks_where_a_number_feeds_itself(seed, write):
+    domain, problem = rich_texts(seed, numeric=True)
+    solved((write("d", domain), write("p", problem)), "enhsp")
+
+
 def test_enhsp_gives_unsolvable_only_with_a_proof(files):
     need("enhsp")
     body = "(:functions (x)) (:action more :parameters () :precondition (< (x) {}) :effect (increase (x) 0.5))"

@@ -40,6 +40,7 @@ class Output:
         self.stream: TextIO = sys.stdout
         self.as_json = "--json" in sys.argv[1:]
         self.finished = False
+        self.interrupted = False  # by Ctrl-C, though there is a result to print
 
     def begin(self, as_json: bool) -> "Output":
         """From here on, whatever a library or an environment prints, even from C, goes to standard error."""
@@ -56,7 +57,7 @@ class Output:
     def finish(self, record: Mapping[str, Any], lines: Iterable[str], *, ok: bool = True) -> None:
         """Print the result as JSON or as text, and end with exit code 0 if all is well, else 1."""
         self._print(json.dumps(record) + "\n" if self.as_json else "".join(line + "\n" for line in lines))
-        raise typer.Exit(0 if ok else 1)
+        raise typer.Exit(130 if self.interrupted else 0 if ok else 1)
 
     def fail(self, message: str) -> None:
         with suppress(InputError):

@@ -28,9 +28,13 @@ def command(
     from pddl_tamp.files.writing import OutputFile
     from pddl_tamp.learning.storage import model_inputs
     from pddl_tamp.pddl.plans import plan_text
+    from pddl_tamp.planners.base import Interrupted
 
     file = plan_file and OutputFile(plan_file, force=force, inputs=[*model_inputs(domain), problem])
-    result = pddl_tamp.solve(domain, problem, planner=planner, timeout=timeout, memory_mb=memory, seed=seed)
+    try:
+        result = pddl_tamp.solve(domain, problem, planner=planner, timeout=timeout, memory_mb=memory, seed=seed)
+    except Interrupted as interrupted:
+        result, output.interrupted = interrupted.result, True
     text = plan_text(result.plan, result.cost, result.schedule)
     if file and result.solved:
         file.write(text)

@@ -11,7 +11,7 @@ from pddl_tamp.logic.outcome import Limits, Result
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.reader import parse_problem, read_task
 from pddl_tamp.pddl.syntax import Source
-from pddl_tamp.planners.base import Planner
+from pddl_tamp.planners.base import Planner, finished
 from pddl_tamp.planners.checking import checked, solve_checked
 
 
@@ -28,7 +28,10 @@ def task_for(model: Model, problem: Source) -> Task:
 
 
 def solve_in_model(planner: Planner, model: Model | None, task: Task, limits: Limits) -> Result:
-    result = solve_checked(planner, task, limits)
+    return finished(lambda: solve_checked(planner, task, limits), lambda result: _expanded(result, model, task))
+
+
+def _expanded(result: Result, model: Model | None, task: Task) -> Result:
     if model is None or not result.solved:
         return result
     result = checked(replace(result, plan=model.unfold(result.plan)), task)

@@ -22,6 +22,7 @@ from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.renaming import Renaming
 from pddl_tamp.pddl.rewrites.metrics import WholeCosts
+from pddl_tamp.pddl.rewrites.numbers import has_constant_steps
 from pddl_tamp.pddl.validation import misuse, validate_plan
 from pddl_tamp.planners import up_bridge
 from pddl_tamp.planners.base import OutsidePlanner, finished
@@ -192,7 +193,9 @@ class EnginePlanner(OutsidePlanner):
 
     def _call(self, engine: Any, task: Task, limits: Limits, first: bool) -> Result:
         def command(*paths: str) -> list[str]:
-            return list(map(str, engine._get_cmd(*paths)))
+            # ENHSP's interval analysis drops actions that it needs, if an amount depends on what it changes.
+            no_intervals = ["-dap"] if self.family == "enhsp" and not has_constant_steps(task) else []
+            return [*map(str, engine._get_cmd(*paths)), *no_intervals]
 
         def diagnose(code: int, output: str) -> Status:
             from unified_planning.model import Problem as UpProblem

@@ -49,6 +49,12 @@ class Statics:
         return variables, {args: value for args, value in values if value is not None}
 
 
+def has_constant_steps(task: Task) -> bool:
+    """Whether every update adds or subtracts an amount that never changes."""
+    statics, updates = Statics(task), (update for effect in effects_of(task) for update in effect.updates)
+    return all(u.operation in ("increase", "decrease") and statics.cover(u.amount) for u in updates)
+
+
 class _Tabulating(Rewrite):
     """A rewrite that introduces static predicates."""
 
