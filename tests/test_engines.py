@@ -133,6 +133,11 @@ def test_enhsp_solves_tasks_where_a_number_feeds_itself(seed, write):
     solved((write("d", domain), write("p", problem)), "enhsp")
 
 
+def test_lpg_adds_up_two_changes_of_one_number(files):
+    body = "(:functions (x)) (:action more :parameters () :effect (and (increase (x) 4) (decrease (x) 1)))"
+    assert len(solved(files(body, "(= (x) 0)", "(= (x) 3)"), "lpg").plan) == 1
+
+
 def test_enhsp_gives_unsolvable_only_with_a_proof(files):
     need("enhsp")
     body = "(:functions (x)) (:action more :parameters () :precondition (< (x) {}) :effect (increase (x) 0.5))"

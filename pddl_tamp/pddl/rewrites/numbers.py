@@ -15,6 +15,7 @@ from pddl_tamp.logic.formulas import (
     Arithmetic,
     Compare,
     Condition,
+    Effect,
     Expression,
     Update,
     Variables,
@@ -109,7 +110,7 @@ class _Requiring(_Tabulating):
 
 
 def with_plain_arithmetic(task: Task) -> Task:
-    """Two operands to each operation, no negative number in a formula, and no scale-up or scale-down."""
+    """Two operands to each operation, no negative number, no scaling, and one sum for an effect's increases."""
     return _Plain().applied(task)
 
 
@@ -125,6 +126,20 @@ class _Plain(Rewrite):
         if expression.operation == "-" and len(operands) == 1:
             operands.insert(0, 0)
         return reduce(lambda left, right: Arithmetic(expression.operation, (left, right)), operands)
+
+    def effect(self, effect: Effect, scope: Scope) -> Effect:
+        updates: list[Update] = []
+        places: dict[Atom, int] = {}  # of each function's first increase or decrease
+        for update in effect.updates:
+            additive = update.operation in ("increase", "decrease")
+            place = places.setdefault(update.function, len(updates)) if additive else len(updates)
+            if place == len(updates):
+                updates.append(update)
+            else:
+                first = updates[place]
+                sign = "+" if first.operation == update.operation else "-"
+                updates[place] = replace(first, amount=Arithmetic(sign, (first.amount, update.amount)))
+        return super().effect(replace(effect, updates=tuple(updates)), scope)
 
     def update(self, update: Update, scope: Scope) -> Update:
         function, amount = update.function, update.amount
