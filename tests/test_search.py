@@ -9,7 +9,7 @@ from itertools import product
 import numba
 import numpy as np
 import pytest
-from samples import DOMAIN, PROBLEM, ground_operators, is_goal, pigeons, random_task, shortest, task_of
+from samples import PROBLEM, ground_operators, is_goal, pigeons, random_task, shortest, task_of
 
 from pddl_tamp import Atom, Limits, Status, Task, get_planner
 from pddl_tamp.logic.outcome import Stopped
@@ -254,9 +254,3 @@ def test_absurd_grounding_is_refused():
     result = solve("astar", task_of(domain, problem))
     assert result.status == Status.MEMORY
     assert "too large to ground" in result.message
-
-
-def test_richer_pddl_is_unsupported_with_advice():
-    result = solve("astar", task_of(DOMAIN.replace("(not (busy)))\n", "(or (busy) (at ?r)))\n")))
-    assert result.status == Status.UNSUPPORTED
-    assert "disjunctive conditions; try --planner fast-downward" in result.message

@@ -1,12 +1,15 @@
 """The planners that run in this process: astar, astar-tree and gbfs."""
 
+from pddl_tamp.logic.features import ADL, DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.features import unsupported
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import GroundTask, ground
-from pddl_tamp.search.searches import AStar, Greedy, Search, warm_up
+from pddl_tamp.search.searches import AStar, Greedy, Optimal, Search, warm_up
+
+_SUPPORTED = ADL | {DERIVED}
 
 
 class InHousePlanner(Planner):
@@ -27,6 +30,8 @@ class InHousePlanner(Planner):
     def start(self, task: GroundTask, budget: Budget) -> Search:
         if self.kind == "gbfs":
             return Greedy(task, budget)
+        if self.kind == "astar" and self.heuristic != "hadd":
+            return Optimal(task, budget, self.heuristic)
         return AStar(task, budget, self.heuristic, tree=self.kind == "astar-tree", seed=self.seed)
 
 
@@ -46,8 +51,8 @@ class _Searching(Skeletons):
         self.search: Search | None = None
 
     def next(self, limits: Limits) -> Result:
-        if self.task.rich:
-            return unsupported(self.planner.name, self.task.rich.features)
+        if beyond := {name: where for name, where in features_of(self.task).items() if name not in _SUPPORTED}:
+            return unsupported(self.planner.name, beyond)
         self.planner.prepare()
         budget = Budget(limits.deadline(), limits.memory_mb)
         search = self.search if self.planner.kind == "astar-tree" else None

@@ -12,6 +12,7 @@ from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.costs import heuristic_shift
 from pddl_tamp.search.grounding import GroundTask, ground
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, space
 from pddl_tamp.search.kernels.astar import BLIND, H_ADD, H_MAX, astar
@@ -21,6 +22,7 @@ from pddl_tamp.search.kernels.relaxation import BUCKETS, CEILING, COUNT_BITS, EN
 
 HEURISTICS = {"hadd": H_ADD, "hmax": H_MAX, "blind": BLIND}
 _FIRST_ROWS = 1024
+_EFFORT = [space.EXPANDED, space.EVALUATED, space.WORK]
 
 
 def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
@@ -31,9 +33,9 @@ def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
         raise Stopped(Status.UNSUPPORTED, f"an operator is past the limit of {2**COUNT_BITS - 1:,} preconditions")
     is_goal = np.zeros(task.facts, np.bool_)
     is_goal[strips.goal] = True
-    pushes = task.facts + len(strips.add.items) + 1
+    pushes = task.facts + len(task.achieves.items) + 1
     return Relaxation(
-        strips.add,
+        task.achieves,
         task.consumers,
         is_goal,
         len(strips.goal),
@@ -83,11 +85,15 @@ class Search(ABC):
                 raise Stopped(Status.UNSOLVABLE, "the search exhausted every reachable state")
             if outcome == FULL:
                 self._grow()
+        return self.task.plan(self.path())
+
+    def path(self) -> list[int]:
+        """The operators of the plan last found."""
         operators, node, cell = [], self.space.registers.item(space.CURRENT), self.space.nodes.item
         while node != space.ROOT:
             operators.append(cell(node, space.OPERATOR))
             node = cell(node, space.PARENT)
-        return self.task.plan(operators[::-1])
+        return operators[::-1]
 
     def _grow_nodes(self, *, index: bool) -> None:
         doubled, old = self.budget.doubled, self.space
@@ -112,14 +118,24 @@ class AStar(Search):
     ) -> None:
         super().__init__(task, budget)
         self.heuristic, self.tree = HEURISTICS[heuristic], tree
-        self.relaxation = relaxation(task, task.strips.cost)
-        self.least = int(task.strips.cost.min(initial=CEILING))
+        self.shift = heuristic_shift(task.strips.cost)
+        cost = -(-task.strips.cost >> self.shift) if self.heuristic == H_ADD else task.strips.cost >> self.shift
+        self.relaxation = relaxation(task, cost)
+        self.least = int(cost.min(initial=CEILING))
         self.heap = np.zeros((_FIRST_ROWS, HEAP_COLUMNS), np.int64)
         self.space.registers[space.RANDOM] = seed % 2**63
 
     def _run(self, until: int) -> int:
         return astar(
-            self.task.strips, self.relaxation, self.space, self.heap, self.heuristic, self.least, self.tree, until
+            self.task.strips,
+            self.relaxation,
+            self.space,
+            self.heap,
+            self.heuristic,
+            self.least,
+            self.shift,
+            self.tree,
+            until,
         )
 
     def _grow(self) -> None:
@@ -131,20 +147,44 @@ class AStar(Search):
             self.heap = self.budget.doubled(self.heap)
 
 
+class Optimal(AStar):
+    """A* with an admissible heuristic. Where rounded costs leave its plan in doubt, it searches again."""
+
+    def __init__(self, task: GroundTask, budget: Budget, heuristic: str) -> None:
+        self.heuristic_name, self.allocated = heuristic, budget.allocated
+        self._start(task, budget, task.prices.first_unit if task.prices else 1)
+
+    def _start(self, task: GroundTask, budget: Budget, unit: int) -> None:
+        self.unit, budget.allocated = unit, self.allocated
+        rounded = task.costing(task.prices.lower_bounds(unit)) if task.prices else task
+        super().__init__(rounded, budget, self.heuristic_name)
+
+    def next_plan(self) -> Plan:
+        plan = super().next_plan()
+        while self.task.prices and (unit := self.task.prices.better_unit(self.path(), self.unit)):
+            effort = self.space.registers[_EFFORT]
+            self._start(self.task, self.budget, unit)
+            self.space.registers[_EFFORT] = effort
+            plan = super().next_plan()
+        return plan
+
+
 class Greedy(Search):
     """Action costs choose the relaxed plan, and so the preferred operators; its length ranks the state."""
 
     def __init__(self, task: GroundTask, budget: Budget) -> None:
         super().__init__(task, budget)
-        cost, operators = task.strips.cost, len(task.operators)
-        self.relaxation = relaxation(task, cost if cost.all() else cost + 1)
+        cost, actions = task.strips.cost >> heuristic_shift(task.strips.cost), len(task.operators)
+        if not cost[:actions].all():
+            cost[:actions] += 1
+        self.relaxation = relaxation(task, cost)
         self.frontier = Frontier(
-            heaps=tuple(np.zeros((operators + _FIRST_ROWS, HEAP_COLUMNS), np.int64) for _ in range(QUEUES)),
+            heaps=tuple(np.zeros((actions + _FIRST_ROWS, HEAP_COLUMNS), np.int64) for _ in range(QUEUES)),
             turns=np.zeros(QUEUES, np.int64),
             best=np.full(MEASURES, CEILING),
             seen=np.zeros((NOVELTY_ROWS, len(task.initial)), np.int64),
-            marks=np.zeros(operators, np.int32),
-            plan=np.empty(operators, np.uint32),
+            marks=np.zeros(len(cost), np.int32),
+            plan=np.empty(len(cost), np.uint32),
         )
 
     def _run(self, until: int) -> int:

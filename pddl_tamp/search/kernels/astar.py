@@ -39,6 +39,7 @@ from pddl_tamp.search.kernels.states import Strips, applicable, open_goals, succ
 
 BLIND, H_MAX, H_ADD = range(3)
 UNKNOWN = -1  # the H of a node that has not been evaluated
+MAX_G = 1 << 61  # the cost of a path stops growing here, and so does an estimate
 
 _TURN_WORK = 24  # besides that on the state's words and the goal
 _GOALS_PER_WORK = 2  # so many goal facts are tested in one unit of work
@@ -47,23 +48,32 @@ _DRAW_MASK = (1 << 30) - 1  # the bits of a random tie-breaker
 
 @kernel
 def astar(
-    task: Strips, r: Relaxation, space: Space, heap: np.ndarray, heuristic: int, least: int, tree: bool, until: int
+    task: Strips,
+    r: Relaxation,
+    space: Space,
+    heap: np.ndarray,
+    heuristic: int,
+    least: int,
+    shift: int,
+    tree: bool,
+    until: int,
 ) -> int:
     """Each turn takes a node from the heap or generates one child. At first, `space.child` is the initial state.
 
-    `least` is the cost of the cheapest operator. The heap holds (f, tie-breaker << HALF_BITS | node).
+    The heuristic's costs lack their `shift` low bits, and `least` is the lowest of them.
+    The heap holds (f, tie-breaker << HALF_BITS | node).
     """
     nodes, g, states, reg = space.nodes, space.g, space.states, space.registers
     while reg[WORK] < until:
         if reg[NODES] == len(nodes) or reg[STATES] == len(states) or heap[SIZE] + 1 == len(heap):
             return FULL
-        reg[WORK] += _TURN_WORK + len(space.child) + len(task.goal) // _GOALS_PER_WORK
+        reg[WORK] += _TURN_WORK + len(space.child) + len(task.goal) // _GOALS_PER_WORK + task.consequences.work
         if reg[NODES] == ROOT:
             op, cost = NO_OPERATOR, 0
         elif reg[PENDING]:
             reg[PENDING] -= 1
             op = wide(space.options[reg[PENDING]])
-            cost = g[reg[CURRENT]] + task.cost[op]
+            cost = min(g[reg[CURRENT]] + task.cost[op], MAX_G)
             if not successor(task, states[nodes[reg[CURRENT], SLOT]], op, space.child):
                 continue
         elif not heap[SIZE]:
@@ -73,16 +83,16 @@ def astar(
             node = tie & LOW_HALF
             stored = nodes[node, SLOT] != UNSTORED
             state = states[nodes[node, SLOT] if stored else reg[STATES]]
-            if nodes[node, H] != UNKNOWN and f != g[node] + nodes[node, H]:
+            if nodes[node, H] != UNKNOWN and f != _f(g[node], wide(nodes[node, H]), shift):
                 continue  # it has a better entry
             if not stored:
                 successor(task, states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state)
             if nodes[node, H] == UNKNOWN:
                 h = nodes[node, H] = 0 if heuristic == BLIND else relax(r, state, heuristic == H_ADD, reg[WORK:])
                 reg[EVALUATED] += 1
-                if h != DEAD_END and g[node] + h != f:
-                    push(heap, g[node] + h, tie if tree else h << HALF_BITS | node)
-                if h == DEAD_END or g[node] + h != f:
+                if h != DEAD_END and _f(g[node], h, shift) != f:
+                    push(heap, _f(g[node], h, shift), tie if tree else h << HALF_BITS | node)
+                if h == DEAD_END or _f(g[node], h, shift) != f:
                     continue
             if not stored:
                 nodes[node, SLOT] = reg[STATES]
@@ -107,8 +117,13 @@ def astar(
         if h == UNKNOWN:
             h = _lower_bound(heuristic, open_goals(task.goal, space.child), least)
         if h != DEAD_END:
-            push(heap, cost + h, (_draw(reg) if tree else h) << HALF_BITS | node)
+            push(heap, _f(cost, h, shift), (_draw(reg) if tree else h) << HALF_BITS | node)
     return PAUSED
+
+
+@subroutine
+def _f(g: int, h: int, shift: int) -> int:
+    return g + (min(h, MAX_G >> shift) << shift)
 
 
 @subroutine

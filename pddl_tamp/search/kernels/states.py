@@ -10,6 +10,7 @@ import numpy as np
 
 from pddl_tamp.jit.compiler import subroutine
 from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_BITS, WORD_SHIFT, lowest_bit
+from pddl_tamp.search.kernels.consequences import Consequences, follow, holds
 from pddl_tamp.search.kernels.rows import Rows
 
 PLACE = -1  # the word of a state that holds its place in the trie
@@ -26,21 +27,16 @@ class Strips(NamedTuple):
     pre: Rows
     add: Rows
     delete: Rows
-    watchers: Rows  # per fact: the operators to try when it holds; each is under its rarest precondition
+    watchers: Rows  # per fact: the actions to try when it holds; each is under its rarest precondition
     cost: np.ndarray
     goal: np.ndarray
     trie: np.ndarray  # a place is the first of its rows (STEP, NEXT_PLACE), and the last has step END
+    consequences: Consequences
 
 
 def state_words(last_fact: int) -> int:
     """The length of a state with the facts 0 to `last_fact`, and its PLACE."""
     return last_fact // WORD_BITS + 2
-
-
-@subroutine
-def holds(state: np.ndarray, fact: int) -> int:
-    """1 if the fact holds, else 0."""
-    return (state[fact >> WORD_SHIFT] >> (fact & BIT_MASK)) & 1
 
 
 @subroutine
@@ -82,6 +78,8 @@ def successor(task: Strips, state: np.ndarray, op: int, out: np.ndarray) -> bool
     for i in range(task.add.start[op], task.add.start[op + 1]):
         fact = task.add.items[i]
         out[fact >> WORD_SHIFT] |= 1 << (fact & BIT_MASK)
+    if task.consequences.work:
+        follow(task.consequences, task.pre, task.add, task.delete, state, op, out)
     place = state[PLACE]
     if place != OFF_TRIE:
         while task.trie[place, STEP] != END and task.trie[place, STEP] != op:

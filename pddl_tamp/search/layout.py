@@ -1,0 +1,57 @@
+"""Chooses the ground operators and facts that a search needs, and numbers them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.search.kernels.consequences import MASKS, Consequences
+from pddl_tamp.search.kernels.numbering import number_facts
+from pddl_tamp.search.kernels.relevance import mark_relevant
+from pddl_tamp.search.kernels.rows import Rows, empty_rows, inverted, restricted
+from pddl_tamp.search.kernels.states import state_words
+
+_NO_CONSEQUENCES = Consequences(
+    np.zeros(1, np.int64), 0, empty_rows(0, 0), np.zeros((MASKS, 1), np.int64), np.zeros(0, np.uint32), 0
+)
+
+
+class Instances(NamedTuple):
+    """Everything that the join found, over the facts of all its atoms."""
+
+    pre: Rows
+    add: Rows
+    delete: Rows
+    priced_by: np.ndarray  # per operator: the atom of its cost, or 0
+    settled: np.ndarray  # per fact: whether it holds in every state
+    goal: np.ndarray
+
+
+class Layout(NamedTuple):
+    """What is kept of the instances, over the new numbers of the facts."""
+
+    actions: np.ndarray  # the instance behind each of the first operators
+    pre: Rows
+    add: Rows
+    delete: Rows
+    achieves: Rows  # `add` as heuristics see it
+    consequences: Consequences
+    numbers: np.ndarray  # per fact of the instances
+    last_fact: int
+    initial: np.ndarray
+
+
+def lay_out_strips(found: Instances, initial_atoms: int, prune: bool) -> Layout:
+    pre, add, delete, priced_by, settled, goal = found
+    all_facts = len(settled)
+    facts, used = np.zeros(all_facts, np.bool_), np.zeros(len(priced_by), np.bool_)
+    facts[goal] = True
+    if prune:
+        mark_relevant(pre, inverted(add, all_facts), settled, facts, used, np.empty(all_facts, np.uint32))
+    else:
+        used[:] = facts[pre.items[: pre.start[-1]]] = facts[add.items[: add.start[-1]]] = True
+    initial, numbers = np.zeros(state_words(all_facts), np.int64), np.zeros(all_facts, np.uint32)
+    last = number_facts(facts, settled, initial_atoms, numbers, initial)
+    kept = used.nonzero()[0]
+    pre = restricted(pre, kept, numbers, fill_empty=True)
+    add, delete = restricted(add, kept, numbers), restricted(delete, kept, numbers)
+    return Layout(kept, pre, add, delete, add, _NO_CONSEQUENCES, numbers, last, initial[: state_words(last)])
