@@ -47,8 +47,21 @@ def random_texts(seed):
     return domain, problem
 
 
-def agrees(seed):
-    texts = random_texts(seed)
+def with_a_far_goal(domain, problem):
+    """The goal is to change all that differs in a state several steps away, derived atoms included."""
+    reference = Interpreter(domain, problem)
+    states = [reference.init]
+    for state in states:
+        if len(states) < 25:
+            states += dict.fromkeys(s for s, _ in reference.successors(state).values() if s not in states)
+    first, last = reference._closed(states[0]), reference._closed(states[min(len(states), 25) - 1])
+    changed = [("({})" if a in last else "(not ({}))").format(" ".join(a)) for a in sorted(first ^ last)]
+    metric = "(:metric minimize (total-cost))" * (":metric" in problem)
+    return domain, f"{problem.partition('(:goal')[0]}(:goal (and (= k k) {' '.join(changed)})) {metric})"
+
+
+def agrees(seed, far):
+    texts = with_a_far_goal(*random_texts(seed)) if far else random_texts(seed)
     if (best := cheapest(Interpreter(*texts))) == "unknown":
         return best
     task = task_of(*texts)
@@ -60,7 +73,7 @@ def agrees(seed):
 
 
 def test_statuses_and_optimal_costs_agree_with_the_interpreter():
-    found = [agrees(seed) for seed in range(120)]
+    found = [agrees(seed, far=seed >= 60) for seed in range(100)]
     assert found.count(None) > 10 and len(set(found)) > 6
 
 

@@ -1,5 +1,7 @@
 """The planners that run in this process: astar, astar-tree and gbfs."""
 
+from dataclasses import replace
+
 from pddl_tamp.logic.features import ADL, DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
@@ -52,7 +54,9 @@ class _Searching(Skeletons):
 
     def next(self, limits: Limits) -> Result:
         if beyond := {name: where for name, where in features_of(self.task).items() if name not in _SUPPORTED}:
-            return unsupported(self.planner.name, beyond)
+            refusal = unsupported(self.planner.name, beyond)
+            places = ", ".join(f"{name} in {where}" for name, where in beyond.items())
+            return replace(refusal, message=f"{refusal.message} (found {places})")
         self.planner.prepare()
         budget = Budget(limits.deadline(), limits.memory_mb)
         search = self.search if self.planner.kind == "astar-tree" else None
