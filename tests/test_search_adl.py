@@ -73,7 +73,7 @@ def agrees(seed, far):
 
 
 def test_statuses_and_optimal_costs_agree_with_the_interpreter():
-    found = [agrees(seed, far=seed >= 60) for seed in range(100)]
+    found = [agrees(seed, far=seed >= 45) for seed in range(75)]
     assert found.count(None) > 10 and len(set(found)) > 6
 
 

@@ -4,50 +4,24 @@ Heuristics see all three as operators, of which only actions cost anything. They
 derived atoms false: an atom is false once each of its rules has a condition that fails.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.clauses import clause_table, packed
 from pddl_tamp.search.kernels import join
 from pddl_tamp.search.kernels.atom_table import PREDICATE
-from pddl_tamp.search.kernels.bits import WORD_BITS
-from pddl_tamp.search.kernels.consequences import NO_ACTION, Consequences, follow
+from pddl_tamp.search.kernels.consequences import follow
 from pddl_tamp.search.kernels.facts import FACTS_PER_ATOM, NEGATION
 from pddl_tamp.search.kernels.relaxation import COUNT_BITS
 from pddl_tamp.search.kernels.relevance import mark_relevant
-from pddl_tamp.search.kernels.rows import Rows, inverted
-from pddl_tamp.search.kernels.states import state_words
+from pddl_tamp.search.kernels.rows import inverted
 from pddl_tamp.search.layout import Instances, Layout
 from pddl_tamp.search.normal_form import APPLIED, DEMANDED, Kind, NormalForm
+from pddl_tamp.search.pairs import Pairs, joined, pairs_of
 from pddl_tamp.search.reachability import Reachable
 
 _UNDERIVED = -1  # as a stratum
 _LITERAL_BYTES = 96  # of memory, over all the arrays built here
-
-
-class _Pairs(NamedTuple):
-    """A relation between operators and facts, in a form that NumPy can filter."""
-
-    op: np.ndarray
-    fact: np.ndarray
-
-    def where(self, mask: np.ndarray) -> "_Pairs":
-        return _Pairs(self.op[mask], self.fact[mask])
-
-    def rows(self, operators: int) -> Rows:
-        start = np.zeros(operators + 1, np.uint32)
-        start[1:] = np.bincount(self.op, minlength=operators).cumsum()
-        return Rows(start, self.fact[self.op.argsort(kind="stable")].astype(np.uint32))
-
-
-def _pairs(rows: Rows) -> _Pairs:
-    owners = np.repeat(np.arange(len(rows.start) - 1), np.diff(rows.start))
-    return _Pairs(owners, rows.items[: len(owners)].astype(np.int64))
-
-
-def _joined(*parts: _Pairs) -> _Pairs:
-    return _Pairs(*map(np.concatenate, zip(*parts)))
 
 
 def lay_out_adl(form: NormalForm, reachable: Reachable, found: Instances, budget: Budget, prune: bool) -> Layout:
@@ -59,7 +33,7 @@ def lay_out_adl(form: NormalForm, reachable: Reachable, found: Instances, budget
     demanded, applied = (np.array([n.startswith(word) for n in names])[relation] for word in (DEMANDED, APPLIED))
     kind = np.array(form.kinds, np.int8)[reachable.work.operators[:operators, join.SCHEMA]]
 
-    pre, add, delete = map(_pairs, (found.pre, found.add, found.delete))
+    pre, add, delete = map(pairs_of, (found.pre, found.add, found.delete))
     pre = pre.where(~(settled | demanded)[pre.fact])
     used = kind != Kind.DEMAND
     used[pre.op[settled[pre.fact ^ NEGATION]]] = False
@@ -97,40 +71,40 @@ def lay_out_adl(form: NormalForm, reachable: Reachable, found: Instances, budget
     place = np.full(operators + denials, -1)
     place[order] = np.arange(len(order))
 
-    def renumbered(real: _Pairs, denial: _Pairs | None = None, last: int = len(facts)) -> _Pairs:
+    def renumbered(real: Pairs, denial: Pairs | None = None, last: int = len(facts)) -> Pairs:
         budget.next_pause(0)
-        both = _joined(real, _Pairs(operators + denial.op, denial.fact)) if denial else real
-        both = _Pairs(place[both.op], number[both.fact])
+        both = joined(real, Pairs(operators + denial.op, denial.fact)) if denial else real
+        both = Pairs(place[both.op], number[both.fact])
         return both.where((both.op >= 0) & (both.fact > 0) & (both.fact <= last))
 
     needs = renumbered(pre, denial_pre)
     free = np.flatnonzero(np.bincount(needs.op, minlength=len(order)) == 0)
-    pre_rows = _joined(needs, _Pairs(free, np.zeros_like(free))).rows(len(order))
-    add_rows, delete_rows = (renumbered(pairs, last=len(stored)).rows(len(kept)) for pairs in (add, delete))
-
-    def state(first: bool, truths: np.ndarray) -> np.ndarray:
-        bits = np.zeros(WORD_BITS * state_words(len(stored)), np.bool_)
-        bits[0], bits[1 : len(stored) + 1] = first, truths
-        return np.packbits(bits, bitorder="little").view("<i8").astype(np.int64)
+    pre_rows = joined(needs, Pairs(free, np.zeros_like(free))).rows(len(order))
+    tests, sets, clears = (renumbered(pairs, last=len(stored)) for pairs in (pre, add, delete))
 
     actions, effects = kept[kind[kept] == Kind.ACTION], kept[kind[kept] == Kind.EFFECT]
-    negative, derived = stored % FACTS_PER_ATOM == NEGATION, stratum[stored] != _UNDERIVED
-    consequences = Consequences(
-        effects=len(actions) + np.searchsorted(place[action[effects]], np.arange(len(actions) + 1)),
-        rules_end=len(kept),
-        recursive=inverted(renumbered(cyclic).rows(len(kept)), len(stored) + 1),
-        masks=np.array([state(True, ~derived), state(False, derived & negative), state(False, negative)]),
-        stack=np.empty(len(stored) + 1, np.uint32),
-        work=len(heads.op) + len(cyclic.op) + int(np.bincount(action[effects]).max(initial=0)),
+    owners, rules, atom = place[action[effects]], len(heads.op), stored // FACTS_PER_ATOM
+    negative = np.append(False, stored % FACTS_PER_ATOM == NEGATION)  # these start with fact 0
+    derived = np.append(False, stratum[stored] != _UNDERIVED)
+    initial = packed(np.append(True, (atom > 0) & (atom < reachable.initial_atoms)) != negative)
+    table = clause_table((tests, sets, clears), renumbered(cyclic), len(actions), owners, rules, negative, derived)
+    follow(table, initial, len(actions), initial)
+    return Layout(
+        actions,
+        pre_rows,
+        sets.rows(len(kept)),
+        clears.rows(len(kept)),
+        renumbered(add, denial_add).rows(len(order)),
+        number,
+        len(facts),
+        initial,
+        table,
+        follow_work=rules + len(cyclic.op) + int(np.bincount(owners).max(initial=0)),
+        first_rule=len(kept) - rules,
     )
-    atom = stored // FACTS_PER_ATOM
-    initial = state(True, ((atom > 0) & (atom < reachable.initial_atoms)) != negative)
-    follow(consequences, pre_rows, add_rows, delete_rows, initial, NO_ACTION, initial)
-    achieves = renumbered(add, denial_add).rows(len(order))
-    return Layout(actions, pre_rows, add_rows, delete_rows, achieves, consequences, number, len(facts), initial)
 
 
-def _actions_of(pre: _Pairs, add: _Pairs, applied: np.ndarray, operators: int) -> np.ndarray:
+def _actions_of(pre: Pairs, add: Pairs, applied: np.ndarray, operators: int) -> np.ndarray:
     """For each conditional effect its action, and for any other operator itself."""
     adders, readers = add.where(applied[add.fact]), pre.where(applied[pre.fact])
     by_fact, action = np.zeros(len(applied), np.int64), np.arange(operators)
@@ -139,15 +113,15 @@ def _actions_of(pre: _Pairs, add: _Pairs, applied: np.ndarray, operators: int) -
     return action
 
 
-def _relevant(pre: _Pairs, add: _Pairs, goal: np.ndarray, operators: int, facts: int) -> np.ndarray:
+def _relevant(pre: Pairs, add: Pairs, goal: np.ndarray, operators: int, facts: int) -> np.ndarray:
     """The operators that change an atom that matters, either way: an effect may matter by doing harm."""
     wanted = np.zeros(facts // FACTS_PER_ATOM, np.bool_)
     wanted[goal // FACTS_PER_ATOM] = True
-    reads, changes = (_Pairs(pairs.op, pairs.fact // FACTS_PER_ATOM) for pairs in (pre, add))
+    reads, changes = (Pairs(pairs.op, pairs.fact // FACTS_PER_ATOM) for pairs in (pre, add))
     return _achievers_needed(reads, changes, wanted, operators)
 
 
-def _achievers_needed(pre: _Pairs, add: _Pairs, wanted: np.ndarray, operators: int) -> np.ndarray:
+def _achievers_needed(pre: Pairs, add: Pairs, wanted: np.ndarray, operators: int) -> np.ndarray:
     """Mark the operators that lead to the wanted facts, and add what they need to those."""
     used, achievers = np.zeros(operators, np.bool_), inverted(add.rows(operators), len(wanted))
     mark_relevant(
@@ -157,8 +131,8 @@ def _achievers_needed(pre: _Pairs, add: _Pairs, wanted: np.ndarray, operators: i
 
 
 def _denials(
-    heads: _Pairs, bodies: _Pairs, cyclic: _Pairs, stratum: np.ndarray, operators: int
-) -> tuple[_Pairs, _Pairs, int]:
+    heads: Pairs, bodies: Pairs, cyclic: Pairs, stratum: np.ndarray, operators: int
+) -> tuple[Pairs, Pairs, int]:
     """The preconditions, effects and number of the operators that make rules fail and derived atoms false.
 
     Atoms on a cycle can be false with nothing outside it to blame, so a recursive rule is taken to fail for
@@ -172,10 +146,10 @@ def _denials(
     by_literal, by_atom = np.arange(len(bodies.op)), len(bodies.op) + np.arange(len(atoms))
     order = heads.fact.argsort(kind="stable")
     rules, head = heads.op[order], heads.fact[order]
-    all_fail = _Pairs(by_atom[np.searchsorted(atoms, head)], fails[rules])
+    all_fail = Pairs(by_atom[np.searchsorted(atoms, head)], fails[rules])
     all_fail = all_fail.where(np.arange(len(head)) - np.searchsorted(head, head) < (1 << COUNT_BITS) - 1)
     return (
-        _joined(_Pairs(by_literal, bodies.fact ^ NEGATION), all_fail),
-        _joined(_Pairs(by_literal, fails[bodies.op]), _Pairs(by_atom, atoms + NEGATION)),
+        joined(Pairs(by_literal, bodies.fact ^ NEGATION), all_fail),
+        joined(Pairs(by_literal, fails[bodies.op]), Pairs(by_atom, atoms + NEGATION)),
         len(by_literal) + len(by_atom),
     )

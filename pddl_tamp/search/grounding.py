@@ -126,7 +126,18 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
     watchers = inverted(rarest(Rows(laid.pre.start[: len(rows) + 1], laid.pre.items), consumers), facts)
     goal_facts = np.array(sorted(set(laid.numbers[goal].tolist()) - {0}), np.uint32)
     no_trie = np.zeros((1, TRIE_COLUMNS), np.int64)
-    strips = Strips(laid.pre, laid.add, laid.delete, watchers, cost, goal_facts, no_trie, laid.consequences)
+    strips = Strips(
+        laid.pre,
+        laid.add,
+        laid.delete,
+        watchers,
+        cost,
+        goal_facts,
+        no_trie,
+        laid.consequences,
+        laid.follow_work,
+        laid.first_rule,
+    )
     effort = _JOIN_STEP_WORK * int(work.registers[join.WORK]) + _LITERAL_WORK * literals
     return GroundTask(task, strips, consumers, laid.achieves, laid.initial, rows, priced, effort)
 

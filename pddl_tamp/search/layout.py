@@ -4,15 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.search.kernels.consequences import MASKS, Consequences
 from pddl_tamp.search.kernels.numbering import number_facts
 from pddl_tamp.search.kernels.relevance import mark_relevant
-from pddl_tamp.search.kernels.rows import Rows, empty_rows, inverted, restricted
+from pddl_tamp.search.kernels.rows import Rows, inverted, restricted
 from pddl_tamp.search.kernels.states import state_words
-
-_NO_CONSEQUENCES = Consequences(
-    np.zeros(1, np.int64), 0, empty_rows(0, 0), np.zeros((MASKS, 1), np.int64), np.zeros(0, np.uint32), 0
-)
 
 
 class Instances(NamedTuple):
@@ -34,10 +29,12 @@ class Layout(NamedTuple):
     add: Rows
     delete: Rows
     achieves: Rows  # `add` as heuristics see it
-    consequences: Consequences
     numbers: np.ndarray  # per fact of the instances
     last_fact: int
     initial: np.ndarray
+    consequences: np.ndarray = np.zeros(0, np.int64)  # these three are as in `Strips`
+    follow_work: int = 0
+    first_rule: int = 0
 
 
 def lay_out_strips(found: Instances, initial_atoms: int, prune: bool) -> Layout:
@@ -54,4 +51,4 @@ def lay_out_strips(found: Instances, initial_atoms: int, prune: bool) -> Layout:
     kept = used.nonzero()[0]
     pre = restricted(pre, kept, numbers, fill_empty=True)
     add, delete = restricted(add, kept, numbers), restricted(delete, kept, numbers)
-    return Layout(kept, pre, add, delete, add, _NO_CONSEQUENCES, numbers, last, initial[: state_words(last)])
+    return Layout(kept, pre, add, delete, add, numbers, last, initial[: state_words(last)])

@@ -67,7 +67,7 @@ def astar(
     while reg[WORK] < until:
         if reg[NODES] == len(nodes) or reg[STATES] == len(states) or heap[SIZE] + 1 == len(heap):
             return FULL
-        reg[WORK] += _TURN_WORK + len(space.child) + len(task.goal) // _GOALS_PER_WORK + task.consequences.work
+        reg[WORK] += _TURN_WORK + len(space.child) + len(task.goal) // _GOALS_PER_WORK + task.follow_work
         if reg[NODES] == ROOT:
             op, cost = NO_OPERATOR, 0
         elif reg[PENDING]:

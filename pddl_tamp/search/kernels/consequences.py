@@ -1,91 +1,60 @@
-"""What follows from a step beyond its plain effects: conditional effects, and then the derived facts."""
+"""What follows from a step beyond its plain effects: conditional effects, and then the derived facts.
 
-from typing import NamedTuple
+All that this needs is in one table, whose row r is `table[table[r]:table[r + 1]]`. Each further array that the
+searches carried would slow them on STRIPS too, and their compiling more so.
+"""
 
 import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, subroutine
-from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_SHIFT, wide
-from pddl_tamp.search.kernels.rows import Rows
+from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_SHIFT
 
-MASKS = 3
 (
-    BASIC,  # the facts that are not derived
-    DEFAULT,  # the negations of derived atoms, which hold until a rule says otherwise
-    NEGATIVE,  # all facts that say that an atom does not hold
-) = range(MASKS)
+    BASIC,  # the rows: a state with the facts that are not derived,
+    DEFAULT,  # one with the negations of derived atoms, which hold until a rule says otherwise,
+    STACK,  # scratch for derived facts whose readers are still to be tried,
+    EFFECTS,  # each action's first clause, and where the last one's end,
+    RULES,  # the first clause that is a rule, and where the last ends; they are in the order of their strata,
+    READERS,  # from here, one per fact: the rules that need it and are of its own stratum. Then the clauses.
+) = range(6)
 
-
-class Consequences(NamedTuple):
-    """A task's operators are its actions, their conditional effects, its rules by stratum, and then those that
-    only heuristics use. An effect's first precondition says that its action is applied; no state holds that.
-    """
-
-    effects: np.ndarray  # per action: its first effect; one more at the end is the first rule
-    rules_end: int
-    recursive: Rows  # per derived fact: the rules of its own stratum that need it
-    masks: np.ndarray  # states: BASIC, DEFAULT and NEGATIVE
-    stack: np.ndarray  # scratch: derived facts whose rules are still to be tried
-    work: int  # of one step; 0 if there are no effects or rules
-
-
-NO_ACTION = -1
+CLAUSE_ROWS = 3  # a clause is known by the first of its rows
+TESTS, CLEARS, SETS = range(CLAUSE_ROWS)  # each a list of facts; a rule sets just one
 
 
 @kernel
-def follow(
-    c: Consequences, pre: Rows, add: Rows, delete: Rows, state: np.ndarray, op: int, out: np.ndarray
-) -> None:
-    """Complete `out`, which is `state` after the plain effects of `op`, or after NO_ACTION."""
-    if op != NO_ACTION and c.effects[op] < c.effects[op + 1]:
-        for adding in range(2):  # atoms are deleted first, so that an add wins
-            _change(add, delete, c.masks[NEGATIVE], op, adding, out)
-            for effect in range(c.effects[op], c.effects[op + 1]):
-                if _all_hold(pre.items, wide(pre.start[effect]) + 1, wide(pre.start[effect + 1]), state):
-                    _change(add, delete, c.masks[NEGATIVE], effect, adding, out)
+def follow(table: np.ndarray, state: np.ndarray, op: int, out: np.ndarray) -> None:
+    """Complete `out`, which is `state` after the plain effects of action `op`."""
+    for effect in range(table[table[EFFECTS] + op], table[table[EFFECTS] + op + 1], CLAUSE_ROWS):
+        _fire(table, effect, state, out)
     for w in range(len(out) - 1):
-        out[w] = out[w] & c.masks[BASIC, w] | c.masks[DEFAULT, w]
-    for rule in range(c.effects[-1], c.rules_end):
-        size = _fire(pre, add, delete, rule, out, c.stack, wide(0))
-        while size:
-            size -= 1
-            fact = c.stack[size]
-            for i in range(c.recursive.start[fact], c.recursive.start[fact + 1]):
-                size = _fire(pre, add, delete, wide(c.recursive.items[i]), out, c.stack, size)
+        out[w] = out[w] & table[table[BASIC] + w] | table[table[DEFAULT] + w]
+    top, first, last = table[STACK], 0, 0  # the readers still to be tried are listed from `first` to `last`
+    following, end = table[table[RULES]], table[table[RULES] + 1]
+    while True:
+        if first < last:
+            rule, first = table[first], first + 1
+        elif top > table[STACK]:
+            top -= 1
+            first, last = table[READERS + table[top]], table[READERS + table[top] + 1]
+            continue
+        elif following < end:
+            rule, following = following, following + CLAUSE_ROWS
+        else:
+            return
+        head = table[table[rule + SETS]]
+        if not (out[head >> WORD_SHIFT] >> (head & BIT_MASK)) & 1 and _fire(table, rule, out, out):
+            table[top] = head
+            top += 1
 
 
 @subroutine
-def holds(state: np.ndarray, fact: int) -> int:
-    """1 if the fact holds, else 0."""
-    return (state[fact >> WORD_SHIFT] >> (fact & BIT_MASK)) & 1
-
-
-@subroutine
-def _all_hold(facts: np.ndarray, first: int, last: int, state: np.ndarray) -> bool:
-    while first < last and holds(state, facts[first]):
-        first += 1
-    return first == last
-
-
-@subroutine
-def _change(add: Rows, delete: Rows, negative: np.ndarray, op: int, adding: int, out: np.ndarray) -> None:
-    """Make the changes of facts that come of the operator's adding atoms, or else of its deleting them."""
-    for i in range(add.start[op], add.start[op + 1]):
-        fact = add.items[i]
-        out[fact >> WORD_SHIFT] |= (holds(negative, fact) ^ adding) << (fact & BIT_MASK)
-    for i in range(delete.start[op], delete.start[op + 1]):
-        fact = delete.items[i]
-        out[fact >> WORD_SHIFT] &= ~((holds(negative, fact) ^ adding ^ 1) << (fact & BIT_MASK))
-
-
-@subroutine
-def _fire(pre: Rows, add: Rows, delete: Rows, rule: int, state: np.ndarray, stack: np.ndarray, size: int) -> int:
-    """If a rule derives something new, record it and put it on the stack. Returns the stack's size."""
-    head = add.items[add.start[rule]]
-    if holds(state, head) or not _all_hold(pre.items, wide(pre.start[rule]), wide(pre.start[rule + 1]), state):
-        return size
-    state[head >> WORD_SHIFT] |= 1 << (head & BIT_MASK)
-    for i in range(delete.start[rule], delete.start[rule + 1]):
-        state[delete.items[i] >> WORD_SHIFT] &= ~(1 << (delete.items[i] & BIT_MASK))
-    stack[size] = head
-    return size + 1
+def _fire(table: np.ndarray, clause: int, state: np.ndarray, out: np.ndarray) -> bool:
+    """Whether a clause's tests hold in `state`. If so, its changes are made in `out`."""
+    for i in range(table[clause + TESTS], table[clause + CLEARS]):
+        if not (state[table[i] >> WORD_SHIFT] >> (table[i] & BIT_MASK)) & 1:
+            return False
+    for i in range(table[clause + CLEARS], table[clause + CLAUSE_ROWS]):
+        word, bit = table[i] >> WORD_SHIFT, 1 << (table[i] & BIT_MASK)
+        out[word] = out[word] & ~bit if i < table[clause + SETS] else out[word] | bit
+    return True

@@ -71,7 +71,7 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
                 return FULL
             if frontier.heaps[q][SIZE] and (queue == _NO_QUEUE or turns[q] < turns[queue]):
                 queue = q
-        reg[WORK] += _TURN_WORK + len(child) + task.consequences.work
+        reg[WORK] += _TURN_WORK + len(child) + task.follow_work
         parent, op = NO_NODE, NO_OPERATOR
         if reg[NODES] > ROOT:
             if queue == _NO_QUEUE:
@@ -98,9 +98,9 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
         if relax(r, child, additive, reg[WORK:]) == DEAD_END:
             continue
         h = relaxed_plan(task.pre, task.goal, r.supporter, frontier.marks, node, frontier.plan)
-        if task.consequences.work:
+        if task.follow_work:
             for i in range(h):  # rules are not steps
-                h -= frontier.plan[i] >= task.consequences.effects[-1]
+                h -= frontier.plan[i] >= task.first_rule
         _reward_progress(frontier.best, turns, h, goals)
         by_novelty = _novelty_rank(frontier.seen, child, h, goals)
         reg[EXPANDED] += 1

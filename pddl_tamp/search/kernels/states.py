@@ -10,7 +10,7 @@ import numpy as np
 
 from pddl_tamp.jit.compiler import subroutine
 from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_BITS, WORD_SHIFT, lowest_bit
-from pddl_tamp.search.kernels.consequences import Consequences, follow, holds
+from pddl_tamp.search.kernels.consequences import follow
 from pddl_tamp.search.kernels.rows import Rows
 
 PLACE = -1  # the word of a state that holds its place in the trie
@@ -22,7 +22,11 @@ FORBIDDEN = -1  # as a NEXT_PLACE: the step completes a forbidden prefix
 
 
 class Strips(NamedTuple):
-    """A ground task with positive conditions only. Every operator has at least one precondition."""
+    """A ground task with positive conditions only. Every operator has at least one precondition.
+
+    Beyond STRIPS, the actions are followed by operators that only heuristics use: the conditional effects,
+    the rules, and those that make derived atoms false.
+    """
 
     pre: Rows
     add: Rows
@@ -31,12 +35,20 @@ class Strips(NamedTuple):
     cost: np.ndarray
     goal: np.ndarray
     trie: np.ndarray  # a place is the first of its rows (STEP, NEXT_PLACE), and the last has step END
-    consequences: Consequences
+    consequences: np.ndarray  # the table that `follow` reads
+    follow_work: int  # what it takes for one step; 0 if there is nothing to follow
+    first_rule: int  # among the operators
 
 
 def state_words(last_fact: int) -> int:
     """The length of a state with the facts 0 to `last_fact`, and its PLACE."""
     return last_fact // WORD_BITS + 2
+
+
+@subroutine
+def holds(state: np.ndarray, fact: int) -> int:
+    """1 if the fact holds, else 0."""
+    return (state[fact >> WORD_SHIFT] >> (fact & BIT_MASK)) & 1
 
 
 @subroutine
@@ -78,8 +90,8 @@ def successor(task: Strips, state: np.ndarray, op: int, out: np.ndarray) -> bool
     for i in range(task.add.start[op], task.add.start[op + 1]):
         fact = task.add.items[i]
         out[fact >> WORD_SHIFT] |= 1 << (fact & BIT_MASK)
-    if task.consequences.work:
-        follow(task.consequences, task.pre, task.add, task.delete, state, op, out)
+    if task.follow_work:
+        follow(task.consequences, state, op, out)
     place = state[PLACE]
     if place != OFF_TRIE:
         while task.trie[place, STEP] != END and task.trie[place, STEP] != op:
