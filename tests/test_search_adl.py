@@ -65,7 +65,8 @@ def agrees(seed, far):
     if (best := cheapest(Interpreter(*texts))) == "unknown":
         return best
     task = task_of(*texts)
-    for name in PLANNERS[: -1 if best is None else None]:
+    endless = best is None or task.problem.minimize_cost  # a tree search goes round every cheap cycle
+    for name in PLANNERS[: -1 if endless else None]:
         result = solve(name, task)
         assert result.status == (Status.UNSOLVABLE if best is None else Status.SOLVED), (seed, name)
         assert best is None or ":" not in name or result.cost == best, (seed, name)
