@@ -67,7 +67,8 @@ def _rich_texts(size: int) -> tuple[str, str]:
     constraints = "\n".join(f"(sometime (at p{i}))" for i in range(size))
     return (
         f"(define (domain d) (:predicates (at ?a) (road ?a ?b)) (:functions (fuel ?a)) {actions})",
-        f"(define (problem p) (:objects {objects}) (:init {init}) (:goal (and {goal})) (:constraints {constraints}))",
+        f"(define (problem p) (:objects {objects}) (:init {init}) (:goal (and {goal})) "
+        f"(:constraints {constraints}))",
     )
 
 

@@ -163,3 +163,10 @@ def test_macros_refuse_numbers_by_name(write):
     domain = write("d.pddl", "(define (domain d) (:functions (x))\n(:action a :effect (increase (x) 1)))")
     with pytest.raises(InputError, match=r"d.pddl:2:1: numeric fluents are not supported here, and action 'a'"):
         pddl_tamp.add_macros(domain, [write("p.pddl", "(define (problem p) (:goal (and)))")])
+
+
+def test_an_engine_without_adl_gets_it_compiled_away(write):
+    pytest.importorskip("up_pyperplan")
+    problem = write("p.pddl", tower("abcd", "(or (taken c) (on d a))"))
+    result = pddl_tamp.solve(write("d.pddl", STACKS), problem, planner="pyperplan")
+    assert result.validated and [step.args[0] for step in result.plan] == ["a", "b", "c"]

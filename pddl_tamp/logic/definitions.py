@@ -38,7 +38,7 @@ def unfolded(condition: Condition, names: Container[str], types: Mapping[str, st
                     raise NeedsObjects(f"the recursive derived predicate '{part.predicate}'")
                 if next(done) > MAX_UNFOLDED or depth > MAX_DEFINITION_DEPTH:
                     raise NeedsObjects(f"the long definition of the derived predicate '{part.predicate}'")
-                return within(_definition(part, types, domain), types, depth + 1)
+                return within(definition(part, types, domain), types, depth + 1)
             case Not(atom):
                 return negated(within(atom, types, depth))
             case And(parts) | Or(parts):
@@ -51,7 +51,8 @@ def unfolded(condition: Condition, names: Container[str], types: Mapping[str, st
     return within(condition, {**domain.constants, **types}, 0)
 
 
-def _definition(atom: Atom, types: Mapping[str, str], domain: Domain) -> Condition:
+def definition(atom: Atom, types: Mapping[str, str], domain: Domain) -> Condition:
+    """When a derived atom holds, by its own axioms."""
     bodies = []
     for axiom in domain.axioms:
         if axiom.predicate == atom.predicate:

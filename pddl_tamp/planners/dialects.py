@@ -7,6 +7,7 @@ from pddl_tamp.logic.atoms import TOTAL_COST, Plan
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.features import (
     ADL,
+    CLASSICAL,
     CONDITIONAL_EFFECTS,
     CONSTRAINTS,
     DERIVED,
@@ -19,6 +20,7 @@ from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl import simplify
 from pddl_tamp.pddl.rewrites import conditions, metrics, numbers
 from pddl_tamp.pddl.rewrites.constraints import without_constraints
+from pddl_tamp.pddl.to_strips import steps_in, without_adl
 from pddl_tamp.planners.features import lacking
 
 
@@ -75,7 +77,10 @@ def reduced(task: Task, features: Collection[str]) -> Task:
         task = metrics.without_unread_updates(metrics.with_metric_as_costs(metrics.with_cost_as_fluent(task)))
     if CONSTRAINTS not in features:
         task = without_constraints(task)
-    return task if DERIVED in features else conditions.without_definitions(task)
+    if DERIVED not in features:
+        task = conditions.without_definitions(task)
+    needed = features_of(task).keys()
+    return _shared(without_adl, task) if needed <= CLASSICAL and not needed <= set(features) else task
 
 
 def in_dialect(task: Task, dialect: Dialect) -> Task:
@@ -105,6 +110,6 @@ def _shared(rewrite: Callable[[Domain, Sequence[Problem]], simplify.Tasks], task
 
 def original_plan(plan: Plan, task: Task, reduction: Task) -> Plan:
     """The plan for `task` that a plan for its reduction, in any dialect, stands for."""
-    steps = (simplify.original_step(step, reduction.domain) for step in plan)
+    steps = filter(None, steps_in(task.domain, (simplify.original_step(step, reduction.domain) for step in plan)))
     added = reduction.domain.actions.keys() - task.domain.actions.keys()
     return tuple(step for step in steps if step.name not in added)

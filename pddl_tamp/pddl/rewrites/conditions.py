@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 
 from pddl_tamp.logic.atoms import EQUALS, Atom, fresh_name, is_variable
+from pddl_tamp.logic.definitions import definition
 from pddl_tamp.logic.domain import DurativeAction, Operator
 from pddl_tamp.logic.features import QUANTIFIED_EFFECTS, QUANTIFIERS, features_of
 from pddl_tamp.logic.formulas import (
@@ -58,15 +59,8 @@ class _Inlining(_Growing):
         if not isinstance(condition, Atom) or condition.predicate not in self.task.domain.derived:
             return super().condition(condition, scope)
         self.count(1)
-        bodies = []
-        for axiom in (a for a in self.task.domain.axioms if a.predicate == condition.predicate):
-            parts = [bound(axiom.body, dict(zip(dict(axiom.parameters), condition.args)))]
-            for parameter, term in zip(axiom.parameters, condition.args):
-                if not self.task.domain.fits(scope.get(term) or self.task.objects[term], parameter.type):
-                    member = parameter._replace(name=fresh_name("?member", scope))
-                    parts.append(Exists((member,), Atom(EQUALS, (member.name, term))))
-            bodies.append(conjunction(parts))
-        return self.condition(disjunction(bodies), scope)
+        types = {term: scope.get(term) or self.task.objects[term] for term in condition.args}
+        return self.condition(definition(condition, types, self.task.domain), scope)
 
 
 def without_quantifiers(task: Task) -> Task:
