@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice, product
 from math import prod
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Parameter, Step, fresh_name
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Parameter, Step, fresh_name, is_variable
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.features import NUMERIC, features_of
 from pddl_tamp.logic.formulas import Condition, Not, Variables, conjunction
@@ -188,6 +188,7 @@ def cases(operator: Operator, predicates: Collection[str], domain: Domain) -> It
         pairs = [Atom(EQUALS, (a, b)) for a, b in zip(deleted.args, added.args) if a != b]
         apart = any(
             pair in operator.pre_not
+            or not any(map(is_variable, pair.args))
             or Atom(EQUALS, pair.args[::-1]) in operator.pre_not
             or not domain.overlap(*(types[term] for term in pair.args))
             for pair in pairs

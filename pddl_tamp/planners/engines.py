@@ -41,7 +41,7 @@ PACKAGES = {
     "symk": "up-symk",
     "pyperplan": "up-pyperplan",
     "enhsp": "up-enhsp",
-    "lpg": "up-lpg 'setuptools<81'",
+    "lpg": "up-lpg 'setuptools<81' (it exists only for Linux x86-64, up to Python 3.12)",
     "tamer": "up-tamer",
     "aries": "up-aries",
 }
