@@ -15,6 +15,7 @@ from test_planners import need
 
 import pddl_tamp
 from pddl_tamp import Limits, Status, get_planner
+from pddl_tamp.logic.features import ADL
 from pddl_tamp.pddl.reader import read_task
 from pddl_tamp.pddl.renaming import Renaming
 from pddl_tamp.pddl.validation import validate_plan
@@ -180,7 +181,7 @@ def test_constraints_hold_in_a_classical_planners_plans(files):
         task = read_task(
             *files(roads(""), tolls(1, 1, 1), "(at c)", f"(:constraints ({kind} {' '.join(operands)}))")
         )
-        compiled, observe = reduced(task, ()), pddl_tamp.Step("observe")
+        compiled, observe = reduced(task, ADL), pddl_tamp.Step("observe")
         for plan in plans:
             observed = [observe, *(x for step in plan for x in (step, observe))]
             assert validate_plan(compiled, observed).valid == validate_plan(task, plan).valid

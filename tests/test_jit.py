@@ -53,7 +53,9 @@ def uncached(monkeypatch):
 
 def test_no_untried_numba_is_admitted():
     project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
-    (admitted,) = (r.specifier for r in map(Requirement, project["dependencies"]) if r.name == "numba")
+    (admitted,) = (
+        r.specifier for r in map(Requirement, project["dependencies"]) if r.name == "numba" and not r.marker
+    )
     major, minor = NEWEST_TRIED
     assert f"{major}.{minor}.99" in admitted
     assert f"{major}.{minor + 1}" not in admitted

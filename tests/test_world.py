@@ -201,7 +201,7 @@ def test_predicates_follow_poses(environment):
 
 
 def test_a_users_own_robot(write, trained):
-    description = (ROOT / "pddl_tamp/world/descriptions/panda.toml").read_text()
+    description = (ROOT / "pddl_tamp/robot/descriptions/panda.toml").read_text()
     near = write("near.toml", description.replace("[-0.3, 0.0]", "[-0.25, -0.1]"))
     assert pddl_tamp.run("kitchen", robot=str(near), model=trained("kitchen"), size=2, planner="astar").solved == 1
     for old, new, message in [
