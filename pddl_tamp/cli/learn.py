@@ -8,7 +8,7 @@ import typer
 
 from pddl_tamp.cli import options
 from pddl_tamp.cli.output import begin
-from pddl_tamp.cli.summaries import model_lines, model_record
+from pddl_tamp.cli.summaries import model_lines, model_record, verdict_lines, verdict_record
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
     ],
     out: options.Out,
     explore: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Random actions, failed ones too.")
+        list[Path] | None, typer.Option(metavar="FILE", help="Random actions, failed ones too: files or folders.")
     ] = None,
     problem: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Training problems for auto and IPS.")
@@ -29,6 +29,16 @@ def command(
     macros: options.Macros = "auto",
     no_ips: options.NoIps = False,
     macro_costs: options.MacroCosts = False,
+    noise: Annotated[
+        float | None, typer.Option(metavar="P", help="The share of wrongly observed atoms. [default: estimated]")
+    ] = None,
+    partial: Annotated[
+        bool,
+        typer.Option("--partial", help="What a state does not list is unknown; write false atoms as (not ...)."),
+    ] = False,
+    preconditions: Annotated[
+        str, typer.Option(metavar="R", help="safe, or greedy (LOFT's); auto is greedy only with --macros pairs.")
+    ] = "auto",
     seed: options.Seed = 0,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -51,7 +61,12 @@ def command(
         seed=seed,
         out=out,
         force=force,
+        noise=noise,
+        partial=partial,
+        preconditions=preconditions,
     )
     seconds = time.perf_counter() - start
     lines = [*model_lines(model), f"Learned in {seconds:.2f} s; wrote {out / 'domain.pddl'}"]
-    output.finish({**model_record(model), "learn_s": seconds}, lines)
+    assert model.verdict
+    record = {**model_record(model), "learn_s": seconds, **verdict_record(model.verdict)}
+    output.finish(record, [*lines, "", *verdict_lines(model.verdict)])

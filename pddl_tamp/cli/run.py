@@ -11,7 +11,7 @@ import typer
 import pddl_tamp
 from pddl_tamp.cli import options, run_summary
 from pddl_tamp.cli.output import begin
-from pddl_tamp.cli.summaries import model_lines, model_record
+from pddl_tamp.cli.summaries import model_lines, model_record, verdict_lines
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
 
 _MORE = "Add --verbose for every step, and the evidence for each operator and macro."
@@ -91,7 +91,11 @@ def command(
             pictures.show(environment, shown.scenario.state, shown.steps, picture, gui)
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
-    lines = [*model_lines(result.model), *run_summary.details(result), ""] if verbose else []
+    lines = (
+        [*model_lines(result.model), *verdict_lines(result.model.verdict), *run_summary.details(result), ""]
+        if verbose
+        else []
+    )
     lines += run_summary.summary(result, learned=model is None and not oracle)
     lines += ["", *run_summary.files(result, folder, env, can_draw, render), *([] if verbose else [_MORE])]
     output.finish(record, lines, ok=result.solved == problems)

@@ -5,7 +5,9 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pddl_tamp.learning.model import Model
+    from pddl_tamp.learning.model import Model, Verdict
+
+_LISTED = 10  # unexplained steps; the JSON has them all
 
 
 def model_record(model: "Model") -> dict[str, Any]:
@@ -40,3 +42,37 @@ def model_lines(model: "Model") -> Iterator[str]:
         yield from (f"  {p.first} > {p.second}: {p.count} times ({p.share:.1%}), {p.reason}" for p in model.pairs)
     kept = f"{len(model.predicates)} of {len(model.domain.predicates)} kept"
     yield f"Predicates pruned: {', '.join(sorted(model.pruned)) or 'none'} ({kept})"
+
+
+def verdict_record(verdict: "Verdict") -> dict[str, Any]:
+    unexplained = []
+    for entry in verdict.unexplained:
+        file, _, line = entry.origin.rpartition(":")
+        unexplained.append({"file": file, "line": int(line), "step": entry.step, "reason": entry.reason})
+    return {**asdict(verdict), "unexplained": unexplained}
+
+
+def verdict_lines(verdict: "Verdict | None") -> Iterator[str]:
+    if verdict is None:
+        return
+    meanings = {
+        "good": "every step is explained, and every operator rests on enough of them",
+        "doubtful": "usable, but check what follows",
+        "poor": "the data is too poor to trust this model",
+    }
+    yield f"Verdict: {verdict.trust}; {meanings[verdict.trust]}."
+    yield f"Noise: {verdict.noise:.2%} of the observed atoms ({'given' if verdict.noise_given else 'estimated'})"
+    yield f"Unexplained: {len(verdict.unexplained)} of {verdict.steps} steps"
+    yield from (f"  {entry.origin}: {entry.step} {entry.reason}" for entry in verdict.unexplained[:_LISTED])
+    if len(verdict.unexplained) > _LISTED:
+        yield f"  and {len(verdict.unexplained) - _LISTED} more, listed in model.json"
+    if verdict.thin:
+        yield "Thin evidence, in steps: " + ", ".join(f"{name} {count}" for name, count in verdict.thin.items())
+    if verdict.greedy:
+        yield "LOFT's greedy search chose the preconditions, so plans may be false; see --preconditions."
+    if verdict.guesses:
+        yield "Guesses:"
+        yield from (f"  {guess.operator}: {guess.atom} {guess.reason}" for guess in verdict.guesses)
+    if verdict.advice:
+        yield "To do better:"
+        yield from (f"  {advice}" for advice in verdict.advice)

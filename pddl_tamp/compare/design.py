@@ -184,4 +184,4 @@ def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunS
 
 
 def _fingerprint(model: Model) -> str:
-    return digest(model_files(model))
+    return digest(model_files(replace(model, verdict=None)))

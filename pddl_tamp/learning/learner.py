@@ -5,10 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from pddl_tamp.learning.judging import judge
 from pddl_tamp.learning.macros.pairs import find_pairs, with_pair_macros
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.learning.pruning import select_predicates
+from pddl_tamp.learning.recording import Recording
+from pddl_tamp.learning.restoring.signs import may_be_noisy
 from pddl_tamp.learning.transitions import Episode, Transition, episodes
 from pddl_tamp.logic.atoms import Atoms, Plan, Step
 from pddl_tamp.logic.domain import Domain
@@ -17,6 +20,7 @@ from pddl_tamp.logic.task import Problem
 from pddl_tamp.logic.trace import Trace
 
 MACRO_MODES = ("none", "pairs", "auto")
+PRECONDITION_MODES = ("auto", "safe", "greedy")
 SELECTION_WORK = 40_000_000
 
 
@@ -31,6 +35,14 @@ def prepare(macros: str) -> None:
         warm_up(AStar)
 
 
+def check_options(noise: float | None, preconditions: str) -> None:
+    if noise is not None and not 0 <= noise < 0.5:
+        raise InputError(f"the noise is a share of the atoms, from 0 to below 0.5, not {noise}")
+    if preconditions not in PRECONDITION_MODES:
+        hint = suggestion(preconditions, PRECONDITION_MODES)
+        raise InputError(f"preconditions must be safe, greedy or auto, not '{preconditions}'{hint}")
+
+
 def learn_model(
     signature: Domain,
     demonstrations: Sequence[Trace],
@@ -40,23 +52,44 @@ def learn_model(
     macros: str = "auto",
     ips: bool = True,
     seed: int = 0,
+    noise: float | None = None,
+    preconditions: str = "auto",
 ) -> Model:
     """Learn a model. `problems` are training problems; without any, each demonstration is read as one."""
     prepare(macros)
-    demos, explored = episodes(demonstrations, exploring=False), episodes(exploration, exploring=True)
-    model, explained = learn_operators(signature, [t for episode in (*demos, *explored) for t in episode])
-    model = replace(model, pairs=find_pairs(demos, explored, signature))
+    check_options(noise, preconditions)
+    greedy = preconditions == "greedy" or (preconditions == "auto" and macros == "pairs")
+    recording = _recording(demonstrations, exploration, signature, noise)
+    demos, explored = recording.demonstrations, recording.exploration
+    primitives = learn_operators(signature, recording.transitions, greedy=greedy)
+    verdict = judge(primitives, recording, signature, noise, greedy)
+    model = replace(primitives.model, pairs=find_pairs(demos, explored, signature), verdict=verdict)
     if macros == "pairs":
-        model = with_pair_macros(model, demos, explored, explained, signature, random.Random(seed))
+        model = with_pair_macros(
+            model, demos, explored, primitives.explained, signature, random.Random(seed), greedy
+        )
     elif macros == "auto":
         from pddl_tamp.learning.macros.chains import find_chains
         from pddl_tamp.learning.macros.effort import Bench
         from pddl_tamp.learning.macros.selection import select_macros
 
-        chains = find_chains(_plans(demos, explained), model.domain)
-        training = problems or [_as_problem(trace, signature) for trace in demonstrations if trace.steps]
+        chains = find_chains(_plans(demos, primitives.explained), model.domain)
+        training = problems or [_as_problem(episode, signature) for episode in demos if episode]
         model = select_macros(model, chains, Bench(model, training, "astar", SELECTION_WORK))
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
+
+
+def _recording(
+    demonstrations: Sequence[Trace], exploration: Sequence[Trace], signature: Domain, noise: float | None
+) -> Recording:
+    as_seen = Recording(episodes(demonstrations, exploring=False), episodes(exploration, exploring=True))
+    partial = any(trace.false for trace in (*demonstrations, *exploration))
+    if not (partial or noise or (noise is None and may_be_noisy([*as_seen.demonstrations, *as_seen.exploration]))):
+        return as_seen
+    from pddl_tamp.learning.restoring.restorer import restore
+
+    restored = restore(demonstrations, exploration, signature, noise)
+    return restored if partial or restored.noise else as_seen
 
 
 def _plans(
@@ -64,15 +97,18 @@ def _plans(
 ) -> Iterator[tuple[Mapping[str, str], Atoms, Plan]]:
     """The demonstrations as plans over the learned operators, cut wherever a step is unexplained."""
     for episode in demos:
-        for known, run in groupby(episode, key=explained.__contains__):
+        for known, run in groupby(
+            (t for t in episode if t in explained or t.before != t.after), key=explained.__contains__
+        ):
             if known:
                 steps = list(run)
                 yield steps[0].objects, steps[0].before, tuple(explained[t] for t in steps)
 
 
-def _as_problem(trace: Trace, signature: Domain) -> Problem:
+def _as_problem(episode: Episode, signature: Domain) -> Problem:
     """The problem of achieving what the demonstration achieved."""
+    first, last = episode[0], episode[-1]
     objects = {
-        n: signature.common_type([t]) for n, t in sorted(trace.objects.items()) if n not in signature.constants
+        n: signature.common_type([t]) for n, t in sorted(first.objects.items()) if n not in signature.constants
     }
-    return Problem("demonstration", objects, trace.states[0], tuple(sorted(trace.states[-1] - trace.states[0])))
+    return Problem("demonstration", objects, first.before, tuple(sorted(last.after - first.before)))

@@ -42,6 +42,37 @@ class Decision:
 
 
 @dataclass(frozen=True)
+class Unexplained:
+    origin: str  # file:line, if the step was read from a file
+    step: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Something in an operator that the traces do not prove."""
+
+    operator: str
+    atom: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How far a learned model can be trusted."""
+
+    trust: str  # good, doubtful or poor
+    steps: int
+    noise: float  # the share of wrongly observed atoms
+    noise_given: bool
+    greedy: bool  # whether LOFT's search chose preconditions
+    unexplained: tuple[Unexplained, ...] = ()
+    thin: Mapping[str, int] = field(default_factory=dict)  # the steps of each operator or action that has few
+    guesses: tuple[Guess, ...] = ()
+    advice: tuple[str, ...] = ()  # what to record next
+
+
+@dataclass(frozen=True)
 class Model:
     """`actions` maps each primitive operator to its action, and `macros` each macro to primitive operators."""
 
@@ -53,6 +84,7 @@ class Model:
     counts_steps: bool = False  # whether costs were added to count primitive steps
     pairs: tuple[Pair, ...] = ()
     decisions: tuple[Decision, ...] = ()
+    verdict: Verdict | None = None  # if it was learned
 
     @classmethod
     def of(cls, domain: Domain) -> "Model":

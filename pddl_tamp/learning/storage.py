@@ -9,7 +9,7 @@ from pddl_tamp.files.records import expecting, json_text, read_record
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.macros.upkeep import with_current_macros
-from pddl_tamp.learning.model import Decision, Evidence, Model, Pair
+from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Unexplained, Verdict
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.features import CLASSICAL
@@ -43,6 +43,7 @@ def model_files(model: Model) -> dict[str, str]:
         "counts_steps": model.counts_steps,
         "pairs": [asdict(pair) for pair in model.pairs],
         "decisions": [asdict(decision) for decision in model.decisions],
+        **({"verdict": asdict(model.verdict)} if model.verdict else {}),
     }
     return {"domain.pddl": model_domain_text(model), "model.json": json_text(record)}
 
@@ -97,7 +98,14 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         bool(record["counts_steps"]) and any(op.cost for op in domain.operators),
         tuple(Pair(**{**pair, "predicates": tuple(pair["predicates"])}) for pair in record["pairs"]),
         tuple(Decision(**{**entry, "steps": tuple(entry["steps"])}) for entry in record["decisions"]),
+        _verdict(record["verdict"]) if "verdict" in record else None,
     )
+
+
+def _verdict(record: dict[str, Any]) -> Verdict:
+    unexplained = tuple(Unexplained(**entry) for entry in record["unexplained"])
+    guesses, advice = tuple(Guess(**entry) for entry in record["guesses"]), tuple(record["advice"])
+    return Verdict(**{**record, "unexplained": unexplained, "guesses": guesses, "advice": advice})
 
 
 def _call(name: str, indices: list[int], count: int) -> Call:

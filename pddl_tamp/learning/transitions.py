@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 
-from pddl_tamp.logic.atoms import Atoms, Plan, Step
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.lifting import Binding, Lifter
 from pddl_tamp.logic.trace import Trace
 
 
@@ -18,6 +21,7 @@ class Transition:
     origin: str = ""
     history: Plan = field(default=(), repr=False)  # all the steps of its episode
     position: int = 0  # among them
+    doubt: float = 0.0  # if its states were restored from noise: the chance that its outcome is wrong
 
     @cached_property
     def added(self) -> Atoms:
@@ -50,3 +54,9 @@ def episodes(traces: Iterable[Trace], *, exploring: bool) -> list[Episode]:
         ]
         for number, trace in enumerate(traces, 1)
     ]
+
+
+def lifted_state(transition: Transition, binding: Binding, signature: Domain) -> frozenset[Atom]:
+    """What holds of the bound objects before the step, with their equalities."""
+    same = {Atom(EQUALS, (a, b)) for a, b in combinations(binding, 2) if binding[a] == binding[b]}
+    return Lifter(binding, signature.constants).state(transition.before) | same

@@ -14,3 +14,5 @@ class Trace:
     states: tuple[Atoms, ...]
     steps: Plan
     origins: tuple[str, ...] = field(default=(), compare=False)  # 'file:line' of each step, if it was read
+    # If it was seen only in part: for each state, the atoms known to be false. All the others are unknown.
+    false: tuple[Atoms, ...] = ()

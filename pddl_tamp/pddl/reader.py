@@ -51,9 +51,10 @@ def read_problem(path: PathLike, domain: Domain, allowed: Allowed = ()) -> Probl
 
 
 def read_signature(path: PathLike) -> Domain:
-    """Read what a domain declares, leaving out its actions' preconditions, effects and costs."""
+    """Read what a domain declares, leaving out its actions' preconditions and effects, but not their costs."""
     domain = read_domain(path, EVERYTHING)
-    operators = tuple(Operator(action.name, action.parameters) for action in domain.actions.values())
+    costs = {operator.name: operator.cost for operator in domain.operators}
+    operators = tuple(Operator(a.name, a.parameters, cost=costs.get(a.name, 0)) for a in domain.actions.values())
     return replace(domain, operators=operators, axioms=(), durative=(), constraints=())
 
 

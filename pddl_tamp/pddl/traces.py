@@ -1,43 +1,57 @@
-"""Trace files in the AMLGym format.
+"""Trace files, in the formats of AMLGym, SAM, FAMA and OffLAM. One scanner takes the words of all four.
 
-Traces are long and say the same atoms over and over, so they have a scanner of their own: it matches a
-whole state at once, and parses and checks each distinct atom only the first time that it is seen.
+Traces are long and say the same atoms over and over, so it matches a whole state at once, and parses and
+checks each distinct atom only the first time that it is seen.
 """
 
+import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import repeat
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.logic.atoms import OBJECT, Atom, Atoms, Parameter, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.formulas import Not
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.declarations import read_objects
 from pddl_tamp.pddl.syntax import Source, is_name
 
+log = logging.getLogger(__name__)
+
 MAX_TRACE_MIB = 256
 
-_OPEN = re.compile(r"\s*+\(\s*+:trajectory\b")
+_OPEN = re.compile(r"\s*+\(\s*+(?::?(?:trajectory|observation)\b|(?=\(\s*+:(?:objects|init|state)\b))")
 _CLOSE = re.compile(r"\s*+\)")
 _OBJECTS = re.compile(r"\s*+\(\s*+:objects\b[^()]*+\)")
-_STATE = re.compile(r"\s*+\(\s*+:state((?:\s*+\([^()]*+\))*+)\s*+(\))?")
-_ACTION = re.compile(r"\s*+\(\s*+:action\s*+(\([^()]*+)\)\s*+\)")
+_STATE = re.compile(r"\s*+\(\s*+:(?:state|init)\b((?:\s*+\([^()]*+(?:\([^()]*+\)[^()]*+)?+\))*+)\s*+(\))?")
+_ACTION = re.compile(r"\s*+\(\s*+(?::action|:?operator:?)\s*+(\([^()]*+)\)\s*+\)")
+_ITEM = re.compile(r"\s*+\([^()]*+(?:\([^()]*+\)[^()]*+)?+\)")
+_NEGATED = re.compile(r"(\s*+\(\s*+not\s*+)(\([^()]*+)\)\s*+\)")
+_NUMERIC = re.compile(r"\s*+\(\s*+=\s*+\(?\s*+([^\s()]++)")
+
+Fact = Atom | Not | None  # None for a number
 
 
-def read_traces(path: PathLike, signature: Domain) -> list[Trace]:
-    """Every trajectory in a file, checked against the signature."""
-    return parse_traces(Source.read(path, MAX_TRACE_MIB), signature)
+def read_traces(path: PathLike, signature: Domain, *, partial: bool = False) -> list[Trace]:
+    """Every trajectory in a file, checked against the signature. If `partial`, what is not listed is unknown."""
+    return parse_traces(Source.read(path, MAX_TRACE_MIB), signature, partial=partial)
 
 
-def parse_traces(source: Source, signature: Domain) -> list[Trace]:
-    return _Scanner(source, signature).traces()
+def parse_traces(source: Source, signature: Domain, *, partial: bool = False) -> list[Trace]:
+    return _Scanner(source, signature, partial).traces()
 
 
 def traces_text(traces: Iterable[Trace]) -> str:
     blocks = []
     for trace in traces:
         objects = "".join(f" {name} - {type_}" for name, type_ in trace.objects.items())
-        states = ["(:state" + "".join(f" {atom}" for atom in sorted(state)) + ")" for state in trace.states]
+        states = [
+            "".join(["(:state", *(f" {a}" for a in sorted(true)), *(f" (not {a})" for a in sorted(false)), ")"])
+            for true, false in zip(trace.states, trace.false or repeat(frozenset[Atom]()))
+        ]
         lines = ["(:trajectory", f"(:objects{objects})", states[0]]
         for step, state in zip(trace.steps, states[1:]):
             lines += [f"(:action {step})", state]
@@ -52,7 +66,8 @@ class _Cast:
         self.signature = signature
         self.inferring = declared is None
         self.objects = {**signature.constants, **(declared or {})}
-        self.atoms: dict[str, Atom] = {}
+        self.atoms: dict[str, Atom] = {}  # by their text up to the ')'
+        self.facts: dict[str, Fact] = {}
 
     def admit(self, name: str, wanted: str) -> str:
         """Record that an object is used as `wanted`. Returns the objection, if there is one."""
@@ -73,11 +88,12 @@ class _Cast:
 
 
 class _Scanner:
-    def __init__(self, source: Source, signature: Domain) -> None:
-        self.source, self.text, self.signature = source, source.text.rstrip(), signature
+    def __init__(self, source: Source, signature: Domain, partial: bool) -> None:
+        self.source, self.text, self.signature, self.partial = source, source.text.rstrip(), signature, partial
+        self.numbers: dict[str, int] = {}  # where each function is first given a value
         self.actions = {operator.name: operator.parameters for operator in signature.operators}
         self.offset = self.counted = 0
-        self.line = 1
+        self.line, self.warned = 1, False
         self.casts: dict[str, _Cast] = {}
 
     def traces(self) -> list[Trace]:
@@ -88,10 +104,13 @@ class _Scanner:
             if not self._take(_OPEN):
                 raise self._expected("(:trajectory ...)")
             traces.append(self._trajectory())
+        if self.numbers:
+            where, names = self.source.position(min(self.numbers.values())), ", ".join(sorted(self.numbers))
+            log.warning("%s: numbers are not learned from, so these are passed over: %s", where, names)
         return traces
 
     def _trajectory(self) -> Trace:
-        cast = self._cast()
+        cast, start = self._cast(), self.offset
         states, steps, origins = [self._state(cast)], [], []
         while not self._take(_CLOSE):
             match = self._take(_ACTION)
@@ -102,7 +121,13 @@ class _Scanner:
             self.counted = match.start(1)
             origins.append(f"{self.source.name}:{self.line}")
             states.append(self._state(cast))
-        return Trace(cast.objects, tuple(states), tuple(steps), tuple(origins))
+        true, false = zip(*states)
+        if not self.partial and any(false) and _leaves_gaps(true, false):
+            message = "its states list only some of the false atoms; if the rest are unknown, say --partial"
+            if not self.warned:
+                log.warning("%s: %s", self.source.position(start), message)
+            self.warned = True
+        return Trace(cast.objects, true, tuple(steps), tuple(origins), false if self.partial else ())
 
     def _cast(self) -> _Cast:
         match = self._take(_OBJECTS)
@@ -120,23 +145,49 @@ class _Scanner:
         source = Source(text, self.source.name)
         return read_objects(source, source.parse(), self.signature.types)
 
-    def _state(self, cast: _Cast) -> Atoms:
+    def _state(self, cast: _Cast) -> tuple[Atoms, Atoms]:
+        """The atoms listed as true, and as false."""
         match = self._take(_STATE)
+        if (
+            not match
+            and self.partial
+            and (_ACTION.match(self.text, self.offset) or _CLOSE.match(self.text, self.offset))
+        ):
+            return frozenset(), frozenset()
         if not match:
-            raise self._expected("(:state ATOM...)")
+            missing = _ACTION.match(self.text, self.offset) or _CLOSE.match(self.text, self.offset)
+            raise self._expected("(:state ATOM...)", "; if states are missing, say --partial" if missing else "")
         if not match[2]:
             raise self._expected("an atom such as (on a b), or the ')' that ends the state")
-        pieces = match[1].split(")")[:-1]
-        try:
-            return frozenset(map(cast.atoms.__getitem__, pieces))
-        except KeyError:
+        with suppress(KeyError):
+            return frozenset(map(cast.atoms.__getitem__, match[1].split(")")[:-1])), frozenset()
+        items = _ITEM.findall(match[1])
+        if not all(map(cast.facts.__contains__, items)):
             offset = match.start(1)
-            for piece in pieces:
-                if piece not in cast.atoms:
-                    atom = self._applied(piece, offset, self.signature.predicates, "predicate", cast)
-                    cast.atoms[piece] = Atom(*atom)
-                offset += len(piece) + 1
-            return frozenset(map(cast.atoms.__getitem__, pieces))
+            for item in items:
+                if item not in cast.facts:
+                    cast.facts[item] = self._fact(item, offset, cast)
+                offset += len(item)
+        facts = list(map(cast.facts.__getitem__, items))
+        true = frozenset(fact for fact in facts if isinstance(fact, Atom))
+        false = frozenset(fact.atom for fact in facts if isinstance(fact, Not))
+        for atom in sorted(true & false):
+            raise self.source.error_at(match.start(1), f"this state has {atom} both true and false")
+        return true, false
+
+    def _fact(self, item: str, offset: int, cast: _Cast) -> Fact:
+        predicates = self.signature.predicates
+        if numeric := _NUMERIC.match(item):
+            self.numbers.setdefault(numeric[1], offset + item.index("("))
+            return None
+        if negated := _NEGATED.fullmatch(item):
+            return Not(Atom(*self._applied(negated[2], offset + negated.end(1), predicates, "predicate", cast)))
+        if item.count("(") > 1:
+            raise self.source.error_at(
+                offset + item.index("("), "expected an atom, (not ATOM) or (= FUNCTION NUMBER)"
+            )
+        atom = cast.atoms[item[:-1]] = Atom(*self._applied(item[:-1], offset, predicates, "predicate", cast))
+        return atom
 
     def _applied(
         self, piece: str, offset: int, known: Mapping[str, tuple[Parameter, ...]], what: str, cast: _Cast
@@ -160,8 +211,14 @@ class _Scanner:
             self.offset = match.end()
         return match
 
-    def _expected(self, what: str) -> InputError:
+    def _expected(self, what: str, hint: str = "") -> InputError:
         rest = self.text[self.offset :].lstrip()
         found = "the file ends here; is it cut short?" if ")" not in rest else "found '{}'"
-        message = f"expected {what}, but " + found.format(rest.partition("\n")[0][:40])
+        message = f"expected {what}, but " + found.format(rest.partition("\n")[0][:40]) + hint
         return self.source.error_at(len(self.text) - len(rest), message)
+
+
+def _leaves_gaps(true: Sequence[Atoms], false: Sequence[Atoms]) -> bool:
+    """Whether an atom that one state lists as false goes unmentioned in another."""
+    ever = frozenset[Atom]().union(*false)
+    return any(not ever <= listed | denied for listed, denied in zip(true, false))

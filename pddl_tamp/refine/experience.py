@@ -37,6 +37,7 @@ class Experience:
     demonstrations: tuple[Trace, ...]
     exploration: tuple[Trace, ...]
     problems: tuple[Problem, ...]  # that were demonstrated
+    recorded: bool = False  # whether the demonstrations came from files, and so may be noisy
 
 
 def gather(simulator: Simulator, seed: int) -> Experience:
@@ -57,7 +58,9 @@ def gather(simulator: Simulator, seed: int) -> Experience:
         ]
         visited = [state for path in paths for state in path]
     exploration = tuple(islice(explore(simulator, visited, rng), env.explorations))
-    return Experience(simulator.signature, tuple(demos), exploration, tuple(map(simulator.problem, scenarios)))
+    return Experience(
+        simulator.signature, tuple(demos), exploration, tuple(map(simulator.problem, scenarios)), bool(env.traces)
+    )
 
 
 def _demonstrations(simulator: Simulator, seed: int) -> list[tuple[Scenario, Sequence[RefinedStep]]]:
@@ -103,8 +106,17 @@ def learn_from(experience: Experience, macros: str, ips: bool, seed: int) -> tup
     """The model, and the seconds that learning it took."""
     prepare(macros)
     start, e = time.perf_counter(), experience
+    # The simulator checks every plan, so a precondition too few costs a skeleton, and one too many the problem.
     model = learn_model(
-        e.signature, e.demonstrations, e.exploration, problems=e.problems, macros=macros, ips=ips, seed=seed
+        e.signature,
+        e.demonstrations,
+        e.exploration,
+        problems=e.problems,
+        macros=macros,
+        ips=ips,
+        seed=seed,
+        noise=None if e.recorded else 0,
+        preconditions="greedy",
     )
     seconds = time.perf_counter() - start
     log.info("Learned the model in %.2f s", seconds)

@@ -92,6 +92,7 @@ def with_pair_macros(
     explained: Mapping[Transition, Step],
     signature: Domain,
     rng: random.Random,
+    greedy: bool,
 ) -> Model:
     """Put each macro action through the operator learner, then complete the result so that it is sound.
 
@@ -103,7 +104,7 @@ def with_pair_macros(
         if not (composed := compose(macro.calls, signature)):
             continue
         negatives = list(synthetic_negatives(macro.calls, composed.parameters, pool, primitives, rng))
-        for learned in learn_action(composed, [*macro.positives, *negatives], signature):
+        for learned in learn_action(composed, [*macro.positives, *negatives], signature, greedy=greedy):
             variants: dict[Calls, list[Binding]] = {}
             for whole, binding in learned.support.items():
                 if all(part in explained for part in macro.positives[whole]):
@@ -116,7 +117,7 @@ def with_pair_macros(
                 if calls not in model.macros.values() and (sound := compose(calls, primitives.domain)):
                     lacking = set(learned.operator.variables) - set(bindings[0])
                     pre = [a.bind(bindings[0]) for a in learned.operator.pre if lacking.isdisjoint(a.args)]
-                    evidence = Evidence(len(bindings), learned.contrary, learned.probability)
+                    evidence = Evidence(len(bindings), len(learned.contrary), learned.probability)
                     model = model.with_macro(calls, sound.extended(pre=pre), evidence)
     return model
 

@@ -1,4 +1,4 @@
-"""The one reason for which we drop an atom that always held, when there are no failures to test it against.
+"""The one reason for which we drop an atom that always held. A failure that it would explain keeps it.
 
 Some static relations join many objects with many, such as which places can see each other. In a handful of
 steps, one may hold between two parameters every time by luck, or because the step before needed it. We take
@@ -9,14 +9,16 @@ between two of the second, it is why the action has those parameters.
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from math import prod
 
+from pddl_tamp.learning.operators.context import meeting
 from pddl_tamp.learning.operators.negation import LUCK, never_true
+from pddl_tamp.learning.operators.preconditions import Learned
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.logic.atoms import EQUALS, Atom
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.lifting import Binding
 
@@ -24,8 +26,9 @@ _RECENT = 3  # steps
 
 
 def without_coincidences(
-    operator: Operator, support: Mapping[Transition, Binding], static: Collection[str], signature: Domain
-) -> Operator:
+    learned: Learned, failures: Sequence[Transition], static: Collection[str], signature: Domain
+) -> Learned:
+    operator, support = learned.operator, learned.support
     relations = [a for a in operator.pre if a.predicate in static and len(set(a.args)) == len(a.args) == 2]
     chances: dict[frozenset[str], float] = {}  # by the pair of terms: (near a b) and (near b a) fall together
     for atom in relations:
@@ -37,10 +40,12 @@ def without_coincidences(
     tested = len(relations) + sum(a.predicate in static and len(set(a.args)) == 2 for a in unseen)
     for pair in sorted(chances, key=lambda pair: (-chances[pair], sorted(pair))):
         if chances[pair] * tested >= LUCK and _dispensable(pair, operator):
-            operator = replace(
+            simpler = replace(
                 operator, pre=tuple(a for a in operator.pre if a not in relations or set(a.args) != pair)
             )
-    return operator
+            if len(meeting(simpler, failures, signature)) == len(meeting(operator, failures, signature)):
+                operator = simpler
+    return replace(learned, operator=operator, dropped=frozenset(learned.operator.pre).difference(operator.pre))
 
 
 def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
@@ -58,8 +63,8 @@ def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
 def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding], signature: Domain) -> float:
     """How likely the relation was to hold by luck in every case that tests it afresh."""
     types = {**signature.constants, **dict(operator.parameters)}
-    densities: dict[tuple[int, Atom], float] = {}
-    episodes: dict[int, float] = {}
+    densities: dict[tuple[Atoms, Atom], float] = {}  # a world counts once, however often it was visited
+    episodes: dict[int, tuple[Atoms, float]] = {}
     functional = [True, True]
     for t, binding in support.items():
         if id(t.history) not in episodes:
@@ -67,9 +72,11 @@ def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding
                 {o for o, own in t.objects.items() if signature.fits(own, types[x])} for x in atom.args
             )
             true = [args for p, args in t.before if p == atom.predicate and args[0] in first and args[1] in second]
-            episodes[id(t.history)] = min(len(true) / max(len(first) * len(second) - len(first & second), 1), 1.0)
+            density = min(len(true) / max(len(first) * len(second) - len(first & second), 1), 1.0)
+            episodes[id(t.history)] = frozenset(Atom(atom.predicate, args) for args in true), density
             functional = [was and len({args[i] for args in true}) == len(true) for i, was in enumerate(functional)]
         ground, recent = atom.bind(binding), t.history[max(t.position - _RECENT, 0) : t.position]
         if not any(step.name != t.step.name and set(ground.args) <= set(step.args) for step in recent):
-            densities[id(t.history), ground] = episodes[id(t.history)]
+            world, density = episodes[id(t.history)]
+            densities[world, ground] = density
     return 0.0 if any(functional) else prod(densities.values())

@@ -9,7 +9,9 @@ from pddl_tamp.learning.operators.noise import tolerance
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.formulas import Effect
 from pddl_tamp.logic.lifting import Binding, Lifter, unify
+from pddl_tamp.logic.situation import ObjectsOf, Situation
 
 MAX_EXTRA_OBJECTS = 8  # that one step may change besides its arguments
 _MAX_MATCH_STEPS = 10_000
@@ -23,10 +25,14 @@ class Cluster:
     add: tuple[Atom, ...]
     delete: tuple[Atom, ...]
     members: dict[Transition, Binding] = field(default_factory=dict)
+    effects: tuple[Effect, ...] = ()  # conditional and universal ones
 
-    def explains(self, transition: Transition, binding: Binding) -> bool:
+    def explains(self, transition: Transition, binding: Binding, objects_of: ObjectsOf | None = None) -> bool:
         """Whether the effect leads to the next state. An effect that already held is hidden, not refuted."""
         add, delete = ({atom.bind(binding) for atom in atoms} for atoms in (self.add, self.delete))
+        if self.effects and objects_of:
+            changes = Situation(transition.before, objects_of).changes(self.effects, binding)
+            add, delete = add.union(changes.add), delete.union(changes.delete)
         after = transition.after
         return transition.added <= add <= after and transition.deleted <= delete and after.isdisjoint(delete - add)
 
@@ -88,7 +94,7 @@ def single_effect(action: Operator, successes: Sequence[Transition], signature: 
         lifter = Lifter(binding, signature.constants)
         adds.update(tuple(lifter.lifts(atom)) for atom in t.added)
         deletes.update(tuple(lifter.lifts(atom)) for atom in t.deleted)
-    allowed = tolerance(len(successes))
+    allowed = tolerance(successes)
 
     def chosen(changes: Counter[tuple[Atom, ...]], add: tuple[Atom, ...] | None) -> tuple[Atom, ...]:
         def refutes(t: Transition, atom: Atom) -> bool:

@@ -1,5 +1,6 @@
 """Negative preconditions. None is learned without one of the three reasons here."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations, islice, product
 
@@ -27,6 +28,14 @@ def never_true(operator: Operator, held: Collection[Atom], signature: Domain) ->
     return [atom for atom in atoms() if atom not in held]
 
 
+def is_telling(wrong: int, left: int, support: int, tried: int = 1) -> bool:
+    """Whether a condition that keeps all the `support`, and only `left` of the `wrong` steps, is more than
+    luck."""
+    if not left:  # against failure by chance, at a rate that is not known
+        return tried < (wrong + support + 1) * math.comb(wrong + support, min(wrong, support, 50))
+    return tried * (wrong / (wrong + support)) ** (wrong - left) < LUCK
+
+
 def demanded(
     operator: Operator,
     candidates: Sequence[Atom],
@@ -43,7 +52,7 @@ def demanded(
     mask, chosen = coverage.mask(required), []
     while options and (wrong := coverage.count(mask)):
         left, best = min((coverage.count(mask | coverage.bits[option]), option) for option in options)
-        if left and (wrong / (wrong + support)) ** (wrong - left) >= LUCK:
+        if not is_telling(wrong, left, support):
             break
         mask |= coverage.bits[best]
         chosen.append(best.atom)

@@ -1,0 +1,205 @@
+"""Expectation-maximization over roles, noise and failures; and then the likeliest states."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pddl_tamp.learning.recording import Recording
+from pddl_tamp.learning.restoring.cells import SEEN_TRUE, UNSEEN, Cells
+from pddl_tamp.learning.restoring.chains import likeliest, log_odds, messages, probability
+from pddl_tamp.learning.restoring.roles import (
+    ADD,
+    DELETE,
+    KEPT_CHANCE,
+    NONE,
+    SOMETIMES,
+    Beliefs,
+    RoleModel,
+    likelihood,
+)
+from pddl_tamp.learning.restoring.sensor import Sensor
+from pddl_tamp.learning.transitions import episodes
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.trace import Trace
+
+ROUNDS = 11
+UNDECIDED = 0.1  # an effect with a posterior between this and its complement is reported
+
+# The chance of a change before anything is known. It cools slowly, or an atom that is true for a single state
+# would pass for noise from the start.
+_FIRST_RATE, _COOLING = 0.2, 0.3
+_LEAST_RATE = (1e-4, 1e-6)  # for a named role, and for any other
+_SENSOR_ROUNDS = _ROUNDS_BEFORE_FAILURES = 4
+_USUAL_STEPS = 3  # the weight of the prior on what holds before a failure
+_QUIET_RATE = 0.01
+_FIRST_FAILURES = (0.02, 0.9)  # in demonstrations, and in exploration
+_TYPICAL = 0.9  # a failed attempt's atoms are like a successful one's to this extent, and otherwise like any
+_REQUIRED, _UNHEARD_OF = 25.0, -4.0  # log-odds given to a precondition, and to an atom that never held there
+
+
+def restore(
+    demonstrations: Sequence[Trace], exploration: Sequence[Trace], signature: Domain, noise: float | None
+) -> Recording:
+    demos, explored = ([trace for trace in traces if trace.steps] for traces in (demonstrations, exploration))
+    fit = _Fit(Cells([*demos, *explored], signature), len(demos), noise)
+    for _ in range(ROUNDS):
+        fit.improve()
+    truth, doubt = fit.decided()
+    cells, restored = fit.cells, []
+    for number, trace in enumerate(cells.traces):
+        atoms = cells.columns[number].atoms
+        states = (
+            frozenset(map(atoms.__getitem__, row.nonzero()[0].tolist())) for row in truth[cells.of_episode(number)]
+        )
+        restored.append(replace(trace, states=tuple(states), false=()))
+    found = episodes(restored[: len(demos)], exploring=False) + episodes(restored[len(demos) :], exploring=True)
+    extras = zip((fit.success < 0.5).tolist(), doubt.tolist())
+    found = [
+        [
+            replace(t, failed=t.before == t.after and (t.failed or failed), doubt=d)
+            for t, (failed, d) in zip(e, extras)
+        ]
+        for e in found
+    ]
+    observed = cells.weight * (cells.seen != UNSEEN)
+    share = float(observed[truth != (cells.seen == SEEN_TRUE)].sum() / max(observed.sum(), 1))
+    roles = list(zip(cells.roles, fit.beliefs.effects, fit.beliefs.always))
+    return Recording(
+        found[: len(demos)],
+        found[len(demos) :],
+        share,
+        [
+            (role, word)
+            for role, effects, _ in roles
+            for effect, word in ((ADD, "added"), (DELETE, "deleted"))
+            if UNDECIDED < effects[effect] < 1 - UNDECIDED
+        ],
+        [role for role, _, always in roles if role.named and KEPT_CHANCE / 10 < always <= KEPT_CHANCE],
+    )
+
+
+class _Fit:
+    beliefs: Beliefs
+
+    def __init__(self, cells: Cells, demonstrations: int, noise: float | None) -> None:
+        self.cells, self.sensor, self.model = cells, Sensor(cells, noise), RoleModel(cells)
+        groups: dict[tuple[bool, str], int] = {}  # of steps that are alike in how often they fail
+        steps = [(e >= demonstrations, step.name) for e, trace in enumerate(cells.traces) for step in trace.steps]
+        self.group = np.array([groups.setdefault(key, len(groups)) for key in steps])
+        self.usual = np.array([1 - _FIRST_FAILURES[exploring] for exploring, _ in groups])
+        self.exploring = np.array([exploring for exploring, _ in steps])
+        # Each step's chance of having worked. Exploration counts only once the demonstrations say what that is
+        # like.
+        shown = np.array([exploring and (False, name) in groups for exploring, name in steps])
+        self.success = self.usual[self.group] * ~shown
+        self.before_failing = np.full(len(cells.kind), 0.5, np.float32)
+        self.effect = np.full(len(cells.roles), NONE)
+        self.leader = self.model.leaders(self.effect)
+        self.rise = self.fall = np.full(len(cells.roles), _FIRST_RATE)
+        self.rounds = 0
+        # Atoms of objects that the steps do not name give a first estimate of the noise.
+        rates = self._of_changes(np.where(self.model.named, _FIRST_RATE, _QUIET_RATE / 5))
+        for _ in range(_SENSOR_ROUNDS):
+            evidence = self.sensor.evidence()
+            self._update_sensor(sum(messages(cells, evidence, rates, rates), -evidence), rates)
+
+    def _of_changes(self, of_roles: np.ndarray) -> np.ndarray:
+        return of_roles[self.leader].astype(np.float32)[self.cells.kind]
+
+    def _rates(self, success: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        least, worked = self._of_changes(np.where(self.model.named, *_LEAST_RATE)), success[self.cells.step]
+        rise, fall = (np.clip(self._of_changes(r) * worked, least, 1 - least) for r in (self.rise, self.fall))
+        return rise.astype(np.float32), fall.astype(np.float32)
+
+    def improve(self) -> None:
+        cells, evidence = self.cells, self.sensor.evidence()
+        rise, fall = self._rates(self.success)
+        past, future = messages(cells, evidence, rise, fall)
+        before, after = past[cells.before], future[cells.changes]
+        self.rounds += 1
+        if self.rounds > _ROUNDS_BEFORE_FAILURES:
+            self._judge_steps(probability(before), probability(after))
+        weight = cells.weight[cells.changes] * self.success[cells.step]
+        self.beliefs = self.model.infer(before, after, weight, self.effect)
+        self.effect = self.beliefs.effect
+        self.leader = self.model.leaders(self.effect)
+        least = _FIRST_RATE * _COOLING**self.rounds
+        self.rise, self.fall = (np.maximum(rate, least) for rate in self.beliefs.rates(decided=False))
+        self._update_sensor(past + future - evidence, np.maximum(rise, fall))
+
+    def _update_sensor(self, beliefs: np.ndarray, rates: np.ndarray) -> None:
+        cells = self.cells
+        quiet, busy = np.ones(len(beliefs), np.bool_), rates > _QUIET_RATE
+        quiet[cells.changes] = ~busy
+        quiet[cells.before[busy]] = False
+        self.sensor.update(probability(beliefs + self.sensor.prior()), quiet)
+
+    def _judge_steps(self, before: np.ndarray, after: np.ndarray) -> None:
+        """A failed attempt changes nothing, and may lack a precondition."""
+        cells, true = self.cells, self.beliefs.true
+        density = self.sensor.density[[cells.predicates[role.atom.predicate] for role in cells.roles]]
+        usual = _TYPICAL * true + (1 - _TYPICAL) * (density + 0.5 * true * (1 - density))
+        # How often each atom holds before a failed attempt: apart for demonstrations and for exploration.
+        groups, size = 2 * cells.kind + self.exploring[cells.step], 2 * len(cells.kinds)
+        held = before * self.before_failing / (likelihood(before, 0.5, self.before_failing, 0.0, 0.0) * 2 + 1e-9)
+        weight = 1 - self.success[cells.step]
+        shares = np.bincount(groups, weight * held, size) + _USUAL_STEPS * usual[self.leader].repeat(2)
+        shares /= np.bincount(groups, weight, size) + _USUAL_STEPS
+        succeeding = self._of_changes(true)
+        self.before_failing = np.where(self._of_changes(self.model.named), shares[groups], succeeding).astype(
+            np.float32
+        )
+        worked = likelihood(before, after, succeeding, self._of_changes(self.rise), self._of_changes(self.fall))
+        failed = likelihood(before, after, self.before_failing, 0.0, 0.0)
+        odds = np.bincount(cells.step, np.log((worked + 1e-5) / (failed + 1e-5)), len(self.success))
+        rate = (np.bincount(self.group, self.success) + 5 * self.usual) / (np.bincount(self.group) + 5)
+        self.success = probability(odds + log_odds(rate)[self.group])
+
+    def decided(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's truth; and each step's chance of being wrong, if it is odd or its action has several
+        outcomes."""
+        self.beliefs = self._with_hidden_purposes(self.beliefs)
+        cells, beliefs, worked = self.cells, self.beliefs, self.success >= 0.5
+        self.rise, self.fall = beliefs.rates(decided=True)
+        rise, fall = self._rates(worked)
+        evidence = self.sensor.evidence()
+        evidence[: cells.start[1]] += self.sensor.prior()[: cells.start[1]]
+        of_roles = (
+            np.where(beliefs.always > KEPT_CHANCE, _REQUIRED, _UNHEARD_OF * (beliefs.never > 0.5))
+            * self.model.named
+        )
+        of_kinds = np.array([max(of_roles[roles], key=abs) for roles in cells.kinds], np.float32)
+        evidence[cells.before] += of_kinds[cells.kind] * worked[cells.step]
+        truth = likeliest(cells, evidence, rise, fall)
+
+        past, future = messages(cells, evidence, rise, fall)
+        unsure = probability((past + future - evidence) * np.where(truth, -1, 1))
+        varied = {role.action for role, effect in zip(cells.roles, self.effect) if effect == SOMETIMES}
+        counted = self._of_changes(
+            (self.effect != NONE) & np.array([role.action in varied for role in cells.roles])
+        )
+        wrong = np.minimum(np.maximum(unsure[cells.before], unsure[cells.changes]) * counted, 0.99)
+        was, now = truth[cells.before], truth[cells.changes]
+        chance = np.where(was, np.where(now, 1 - fall, fall), np.where(now, rise, 1 - rise))
+        wrong[chance < 2 * max(_LEAST_RATE)] = 0.99  # the sensors overruled the roles, so the step is an odd one
+        doubt = -np.expm1(np.bincount(cells.step, np.log1p(-wrong), len(worked)))
+        return truth, np.where(worked, doubt, np.maximum(doubt, self.success))
+
+    def _with_hidden_purposes(self, beliefs: Beliefs) -> Beliefs:
+        """An action adds something, and a predicate is true sometimes. If neither was ever seen, and only one
+        role that was never in view would settle both, that role is taken to be added. It stays undecided."""
+        cells, effects = self.cells, beliefs.effects.copy()
+        shown = np.bincount(cells.predicate, cells.seen == SEEN_TRUE, len(cells.predicates))
+        adding = {role.action for role, rise in zip(cells.roles, self.rise) if rise > 0.5}
+        unseen: dict[str, list[int]] = {}
+        for number, role in enumerate(cells.roles):
+            if (
+                role.action not in adding
+                and not shown[cells.predicates[role.atom.predicate]]
+                and effects[number, ADD] > 0.05
+            ):
+                unseen.setdefault(role.action, []).append(number)
+        for (number,) in (numbers for numbers in unseen.values() if len(numbers) == 1):
+            effects[number] = 0.4 * effects[number] + 0.6 * np.eye(ADD + 1)[ADD]
+        return replace(beliefs, effects=effects)
