@@ -23,13 +23,15 @@ from pddl_tamp.learning.transitions import episodes
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.trace import Trace
 
-ROUNDS = 11
+ROUNDS = 12
 UNDECIDED = 0.1  # an effect with a posterior between this and its complement is reported
 
-# The chance of a change before anything is known. It cools slowly, or an atom that is true for a single state
-# would pass for noise from the start.
-_FIRST_RATE, _COOLING = 0.2, 0.3
-_LEAST_RATE = (1e-4, 1e-6)  # for a named role, and for any other
+# The chance of a change before anything is known. If it were low, an atom that is true for a single state would
+# pass for noise from the start.
+_FIRST_RATE = (0.5, 0.2)  # for a named role, and for any other
+_DAMPING = (0.5, 0.2)  # of early and late rounds; without it, the roles that set and clear one atom take turns
+_SCATTERED = 4  # so many kinds of change must need correcting before that, alone, shows noise
+_LEAST_RATE = (1e-4, 1e-6)
 _SENSOR_ROUNDS = _ROUNDS_BEFORE_FAILURES = 4
 _USUAL_STEPS = 3  # the weight of the prior on what holds before a failure
 _QUIET_RATE = 0.01
@@ -63,7 +65,10 @@ def restore(
         for e in found
     ]
     observed = cells.weight * (cells.seen != UNSEEN)
-    share = float(observed[truth != (cells.seen == SEEN_TRUE)].sum() / max(observed.sum(), 1))
+    corrected = (truth != (cells.seen == SEEN_TRUE)) & (cells.seen != UNSEEN)
+    share = (
+        float(observed[corrected].sum() / max(observed.sum(), 1)) if noise or _is_noise(corrected, cells) else 0.0
+    )
     roles = list(zip(cells.roles, fit.beliefs.effects, fit.beliefs.always))
     return Recording(
         found[: len(demos)],
@@ -77,6 +82,14 @@ def restore(
         ],
         [role for role, _, always in roles if role.named and KEPT_CHANCE / 10 < always <= KEPT_CHANCE],
     )
+
+
+def _is_noise(corrected: np.ndarray, cells: Cells) -> bool:
+    """Whether corrections are flickers, or are scattered. If not, they may as well be a rare outcome."""
+    followed = np.zeros(len(corrected), np.bool_)
+    followed[cells.before] = True
+    touched = corrected[cells.changes] | corrected[cells.before]
+    return bool((corrected & followed)[cells.changes].any()) or len(np.unique(cells.kind[touched])) >= _SCATTERED
 
 
 class _Fit:
@@ -96,13 +109,14 @@ class _Fit:
         self.before_failing = np.full(len(cells.kind), 0.5, np.float32)
         self.effect = np.full(len(cells.roles), NONE)
         self.leader = self.model.leaders(self.effect)
-        self.rise = self.fall = np.full(len(cells.roles), _FIRST_RATE)
+        self.rise = self.fall = np.where(self.model.named, *_FIRST_RATE)
         self.rounds = 0
         # Atoms of objects that the steps do not name give a first estimate of the noise.
-        rates = self._of_changes(np.where(self.model.named, _FIRST_RATE, _QUIET_RATE / 5))
+        rates = self._of_changes(np.where(self.model.named, 0.5, _QUIET_RATE / 5))
         for _ in range(_SENSOR_ROUNDS):
             evidence = self.sensor.evidence()
             self._update_sensor(sum(messages(cells, evidence, rates, rates), -evidence), rates)
+        self.model.expect(float(np.median(self.sensor.invented + self.sensor.missed)) / 2)
 
     def _of_changes(self, of_roles: np.ndarray) -> np.ndarray:
         return of_roles[self.leader].astype(np.float32)[self.cells.kind]
@@ -124,8 +138,9 @@ class _Fit:
         self.beliefs = self.model.infer(before, after, weight, self.effect)
         self.effect = self.beliefs.effect
         self.leader = self.model.leaders(self.effect)
-        least = _FIRST_RATE * _COOLING**self.rounds
-        self.rise, self.fall = (np.maximum(rate, least) for rate in self.beliefs.rates(decided=False))
+        kept = _DAMPING[self.rounds > _ROUNDS_BEFORE_FAILURES]
+        rates = zip((self.rise, self.fall), self.beliefs.rates(decided=False))
+        self.rise, self.fall = (kept * old + (1 - kept) * new for old, new in rates)
         self._update_sensor(past + future - evidence, np.maximum(rise, fall))
 
     def _update_sensor(self, beliefs: np.ndarray, rates: np.ndarray) -> None:
@@ -187,18 +202,15 @@ class _Fit:
         return truth, np.where(worked, doubt, np.maximum(doubt, self.success))
 
     def _with_hidden_purposes(self, beliefs: Beliefs) -> Beliefs:
-        """An action adds something, and a predicate is true sometimes. If neither was ever seen, and only one
-        role that was never in view would settle both, that role is taken to be added. It stays undecided."""
-        cells, effects = self.cells, beliefs.effects.copy()
-        shown = np.bincount(cells.predicate, cells.seen == SEEN_TRUE, len(cells.predicates))
-        adding = {role.action for role, rise in zip(cells.roles, self.rise) if rise > 0.5}
+        """An action adds something, and a predicate is true sometimes. If neither seems so, and just one role that
+        the traces leave open would settle both, that role is taken to be added. It stays undecided.
+        """
+        roles, effects = self.cells.roles, beliefs.effects.copy()
+        seen = {role.atom.predicate for role, never in zip(roles, beliefs.never) if never < 0.1}
+        adding = {role.action for role, rise in zip(roles, self.rise) if rise > 0.5}
         unseen: dict[str, list[int]] = {}
-        for number, role in enumerate(cells.roles):
-            if (
-                role.action not in adding
-                and not shown[cells.predicates[role.atom.predicate]]
-                and effects[number, ADD] > 0.05
-            ):
+        for number, role in enumerate(roles):
+            if role.action not in adding and role.atom.predicate not in seen and effects[number, ADD] > 0.05:
                 unseen.setdefault(role.action, []).append(number)
         for (number,) in (numbers for numbers in unseen.values() if len(numbers) == 1):
             effects[number] = 0.4 * effects[number] + 0.6 * np.eye(ADD + 1)[ADD]

@@ -2,7 +2,7 @@
 
 A hypothesis says how often the atom is true before the step, how often it then rises, and how often it falls.
 Each role gets a posterior over a fixed set of them. Those that STRIPS can state have most of the prior, so a rare
-change must be well attested, or it is noise. No threshold depends on the noise: that is all in the likelihood.
+change must be well attested, or it is noise.
 """
 
 from dataclasses import dataclass
@@ -71,13 +71,16 @@ class RoleModel:
         effect, self.true, self.rise, self.fall, named_prior, other_prior = np.array(rows).T
         self.of_effect = np.eye(ADD + 1)[effect.astype(int)]
         self.prior = np.log(np.outer(self.named, named_prior) + np.outer(~self.named, other_prior) + 1e-300)
-        chance = probability(np.linspace(-SURE, SURE, LEVELS))
+        self.members = np.array([(kind, role) for kind, roles in enumerate(cells.kinds) for role in roles]).T
+
+    def expect(self, noise: float) -> None:
+        """Tabulate the likelihoods. With more noise, more beliefs are confidently wrong through other roles."""
+        chance, odd = probability(np.linspace(-SURE, SURE, LEVELS)), max(_ODD, noise**2 / 2)
         before, after = (x.reshape(-1, 1) for x in np.meshgrid(chance, chance, indexing="ij"))
-        self.table = np.log(likelihood(before, after, self.true, self.rise, self.fall) + _ODD / 4).astype(
+        self.table = np.log(likelihood(before, after, self.true, self.rise, self.fall) + odd / 4).astype(
             np.float32
         )
-        self.blind_table = np.log(chance[:, None] * self.true + (1 - chance[:, None]) * (1 - self.true) + _ODD / 2)
-        self.members = np.array([(kind, role) for kind, roles in enumerate(cells.kinds) for role in roles]).T
+        self.blind_table = np.log(chance[:, None] * self.true + (1 - chance[:, None]) * (1 - self.true) + odd / 2)
 
     def leaders(self, effect: np.ndarray) -> np.ndarray:
         """For each kind, the role whose effect shows."""
