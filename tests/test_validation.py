@@ -317,6 +317,7 @@ PRINTED = {
     "lpg's output": "Plan computed:\n   Time: (ACTION) [action Duration; action Cost]\n"
     " 0.0003: (GO A B) [D:2.5000; C:1.0000]\n 2.5005: (WAIT) [D:1.0000; C:1.0000]\n\nSolution number: 1\n",
     "enhsp": "Problem Solved\n\nFound Plan:\n0.0: (go a b)\n1.0: (wait)\n\nPlan-Length:2\nMetric (Search):2.0",
+    "in colour": "\x1b[1;32mFound\xa0Plan:\x1b[0m\n(go a b)\n(wait)",
     "bare words": "go a b\nwait",
 }
 

@@ -33,6 +33,7 @@ _OPENING = re.compile(
 )
 # And just after one
 _CLOSING = re.compile(r"\s*+(?:time spent|plan cost|plan-length|solution number|solution found|metric)\b")
+_COLOUR = re.compile(r"\x1b\[[\d;]*+m")  # of a terminal
 _STAMPED = re.compile(rf"^[ \t]*+(?:step[ \t]*+)?{_NUMBER}:", re.MULTILINE)
 _LISTED = re.compile(r"(\s*+(?:sequentialplan\()?\[)(.*)\]\)?", re.DOTALL)  # as Python shows a list of steps
 
@@ -48,7 +49,7 @@ class PlanFile:
 
 def read_plan(path: PathLike, actions: Container[str] = ()) -> PlanFile:
     """The plan in a file, which may be a planner's whole output."""
-    text = read_text(path)
+    text = _COLOUR.sub("", read_text(path)).replace("\xa0", " ")
     openings = list(_OPENING.finditer(text))
     if openings and not re.search(r"^\s*+(?:[\d.]++: *+)?\(", text[: openings[0].start()], re.MULTILINE):
         start = openings[-1].end()

@@ -26,7 +26,9 @@ def learn_action(
         learned = [
             one
             for cluster in _believed(clusters, too_few)
-            for one in searched_outcomes(action, cluster, _negatives(cluster, transitions, signature), signature)
+            for one in searched_outcomes(
+                action, cluster, _lofts_negatives(cluster, transitions, signature), signature
+            )
         ]
     else:
         learned = _safely(action, transitions, too_few, signature)
@@ -81,6 +83,13 @@ def _negatives(cluster: Cluster, transitions: Sequence[Transition], signature: D
     there."""
     others = (t for t in transitions if t not in cluster.members)
     return [t for t in others if t.before != t.after or not _accounts_for(cluster, t, signature)]
+
+
+def _lofts_negatives(cluster: Cluster, transitions: Sequence[Transition], signature: Domain) -> list[Transition]:
+    """LOFT counts every step that changed nothing, unless all that the effect does is add what already held."""
+    if cluster.delete:
+        return [t for t in transitions if t not in cluster.members]
+    return _negatives(cluster, transitions, signature)
 
 
 def _accounts_for(cluster: Cluster, step: Transition, signature: Domain) -> bool:
