@@ -17,10 +17,10 @@ from samples import ROOT
 
 import pddl_tamp
 from pddl_tamp import Failure, InputError, State, Step
-from pddl_tamp.robot.collision import MARGIN, Scene
-from pddl_tamp.robot.poses import from_bullet, to_bullet, tool_at
-from pddl_tamp.robot.rrt import connect
-from pddl_tamp.robot.solids import Solid
+from pddl_tamp.envs.counter.collision import MARGIN, Scene
+from pddl_tamp.envs.counter.poses import from_bullet, to_bullet, tool_at
+from pddl_tamp.envs.counter.rrt import connect
+from pddl_tamp.envs.counter.solids import Solid
 from pddl_tamp.world.simulator import Simulator
 
 SUPPORTS = {

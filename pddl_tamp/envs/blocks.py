@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pddl_tamp.envs.counter import gripper
+from pddl_tamp.envs.counter.solids import TOUCHING, Solid
 from pddl_tamp.envs.tabletop import Tabletop, counter, distinct_color, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Step
-from pddl_tamp.robot import gripper
-from pddl_tamp.robot.solids import TOUCHING, Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 

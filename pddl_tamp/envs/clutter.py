@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pddl_tamp.envs.counter import gripper
+from pddl_tamp.envs.counter.solids import Solid
 from pddl_tamp.envs.tabletop import REACHABLE, Tabletop, counter, distinct_color, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
-from pddl_tamp.robot import gripper
-from pddl_tamp.robot.solids import Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pddl_tamp.envs.counter import gripper
+from pddl_tamp.envs.counter.solids import Solid
 from pddl_tamp.envs.tabletop import (
     REACHABLE,
     Tabletop,
@@ -18,8 +20,6 @@ from pddl_tamp.envs.tabletop import (
 )
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot import gripper
-from pddl_tamp.robot.solids import Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from pddl_tamp.envs.counter import gripper
+from pddl_tamp.envs.counter.gripper import ROBOT
+from pddl_tamp.envs.counter.solids import TOUCHING, Solid
 from pddl_tamp.envs.tabletop import Tabletop, counter, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
-from pddl_tamp.robot import gripper
-from pddl_tamp.robot.gripper import ROBOT
-from pddl_tamp.robot.solids import TOUCHING, Solid
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.robot import gripper
-from pddl_tamp.robot.collision import GROUND
-from pddl_tamp.robot.description import load_robot
-from pddl_tamp.robot.gripper import ROBOT, SCENE
-from pddl_tamp.robot.manipulator import Manipulator
-from pddl_tamp.robot.poses import times, to_bullet
-from pddl_tamp.robot.solids import Solid
-from pddl_tamp.robot.viewer import FLOOR, RAIL_GAP, Viewer
+from pddl_tamp.envs.counter import gripper
+from pddl_tamp.envs.counter.collision import GROUND
+from pddl_tamp.envs.counter.description import load_robot
+from pddl_tamp.envs.counter.gripper import ROBOT, SCENE
+from pddl_tamp.envs.counter.manipulator import Manipulator
+from pddl_tamp.envs.counter.poses import times, to_bullet
+from pddl_tamp.envs.counter.solids import Solid
+from pddl_tamp.envs.counter.viewer import FLOOR, RAIL_GAP, Viewer
 from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep, Values
 from pddl_tamp.world.state import State
 

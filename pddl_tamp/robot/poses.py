@@ -1,43 +1,88 @@
-"""Poses as 3 x 4 matrices. The counter's top is z = 0; x runs along it, and y away from the robot."""
+"""Poses as 3 x 4 matrices: a rotation, and a translation in the last column."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from pddl_tamp.robot.bullet import pybullet
+Pose = np.ndarray
+Vector = Sequence[float] | np.ndarray
+
+IDENTITY = np.eye(3, 4)
+IDENTITY.flags.writeable = False
 
 
-def upright(x: float, y: float, z: float, yaw: float) -> np.ndarray:
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    return np.array([[cos, -sin, 0.0, x], [sin, cos, 0.0, y], [0.0, 0.0, 1.0, z]])
-
-
-def tool_at(x: float, y: float, z: float, yaw: float, tilt: float) -> np.ndarray:
-    """The tool's z points along the fingers and its y across them. With no tilt it points straight down, and
-    with no yaw it closes along the counter. Tilting swings the fingers forward, away from the robot."""
-    cos, sin, down, forward = math.cos(yaw), math.sin(yaw), math.cos(tilt), math.sin(tilt)
+def pose_at(position: Vector = (0, 0, 0), rpy: Vector = (0, 0, 0)) -> Pose:
+    """Roll, pitch and yaw turn about the fixed x, y and z, as in a URDF."""
+    (x, y, z), (roll, pitch, yaw) = position, rpy
+    cr, sr, cp, sp, cy, sy = (f(angle) for angle in (roll, pitch, yaw) for f in (math.cos, math.sin))
     return np.array(
-        [[-sin * down, cos, -sin * forward, x], [cos * down, sin, cos * forward, y], [forward, 0.0, -down, z]]
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, y],
+            [-sp, cp * sr, cp * cr, z],
+        ]
     )
 
 
-def times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def rpy_of(pose: Pose) -> tuple[float, float, float]:
+    (a, b, _, _), (d, e, _, _), (g, h, i, _) = pose.tolist()
+    level = math.hypot(a, d)
+    if level < 1e-9:  # roll and yaw then turn about one axis
+        return 0.0, math.atan2(-g, level), math.atan2(-b, e)
+    return math.atan2(h, i), math.atan2(-g, level), math.atan2(d, a)
+
+
+def times(a: Pose, b: Pose) -> Pose:
     product = a[:, :3] @ b
     product[:, 3] += a[:, 3]
     return product
 
 
-def inverse(pose: np.ndarray) -> np.ndarray:
-    return np.column_stack([pose[:, :3].T, -pose[:, :3].T @ pose[:, 3]])
+def inverse(pose: Pose) -> Pose:
+    result = np.empty((3, 4))
+    result[:, :3] = pose[:, :3].T
+    result[:, 3] = -pose[:, 3] @ pose[:, :3]
+    return result
 
 
-def from_bullet(position: Sequence[float], orientation: Sequence[float]) -> np.ndarray:
-    return np.column_stack([np.reshape(pybullet.getMatrixFromQuaternion(orientation), (3, 3)), position])
+def moved(pose: Pose, points: np.ndarray) -> np.ndarray:
+    """Points, given in the pose's frame along their last axis, in its parent's."""
+    return np.asarray(points @ pose[:, :3].T + pose[:, 3])
 
 
-def to_bullet(pose: np.ndarray) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The position and the quaternion (x, y, z, w)."""
+def shifted(pose: Pose, offset: Vector) -> Pose:
+    result = pose.copy()
+    result[:, 3] += offset
+    return result
+
+
+def about(axis: Vector, angle: float) -> Pose:
+    """A turn about a unit axis through the origin."""
+    x, y, z = (component * math.sin(angle / 2) for component in axis)
+    return from_quaternion((0, 0, 0), (x, y, z, math.cos(angle / 2)))
+
+
+def angle_between(a: Pose, b: Pose) -> float:
+    """Of the smallest turn that takes one orientation to the other."""
+    return math.acos(max(-1.0, min(1.0, (float(np.vdot(a[:, :3], b[:, :3])) - 1) / 2)))
+
+
+def from_quaternion(position: Vector, orientation: Vector) -> Pose:
+    """`orientation` is (x, y, z, w), of any length but zero."""
+    length = math.hypot(*orientation)
+    x, y, z, w = (component / length for component in orientation)
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), position[0]],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), position[1]],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), position[2]],
+        ]
+    )
+
+
+def to_quaternion(pose: Pose) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The position and the quaternion (x, y, z, w), as PyBullet takes them."""
     (a, b, c, x), (d, e, f, y), (g, h, i, z) = pose.tolist()
     multiples = (  # each is the quaternion times one of its components; the largest is the most exact
         (1 + a - e - i, b + d, c + g, h - f),

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pddl_tamp.envs.counter import gripper
+from pddl_tamp.envs.counter.arm import Arm
+from pddl_tamp.envs.counter.collision import MARGIN, Collider, Scene
+from pddl_tamp.envs.counter.description import Robot
+from pddl_tamp.envs.counter.gripper import ROBOT
+from pddl_tamp.envs.counter.poses import tool_at
+from pddl_tamp.envs.counter.rrt import connect
+from pddl_tamp.envs.counter.solids import Solid
+from pddl_tamp.envs.counter.urdf import RobotBody
 from pddl_tamp.jit.compiler import compiling
-from pddl_tamp.robot import gripper
-from pddl_tamp.robot.arm import Arm
 from pddl_tamp.robot.bullet import Client
-from pddl_tamp.robot.collision import MARGIN, Collider, Scene
-from pddl_tamp.robot.description import Robot
-from pddl_tamp.robot.gripper import ROBOT
-from pddl_tamp.robot.poses import tool_at
-from pddl_tamp.robot.rrt import connect
-from pddl_tamp.robot.solids import Solid
-from pddl_tamp.robot.urdf import RobotBody
 from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Segment
 from pddl_tamp.world.state import State
 

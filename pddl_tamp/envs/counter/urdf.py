@@ -6,10 +6,10 @@ from xml.parsers import expat
 
 import numpy as np
 
+from pddl_tamp.envs.counter.description import Robot
+from pddl_tamp.envs.counter.poses import from_bullet, inverse, times, to_bullet, upright
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.robot.bullet import Client, pybullet, silenced
-from pddl_tamp.robot.description import Robot
-from pddl_tamp.robot.poses import from_bullet, inverse, times, to_bullet, upright
 
 BASE_LINK = -1
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pddl_tamp.envs.counter.kernels import TRANSLATION
+from pddl_tamp.envs.counter.kernels.forward import AXIS, POINT, SCRATCH, SLIDES, move_joints, multiply
 from pddl_tamp.jit.compiler import kernel, subroutine
-from pddl_tamp.robot.kernels import TRANSLATION
-from pddl_tamp.robot.kernels.forward import AXIS, POINT, SCRATCH, SLIDES, move_joints, multiply
 
 LOWER, UPPER = range(2)  # the rows of `limits`
 

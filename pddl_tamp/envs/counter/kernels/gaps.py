@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pddl_tamp.envs.counter.kernels import TRANSLATION
 from pddl_tamp.jit.compiler import subroutine
-from pddl_tamp.robot.kernels import TRANSLATION
 
 KIND, FIRST_VERTEX, END_VERTEX = range(3)  # a form's columns; only a hull has vertices
 BOX, CYLINDER, SPHERE, HULL = range(4)  # the kinds

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pddl_tamp.envs.counter.kernels import POSE_SHAPE, TRANSLATION
+from pddl_tamp.envs.counter.kernels.forward import POINT, SLIDES, SPARE_FRAMES, tool_pose
+from pddl_tamp.envs.counter.kernels.inverse import LOWER, SCRATCH_COLUMNS, TWIST, UPPER, solve_ik
+from pddl_tamp.envs.counter.poses import times
+from pddl_tamp.envs.counter.urdf import RobotBody
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.bullet import pybullet
-from pddl_tamp.robot.kernels import POSE_SHAPE, TRANSLATION
-from pddl_tamp.robot.kernels.forward import POINT, SLIDES, SPARE_FRAMES, tool_pose
-from pddl_tamp.robot.kernels.inverse import LOWER, SCRATCH_COLUMNS, TWIST, UPPER, solve_ik
-from pddl_tamp.robot.poses import times
-from pddl_tamp.robot.urdf import RobotBody
 
 POSE_TOLERANCE = 1e-4  # of every entry of a pose, as PyBullet computes it
 _SEEDS = 4  # of inverse kinematics: the home pose, and others scattered round it

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pddl_tamp.envs.counter.kernels.forward import move_joints, multiply
+from pddl_tamp.envs.counter.kernels.gaps import box_gap, convex_gap
 from pddl_tamp.jit.compiler import kernel, subroutine
-from pddl_tamp.robot.kernels.forward import move_joints, multiply
-from pddl_tamp.robot.kernels.gaps import box_gap, convex_gap
 
 CLEAR = -1  # in place of a pair
 OUTER, INNER = range(2)  # a pair's columns; the OUTER body has more carriers

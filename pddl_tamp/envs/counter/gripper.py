@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.robot.collision import Held
-from pddl_tamp.robot.poses import inverse, times, tool_at, upright
-from pddl_tamp.robot.solids import Solid
+from pddl_tamp.envs.counter.collision import Held
+from pddl_tamp.envs.counter.poses import inverse, times, tool_at, upright
+from pddl_tamp.envs.counter.solids import Solid
 from pddl_tamp.world.state import State
 
 ROBOT, SCENE = "robot", "scene"  # things in a state that are not objects

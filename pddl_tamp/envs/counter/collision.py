@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.robot.arm import Arm
-from pddl_tamp.robot.kernels import POSE_SHAPE, TRANSLATION
-from pddl_tamp.robot.kernels.gaps import BOX, CYLINDER, HULL, SKIN, SPHERE
-from pddl_tamp.robot.kernels.sweep import CLEAR, PROVED, Bodies, sweep
-from pddl_tamp.robot.poses import to_bullet
-from pddl_tamp.robot.solids import TOUCHING, Solid
-from pddl_tamp.robot.urdf import BASE_LINK
+from pddl_tamp.envs.counter.arm import Arm
+from pddl_tamp.envs.counter.kernels import POSE_SHAPE, TRANSLATION
+from pddl_tamp.envs.counter.kernels.gaps import BOX, CYLINDER, HULL, SKIN, SPHERE
+from pddl_tamp.envs.counter.kernels.sweep import CLEAR, PROVED, Bodies, sweep
+from pddl_tamp.envs.counter.poses import to_bullet
+from pddl_tamp.envs.counter.solids import TOUCHING, Solid
+from pddl_tamp.envs.counter.urdf import BASE_LINK
 
 MARGIN = 0.002  # closer than this is a collision; between the places checked, half of it is guaranteed
 SELF, GROUND = "the arm itself", "the ground"  # the base may touch solids called GROUND

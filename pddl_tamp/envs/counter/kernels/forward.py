@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pddl_tamp.envs.counter.kernels import TRANSLATION
 from pddl_tamp.jit.compiler import kernel, subroutine
-from pddl_tamp.robot.kernels import TRANSLATION
 
 # A joint's row, with all joints at zero.
 AXIS = 0  # three columns: a unit vector

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pddl_tamp.envs.counter.description import Robot
+from pddl_tamp.envs.counter.gripper import ROBOT
+from pddl_tamp.envs.counter.solids import Solid
+from pddl_tamp.envs.counter.urdf import RobotBody
 from pddl_tamp.robot.bullet import Client, pybullet
-from pddl_tamp.robot.description import Robot
-from pddl_tamp.robot.gripper import ROBOT
-from pddl_tamp.robot.solids import Solid
-from pddl_tamp.robot.urdf import RobotBody
 from pddl_tamp.world.pictures import require_screen
 from pddl_tamp.world.state import State
 

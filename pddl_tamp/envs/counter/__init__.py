@@ -1,0 +1,1 @@
+"""An arm on a rail in front of a counter."""

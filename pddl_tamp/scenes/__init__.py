@@ -1,0 +1,1 @@
+"""Scenes: their files, grasps and placements, and the manipulation environment that a scene gives."""
