@@ -23,6 +23,7 @@ class Gripper:
     tips: np.ndarray  # for each gap, the z of the fingers' ends
     palm: float  # the z, below zero, at which something between the open fingers meets the hand
     pad: float  # the width of a pad, along x
+    middles: np.ndarray  # for each gap, the y halfway between the pads; it shifts if only one finger moves
 
     @property
     def opening(self) -> float:
@@ -33,6 +34,9 @@ class Gripper:
 
     def tip(self, gap: float) -> float:
         return float(np.interp(gap, self.gaps, self.tips))
+
+    def middle(self, gap: float) -> float:
+        return float(np.interp(gap, self.gaps, self.middles))
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,6 +39,7 @@ class Convex:
     half: np.ndarray
     vertices: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
     skin: float = 0.0
+    faces: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))  # a hull's, as rows of `vertices`
 
     def outline(self) -> np.ndarray:
         """Points on it, in the body's frame, whose hull is all but the piece."""

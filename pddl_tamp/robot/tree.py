@@ -39,6 +39,8 @@ class Tree:
     root: str
     joints: Mapping[str, Joint]  # each after the one above it
     pieces: Mapping[str, tuple[Convex, ...]]  # of every link, in its frame
+    visible: frozenset[str] = frozenset()  # the links that have a visual shape
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def above(self) -> dict[str, tuple[Joint, ...]]:

@@ -1,0 +1,77 @@
+"""The keys of a robot file, or of a scene's [robot] table, which override what is inferred."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pddl_tamp.logic.errors import InputError, suggestion
+
+ROBOT_KEYS = ("arm", "home", "base", "gripper", "tool")
+_TABLES = {"gripper": ("joints", "closed", "open", "width"), "tool": ("link", "offset", "approach", "closing")}
+
+
+@dataclass
+class Keys:
+    """Values by dotted key, such as `tool.link`, and where each was written."""
+
+    source: str  # for a message about no key in particular
+    values: dict[str, Any] = field(default_factory=dict)
+    places: dict[str, Callable[[str], str]] = field(default_factory=dict)
+
+    def add(self, table: Mapping[str, Any], where: Callable[[str], str]) -> None:
+        for key, value in table.items():
+            if key not in ROBOT_KEYS:
+                raise InputError(f"{where(key)}: unknown key '{key}'{suggestion(key, ('urdf', *ROBOT_KEYS))}")
+            if key in _TABLES and not isinstance(value, Mapping):
+                raise InputError(f"{where(key)}: '{key}' must be a table, with any of {', '.join(_TABLES[key])}")
+            for inner in value if key in _TABLES else ():
+                if inner not in _TABLES[key]:
+                    hint = suggestion(inner, _TABLES[key])
+                    raise InputError(f"{where(f'{key}.{inner}')}: unknown key '{inner}'{hint}")
+            flat = {f"{key}.{inner}": v for inner, v in value.items()} if key in _TABLES else {key: value}
+            self.values |= flat
+            self.places |= dict.fromkeys(flat, where)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def error(self, key: str, cause: str) -> InputError:
+        return InputError(f"{self.places[key](key) if key in self else self.source}: {cause}")
+
+    def numbers(self, key: str, count: int) -> tuple[float, ...] | None:
+        if (values := self.values.get(key)) is None:
+            return None
+        if not isinstance(values, list | tuple) or len(values) != count or not all(map(_is_number, values)):
+            raise self.error(key, f"'{key}' must be a list of {count} numbers")
+        return tuple(map(float, values))
+
+    def length(self, key: str) -> float | None:
+        if (value := self.values.get(key)) is not None and not (_is_number(value) and value > 0):
+            raise self.error(key, f"'{key}' must be a number above 0")
+        return value
+
+    def name(self, key: str, kind: str, known: Mapping[str, object]) -> str | None:
+        if (name := self.values.get(key)) is not None:
+            self._check(key, name, kind, known)
+        return name
+
+    def names(self, key: str, kind: str, known: Mapping[str, object]) -> tuple[str, ...]:
+        if (names := self.values.get(key)) is None:
+            return ()
+        if not isinstance(names, list | tuple) or not names:
+            raise self.error(key, f"'{key}' must be a list of names, and not empty")
+        for name in names:
+            self._check(key, name, kind, known)
+            if names.count(name) > 1:
+                raise self.error(key, f"'{key}' lists '{name}' twice")
+        return tuple(names)
+
+    def _check(self, key: str, name: object, kind: str, known: Mapping[str, object]) -> None:
+        if not isinstance(name, str):
+            raise self.error(key, f"'{key}' needs the name of a {kind}, in quotes")
+        if name not in known:
+            raise self.error(key, f"the URDF has no {kind} '{name}'{suggestion(name, known)}")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e9
