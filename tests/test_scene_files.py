@@ -104,6 +104,8 @@ def test_a_scene_reads_as_written(read):
         ('"cup"', '"my cup"', 15, "PDDL name"),
         ('name = "cup"', 'nme = "cup"', 15, "did you mean 'name'"),
         ("[0.5, -0.2, 0.05]", "[500, -200, 60]", 16, "millimetres"),
+        ("[0.5, -0.2, 0.05]", "[500, -200, 5]", 16, "millimetres"),
+        ("[[object]]", '[[fixture]]\nname = "mat"\nbox = [300, 200, 5]\n[[object]]', 16, "millimetres"),
         ("[0.5, -0.2, 0.05]", "[0.5, nan, 0]", 16, "finite"),
         ("[0.5, -0.2, 0.05]", "[0.5, true, 0]", 16, "3 numbers"),
         ("[0.1, 0.2, 0.3]", "[0, 0, 90]", 17, "degrees"),
@@ -167,7 +169,7 @@ def test_another_robot_drops_the_joints_that_it_lacks(read):
 def test_python_values_and_many_objects(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("part.obj").write_text(TETRAHEDRON)
-    cubes = [{"name": f"b{n}", "box": (0.04,) * 3, "position": np.array([n, 0, 0])} for n in range(200)]
+    cubes = [{"name": f"b{n}", "box": (0.04,) * 3, "position": np.array([n - 100, 0, 0])} for n in range(200)]
     part = {"name": "redPart", "mesh": Path("part.obj"), "scale": np.float32(0.001)}
     floor = {"name": "floor", "box": [200, 200, 1]}
     scene = scene_from({"robot": {"urdf": PANDA}, "object": [*cubes, part], "fixture": [floor]})

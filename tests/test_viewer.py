@@ -59,7 +59,9 @@ def test_a_picture_does_not_depend_on_those_before(viewer, robot):
     last = Snapshot(pose_at((0.1, 0, 0)), BENT, [FLOOR, replace(CUBE, color=BLUE)])
     viewer.picture(Snapshot(IDENTITY, {}, [FLOOR, CUBE]), CAMERA)
     fresh = Viewer(robot)
-    difference = np.abs(viewer.picture(last, CAMERA).astype(int) - fresh.picture(last, CAMERA))
+    difference = np.abs(
+        viewer.picture(last, CAMERA, fine=True).astype(int) - fresh.picture(last, CAMERA, fine=True)
+    )
     fresh.close()
     assert (difference.max(2) > 40).sum() < 30
 

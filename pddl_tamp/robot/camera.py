@@ -15,10 +15,13 @@ FOCAL = HEIGHT / 2 / math.tan(math.radians(15))  # in pixels
 WIDEST_VIEW = 8.0  # metres; in a longer scene the camera follows the robot
 
 _FOLLOWED_VIEW = 4.0
+_END_VIEW = 1.2  # a camera that follows stops this far from the scene's end
 _FILL = np.array([0.92, 0.84])  # of the picture's width and height, which leaves room for a caption
 _CLOSEST = 0.3
 _AZIMUTHS = np.radians(np.arange(10, 360, 20))  # from the robot's heading
 _ELEVATIONS = np.radians([18, 30, 42, 58])
+_BEST_TURN, _BEST_TILT = 1.0, 0.52  # three-quarters from the front, and from a little above
+_ARM_WEIGHT, _SIZE_WEIGHT, _TURN_WEIGHT, _TILT_WEIGHT = 0.3, 0.35, 0.07, 0.6  # seeing everything is worth 1
 _SIGHT_LINES, _OCCLUDERS = 80, 400  # the most that are tested
 _CLEARANCE = 0.01  # a box this near to a point is what the point marks, and does not hide it
 
@@ -62,32 +65,38 @@ def framing(snapshot: Snapshot, focus: np.ndarray, robot: Robot | None = None) -
     """
     focus, base = np.reshape(focus, (-1, 3)), snapshot.base[:, 3]
     own = snapshot.robot_points(robot) if robot else base[None]
-    framed, roam = np.concatenate([focus, own]) if robot or not len(focus) else focus, None
-    low, high = framed[:, :2].min(0), framed[:, :2].max(0)
-    long = high - low > WIDEST_VIEW
-    if long.any():  # every stretch of the scene is laid over the one at which the robot starts
-        inset = np.where(long, _FOLLOWED_VIEW / 2, 0)
-        middle = np.clip(base[:2], low + inset, high - inset)
-        stretch = np.where(long, np.clip(framed[:, :2], middle - inset, middle + inset), framed[:, :2])
-        framed, roam = np.column_stack([stretch, framed[:, 2]]), (low + inset, high - inset)
-    heading = rpy_of(snapshot.base)[2]
-    views = [(turn, tilt) for turn in _AZIMUTHS for tilt in _ELEVATIONS]
-    cameras = [fitted(framed, heading + turn, tilt) for turn, tilt in views]
-    boxes = _occluders(snapshot, robot)
-    seen = _seen(cameras, focus, *boxes) if len(focus) else np.ones(len(cameras))
+    framed = np.concatenate([focus, own]) if robot or not len(focus) else focus
+    low, high = framed.min(0), framed.max(0)
+    long = (high - low > WIDEST_VIEW) & (True, True, False)
+    if not long.any():
+        return _best(snapshot, robot, framed, focus, rpy_of(snapshot.base)[2] + _AZIMUTHS)
+    middle = np.clip(base, low + _FOLLOWED_VIEW / 2, high - _FOLLOWED_VIEW / 2)
+
+    def overlaid(points: np.ndarray) -> np.ndarray:
+        """Every stretch of the scene, laid over the one at which the robot starts."""
+        start = middle - _FOLLOWED_VIEW / 2
+        return np.asarray(np.where(long, start + (points - start) % _FOLLOWED_VIEW, points))
+
+    ends = [np.where(long, middle + side * _FOLLOWED_VIEW / 2, framed.mean(0)) for side in (-1, 1)]
+    across = np.array([0, math.pi]) + (math.pi / 2 if long[0] else 0)
+    nearby = focus[np.isclose(overlaid(focus), focus).all(1)]
+    best = _best(snapshot, robot, np.vstack([overlaid(framed), *ends]), nearby, across)
+    limits = [np.where(long, limit, best.target)[:2] for limit in (low + _END_VIEW, high - _END_VIEW)]
+    return replace(best, roam=tuple(np.concatenate(limits).tolist())).following(*base[:2])
+
+
+def _best(
+    snapshot: Snapshot, robot: Robot | None, framed: np.ndarray, focus: np.ndarray, azimuths: np.ndarray
+) -> Camera:
+    cameras = [fitted(framed, azimuth, elevation) for azimuth in azimuths for elevation in _ELEVATIONS]
+    seen = _seen(cameras, focus, *_occluders(snapshot, robot)) if len(focus) else np.ones(len(cameras))
     if robot:
         arm = np.array([pose[:, 3] for pose in snapshot.links(robot).values()])
-        seen = 0.7 * seen + 0.3 * _seen(cameras, arm, *_occluders(snapshot, None))
-    nearness = np.array([1 / camera.distance for camera in cameras])
-    turns, tilts = np.array(views).T
-    taste = (
-        0.05 * np.cos(np.abs(np.remainder(turns + math.pi, math.tau) - math.pi) - 0.9) - 0.6 * (tilts - 0.52) ** 2
-    )
-    best = cameras[int(np.argmax(seen + 0.35 * nearness / nearness.max() + taste))]
-    if roam is None:
-        return best
-    limits = np.concatenate([np.where(long, limit, best.target[:2]) for limit in roam])
-    return replace(best, roam=tuple(limits.tolist())).following(*base[:2])
+        seen = (1 - _ARM_WEIGHT) * seen + _ARM_WEIGHT * _seen(cameras, arm, *_occluders(snapshot, None))
+    distances, turns, tilts = np.array([(c.distance, c.azimuth, c.elevation) for c in cameras]).T
+    turns = np.arccos(np.cos(turns - rpy_of(snapshot.base)[2]))
+    flattering = _TURN_WEIGHT * np.cos(turns - _BEST_TURN) - _TILT_WEIGHT * (tilts - _BEST_TILT) ** 2
+    return cameras[int(np.argmax(seen + _SIZE_WEIGHT * distances.min() / distances + flattering))]
 
 
 def fitted(points: np.ndarray, azimuth: float, elevation: float, width: int = WIDTH) -> Camera:

@@ -1,6 +1,7 @@
 """A picture of what was inferred about a robot, to be checked by eye."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from itertools import count
 
@@ -10,7 +11,7 @@ from PIL import Image, ImageDraw
 from pddl_tamp.robot.camera import HEIGHT, WIDTH, fitted, framing
 from pddl_tamp.robot.poses import IDENTITY, inverse, moved, pose_at, rpy_of, times
 from pddl_tamp.robot.robot import Gripper, Robot
-from pddl_tamp.robot.snapshot import Snapshot, body_points
+from pddl_tamp.robot.snapshot import Snapshot, body_points, corners
 from pddl_tamp.robot.viewer import Viewer
 
 _GAP, _ARM_WIDTH, _LEGEND_WIDTH = 6, 430, 150  # pixels
@@ -26,12 +27,12 @@ def portrait(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> np.ndarray:
     boxes = [body_points(body) for body in (*snapshot.bodies, *snapshot.marks)]
     focus = np.array([box for box in boxes if np.ptp(box, axis=0).max() < _LARGEST_FOCUS])
     sheet = Image.new("RGB", (WIDTH, 2 * HEIGHT + _GAP), "white")
-    sheet.paste(Image.fromarray(viewer.picture(snapshot, framing(snapshot, focus, robot))))
+    sheet.paste(Image.fromarray(viewer.picture(snapshot, framing(snapshot, focus, robot), fine=True)))
     alone = replace(snapshot, bodies=(), marks=())
     sheet.paste(_arm(viewer, alone, robot), (0, HEIGHT + _GAP))
     draw = ImageDraw.Draw(sheet)
     if robot.gripper:
-        sheet.paste(_hand(viewer, alone, robot, robot.gripper), (_ARM_WIDTH + _GAP, HEIGHT + _GAP))
+        sheet.paste(_hand(alone, robot, robot.gripper), (_ARM_WIDTH + _GAP, HEIGHT + _GAP))
     hand = f"the tool frame, on {robot.gripper.hand}" if robot.gripper else "no gripper was found"
     for corner, title in (((0, 0), "the start"), ((0, HEIGHT), "the arm"), ((_ARM_WIDTH, HEIGHT), hand)):
         _write(draw, np.add(corner, (14, 24)), title, size=16)
@@ -43,7 +44,7 @@ def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> Image.Image:
     joints = np.array([links[robot.tree.joints[name].child][:, 3] for name in robot.arm])
     heading = rpy_of(snapshot.base)[2]
     camera = fitted(snapshot.robot_points(robot), heading - 1.1, 0.3, _ARM_WIDTH - _LEGEND_WIDTH)
-    image = Image.fromarray(viewer.picture(snapshot, camera))
+    image = Image.fromarray(viewer.picture(snapshot, camera, fine=True))
     draw, left = ImageDraw.Draw(image), (WIDTH - _ARM_WIDTH - _LEGEND_WIDTH) // 2
     row = min(24, (HEIGHT - 70) / len(joints))
     taken: list[np.ndarray] = []
@@ -61,18 +62,18 @@ def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> Image.Image:
     return image.crop((left, 0, left + _ARM_WIDTH, HEIGHT))
 
 
-def _hand(viewer: Viewer, snapshot: Snapshot, robot: Robot, gripper: Gripper) -> Image.Image:
-    """The robot is turned so that the tool points down, and is seen from the side that the arm hides least."""
+def _hand(snapshot: Snapshot, robot: Robot, gripper: Gripper) -> Image.Image:
+    """What lies beyond the arm's last joint, turned so that the tool points down."""
     opened = replace(snapshot, base=IDENTITY, joints={**snapshot.joints, **gripper.values(gripper.opening)})
     tool = pose_at(rpy=(math.pi, 0, 0))
     opened = replace(opened, base=times(tool, inverse(times(opened.links(robot)[gripper.hand], gripper.tool))))
-    length = max(0.8 * gripper.opening, 0.04)
-    ends = moved(tool, np.eye(3) * length)
-    reach = length * 1.35
-    region = np.array([(0, y, z) for y in (-reach, reach) for z in (-length, length - gripper.palm + 0.03)])
-    arm_side = np.mean([pose[0, 3] for pose in opened.links(robot).values()])
-    camera = fitted(region, (math.pi if arm_side > 0 else 0) + 0.5, 0.22, _HAND_WIDTH)
-    image = Image.fromarray(viewer.picture(opened, camera))
+    ends = moved(tool, np.eye(3) * max(0.8 * gripper.opening, 0.04))
+    wrist = robot.tree.joints[robot.arm[-1]]
+    hand = {link: pose for link, pose in opened.links(robot).items() if wrist in robot.tree.above[link]}
+    boxes = [corners(piece, pose) for link, pose in hand.items() for piece in robot.tree.pieces.get(link, ())]
+    camera = fitted(np.concatenate([1.3 * ends, *boxes]), 0.5, 0.22, _HAND_WIDTH)
+    with closing(Viewer(robot, links=hand)) as viewer:
+        image = Image.fromarray(viewer.picture(opened, camera, fine=True))
     draw, left = ImageDraw.Draw(image), (WIDTH - _HAND_WIDTH) // 2
     origin, *tips = camera.pixels(np.vstack([tool[:, 3], ends]))
     for tip, (name, color) in zip(tips, _AXES):

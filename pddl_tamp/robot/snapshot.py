@@ -9,6 +9,8 @@ from pddl_tamp.robot.poses import Pose, moved, times
 from pddl_tamp.robot.robot import Robot
 from pddl_tamp.robot.shapes import Body, Convex
 
+_SIGNS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)])
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
@@ -28,9 +30,6 @@ class Snapshot:
         return np.concatenate([[pose[:, 3] for pose in links.values()], *boxes])
 
 
-_SIGNS = np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)])
-
-
 def corners(piece: Convex, pose: Pose) -> np.ndarray:
     """Of the box round a piece of a body that has this pose."""
     return moved(times(pose, piece.pose), _SIGNS * piece.half)
@@ -39,4 +38,4 @@ def corners(piece: Convex, pose: Pose) -> np.ndarray:
 def body_points(body: Body) -> np.ndarray:
     """The corners, in the world, of the box round a body."""
     low, high = body.geometry.bounds
-    return moved(body.pose, np.where(_SIGNS > 0, high, low))
+    return moved(body.pose, (low + high + _SIGNS * (high - low)) / 2)

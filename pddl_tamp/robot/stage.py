@@ -1,7 +1,9 @@
 """Bodies and a robot in a PyBullet server, there only to be drawn."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from pddl_tamp.robot.bullet import Client, pybullet, silenced
 from pddl_tamp.robot.bullet_urdf import load_in_bullet
 from pddl_tamp.robot.camera import FOCAL, HEIGHT, WIDTH, Camera
 from pddl_tamp.robot.hulls import triangles_of
+from pddl_tamp.robot.markup import read_markup
 from pddl_tamp.robot.poses import from_quaternion, inverse, times, to_quaternion
 from pddl_tamp.robot.robot import Robot
 from pddl_tamp.robot.shapes import Body, Geometry, normals
@@ -24,6 +27,7 @@ Window = tuple[int, int, int, int]  # of a picture: left, top, right and bottom,
 WHOLE: Window = (0, 0, WIDTH, HEIGHT)
 
 _CHUNK = 2500  # triangles in one visual shape; PyBullet on macOS takes 8192 vertices
+_TWO_SIDED = 100_000  # a file with fewer triangles is drawn from both sides, since it may be open
 _NEAR, _FAR = 0.05, 30.0  # in distances to the camera's target
 _LIGHT = (-0.45, 0.55, 0.7)  # in the camera's frame: from above its left shoulder
 _GHOST_ALPHA = 0.45
@@ -40,7 +44,9 @@ def looks_same(a: Body, b: Body) -> bool:
 
 
 class Stage:
-    def __init__(self, robot: Robot | None = None, *, window: bool = False) -> None:
+    def __init__(
+        self, robot: Robot | None = None, *, window: bool = False, links: Collection[str] | None = None
+    ) -> None:
         self.client, self.robot, self._window = Client(window=window), robot, window
         self._shown: dict[Key, tuple[Body, list[int]]] = {}
         self._visuals: dict[Geometry, list[int]] = {}
@@ -48,7 +54,7 @@ class Stage:
         self._figure: int | None = None
         self._values: dict[str, float] = {}
         if robot:
-            self._load(robot)
+            self._load(robot, robot.tree.above if links is None else links)
 
     def show(self, bodies: Mapping[Key, Body], snapshot: Snapshot) -> bool:
         """Show just these bodies, and the robot as in the snapshot. Returns whether a body changed."""
@@ -95,7 +101,7 @@ class Stage:
         nearness = ((1 - depth) * (1 / near - 1 / far) + 1 / far) * (depth < 1 - 1e-6)
         return Layer(np.asarray(image[2], np.uint8).reshape(*shape, 4)[:, :, :3], nearness)
 
-    def _load(self, robot: Robot) -> None:
+    def _load(self, robot: Robot, links: Collection[str]) -> None:
         try:
             figure = load_in_bullet(self.client, robot.tree.path, visual=True)
         except (InputError, pybullet.error) as error:
@@ -105,9 +111,15 @@ class Stage:
                 joints = [self.client.getJointInfo(figure, n) for n in range(self.client.getNumJoints(figure))]
                 self._figure, self._indices = figure, {joint[1].decode(): joint[0] for joint in joints}
                 self._centre = from_quaternion(*self.client.getDynamicsInfo(figure, -1)[3:5])
+                indices = {robot.tree.root: -1} | {joint[12].decode(): joint[0] for joint in joints}
+                colors = _link_colors(robot.tree.path) | {
+                    link: (0, 0, 0, 0) for link in indices if link not in links
+                }
+                for link in colors.keys() & indices:
+                    self.client.changeVisualShape(figure, indices[link], rgbaColor=colors[link])
                 return
         for link, pieces in robot.tree.pieces.items():
-            if pieces:
+            if pieces and link in links:
                 self._stand_ins[link] = Geometry((), pieces, np.concatenate([triangles_of(p) for p in pieces]))
 
     def _pose_robot(self, snapshot: Snapshot) -> None:
@@ -136,7 +148,7 @@ class Stage:
     def _visual(self, geometry: Geometry) -> list[int]:
         if geometry not in self._visuals:
             triangles = geometry.triangles
-            if any(shape.path for shape in geometry.shapes):  # a file's surface may be open, or inside out
+            if len(triangles) < _TWO_SIDED and any(shape.path for shape in geometry.shapes):
                 triangles = np.concatenate([triangles, triangles[:, ::-1]])
             outwards = normals(triangles)
             outwards = outwards / np.maximum(np.linalg.norm(outwards, axis=1, keepdims=True), 1e-30)
@@ -152,3 +164,27 @@ class Stage:
                     for n in range(0, len(triangles), _CHUNK)
                 ]
         return self._visuals[geometry]
+
+
+def _link_colors(urdf: Path) -> dict[str, tuple[float, ...]]:
+    """Of the links that a URDF gives one colour. PyBullet would paint a mesh as its last material, or black."""
+    robot = read_markup(urdf)
+    used = {
+        link.text("name"): [visual.first("material") for visual in link.all("visual")]
+        for link in robot.all("link")
+    }
+    named = {
+        material.attributes.get("name"): material.first("color").attributes["rgba"]
+        for material in (*(m for materials in used.values() for m in materials), *robot.all("material"))
+        if "rgba" in material.first("color").attributes
+    }
+    colors: dict[str, tuple[float, ...]] = {}
+    for link, materials in used.items():
+        given = {
+            m.first("color").attributes.get("rgba") or named.get(m.attributes.get("name"), "") for m in materials
+        }
+        with suppress(ValueError):
+            (rgba,) = given
+            red, green, blue, _ = map(float, rgba.split())
+            colors[link] = (red, green, blue, 1.0)
+    return colors

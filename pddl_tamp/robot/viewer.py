@@ -7,11 +7,11 @@ camera, and a frame draws only the rest, in just the part of the picture that it
 import math
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFilter
 
 from pddl_tamp.robot.bullet import pybullet
 from pddl_tamp.robot.camera import HEIGHT, WIDTH, Camera
@@ -34,54 +34,75 @@ _WINDOW_ZOOM = 0.5  # PyBullet's window has a wider angle of view
 
 
 class Viewer:
-    """With `window`, PyBullet's window opens at once; otherwise only for `play`."""
+    """With `window`, PyBullet's window opens at once; otherwise only for `play`. Pictures show only `links`, if
+    given."""
 
-    def __init__(self, robot: Robot, *, window: bool = False) -> None:
-        self.robot = robot
+    def __init__(self, robot: Robot, *, window: bool = False, links: Collection[str] | None = None) -> None:
+        self.robot, self._links = robot, links
         self._screen = Stage(robot, window=True) if window else None
         self._last: dict[Key, Body] = {}
         self._restless: set[Key] = set()  # the bodies that have moved
-        self._camera: Camera | None = None
+        self._view: tuple[Camera, int] | None = None  # that the backdrop was drawn for
 
     @cached_property
     def _stages(self) -> tuple[Stage, Stage, Stage]:
         """For what is still, for the marks, and for what moves."""
-        return Stage(), Stage(), Stage(self.robot)
+        return Stage(), Stage(), Stage(self.robot, links=self._links)
 
-    def picture(self, snapshot: Snapshot, camera: Camera) -> np.ndarray:
-        """Rows x columns x RGB."""
+    def picture(self, snapshot: Snapshot, camera: Camera, *, fine: bool = False) -> np.ndarray:
+        """Rows x columns x RGB. A `fine` one has a smoother robot, and takes two or three times as long."""
         camera = camera.following(*snapshot.base[:2, 3])
-        samples = 1 if camera.roam else 2  # a camera that moves must draw everything anew
-        bodies, (still, marks, moving) = _keyed("body", snapshot.bodies), self._stages
+        bodies = _keyed("body", snapshot.bodies)
         self._restless = {
             key
             for key, body in bodies.items()
             if key in self._restless or not looks_same(body, self._last.get(key, body))
         }
         self._last = bodies
-        stale = still.show({key: body for key, body in bodies.items() if key not in self._restless}, snapshot)
-        stale_marks = marks.show(_keyed("mark", snapshot.marks), snapshot)
-        moving.show({key: bodies[key] for key in bodies if key in self._restless}, snapshot)
-        if stale or camera != self._camera:
-            self._still = still.layer(camera, WHOLE, samples)
-        if stale_marks or camera != self._camera:
-            self._marks = marks.layer(camera, WHOLE, samples)
-        if stale or stale_marks or camera != self._camera:
-            self._backdrop = _developed(self._still, self._marks, samples)
-        self._camera = camera
-        points = [snapshot.robot_points(self.robot), *(body_points(bodies[key]) for key in self._restless)]
-        window = _window(camera.pixels(np.concatenate(points)))
-        front = moving.layer(camera, window, samples)
-        if _is_cut(front, window):  # a visual mesh reaches beyond the collision shapes
-            window, front = WHOLE, moving.layer(camera, WHOLE, samples)
-        left, top, right, bottom = window
-        part = np.s_[top * samples : bottom * samples, left * samples : right * samples]
-        back, mark = (Layer(layer.color[part], layer.nearness[part]) for layer in (self._still, self._marks))
-        color = np.where((front.nearness > back.nearness)[:, :, None], front.color, back.color)
-        patch = _developed(Layer(color, np.maximum(front.nearness, back.nearness)), mark, samples)
+        moving = {key: body for key, body in bodies.items() if key in self._restless}
+        backdrop_samples = 1 if camera.roam and not fine else 2  # a camera that moves must draw everything anew
+        self._draw_backdrop(
+            {k: b for k, b in bodies.items() if k not in moving}, snapshot, camera, backdrop_samples
+        )
+        samples = 2 if fine else 1
+        (left, top, right, bottom), front = self._front(moving, snapshot, camera, samples)
+        n, step = backdrop_samples, backdrop_samples // samples
+        part = np.s_[top * n + step - 1 : bottom * n : step, left * n : right * n : step]
+        back, marks = (Layer(layer.color[part], layer.nearness[part]) for layer in (self._still, self._marks))
+        seen = front.nearness > back.nearness
+        color = np.where(seen[:, :, None], front.color, back.color)
+        patch = _developed(Layer(color, np.maximum(front.nearness, back.nearness)), marks, samples)
         picture = self._backdrop.copy()
-        picture[top + 1 : bottom - 1, left + 1 : right - 1] = patch[1:-1, 1:-1]  # its rim has no outlines
+        covered = seen.reshape(bottom - top, samples, right - left, samples).any((1, 3))
+        region = picture[top:bottom, left:right]
+        region[covered] = patch[covered]
+        if not fine:
+            jagged = _edges(front.nearness) & seen | _edges(~seen * np.float32(1))
+            region[jagged] = np.asarray(Image.fromarray(region).filter(ImageFilter.SMOOTH))[jagged]
         return picture
+
+    def _draw_backdrop(self, bodies: dict[Key, Body], snapshot: Snapshot, camera: Camera, samples: int) -> None:
+        (still, marks, _), turned = self._stages, (camera, samples) != self._view
+        if stale := still.show(bodies, snapshot) or turned:
+            self._still = still.layer(camera, WHOLE, samples)
+        if stale_marks := marks.show(_keyed("mark", snapshot.marks), snapshot) or turned:
+            self._marks = marks.layer(camera, WHOLE, samples)
+        if stale or stale_marks:
+            self._backdrop = _developed(self._still, self._marks, samples)
+        self._view = camera, samples
+
+    def _front(
+        self, bodies: dict[Key, Body], snapshot: Snapshot, camera: Camera, samples: int
+    ) -> tuple[Window, Layer]:
+        """The robot and these bodies, and the part of the picture that they lie in."""
+        stage = self._stages[2]
+        stage.show(bodies, snapshot)
+        points = np.concatenate([snapshot.robot_points(self.robot), *map(body_points, bodies.values())])
+        window = _window(camera.pixels(points))
+        layer = stage.layer(camera, window, samples)
+        if _is_cut(layer, window):  # a visual mesh reaches beyond the collision shapes
+            return WHOLE, stage.layer(camera, WHOLE, samples)
+        return window, layer
 
     def play(self, snapshots: Iterable[tuple[float, Snapshot]], camera: Camera) -> None:
         """Show each at its time in seconds, then close the window. A slow screen drops frames."""
@@ -116,7 +137,7 @@ class Viewer:
     def close(self) -> None:
         for stage in filter(None, (self._screen, *vars(self).pop("_stages", ()))):
             stage.client.close()
-        self._screen = self._camera = None
+        self._screen = self._view = None
 
 
 def _keyed(kind: str, bodies: Sequence[Body]) -> dict[Key, Body]:

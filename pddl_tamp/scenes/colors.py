@@ -24,7 +24,9 @@ def object_color(name: str, number: int) -> Color:
 
 
 def fixture_color(name: str, number: int) -> Color:
-    return _in_name(name) or _from_hex(_NEUTRALS[number % len(_NEUTRALS)])
+    cycle, index = divmod(number, len(_NEUTRALS))
+    (red, green, blue), shade = _from_hex(_NEUTRALS[index]), (1.0, 0.8, 1.15, 0.65)[cycle % 4]
+    return _in_name(name) or (red * shade, green * shade, blue * shade)
 
 
 def read_color(entry: Entry) -> Color:

@@ -32,14 +32,14 @@ MAX_OBJECT, MAX_FIXTURE = 5.0, 1000.0  # metres across
 MIN_SIZE = 1e-5
 _MAX_THICKNESS = 10.0  # floors and walls are wide, but thin
 _MAX_HEIGHT = 50.0  # of a position, or of a fixture's mesh
-_MILLIMETRES = "lengths are in metres, and this looks like millimetres"
+MILLIMETRES = "lengths are in metres, and this looks like millimetres"
 
 
 def read_position(entry: Entry) -> tuple[float, float, float]:
     x, y, z = entry.numbers("x", "y", "z")
     if max(abs(x), abs(y)) > MAX_DISTANCE or abs(z) > _MAX_HEIGHT:
         limits = f"the limit is {MAX_DISTANCE:g} m along x and y, and {_MAX_HEIGHT:g} m along z"
-        entry.fail(f"position is [{x:g}, {y:g}, {z:g}]: {_MILLIMETRES} ({limits})")
+        entry.fail(f"position is [{x:g}, {y:g}, {z:g}]: {MILLIMETRES} ({limits})")
     return x, y, z
 
 
@@ -157,6 +157,6 @@ def _check_size(entry: Entry, shape: Shape, extents: np.ndarray, movable: bool) 
         if extents.max() > limit or extents.min() > _MAX_HEIGHT or extents[2] > _MAX_HEIGHT:
             entry.fail(f"{size}: if its file is in millimetres, set scale = 0.001")
     elif extents.max() > limit or extents.min() > _MAX_THICKNESS:
-        entry.fail(f"{size}: {_MILLIMETRES}")
+        entry.fail(f"{size}: {MILLIMETRES}")
     if (extents.max() / 100 if shape.path else extents.min()) < MIN_SIZE:
         entry.fail(f"{size}, which is too small; {'check its scale' if shape.path else 'lengths are in metres'}")

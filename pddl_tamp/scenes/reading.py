@@ -24,6 +24,7 @@ from pddl_tamp.scenes.forms import (
 )
 from pddl_tamp.scenes.locating import key_lines
 from pddl_tamp.scenes.scene import GRASPS, Region, Scene
+from pddl_tamp.scenes.units import check_units
 
 MAX_MIB = 4
 MAX_COUNT = {"fixture": 5000, "object": 1000, "region": 1000, "spot": 5000, "posture": 1000}
@@ -100,7 +101,7 @@ def _scene(document: Entry, robot: str | None) -> Scene:
         for kind in ("fixture", "object")
     )
     lines = {name: entry.line for name, entry in names.items()} | {"[robot]": stand.line}
-    return Scene(
+    scene = Scene(
         mount,
         fixtures,
         objects,
@@ -118,6 +119,8 @@ def _scene(document: Entry, robot: str | None) -> Scene:
         spelling={name: entry.value.strip() for name, entry in names.items()},
         lines=lines | {f"{key}=": top[key].line for key in _SETTINGS if key in top},
     )
+    check_units(scene, {name: table for items in listed.values() for name, _, table in items})
+    return scene
 
 
 def _named(array: Entry, kind: str, names: dict[str, Entry]) -> Iterator[tuple[str, Entry, Table]]:
