@@ -84,6 +84,7 @@ def test_a_scene_reads_as_written(read):
         ("goal", "gaol", 1, "did you mean 'goal'"),
         ('"(on cup tray)"', "(on cup tray)", 1, "text goes in quotes"),
         ('["side"]', '["sides"]', 2, "did you mean 'side'"),
+        ("grasps = ", "grasps =\u00a0", 2, "no-break"),
         ('["side"]', "[]", 2, "grasps is empty"),
         ('grasps = ["side"]', 'domain = "none.pddl"', 2, "none.pddl"),
         (f'urdf = "{PANDA}"', "", 3, "urdf is missing"),

@@ -69,6 +69,9 @@ def _syntax_message(path: PathLike, text: str, message: str) -> str:
     line = min(int(found[1]), len(rows)) if found else len(rows)
     cause, row = message.rsplit(" (at ", 1)[0], rows[line - 1]
     hints = (
+        (r"^\s*```", "remove this Markdown fence"),
+        ("[\u00a0\u2000-\u200b\u202f\u3000]", "the line has a no-break or other unusual space; use a plain one"),
+        ("[\u2212\u2013]", "write a minus as -"),
         (r"^\s*[(<]", "this looks like PDDL or XML, not a scene file"),
         (r"(?i)^\s*\[+\s*(fixture|object|region|spot|posture)\s*\]", "each of these begins with two brackets"),
         ("[\u2018\u2019\u201c\u201d]", "use straight quotes"),
