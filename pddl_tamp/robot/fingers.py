@@ -72,6 +72,14 @@ class Hand:
         links = [self.link, self.wrist.child, *self.palm, *(k for finger in self.fingers.values() for k in finger)]
         return {link: times(back, frames[link]) for link in {*links, *(joint.child for joint in self.joints)}}
 
+    def has_short_branches(self) -> bool:
+        """Whether they are of the size of fingers, and not of limbs."""
+        rest = self.frames({})
+        sizes = (
+            np.ptp(self.surface(finger, rest).reshape(-1, 3), axis=0).max() for finger in self.fingers.values()
+        )
+        return all(size <= _MAX_FINGER_LENGTH for size in sizes)
+
     def gripper(self, stroke: tuple[Values, Values] | None = None) -> Gripper | None:
         """The gripper that this is, if it is one. `stroke` has joints' values when open and when closed."""
         leaders = list(dict.fromkeys(self.tree.joints[j.mimic[0]] if j.mimic else j for j in self.joints))
@@ -81,11 +89,7 @@ class Hand:
             return None
         ranges = {joint.name: self._range(joint) for joint in leaders}
         ranges = {name: ends for name, ends in ranges.items() if math.isfinite(ends[1] - ends[0])}
-        rest = self.frames({})
-        sizes = [
-            np.ptp(self.surface(finger, rest).reshape(-1, 3), axis=0).max() for finger in self.fingers.values()
-        ]
-        if not (ranges or stroke) or max(sizes) > _MAX_FINGER_LENGTH:
+        if not (ranges or stroke) or not self.has_short_branches():
             return None
         halfway = {name: sum(ends) / 2 for name, ends in ranges.items()}
         for values in (halfway, {}):
@@ -118,7 +122,10 @@ class Hand:
                 continue
             shared = _unit(axis[a] + axis[b] * np.sign(axis[a] @ axis[b]))
             outwards = (centres[a] + centres[b]) / 2 - wrist[:, 3]
-            if a.kind == "prismatic" or a is b:
+            if a.kind == "prismatic" and a is not b:
+                z = self._sticking_out(a, b, frames, shared)
+                z = z if z.any() else _snapped(outwards, shared, natural, 0.75)
+            elif a is b:
                 z = _snapped(outwards, shared, natural, 0.75)
             else:
                 across = frames[a.child][:, 3] - frames[b.child][:, 3]
@@ -128,6 +135,15 @@ class Hand:
             y = y * np.sign(y[np.abs(y).argmax()])
             if z.any():
                 yield np.column_stack([cross(y, z), y, z])
+
+    def _sticking_out(self, a: Joint, b: Joint, frames: Mapping[str, Pose], slide: np.ndarray) -> np.ndarray:
+        """The axis along which two sliding fingers reach farthest past their link; zero if they do along none."""
+        palm = self.surface([self.link] if self.link in self.palm else self.palm, frames).reshape(-1, 3)
+        fingers = self.surface([*self.fingers[a], *self.fingers[b]], frames).reshape(-1, 3)
+        axes = np.concatenate([np.eye(3), frames[a.child][:, :3].T])
+        axes = np.array([s * _unit(axis - slide * (axis @ slide)) for axis in axes for s in (1, -1)])
+        past = ((fingers @ axes.T).max(0) - (palm @ axes.T).max(0, initial=-np.inf)).round(4)
+        return np.asarray(axes[past.argmax()]) if _SHORT_OF_TIPS < past.max() < np.inf else np.zeros(3)
 
     def _sides(self, frames: Mapping[str, Pose]) -> tuple[list[str], list[str]]:
         """The links of the jaw towards -y, and of the one towards +y. The hand is a lone finger's other jaw."""
@@ -222,9 +238,8 @@ class Hand:
         if not given and tips.max() - palm < _MIN_OPENING:
             return None
         origin[2] = max(min(np.median(tips) - _SHORT_OF_TIPS, tips.min() - 0.002), (tips.min() + palm) / 2)
-        names = [
-            j.name for j in self.tree.joints.values() if j.name in opened or (j.mimic and j.mimic[0] in opened)
-        ]
+        driven = {*opened, *(j.name for j in self.joints if j.mimic and j.mimic[0] in opened)}
+        names = [name for name in self.tree.joints if name in driven]
         postures = [self.tree.completed(posture(share)) for share, _ in rows]
         return Gripper(
             self.link,

@@ -8,7 +8,9 @@ from pddl_tamp.robot.shapes import Convex, surface_of
 FINE = 2e-4  # metres: a hull this near to the true one needs no more vertices
 COARSE = 1.5e-3  # and one this near, none past its budget
 _MOST_VERTICES = 250
+_LIKELY = 64  # points that are tried first as the farthest
 _THIN = 1e-5  # flat things are given twice this thickness
+_GRID = 1 << 20  # steps across a hull; three such factors fit in 64 bits
 _EPSILON = 1e-10
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]
 
@@ -27,10 +29,23 @@ def planes_of(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, float]:
     """Vertices, faces, and how far the points stick out. The farthest point is added until that is little."""
-    centre = points.mean(0)
-    points, first = _tetrahedron(points - centre)
-    faces = first[np.array([(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)])]
-    normals, offsets = planes_of(points[faces])
+    points = points[np.lexsort(points.T)]
+    points = points[np.append(True, np.diff(points, axis=0).any(1))]
+    points = _thickened(points)
+    centre, step = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0) / _GRID
+    grid = np.rint((points - centre) / step).astype(np.int64)
+    points = grid * step
+
+    def planes(faces: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Normals on the grid, where sides are told apart exactly; and unit normals and offsets in metres."""
+        a, b, c = grid[faces.T]
+        exact = cross(b - a, c - a)
+        normals = exact / step
+        normals /= np.sqrt((normals * normals).sum(1))[:, None]
+        return exact, normals, (normals * a * step).sum(1)
+
+    faces = _tetrahedron(points)[np.array([(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)])]
+    exact, normals, offsets = planes(faces)
     outside, count = np.arange(len(points)), 4
     heights, owners = _highest(points, normals, offsets)  # each point is watched by one face that it is above
     while True:
@@ -41,24 +56,26 @@ def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, fl
             break
         enough = FINE if count < budget else COARSE if count < _MOST_VERTICES else np.inf
         chosen = int(heights.argmax())
-        if heights[chosen] <= enough or count <= 8:
-            distances = _distances(points[outside], points[faces], normals, offsets)
-            chosen, error = int(distances.argmax()), float(distances.max())
+        if heights[chosen] <= enough:  # a height is no more than the distance, which is slower to find
+            for some in (np.argsort(-heights, kind="stable")[:_LIKELY], np.arange(len(outside))):
+                distances = _distances(points[outside[some]], points[faces], normals, offsets)
+                chosen, error = int(some[distances.argmax()]), float(distances.max())
+                if error > enough or len(some) == len(outside):
+                    break
             if error <= enough and (count >= 8 or error < _THIN / 10):  # a thin box keeps all its corners
                 break
         apex = outside[chosen]
-        seen = normals @ points[apex] - offsets > _EPSILON
+        seen = (exact * (grid[apex] - grid[faces[:, 0]])).sum(1) > 0
         edges = {edge for a, b, c in faces[seen].tolist() for edge in ((a, b), (b, c), (c, a))}
         cone = np.array([(a, b, apex) for a, b in sorted(edges) if (b, a) not in edges])
-        new_normals, new_offsets = planes_of(points[cone])
-        faces, count = np.concatenate([faces[~seen], cone]), count + 1
-        normals = np.concatenate([normals[~seen], new_normals])
-        offsets = np.concatenate([offsets[~seen], new_offsets])
+        changes = zip((faces, exact, normals, offsets), (cone, *planes(cone)))
+        faces, exact, normals, offsets = (np.concatenate([old[~seen], new]) for old, new in changes)
+        count += 1
         orphans, owners = seen[owners], (np.cumsum(~seen) - 1)[owners]
         heights[orphans], owners[orphans] = _highest(points[outside[orphans]], normals, offsets)
         heights[chosen] = 0
     used, faces = np.unique(faces, return_inverse=True)
-    return points[used] + centre, faces.reshape(-1, 3), error
+    return points[used] + centre, faces.reshape(-1, 3), error + float(np.linalg.norm(step)) / 2
 
 
 def _highest(points: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,11 +83,16 @@ def _highest(points: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> tu
     return heights.max(1), heights.argmax(1)
 
 
-def _tetrahedron(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The points, thickened if they are flat, and four far apart that make a right-handed corner."""
-    axes = np.linalg.eigh(points.T @ points)[1].T
-    for axis in axes[np.ptp(points @ axes.T, axis=0) < _THIN]:
-        points = np.concatenate([points - _THIN * axis, points + _THIN * axis])
+def _thickened(points: np.ndarray) -> np.ndarray:
+    centred, thin = points - points.mean(0), _THIN * max(1.0, np.ptp(points, axis=0).max())
+    axes = np.linalg.eigh(centred.T @ centred)[1].T
+    for axis in axes[np.ptp(centred @ axes.T, axis=0) < thin]:
+        points = np.concatenate([points - thin * axis, points + thin * axis])
+    return points
+
+
+def _tetrahedron(points: np.ndarray) -> np.ndarray:
+    """Four points, far apart, that make a right-handed corner."""
     corners = [int((points * points).sum(1).argmax())]
     rest = points - points[corners[0]]
     for _ in range(3):
@@ -79,7 +101,7 @@ def _tetrahedron(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rest = rest - np.outer(rest @ direction, direction)
     if np.linalg.det(points[corners[1:]] - points[corners[0]]) < 0:
         corners[:2] = corners[1::-1]
-    return points, np.array(corners)
+    return np.array(corners)
 
 
 def _distances(points: np.ndarray, triangles: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.ndarray:
@@ -103,7 +125,7 @@ def piece_of(vertices: np.ndarray, faces: np.ndarray, skin: float) -> Convex:
     local = vertices @ axes
     centre, half = (local.max(0) + local.min(0)) / 2, np.ptp(local, axis=0) / 2
     pose, local = np.column_stack([axes, axes @ centre]), local - centre
-    at_corners = local[(half - np.abs(local) < _THIN / 2).all(1)]
+    at_corners = local[(half - np.abs(local) < _THIN * max(0.5, half.max())).all(1)]
     if len({tuple(signs) for signs in (at_corners > 0).tolist()}) == 8:
         return Convex("box", pose, half, skin=skin if skin > _THIN else 0.0)
     return Convex("hull", pose, half, local, skin, faces)

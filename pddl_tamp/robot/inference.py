@@ -28,7 +28,7 @@ def infer_robot(spec: str, tree: Tree, keys: Keys) -> Robot:
             if key.startswith(("gripper.", "tool.")) and key != "tool.link":
                 raise keys.error(key, f"'{key}' is set, but no fingers were found; name them in 'gripper.joints'")
         end = link or _far_end(tree, keys, arm)
-        warnings.append("no gripper was found, so this arm can move but not grasp")
+        warnings.append("no fingers that close on each other were found, so this arm can move but not grasp")
     chain = arm_to(tree, end)
     for name in arm:
         if mimic := movable[name].mimic:
@@ -41,6 +41,9 @@ def infer_robot(spec: str, tree: Tree, keys: Keys) -> Robot:
     for name, value in zip(arm, home or ()):
         if not (low := movable[name].lower) - 1e-6 <= value <= (high := movable[name].upper) + 1e-6:
             raise keys.error("home", f"'home' puts '{name}' at {value:g}, outside its limits, {low:g} to {high:g}")
+    for name, values in zip(gripper.joints, gripper.postures.T) if gripper else ():
+        if values.min() < movable[name].lower - 1e-4 or values.max() > movable[name].upper + 1e-4:
+            warnings.append(f"joint '{name}' mimics its way past its own limits as the fingers move")
     warnings += _bare_links(tree, arm + (gripper.joints if gripper else ()))
     return Robot(spec, tree, arm, gripper, home, keys.numbers("base", 2), tuple(warnings))
 
@@ -80,7 +83,9 @@ def _far_end(tree: Tree, keys: Keys, arm: tuple[str, ...]) -> str:
     """The link that ends the longest chain."""
     if arm:
         return max((tree.joints[name].child for name in arm), key=lambda link: len(tree.above[link]))
-    chains = {arm_to(tree, link): link for link in reversed(tree.above)}
+    hands = [hand for hand in hands_of(tree) if len(hand.fingers) > 1 and hand.has_short_branches()]
+    digits = {joint for hand in hands for joint in hand.fingers}  # of a hand that is no two-jawed gripper
+    chains = {arm_to(tree, link): link for link in reversed(tree.above) if digits.isdisjoint(tree.above[link])}
     longest = max(map(len, chains))
     ends = [link for chain, link in chains.items() if len(chain) == longest]
     if len(ends) > 1:

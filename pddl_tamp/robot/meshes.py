@@ -97,6 +97,11 @@ def _read_obj(path: Path) -> list[np.ndarray]:
 
 def _fan(face: list[int], vertices: list[tuple[float, float, float]]) -> list[tuple[int, int, int]]:
     """A polygon's triangles. Ears are cut off while it is concave, since a fan would cover its notches."""
+    if len(face) == 4 and max(face) < len(vertices):  # common, so kept quick
+        (ax, ay, az), *others = (vertices[n] for n in face)
+        b, c, d = ((x - ax, y - ay, z - az) for x, y, z in others)
+        bc, cd, cc, bd = (p[0] * q[0] + p[1] * q[1] + p[2] * q[2] for p, q in ((b, c), (c, d), (c, c), (b, d)))
+        face = face if bc * cd >= bd * cc else face[1:] + face[:1]  # b and d must lie either side of the diagonal
     triangles = []
     while 4 < len(face) <= 200 and max(face) < len(vertices):
         here = np.array([vertices[n] for n in face])
@@ -115,6 +120,8 @@ def _fan(face: list[int], vertices: list[tuple[float, float, float]]) -> list[tu
             break
         triangles.append((face[n - 1], face[n], face[(n + 1) % len(face)]))
         face = face[:n] + face[n + 1 :]
+        if len(face) == 4:
+            return triangles + _fan(face, vertices)
     return triangles + [(face[0], b, c) for b, c in pairwise(face[1:])]
 
 

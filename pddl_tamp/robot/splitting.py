@@ -11,6 +11,7 @@ from pddl_tamp.robot.shapes import Convex, normals
 TOLERANCE = 1e-3  # metres by which a piece may stand proud of the surface
 MAX_PIECES = 256
 _MAX_SHELLS = 128
+_THIN_TUBE = 0.08  # metres round: a handle that is open at its ends is solid all the same
 _BUDGET = 48
 
 
@@ -34,7 +35,7 @@ def shells_of(triangles: np.ndarray) -> list[tuple[np.ndarray, bool]]:
 def _components(faces: np.ndarray) -> np.ndarray:
     roots = np.arange(faces.max() + 1)
     while ((corners := roots[faces]) != corners[:, :1]).any():
-        np.minimum.at(roots, corners.ravel(), np.repeat(corners.min(1), 3))
+        np.minimum.at(roots, corners.ravel(), np.repeat(corners.min(1), faces.shape[1]))
         while (roots != roots[roots]).any():
             roots = roots[roots]
     return np.asarray(corners[:, 0])
@@ -49,11 +50,15 @@ def _outwards(triangles: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, boo
         faces = np.where(flipped[:, None], faces[:, ::-1], faces)
         starts, ends = faces.ravel(), np.roll(faces, -1, 1).ravel()
         loose = ~np.isin(starts * size + ends, ends * size + starts)
-    rim = np.linalg.norm(np.roll(triangles, -1, 1) - triangles, axis=2).ravel()[loose].sum()
+    lengths = np.linalg.norm(np.roll(triangles, -1, 1) - triangles, axis=2).ravel()[loose]
+    rims = np.bincount(_components(np.column_stack([starts, ends])[loose]), lengths) if loose.any() else lengths
+    thin_tube = np.count_nonzero(rims) == 2 and rims.max() < _THIN_TUBE
     outward, centres = normals(triangles), triangles.mean(1)
     area = np.linalg.norm(outward, axis=1).sum() / 2
     volume = (outward * (centres - centres.mean(0))).sum() / 6
-    solid = rim**2 < 0.1 * area and abs(volume) > 1e-5 * area  # a scan's pinholes are no opening
+    solid = (thin_tube or rims.sum() ** 2 < 0.1 * area) and abs(
+        volume
+    ) > 1e-5 * area  # a scan's pinholes are no opening
     return (triangles[:, ::-1] if volume < -1e-15 else triangles), bool(solid)
 
 
