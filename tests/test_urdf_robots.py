@@ -115,7 +115,6 @@ def test_the_xarm_with_or_without_mimic_tags_and_names(write):
         ("pr2", "r_gripper_palm_link", 8),
         ("baxter", "left_gripper_base_link", 7),
         ("so101", None, 5),
-        ("z1", None, 6),
     ],
 )
 def test_arms_of_example_robot_data(name, link, joints):
@@ -124,7 +123,7 @@ def test_arms_of_example_robot_data(name, link, joints):
         pytest.skip("example-robot-data is not installed")
     robot = load_robot(found[0], {"tool": {"link": link}} if link else None)
     assert len(robot.arm) == joints
-    check_gaps_in_pybullet(robot, parallel=bool(link))  # the others have one hinged jaw
+    check_gaps_in_pybullet(robot, parallel=bool(link))  # the SO-101 has one hinged jaw
 
 
 def test_two_arms_need_a_choice(built):

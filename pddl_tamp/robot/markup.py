@@ -45,7 +45,7 @@ class Element:
             return default
         text = self.text(key)
         try:
-            values = tuple(map(float, text.split()))
+            values = tuple(map(float, text.replace(", ", " ").split()))
         except ValueError:
             values = ()
         if len(values) != count or any(map(math.isnan, values)):
