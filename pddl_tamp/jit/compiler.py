@@ -94,6 +94,11 @@ def subroutine(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def routine(function: F) -> F:
+    """The same for one that is too large, or called from too many places, to be copied into each."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 @contextmanager
 def compiling(what: str) -> Iterator[None]:
     """Wraps the first use of some kernels, and tells the user if it will have to compile them."""

@@ -1,0 +1,1 @@
+"""Compiled geometry: kinematics, distances, collision checks along paths, and RRT-Connect."""

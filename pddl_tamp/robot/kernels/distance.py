@@ -1,0 +1,132 @@
+"""Distances between convex pieces, by Gilbert, Johnson and Keerthi's method, stopped as soon as the answer serves."""
+
+import math
+
+import numpy as np
+
+from pddl_tamp.jit.compiler import kernel, routine, subroutine
+from pddl_tamp.robot.kernels.tables import (
+    BOX, CYLINDER, END_VERTEX, FIRST_VERTEX, HALF, HULL, KIND, NOW, RADIUS, SKIN, SPHERE,
+)
+from pddl_tamp.robot.kernels.vectors import (
+    Triple, along, cross, dot, minus, origin, triple, turned, turned_back,
+)
+
+_ITERATIONS = 40
+_EXACT = 1e-6  # metres between the lower and the upper bound
+_TINY = 1e-24  # a squared length or area that counts as none
+
+
+@subroutine
+def rough_gap(a: np.ndarray, b: np.ndarray, enough: float) -> tuple[float, Triple]:
+    """A lower bound on the distance, from the pieces' boxes; and a direction from b towards a."""
+    centres = minus(origin(a, NOW), origin(b, NOW))
+    x, y, z = turned_back(b, NOW, centres)
+    outside = (
+        x - max(-b[HALF], min(x, b[HALF])),
+        y - max(-b[HALF + 1], min(y, b[HALF + 1])),
+        z - max(-b[HALF + 2], min(z, b[HALF + 2])),
+    )
+    length = math.sqrt(dot(outside, outside))
+    gap = length - b[SKIN] - a[RADIUS]
+    if gap >= enough or length < _EXACT:
+        return gap, centres
+    way = turned(b, NOW, outside)
+    x, y, z = turned_back(a, NOW, way)
+    reach = (abs(x) * a[HALF] + abs(y) * a[HALF + 1] + abs(z) * a[HALF + 2]) / length
+    return max(gap, length - b[SKIN] - a[SKIN] - reach), way
+
+
+@subroutine
+def _furthest(row: np.ndarray, vertices: np.ndarray, way: Triple, inset: float) -> Triple:
+    """The point of a piece, without its skin, that lies furthest one way. A sphere is all skin."""
+    x, y, z = turned_back(row, NOW, way)
+    hx, hy, hz = max(row[HALF] - inset, 0.0), max(row[HALF + 1] - inset, 0.0), max(row[HALF + 2] - inset, 0.0)
+    point = (0.0, 0.0, 0.0)
+    if row[KIND] == BOX:
+        point = math.copysign(hx, x), math.copysign(hy, y), math.copysign(hz, z)
+    elif row[KIND] == CYLINDER:
+        scale = hx / math.sqrt(x * x + y * y + _TINY)
+        point = x * scale, y * scale, math.copysign(hz, z)
+    elif row[KIND] == HULL:
+        sx = sy = sz = 1.0
+        if inset:
+            sx, sy, sz = hx / (row[HALF] + _TINY), hy / (row[HALF + 1] + _TINY), hz / (row[HALF + 2] + _TINY)
+        x, y, z, best, most = x * sx, y * sy, z * sz, np.uint64(0), -math.inf
+        for n in range(np.uint64(row[FIRST_VERTEX]), np.uint64(row[END_VERTEX])):
+            height = vertices[n, 0] * x + vertices[n, 1] * y + vertices[n, 2] * z
+            if height > most:
+                best, most = n, height  # type: ignore[assignment]
+        point = vertices[best, 0] * sx, vertices[best, 1] * sy, vertices[best, 2] * sz
+    return along(origin(row, NOW), turned(row, NOW, point), 1.0)
+
+
+@routine
+def _nearest_in_triangle(a: Triple, b: Triple, c: Triple) -> tuple[Triple, int, Triple, Triple]:
+    """Its point nearest the origin, which is not on edge bc; and how many and which of b and c that needs."""
+    ab, ac = minus(b, a), minus(c, a)
+    bb, cc, bc, to_b, to_c = dot(ab, ab), dot(ac, ac), dot(ab, ac), -dot(a, ab), -dot(a, ac)
+    area, u, v = bb * cc - bc * bc, to_b * cc - to_c * bc, to_c * bb - to_b * bc
+    if area > 1e-12 * bb * cc and u > 0 and v > 0 and u + v < area:
+        return along(along(a, ab, u / area), ac, v / area), 2, b, c
+    on_b = along(a, ab, max(0.0, min(1.0, to_b / (bb + _TINY))))
+    on_c = along(a, ac, max(0.0, min(1.0, to_c / (cc + _TINY))))
+    if to_b <= 0 and to_c <= 0:
+        return a, 0, b, c
+    return (on_b, 1, b, c) if dot(on_b, on_b) <= dot(on_c, on_c) else (on_c, 1, c, b)
+
+
+@subroutine
+def _encloses(a: Triple, b: Triple, c: Triple, d: Triple) -> bool:
+    """Whether the origin is strictly within a tetrahedron."""
+    ab, cd = cross(a, b), cross(c, d)
+    first, second, third, fourth = dot(b, cd), -dot(a, cd), dot(d, ab), -dot(c, ab)
+    return min(min(first, second), min(third, fourth)) > 0 or max(max(first, second), max(third, fourth)) < 0
+
+
+@routine
+def gap(
+    a: np.ndarray, b: np.ndarray, vertices: np.ndarray, way: Triple, least: float, enough: float, inset: float
+) -> tuple[float, Triple]:
+    """A lower bound on the distance, with `a` smaller by `inset`; and a direction from b towards a.
+
+    The bound is only refined until it is on the same side of `least` and of `enough` as the distance is.
+    With `least` above `enough`, it is exact.
+    """
+    skin = a[SKIN] + b[SKIN] + (a[HALF] - inset) * (a[KIND] == SPHERE) + b[HALF] * (b[KIND] == SPHERE)
+    v = way if dot(way, way) > _TINY else (0.0, 0.0, 1.0)
+    lower, upper, length = -math.inf, math.inf, math.sqrt(dot(v, v))
+    size, p, r, s = 0, v, v, v  # the simplex
+    for _ in range(_ITERATIONS):
+        w = minus(_furthest(a, vertices, (-v[0], -v[1], -v[2]), inset), _furthest(b, vertices, v, 0.0))
+        lower = max(lower, dot(v, w) / length - skin)
+        decided = least <= enough and (lower >= enough or (lower >= least and upper < enough))
+        if decided or upper - lower < _EXACT:
+            break
+        if size == 3 and _encloses(w, p, r, s):
+            return -skin, v
+        v, kept, first, second = w, 0, p, r
+        for face in range(size if size == 3 else min(size, 1)):
+            one, other = (p, r if size > 1 else p) if face == 0 else (r, s) if face == 1 else (s, p)
+            point, count, one, other = _nearest_in_triangle(w, one, other)
+            if dot(point, point) < dot(v, v):
+                v, kept, first, second = point, count, one, other
+        size, p, r, s, length = kept + 1, w, first, second, math.sqrt(dot(v, v))
+        upper = min(upper, length - skin)
+        if length < _EXACT or (least <= enough and upper < least):
+            break
+    return lower, v
+
+
+@kernel
+def nearest(ours: np.ndarray, theirs: np.ndarray, vertices: np.ndarray, within: float, inset: float, out: np.ndarray) -> None:
+    """For each of their pieces, the distance to ours, or infinity if over `within`; and how far upwards that is."""
+    for m in range(len(theirs)):
+        out[m, 0], out[m, 1] = math.inf, 0.0
+        for n in range(len(ours)):
+            distance, way = rough_gap(ours[n], theirs[m], within)
+            if distance < min(within, out[m, 0]):
+                distance, way = gap(ours[n], theirs[m], vertices, way, 1.0, 0.0, inset)
+                if distance < min(within, out[m, 0]):
+                    out[m, 0] = distance
+                    out[m, 1] = way[2] / math.sqrt(dot(way, way) + _TINY) if distance > _EXACT else 0.0

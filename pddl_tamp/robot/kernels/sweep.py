@@ -1,0 +1,140 @@
+"""Collision checks of whole edges, with no gaps between the places checked.
+
+An edge is bisected. At the middle of an interval, a pair of pieces is cleared if they are further apart than
+they can close in on each other within it. Only the other pairs are handed on to its halves.
+"""
+
+import math
+
+import numpy as np
+
+from pddl_tamp.jit.compiler import kernel, routine, subroutine
+from pddl_tamp.robot.kernels.distance import gap, rough_gap
+from pddl_tamp.robot.kernels.forward import move_joints
+from pddl_tamp.robot.kernels.tables import (
+    ABSENT, BLAME, CARRIER, CHECKS, DEPTH, FREE, HALF, HIGH, LEVEL_JOINTS, LEVERS, LOAD, LOW, MARGIN, MARK, NOW,
+    OBJECT, OWNER, RADIUS, REST, RESTS_AT, ROLE, SELF, SKIN, SNUG, SOLE, Cell,
+)
+from pddl_tamp.robot.kernels.vectors import compose
+
+STANDS_ON = 0.01  # the base may overlap by so much with what is beneath it
+_GRAZE = 2e-4  # how far a load may seem to be in what it touched at rest
+
+_MIDDLE, _HALF_WIDTH, _FIRST, _END = range(4)  # a row of `intervals`: the last two are a range of `pending`
+_SHIFT = 20  # a pair is one number: its first piece's row, shifted; and the second's, fixed after moving
+_SECOND = (1 << _SHIFT) - 1
+
+
+@subroutine
+def _place(row: np.ndarray, frames: np.ndarray, check: float) -> None:
+    if row[MARK] != check:
+        compose(frames[int(row[CARRIER])], row, REST, row, NOW)
+        row[MARK] = check
+        reach = abs(row[NOW + 8]) * row[HALF] + abs(row[NOW + 9]) * row[HALF + 1] + abs(row[NOW + 10]) * row[HALF + 2]
+        reach = min(reach + row[SKIN], row[RADIUS])
+        row[LOW + 2], row[HIGH + 2] = row[NOW + 11] - reach, row[NOW + 11] + reach
+
+
+@subroutine
+def _candidates(cell: Cell, speeds: int) -> int:
+    """List the pairs that may meet on an edge, whose middle the robot is at. Returns how many."""
+    moving, fixed, pending, margin = cell.moving, cell.fixed, cell.pending, cell.settings[MARGIN]
+    count, left, right, near, far = 0, math.inf, -math.inf, math.inf, -math.inf
+    for a in range(len(moving)):
+        row = moving[a]
+        _place(row, cell.frames, cell.settings[CHECKS])
+        reach = row[RADIUS] + row[speeds] / 2 + margin
+        left, right = min(left, row[NOW + 3] - reach), max(right, row[NOW + 3] + reach)
+        near, far = min(near, row[NOW + 7] - reach), max(far, row[NOW + 7] + reach)
+    for b in range(len(fixed)):
+        other = fixed[b]
+        if other[LOW] > right or other[HIGH] < left or other[LOW + 1] > far or other[HIGH + 1] < near:
+            continue
+        for a in range(len(moving) - 1 if other[ROLE] != ABSENT else -1, -1, -1):
+            role, top = moving[a, ROLE], other[HIGH + 2]
+            stands = role == SOLE and (moving[a, CARRIER] == 0 or top < moving[a, LOW + 2] + STANDS_ON)
+            if not stands and not (role == LOAD and top < cell.settings[RESTS_AT]):
+                pending[count] = a << _SHIFT | len(moving) + b
+                count += 1
+    for n in range(len(cell.pairs)):
+        pending[count] = cell.pairs[n, 0] << _SHIFT | cell.pairs[n, 1]
+        count += 1
+    for a in range(len(moving)):
+        for b in range(a if moving[a, ROLE] == LOAD else 0):
+            if moving[b, CARRIER] < moving[a, CARRIER]:
+                pending[count] = a << _SHIFT | b
+                count += 1
+    return count
+
+
+@routine
+def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
+    """What the robot runs into on a straight edge: FREE, SELF, or the OWNER of an obstacle."""
+    moving, fixed, pending, intervals, settings = cell.moving, cell.fixed, cell.pending, cell.intervals, cell.settings
+    joints, margin = len(cell.joints), settings[MARGIN]
+    speeds = LEVERS + joints  # column k after it bounds a piece's speed as seen from what k joints carry
+    for a in range(len(moving)):
+        moving[a, speeds + joints] = 0.0
+        for k in range(joints - 1, -1, -1):
+            moving[a, speeds + k] = moving[a, speeds + k + 1] + moving[a, LEVERS + k] * abs(end[k] - start[k])
+    climbs = speeds + int(settings[LEVEL_JOINTS])
+    intervals[0, _MIDDLE], intervals[0, _HALF_WIDTH], intervals[0, _FIRST], intervals[0, _END] = 0.5, 0.5, 0, -1
+    top = 0
+    while top >= 0:
+        middle, half = intervals[top, _MIDDLE], intervals[top, _HALF_WIDTH]
+        first, last = int(intervals[top, _FIRST]), int(intervals[top, _END])
+        top -= 1
+        for k in range(joints):
+            cell.q[k] = start[k] + middle * (end[k] - start[k])
+        move_joints(cell.joints, cell.q, cell.frames)
+        settings[CHECKS] += 1
+        if last < 0:
+            last = _candidates(cell, speeds)
+        kept = last
+        for n in range(first, last):
+            pair = pending[n]
+            row, b = moving[pair >> _SHIFT], pair & _SECOND
+            own = b < len(moving)
+            other = moving[b] if own else fixed[b - len(moving)]
+            _place(row, cell.frames, settings[CHECKS])
+            if own:
+                _place(other, cell.frames, settings[CHECKS])
+            else:
+                apart = max(row[LOW + 2] - other[HIGH + 2], other[LOW + 2] - row[HIGH + 2])
+                if apart >= margin + row[climbs] * half or (settings[BLAME] and cell.hits[int(other[OWNER])]):
+                    continue
+            enough = max(margin, margin / 2 + row[speeds + int(other[CARRIER])] * half)
+            distance, way = rough_gap(row, other, enough)
+            if distance < enough:
+                grazes = settings[SNUG] and row[ROLE] == LOAD and not own and other[MARK]
+                distance = gap(row, other, cell.vertices, way, margin, enough, margin + _GRAZE if grazes else 0.0)[0]
+            if distance >= enough:
+                continue
+            if distance >= margin and top + 2 < DEPTH and kept < len(pending):
+                pending[kept] = pair
+                kept += 1
+            elif own:
+                return SELF
+            elif settings[BLAME] and other[ROLE] == OBJECT:
+                cell.hits[int(other[OWNER])] = 1
+            else:
+                return int(other[OWNER])
+        for side in range(2 if kept > last else 0):
+            top += 1
+            intervals[top, _MIDDLE], intervals[top, _HALF_WIDTH] = middle + (side - 0.5) * half, half / 2
+            intervals[top, _FIRST], intervals[top, _END] = last, kept
+    return FREE
+
+
+@kernel
+def obstacle_along(cell: Cell, path: np.ndarray, rests_at: float) -> int:
+    """The same for a path, or for one configuration. `rests_at` is the setting for its first edge alone."""
+    found, last = FREE, len(path) - 1
+    for n in range(-2 if last else 0, max(last, 1)):  # first the two ends, where most paths fail
+        a, b = (0, 0) if n == -2 else (last, last) if n == -1 else (n, min(n + 1, last))
+        cell.settings[RESTS_AT] = rests_at if a == 0 else -math.inf
+        found = obstacle_on(cell, path[a], path[b])
+        if found != FREE:
+            break
+    cell.settings[RESTS_AT] = -math.inf
+    return found
