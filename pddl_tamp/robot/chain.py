@@ -25,10 +25,14 @@ class Chain:
         self.based = len(BASE_JOINTS[mount.base])  # how many of the joints are the base's
         tree, (x, y, z), yaw = self.robot.tree, mount.pose[:, 3].tolist(), rpy_of(mount.pose)[2]
         self.start_base = (x, y, yaw)[: self.based]
-        self._root = {"fixed": mount.pose, "rail": shifted(mount.pose, (-x, 0, 0)), "mobile": pose_at((0, 0, z))}[mount.base]
+        self._root = {"fixed": mount.pose, "rail": shifted(mount.pose, (-x, 0, 0)), "mobile": pose_at((0, 0, z))}[
+            mount.base
+        ]
         gripper = self.robot.gripper
         moved = {*self.robot.arm, *(gripper.joints if gripper else ())}
-        self.still = {name: value for name, value in mount.joints.items() if name not in moved and name in tree.joints}
+        self.still = {
+            name: value for name, value in mount.joints.items() if name not in moved and name in tree.joints
+        }
         self.links = self.link_poses(gripper.opening if gripper else 0.0)
 
         self.joints = np.zeros((len(self.names), t.JOINT_COLUMNS))
@@ -73,6 +77,11 @@ class Chain:
         x, y, yaw = (*q[: self.based], 0.0, 0.0, 0.0)[:3]
         return times(pose_at((x, y, 0), (0, 0, yaw)), self._root)
 
+    def carried_by_base(self, point: np.ndarray, q: Configuration) -> np.ndarray:
+        """Where a point, given with the base's joints at zero, is at a configuration."""
+        x, y, yaw = (*q[: self.based], 0.0, 0.0, 0.0)[:3]
+        return moved(pose_at((x, y, 0), (0, 0, yaw)), point)
+
     def forward(self, q: Configuration) -> Pose:
         """The tool's pose. `frames` is left as it is there."""
         return np.asarray(self.tool_along(np.array([q], float))[0])
@@ -93,7 +102,9 @@ class Chain:
         wanted = target.flatten()
         while len(seeds):
             lines = np.empty((len(offsets), len(self.names)))
-            used = solve_lines(self.joints, self.frames, self._tool, self.based, wanted, offsets, seeds, lines, self._work)
+            used = solve_lines(
+                self.joints, self.frames, self._tool, self.based, wanted, offsets, seeds, lines, self._work
+            )
             if used < 0:
                 return
             yield lines

@@ -61,7 +61,8 @@ def find_path(
 
 
 def margin_at(workcell: Workcell, moving: np.ndarray, ends: np.ndarray) -> float | None:
-    """The usual margin; or less, if a scene asks for a posture closer than that to something. None if it touches."""
+    """The usual margin; or less, if a scene asks for a posture closer than that to something. None if it
+    touches."""
     margin = MARGIN
     while not all(workcell.free(moving, ends[n : n + 1], margin) for n in range(len(ends))):
         if (margin := margin / 2) < _LEAST_MARGIN:
@@ -109,7 +110,10 @@ def _set_bounds(
     if chain.mount.base == "rail":
         low[0], high[0] = low[0] - _ROAMING[0] * (attempt + 1), high[0] + _ROAMING[0] * (attempt + 1)
     arm = slice(chain.based, None)
-    low[arm], high[arm] = np.maximum(chain.lower[arm], low[arm] - math.pi), np.minimum(chain.upper[arm], high[arm] + math.pi)
+    low[arm], high[arm] = (
+        np.maximum(chain.lower[arm], low[arm] - math.pi),
+        np.minimum(chain.upper[arm], high[arm] + math.pi),
+    )
 
 
 def _with_turns(drive: np.ndarray) -> np.ndarray:

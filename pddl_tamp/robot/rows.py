@@ -31,7 +31,13 @@ class Pieces:
             self.vertices = np.concatenate([self.vertices, *(piece.vertices for piece in new)])
         rows = np.zeros((len(pieces), t.FIXED_COLUMNS))
         for row, piece in zip(rows, pieces):
-            row[: t.REST] = (_KINDS[piece.kind], *self._ranges.get(piece, (0, 0)), piece.skin, *piece.half, _radius(piece))
+            row[: t.REST] = (
+                _KINDS[piece.kind],
+                *self._ranges.get(piece, (0, 0)),
+                piece.skin,
+                *piece.half,
+                _radius(piece),
+            )
             row[t.REST : t.NOW] = piece.pose.ravel()
         return rows
 
@@ -44,7 +50,8 @@ class Pieces:
         return placed(self.local(geometry), pose)
 
     def distances(self, ours: np.ndarray, theirs: np.ndarray, within: float, inset: float = 0.0) -> np.ndarray:
-        """For each of their rows: how far it is from ours, made smaller by `inset`; and the z of that direction."""
+        """For each of their rows: how far it is from ours, made smaller by `inset`; and the z of that
+        direction."""
         found = np.empty((len(theirs), 2))
         nearest(ours, theirs, self.vertices, within, inset, found)
         return found

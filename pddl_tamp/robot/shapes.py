@@ -64,6 +64,15 @@ class Geometry:
         """The lowest and the highest corner of a box round it."""
         return np.array([self.points.min(0), self.points.max(0)])
 
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """Of its mass, if it is solid throughout; of its box, if its surface encloses nothing."""
+        middle = self.bounds.mean(0)
+        volumes = np.linalg.det(self.triangles - middle)
+        if volumes.sum() < 1e-3 * np.prod(self.bounds[1] - self.bounds[0]) + 1e-15:
+            return np.asarray(middle)
+        return np.asarray(np.clip(middle + volumes @ (self.triangles - middle).sum(1) / 4 / volumes.sum(), *self.bounds))
+
 
 @dataclass(frozen=True, eq=False)
 class Body:

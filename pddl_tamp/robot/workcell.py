@@ -70,9 +70,22 @@ class Workcell:
     def cell(self, moving: np.ndarray, margin: float = MARGIN) -> t.Cell:
         """The kernels' view, set to stop at the first thing in the way."""
         settings, chain = self._settings, self.chain
-        settings[t.MARGIN], settings[t.LEVEL_JOINTS], settings[t.BLAME], settings[t.SNUG] = margin, self._level, 0, 0
+        settings[t.MARGIN], settings[t.LEVEL_JOINTS], settings[t.BLAME], settings[t.SNUG] = (
+            margin,
+            self._level,
+            0,
+            0,
+        )
         return t.Cell(
-            chain.joints, chain.frames, moving, self.fixed, self.pieces.vertices, self.linkage.pairs, settings, self._hits, *self._scratch
+            chain.joints,
+            chain.frames,
+            moving,
+            self.fixed,
+            self.pieces.vertices,
+            self.linkage.pairs,
+            settings,
+            self._hits,
+            *self._scratch,
         )
 
     def free(self, moving: np.ndarray, path: np.ndarray, margin: float = MARGIN) -> bool:
@@ -86,12 +99,19 @@ class Workcell:
                 yield stances[n : n + 1]
 
     def hits(
-        self, moving: np.ndarray, path: np.ndarray, *, resting: np.ndarray | None = None, snug: bool = False, margin: float = MARGIN
+        self,
+        moving: np.ndarray,
+        path: np.ndarray,
+        *,
+        resting: np.ndarray | None = None,
+        snug: bool = False,
+        margin: float = MARGIN,
     ) -> Hits:
         """What is in the way on a path.
 
         `resting` are the load's rows where it rests at the start, if it does. The first edge must then lift it
-        straight up, and there it may touch what is beneath it. If `snug`, it may graze all that it touches at rest.
+        straight up, and there it may touch what is beneath it. If `snug`, it may graze all that it touches at
+        rest.
         """
         return self._blame(self.cell(moving, margin), path, resting, snug)
 
@@ -103,12 +123,26 @@ class Workcell:
         return rows
 
     def hand_hits(
-        self, hand: np.ndarray, tool: Pose, offsets: np.ndarray, *, resting: np.ndarray | None = None, snug: bool = False
+        self,
+        hand: np.ndarray,
+        tool: Pose,
+        offsets: np.ndarray,
+        *,
+        resting: np.ndarray | None = None,
+        snug: bool = False,
     ) -> Hits:
         """What is in the way of the hand alone, whatever the arm does, as it shifts by these offsets."""
         root = times(tool, self._from_tool)
         self._slide_frames[0], self._slides[:, t.AXIS : t.AXIS + 3] = root.ravel(), root[:, :3]
-        cell = t.Cell(self._slides, self._slide_frames, *self.cell(hand)[2:5], _NO_PAIRS, self._settings, self._hits, *self._scratch)
+        cell = t.Cell(
+            self._slides,
+            self._slide_frames,
+            *self.cell(hand)[2:5],
+            _NO_PAIRS,
+            self._settings,
+            self._hits,
+            *self._scratch,
+        )
         self._settings[t.LEVEL_JOINTS] = _SLIDES - 1
         return self._blame(cell, offsets, resting, snug)
 

@@ -1,4 +1,5 @@
-"""Distances between convex pieces, by Gilbert, Johnson and Keerthi's method, stopped as soon as the answer serves."""
+"""Distances between convex pieces, by Gilbert, Johnson and Keerthi's method, stopped as soon as the answer
+serves."""
 
 import math
 
@@ -6,10 +7,27 @@ import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.tables import (
-    BOX, CYLINDER, END_VERTEX, FIRST_VERTEX, HALF, HULL, KIND, NOW, RADIUS, SKIN, SPHERE,
+    BOX,
+    CYLINDER,
+    END_VERTEX,
+    FIRST_VERTEX,
+    HALF,
+    HULL,
+    KIND,
+    NOW,
+    RADIUS,
+    SKIN,
+    SPHERE,
 )
 from pddl_tamp.robot.kernels.vectors import (
-    Triple, along, cross, dot, minus, origin, triple, turned, turned_back,
+    Triple,
+    along,
+    cross,
+    dot,
+    minus,
+    origin,
+    turned,
+    turned_back,
 )
 
 _ITERATIONS = 40
@@ -119,8 +137,11 @@ def gap(
 
 
 @kernel
-def nearest(ours: np.ndarray, theirs: np.ndarray, vertices: np.ndarray, within: float, inset: float, out: np.ndarray) -> None:
-    """For each of their pieces, the distance to ours, or infinity if over `within`; and how far upwards that is."""
+def nearest(
+    ours: np.ndarray, theirs: np.ndarray, vertices: np.ndarray, within: float, inset: float, out: np.ndarray
+) -> None:
+    """For each of their pieces, the distance to ours, or infinity if over `within`; and how far upwards that
+    is."""
     for m in range(len(theirs)):
         out[m, 0], out[m, 1] = math.inf, 0.0
         for n in range(len(ours)):

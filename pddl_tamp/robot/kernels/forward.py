@@ -6,7 +6,20 @@ import numpy as np
 
 from pddl_tamp.jit.compiler import kernel, routine
 from pddl_tamp.robot.kernels.tables import (
-    AXIS, CARRIER, HALF, HIGH, LEVERS, LOW, NOW, POINT, POSE, RADIUS, REST, SKIN, SLIDES, TRAVEL,
+    AXIS,
+    CARRIER,
+    HALF,
+    HIGH,
+    LEVERS,
+    LOW,
+    NOW,
+    POINT,
+    POSE,
+    RADIUS,
+    REST,
+    SKIN,
+    SLIDES,
+    TRAVEL,
 )
 from pddl_tamp.robot.kernels.vectors import along, compose, cross, dot, minus, origin, triple
 
@@ -28,7 +41,9 @@ def move_joints(joints: np.ndarray, q: np.ndarray, frames: np.ndarray) -> None:
 
 
 @kernel
-def tool_poses(joints: np.ndarray, frames: np.ndarray, tool: np.ndarray, path: np.ndarray, out: np.ndarray) -> None:
+def tool_poses(
+    joints: np.ndarray, frames: np.ndarray, tool: np.ndarray, path: np.ndarray, out: np.ndarray
+) -> None:
     """Where the pose `tool`, given with all joints at zero, is at each configuration."""
     for n in range(len(path)):
         move_joints(joints, path[n], frames)

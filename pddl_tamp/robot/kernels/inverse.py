@@ -41,7 +41,9 @@ def _converges(
         for k in range(first, len(joints)):
             twist, axis = work[JACOBIAN + k], turned(frames[k], 0, triple(joints[k], AXIS))
             pivot = along(origin(frames[k], 0), turned(frames[k], 0, triple(joints[k], POINT)), 1.0)
-            twist[0], twist[1], twist[2] = axis if joints[k, SLIDES] else cross(axis, minus(origin(pose, 0), pivot))
+            twist[0], twist[1], twist[2] = (
+                axis if joints[k, SLIDES] else cross(axis, minus(origin(pose, 0), pivot))
+            )
             twist[3], twist[4], twist[5] = (0.0, 0.0, 0.0) if joints[k, SLIDES] else axis
             pull = 0.0
             for i in range(TWIST):

@@ -87,7 +87,9 @@ def _nearest(joints: np.ndarray, nodes: np.ndarray, count: int, tree: int, q: np
 
 
 @routine
-def _grow(cell: Cell, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, path: np.ndarray) -> int:
+def _grow(
+    cell: Cell, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, path: np.ndarray
+) -> int:
     """Grow trees from the first two nodes until they meet. Returns the length of `path`, or 0 if they do not."""
     joints, size, count, sample = cell.joints, len(cell.joints), 2, space[_SAMPLE]
     surplus = 0  # of the start's tree over the goal's; the smaller one grows
@@ -106,7 +108,9 @@ def _grow(cell: Cell, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: 
             new = nodes[count]
             _blend(size, nodes[near], target, min(1.0, stride / max(distance, 1e-12)), new)
             if obstacle_on(cell, new, new) != FREE or not (
-                _free(cell, space, drives, new, nodes[near]) if tree else _free(cell, space, drives, nodes[near], new)
+                _free(cell, space, drives, new, nodes[near])
+                if tree
+                else _free(cell, space, drives, nodes[near], new)
             ):
                 if joining < 0:
                     domain = min(nodes[near, size + _DOMAIN] * _SHRINK, _FIRST_DOMAIN)
@@ -161,7 +165,9 @@ def _skip_points(cell: Cell, space: np.ndarray, drives: bool, path: np.ndarray, 
 
 
 @routine
-def _cut_corners(cell: Cell, space: np.ndarray, seed: np.ndarray, path: np.ndarray, length: int, tries: int) -> int:
+def _cut_corners(
+    cell: Cell, space: np.ndarray, seed: np.ndarray, path: np.ndarray, length: int, tries: int
+) -> int:
     """Join random points of two edges; or take a corner's detour out of some of the joints."""
     joints, size, a, b = cell.joints, len(cell.joints), space[_A], space[_B]
     for attempt in range(tries if length > 2 else 0):
@@ -177,9 +183,9 @@ def _cut_corners(cell: Cell, space: np.ndarray, seed: np.ndarray, path: np.ndarr
             for k in range(size):
                 a[k] = corner[k] + (pull * (a[k] - corner[k]) if _random(seed) < 0.5 else 0.0)
             gain = way_in + way_out - _distance(joints, before, a) - _distance(joints, a, after)
-            if gain > _GAIN * total and obstacle_on(cell, a, a) == FREE:
-                if obstacle_on(cell, before, a) == FREE and obstacle_on(cell, a, after) == FREE:
-                    _blend(size, a, a, 0.0, corner)
+            worthwhile = gain > _GAIN * total and obstacle_on(cell, a, a) == FREE
+            if worthwhile and obstacle_on(cell, before, a) == FREE and obstacle_on(cell, a, after) == FREE:
+                _blend(size, a, a, 0.0, corner)
             continue
         last = min(first + 1 + int(_random(seed) ** 2 * 3), length - 2)
         _blend(size, path[first], path[first + 1], _random(seed), a)

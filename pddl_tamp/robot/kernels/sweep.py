@@ -12,8 +12,32 @@ from pddl_tamp.jit.compiler import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.distance import gap, rough_gap
 from pddl_tamp.robot.kernels.forward import move_joints
 from pddl_tamp.robot.kernels.tables import (
-    ABSENT, BLAME, CARRIER, CHECKS, DEPTH, FREE, HALF, HIGH, LEVEL_JOINTS, LEVERS, LOAD, LOW, MARGIN, MARK, NOW,
-    OBJECT, OWNER, RADIUS, REST, RESTS_AT, ROLE, SELF, SKIN, SNUG, SOLE, Cell,
+    ABSENT,
+    BLAME,
+    CARRIER,
+    CHECKS,
+    DEPTH,
+    FREE,
+    HALF,
+    HIGH,
+    LEVEL_JOINTS,
+    LEVERS,
+    LOAD,
+    LOW,
+    MARGIN,
+    MARK,
+    NOW,
+    OBJECT,
+    OWNER,
+    RADIUS,
+    REST,
+    RESTS_AT,
+    ROLE,
+    SELF,
+    SKIN,
+    SNUG,
+    SOLE,
+    Cell,
 )
 from pddl_tamp.robot.kernels.vectors import compose
 
@@ -30,7 +54,9 @@ def _place(row: np.ndarray, frames: np.ndarray, check: float) -> None:
     if row[MARK] != check:
         compose(frames[int(row[CARRIER])], row, REST, row, NOW)
         row[MARK] = check
-        reach = abs(row[NOW + 8]) * row[HALF] + abs(row[NOW + 9]) * row[HALF + 1] + abs(row[NOW + 10]) * row[HALF + 2]
+        reach = (
+            abs(row[NOW + 8]) * row[HALF] + abs(row[NOW + 9]) * row[HALF + 1] + abs(row[NOW + 10]) * row[HALF + 2]
+        )
         reach = min(reach + row[SKIN], row[RADIUS])
         row[LOW + 2], row[HIGH + 2] = row[NOW + 11] - reach, row[NOW + 11] + reach
 
@@ -42,6 +68,7 @@ def _candidates(cell: Cell, speeds: int) -> int:
     count, left, right, near, far = 0, math.inf, -math.inf, math.inf, -math.inf
     for a in range(len(moving)):
         row = moving[a]
+        row[MARK] = -1.0  # it may have been placed in another cell
         _place(row, cell.frames, cell.settings[CHECKS])
         reach = row[RADIUS] + row[speeds] / 2 + margin
         left, right = min(left, row[NOW + 3] - reach), max(right, row[NOW + 3] + reach)
@@ -70,7 +97,13 @@ def _candidates(cell: Cell, speeds: int) -> int:
 @routine
 def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
     """What the robot runs into on a straight edge: FREE, SELF, or the OWNER of an obstacle."""
-    moving, fixed, pending, intervals, settings = cell.moving, cell.fixed, cell.pending, cell.intervals, cell.settings
+    moving, fixed, pending, intervals, settings = (
+        cell.moving,
+        cell.fixed,
+        cell.pending,
+        cell.intervals,
+        cell.settings,
+    )
     joints, margin = len(cell.joints), settings[MARGIN]
     speeds = LEVERS + joints  # column k after it bounds a piece's speed as seen from what k joints carry
     for a in range(len(moving)):
@@ -107,7 +140,9 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
             distance, way = rough_gap(row, other, enough)
             if distance < enough:
                 grazes = settings[SNUG] and row[ROLE] == LOAD and not own and other[MARK]
-                distance = gap(row, other, cell.vertices, way, margin, enough, margin + _GRAZE if grazes else 0.0)[0]
+                distance = gap(row, other, cell.vertices, way, margin, enough, margin + _GRAZE if grazes else 0.0)[
+                    0
+                ]
             if distance >= enough:
                 continue
             if distance >= margin and top + 2 < DEPTH and kept < len(pending):

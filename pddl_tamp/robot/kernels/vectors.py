@@ -45,7 +45,9 @@ def turned(row: np.ndarray, at: int, v: Triple) -> Triple:
 
 @subroutine
 def turned_back(row: np.ndarray, at: int, v: Triple) -> Triple:
-    return along(along(along((0.0, 0.0, 0.0), triple(row, at), v[0]), triple(row, at + 4), v[1]), triple(row, at + 8), v[2])
+    return along(
+        along(along((0.0, 0.0, 0.0), triple(row, at), v[0]), triple(row, at + 4), v[1]), triple(row, at + 8), v[2]
+    )
 
 
 @subroutine
