@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from pddl_tamp.logic.task import Task
     from pddl_tamp.pddl.reader import read_task
     from pddl_tamp.pddl.verdict import Validation
-    from pddl_tamp.pipeline.solving import solve
+    from pddl_tamp.api.solve import solve
+    from pddl_tamp.scenes.environment import SceneEnvironment
     from pddl_tamp.planners.base import Planner
     from pddl_tamp.planners.registry import get_planner, list_planners
     from pddl_tamp.planners.up_plugin import register_engines
@@ -72,6 +73,7 @@ _HOMES = {
     "planners.base": ("Planner",),
     "planners.registry": ("get_planner", "list_planners"),
     "planners.up_plugin": ("register_engines",),
+    "scenes.environment": ("SceneEnvironment",),
     "refine.bilevel": ("Solution",),
     "refine.executor": ("Execution",),
     "world.environment": ("Action", "Environment", "Failure", "Predicate", "RefinedStep", "Scenario", "Segment"),

@@ -19,13 +19,15 @@ def replay(
     robot: str | None = None,
     render: PathLike | None = None,
     gui: bool = False,
+    trajectory: PathLike | None = None,
     force: bool = False,
 ) -> Validation:
     """Run a saved plan from its initial state, checking every step, every motion and the goal."""
     picture = pictures.requested(render, gui, force=force, inputs=[plan])
+    timed = None if trajectory is None else trajectory_file(trajectory, force=force, inputs=[plan])
     saved = read_saved_plan(plan)
     spec, scenario = saved.environment, saved.scenario
-    if environment is None and spec not in BUILT_IN and spec not in known_environments():
+    if environment is None and not is_scene(spec) and spec not in BUILT_IN and spec not in known_environments():
         # Opening a data file must not run whatever code it names.
         raise InputError(f"{plan}: made in environment {spec}; to run that code, say so with --env")
     with opened_environment(environment or spec, robot or saved.robot) as env:
@@ -36,5 +38,7 @@ def replay(
                 steps, verdict = replay_steps(simulator, scenario, saved.commands, check_motions=True)
         except InputError as error:
             raise error if str(error).startswith(f"{plan}:") else InputError(f"{plan}: {error}") from None
+        if timed and verdict:
+            write_trajectory(trajectory_of(env, scenario.state, steps), timed)
         pictures.show(env, scenario.state, steps, picture, gui)
     return verdict

@@ -20,11 +20,14 @@ def command(
     robot: options.Robot = None,
     render: options.Render = None,
     gui: options.Gui = False,
+    trajectory: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the timed trajectory, as .json or .csv.")
+    ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Check or show a saved plan: every step, every motion, the goal."""
     output = begin(context, as_json)
-    verdict = pddl_tamp.replay(plan, environment=env, robot=robot, render=render, gui=gui, force=force)
+    verdict = pddl_tamp.replay(plan, environment=env, robot=robot, render=render, gui=gui, trajectory=trajectory, force=force)
     line = f"valid: {verdict.cost} steps reach the goal" if verdict else f"invalid: {verdict.message}"
     output.finish(asdict(verdict), [line], ok=bool(verdict))

@@ -30,8 +30,16 @@ def known_environments() -> dict[str, str]:
     return {entry.name: entry.value for entry in entry_points(group=GROUP)} | BUILT_IN
 
 
-def load_environment(spec: str, robot: str | None = None) -> Environment:
-    """The environment that ENV names: a built-in one, an entry point, `FILE.py:Class` or `module:Class`."""
+def is_scene(spec: str) -> bool:
+    return spec.lower().endswith(".toml")
+
+
+def load_environment(spec: PathLike, robot: str | None = None) -> Environment:
+    """The environment that ENV names: a built-in one, an entry point, a scene file, `FILE.py:Class` or `module:Class`."""
+    if is_scene(spec := os.fspath(spec)):
+        from pddl_tamp.scenes.environment import SceneEnvironment
+
+        return SceneEnvironment(spec, robot)
     kind = environment_class(spec)
     if robot is not None and "robot" not in inspect.signature(kind).parameters:
         raise InputError(f"environment '{spec}' has no robot to choose")
@@ -45,7 +53,7 @@ def environment_class(spec: str) -> type[Environment]:
     target = spec if ":" in spec else BUILT_IN.get(spec) or known_environments().get(spec)
     if target is None:
         known = known_environments()
-        hint = suggestion(spec, known) or f"; use one of {', '.join(known)}, or path/to/file.py:Class"
+        hint = suggestion(spec, known) or f"; use one of {', '.join(known)}, a scene.toml or path/to/file.py:Class"
         raise InputError(f"unknown environment '{spec}'{hint}")
     source, _, name = target.rpartition(":")
     module = _import(source)
@@ -62,6 +70,8 @@ def environment_class(spec: str) -> type[Environment]:
 def portable_spec(environment: Environment) -> str:
     """What loads an environment's class again, from any folder."""
     kind = type(environment)
+    if kind.__module__ == "pddl_tamp.scenes.environment":
+        return str(environment.spec)  # type: ignore[attr-defined]
     target = f"{kind.__module__}:{kind.__name__}"
     for name, known in BUILT_IN.items():
         if known == target:
@@ -71,9 +81,9 @@ def portable_spec(environment: Environment) -> str:
 
 
 @contextmanager
-def opened_environment(environment: str | Environment, robot: str | None = None) -> Iterator[Environment]:
+def opened_environment(environment: PathLike | Environment, robot: str | None = None) -> Iterator[Environment]:
     """An environment for the length of a block. One that the caller made is left open."""
-    made = load_environment(environment, robot) if isinstance(environment, str) else environment
+    made = load_environment(environment, robot) if isinstance(environment, str | os.PathLike) else environment
     try:
         yield made
     finally:

@@ -16,6 +16,9 @@ from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
 
+_CAUSES = 3  # in a diagnosis
+
+
 @dataclass
 class Ledger:
     """Where the time went on one problem, and what failed."""
@@ -23,6 +26,7 @@ class Ledger:
     seconds: Counter[str] = field(default_factory=Counter)
     samples: int = 0
     failures: dict[Step, Counter[tuple[str, tuple[str, ...]]]] = field(default_factory=dict)
+    impasses: dict[Step, Failure] = field(default_factory=dict)  # at which a skeleton was given up
     _running: str = ""
     _since: float = 0.0
 
@@ -46,7 +50,10 @@ class Ledger:
         self.failures.setdefault(action, Counter())[failure.reason, tuple(failure.blockers)] += 1
 
     def diagnosis(self) -> str:
-        """Which step failed most, and what was in its way."""
+        """What stopped the skeletons; or which step failed most, and what was in its way."""
+        if self.impasses:
+            first_hopeless = sorted(self.impasses.values(), key=lambda failure: bool(failure.blockers))
+            return "; ".join(list(dict.fromkeys(failure.reason for failure in first_hopeless))[:_CAUSES])
         if not self.failures:
             return ""
         action, causes = max(self.failures.items(), key=lambda item: item[1].total())
@@ -90,7 +97,7 @@ class Attempt:
         check_deadline(self.deadline)
         stage, state = self.stages[len(self.steps)], self.state
         if values is None:
-            values = self.simulator.sample(state, stage.action, self.rng)
+            values = self.simulator.sample(state, stage.action, self.rng, self._intent())
         self.ledger.samples += 1
         outcome = self.simulator.step(state, stage.action, values)
         if isinstance(outcome, State):
@@ -100,6 +107,12 @@ class Attempt:
             outcome = Failure(surprise)
         self.ledger.note(stage.action, outcome)
         return outcome
+
+    def _intent(self) -> Intent | None:
+        stage = self.stages[len(self.steps)]
+        if stage.action.name not in self.simulator.intentional:
+            return None
+        return Intent(stage.added, stage.false, [later.action for later in self.stages[len(self.steps) + 1 :]])
 
     def back_to(self, index: int) -> None:
         """Undo step `index` and all after it."""

@@ -7,6 +7,7 @@ from pddl_tamp.refine.attempt import Attempt, DeadEnd
 from pddl_tamp.world.environment import Failure, RefinedStep, Values
 
 BLOCKED_WEIGHT = 3  # a step that keeps finding objects in its way is given up so many times sooner
+IMPASSE_WEIGHT = 5  # the samples that a sampler's own wide search counts as
 
 
 def refine_by_backjumping(
@@ -28,21 +29,37 @@ def refine_by_backjumping(
             remembered.pop(index, None)
         else:
             index, failed = len(attempt.steps), []
-            while len(failed) < attempt.budget(index, samples) and (
-                failure := attempt.advance(remembered.pop(index, None))
-            ):
-                failed.append(failure)
+            left = attempt.budget(index, samples)
+            while left > 0:
+                again = remembered.pop(index, None)
+                if (failure := attempt.advance(again)) is None:
+                    break
+                searched = isinstance(failure, Impasse) and again is None
+                failed += [failure] if searched or not isinstance(failure, Impasse) or left == 1 else []
+                left -= IMPASSE_WEIGHT if searched else 1
             if len(attempt.steps) > index:
                 remembered[index] = attempt.steps[-1].values
                 continue
         failures[index] += failed
         blocked = is_blocked(failed)
-        setbacks[index] += BLOCKED_WEIGHT if blocked else 1
+        causes = [_sampled_causes(attempt.steps, f) for f in failed if isinstance(f, Impasse)]
+        if len(causes) == len(failed) and not any(causes):
+            return DeadEnd(index, tuple(attempt.steps), failed)
+        setbacks[index] += BLOCKED_WEIGHT if blocked or causes else 1
         if setbacks[index] > samples:
             return DeadEnd(index, tuple(attempt.steps), failures[index])
-        target = _culprit(attempt, failed if blocked else [], setbacks[index] > samples / 2)
+        if suspects := [step for found in causes for step in found]:
+            target = int(attempt.rng.choice(suspects))
+        else:
+            target = _culprit(attempt, failed if blocked else [], setbacks[index] > samples / 2)
         remembered.pop(target, None)
         attempt.back_to(target)
+
+
+def _sampled_causes(steps: Sequence[RefinedStep], impasse: Impasse) -> list[int]:
+    """The steps whose values chose a pose that an impasse depends on."""
+    found = (last_change(steps, [name]) for name in impasse.depends if name not in impasse.pins)
+    return [index for index in found if index is not None]
 
 
 def is_blocked(failures: Sequence[Failure]) -> bool:

@@ -161,6 +161,8 @@ class _Planning:
                 attempt = self._attempt(lessons.original(plan))
                 if (dead_end := refine_by_backjumping(attempt, self.strategy.samples << number)) is None:
                     return lessons.original(plan), attempt.steps
+                if isinstance(last := dead_end.failures[-1], Impasse):
+                    self.ledger.impasses[attempt.stages[dead_end.index].action] = last
                 if lessons.learn(dead_end, attempt.stages):
                     with self.ledger.timing("search"):
                         skeletons = self.planner.skeletons(lessons.compiled())

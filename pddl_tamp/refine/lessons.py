@@ -7,7 +7,7 @@ Either may be wrong, since sampling can be unlucky, so the bilevel loop starts a
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -41,6 +41,8 @@ class Lessons:
 
     def learn(self, dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
         """Draw a lesson from a dead end. False if there is no new one in it."""
+        if impasses := [failure for failure in dead_end.failures if isinstance(failure, Impasse)]:
+            return self._learn_impasses(impasses, dead_end, stages)
         blockers = Counter(frozenset(f.blockers).intersection(self.task.objects) for f in dead_end.failures)
         del blockers[frozenset()]
         if not blockers or not is_blocked(dead_end.failures):
@@ -52,22 +54,43 @@ class Lessons:
         ):
             self.capacities |= found
             return True
-        remedies = []
-        for names in blockers:
-            remedy: set[str | Atom] = set()
-            for name in names:
-                placed = last_change(dead_end.steps, [name])
-                remedy |= (
-                    {name}
-                    if placed is None
-                    else {a for a in stages[placed].added if name in a.args and a in before}
-                )
-            remedies += [frozenset(remedy)] if remedy else []
-        known = self.obstructions.get(stage.action, [frozenset()])
-        combined = _minimal([old | new for old, new in product(known, remedies)])
+        return self._require(stage.action, [self._gone(names, {}, dead_end, stages) for names in blockers])
+
+    def _learn_impasses(self, impasses: Sequence[Impasse], dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
+        """What is in the way must go, or else the step's own object must have been elsewhere."""
+        action, last = stages[dead_end.index].action, impasses[-1]
+        remedies = [self._gone(f.blockers, f.pins, dead_end, stages) for f in impasses]
+        if last.subject:
+            remedies.append(self._gone([last.subject], last.pins, dead_end, stages))
+        elif not any(remedies):  # put down and taken anew, it may be held in a better way
+            remedies = [frozenset(last.depends)]
+        if not self._require(action, remedies):
+            if self.obstructions.get(action) == []:
+                return False
+            self.obstructions[action] = []  # nothing helps
+        return True
+
+    def _gone(
+        self, names: Iterable[str], pins: Mapping[str, Atom], dead_end: DeadEnd, stages: Sequence[Stage]
+    ) -> Remedy:
+        """How to say that these objects are no longer where they were at a dead end."""
+        before = stages[dead_end.index - 1].expected if dead_end.index else self.task.problem.init
+        remedy: set[str | Atom] = set()
+        for name in names:
+            if pins.get(name) in before:
+                remedy.add(pins[name])
+            elif (placed := last_change(dead_end.steps, [name])) is None:
+                remedy.add(name)
+            else:
+                remedy |= {a for a in stages[placed].added if name in a.args and a in before}
+        return frozenset(remedy)
+
+    def _require(self, action: Step, remedies: Sequence[Remedy]) -> bool:
+        known = self.obstructions.get(action, [frozenset()])
+        combined = _minimal([old | new for old, new in product(known, remedies) if new])
         if not combined or combined == known:
             return False
-        self.obstructions[stage.action] = combined
+        self.obstructions[action] = combined
         return True
 
     def compiled(self) -> Task:

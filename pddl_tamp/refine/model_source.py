@@ -26,10 +26,14 @@ class ModelSource:
         if self.given is not None and self.oracle:
             raise InputError("give either a model or the oracle, not both")
 
+    def uses_oracle(self, environment: Environment) -> bool:
+        """The paper's macros come from demonstrations, so asking for them means learning."""
+        return self.oracle or (self.given is None and not environment.learned and self.macros != "pairs")
+
     def obtain(self, simulator: Simulator, seed: int) -> tuple[Model, float]:
         """The model, and the seconds spent learning it."""
         learn_s = 0.0
-        if self.oracle:
+        if self.uses_oracle(simulator.environment):
             model = oracle_model(simulator)
         elif self.given is None:
             prepare(self.macros)

@@ -26,7 +26,8 @@ def replay_steps(
     steps, state = list[RefinedStep](), scenario.state
     for number, command in enumerate(commands, 1):
         mistake = misuse(command.action, simulator.signature, state.objects)
-        outcome = Failure(mistake) if mistake else simulator.step(state, command.action, command.values)
+        guided = simulator.environment.following(state, command.motion) if check_motions else state
+        outcome = Failure(mistake) if mistake else simulator.step(guided, command.action, command.values)
         if not isinstance(outcome, Failure):
             step = RefinedStep(command.action, command.values, state, outcome, command.motion)
             outcome = (simulator.environment.check_motion(step) if check_motions else None) or outcome

@@ -50,4 +50,6 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
             atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate not in unseen
         )
         result.append(Stage(model.expand([step])[0], position, operator.add, false, atoms))
+    if result and (derived := tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)):
+        result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result

@@ -32,6 +32,14 @@ class Gripper:
     def values(self, gap: float) -> dict[str, float]:
         return {name: float(np.interp(gap, self.gaps, v)) for name, v in zip(self.joints, self.postures.T)}
 
+    def gap_at(self, values: Mapping[str, float]) -> float:
+        """The gap that these joint values give. Without any of the gripper's, it is open."""
+        for name, column in zip(self.joints, self.postures.T):
+            if name in values and np.ptp(column) > 0:
+                order = np.argsort(column)
+                return float(np.interp(values[name], column[order], self.gaps[order]))
+        return self.opening
+
     def tip(self, gap: float) -> float:
         return float(np.interp(gap, self.gaps, self.tips))
 

@@ -76,13 +76,14 @@ class Workcell:
             0,
             0,
         )
+        pairs = self.linkage.pairs if len(moving) > self.linkage.soles else _NO_PAIRS
         return t.Cell(
             chain.joints,
             chain.frames,
             moving,
             self.fixed,
             self.pieces.vertices,
-            self.linkage.pairs,
+            pairs,
             settings,
             self._hits,
             *self._scratch,
@@ -95,7 +96,7 @@ class Workcell:
         """Those of the configurations, each as a path of one, at which the base is free."""
         soles = self.linkage.empty(self.linkage.opening, self.linkage.opening)[: self.linkage.soles]
         for n in range(len(stances)):
-            if obstacle_along(self.cell(soles)._replace(pairs=_NO_PAIRS), stances[n : n + 1], -math.inf) == t.FREE:
+            if obstacle_along(self.cell(soles), stances[n : n + 1], -math.inf) == t.FREE:
                 yield stances[n : n + 1]
 
     def hits(

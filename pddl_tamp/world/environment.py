@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.logic.atoms import Atom, Atoms, Step
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.world.state import State
 
@@ -54,6 +54,27 @@ class Failure:
 
 
 @dataclass(frozen=True)
+class Impasse(Failure):
+    """A failure after a wide search by the sampler, so that few more samples are worth taking.
+
+    Only the poses of `depends` bear on it. `pins` has, for each object at a set place, the atom that says so.
+    """
+
+    depends: Sequence[str] = ()
+    pins: Mapping[str, Atom] = field(default_factory=dict)
+    subject: str | None = None  # an object that could also be taken elsewhere first
+
+
+@dataclass(frozen=True)
+class Intent:
+    """What a skeleton wants of a step. A sampler that has a parameter called `intent` is given this."""
+
+    add: Sequence[Atom] = ()
+    delete: Sequence[Atom] = ()
+    later: Sequence[Step] = ()  # the actions after it
+
+
+@dataclass(frozen=True)
 class Segment:
     """Part of a step's motion: configurations joined by straight lines in joint space."""
 
@@ -85,13 +106,15 @@ class Environment(ABC):
     """
 
     name: str = ""  # by default, that of the class
-    types: Sequence[str] | Mapping[str, str] = ()  # names, or each name with its parent
+    types: Sequence[str] | Mapping[str, str | Sequence[str]] = ()  # names, or each name with its parent
     predicates: Sequence[Predicate] = ()
     actions: Sequence[Action] = ()
 
     # A PDDL domain, as text or a Path. Operator `pick` or `pick-xyz` runs action `pick` on its first parameters.
     oracle: str | Path | None = None
     traces: Sequence[str | Path] = ()  # files of demonstrations
+
+    learned: bool = True  # whether `run` learns a model unless told otherwise, or plans with the oracle
 
     training_sizes: Sequence[int] = (2, 3)
     test_sizes: Sequence[int] = (5,)
@@ -107,6 +130,14 @@ class Environment(ABC):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         """The state after an action. It must depend on its arguments alone."""
 
+    def practice(self, size: int, rng: "np.random.Generator") -> Scenario:
+        """A random problem to learn from."""
+        return self.scenario(size, rng)
+
+    def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
+        """Those of an initial state's atoms that the planner is to know."""
+        return atoms
+
     def demonstrate(self, scenario: Scenario, rng: "np.random.Generator") -> Iterable[tuple[Step, Values]] | None:
         """Actions and values that solve a scenario, or None to leave it to the oracle."""
         return None
@@ -114,6 +145,10 @@ class Environment(ABC):
     def motion(self, step: RefinedStep, rng: "np.random.Generator", deadline: float) -> Motion | Failure:
         """The path for a step whose values are settled. `deadline` is on the clock of `time.perf_counter`."""
         return ()
+
+    def following(self, state: State, motion: Motion) -> State:
+        """The state to simulate a saved step from, if the outcome depends on the motion that was saved."""
+        return state
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
         """What is wrong with a saved motion, if anything."""
@@ -126,6 +161,10 @@ class Environment(ABC):
     def states_along(self, step: RefinedStep) -> Iterable[State]:
         """States to draw while a step happens, evenly spaced in time."""
         return (step.after,)
+
+    def frame(self, states: Sequence[State]) -> None:
+        """Choose a view, before these states are drawn."""
+        return
 
     def draw(self, state: State) -> "np.ndarray":
         """A picture of a state, as rows of RGB bytes."""

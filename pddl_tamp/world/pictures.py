@@ -33,6 +33,8 @@ def requested(
 
 
 def show(env: Environment, start: State, steps: Sequence[RefinedStep], file: OutputFile | None, gui: bool) -> None:
+    if file or gui:
+        env.frame([start, *(step.after for step in steps)])
     if file:
         file.write(_picture(env, start, steps, animated=file.path.suffix.lower() == ".gif"))
     if gui:

@@ -34,7 +34,7 @@ def training_scenarios(simulator: Simulator, seed: int) -> Iterator[tuple[Scenar
     sizes = simulator.environment.training_sizes
     for index in count():
         rng = generator(seed, Stream.TRAINING, index)
-        yield simulator.scenario(sizes[index % len(sizes)], rng), rng
+        yield simulator.scenario(sizes[index % len(sizes)], rng, practice=True), rng
 
 
 def posed_problem(

@@ -1,10 +1,11 @@
 """Every call into an environment goes through here, so that an error in it says what it was asked."""
 
+import inspect
 import re
 import traceback
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -38,19 +39,28 @@ def crash(error: Exception, doing: str, state: State | None = None) -> InputErro
     return InputError(f"{place.filename}:{place.lineno}: {doing}: {cause}{shown}")
 
 
+def _takes_intent(sampler: Callable[..., object]) -> bool:
+    try:
+        return "intent" in inspect.signature(sampler).parameters
+    except (TypeError, ValueError):  # not all callables have a signature
+        return False
+
+
 class Simulator:
     def __init__(self, environment: Environment) -> None:
         self.environment = environment
         self.name = environment.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(environment).__name__).lower()
         self.classifiers = {predicate.name: predicate.holds for predicate in environment.predicates}
         self.samplers = {action.name: action.sampler for action in environment.actions}
+        self.intentional = {name for name, sampler in self.samplers.items() if sampler and _takes_intent(sampler)}
 
     @cached_property
     def signature(self) -> Domain:
         """The environment's types, predicates and actions, as a PDDL domain without preconditions or effects."""
         env = self.environment
         parents = dict(env.types) if isinstance(env.types, Mapping) else dict.fromkeys(env.types, OBJECT)
-        types = {t: (parents.get(t, OBJECT),) for t in (*parents, *parents.values()) if t != OBJECT}
+        several = {t: (above,) if isinstance(above, str) else tuple(above) for t, above in parents.items()}
+        types = {t: several.get(t, (OBJECT,)) for t in (*several, *chain(*several.values())) if t != OBJECT}
         self._check_names("name", [self.name])
         self._check_names("type", list(types))
         self._check_names("predicate", [predicate.name for predicate in env.predicates])
@@ -87,9 +97,9 @@ class Simulator:
         if len(set(names)) < len(names):
             raise self.mistake(f"{kind} '{next(n for n in names if names.count(n) > 1)}' is declared twice")
 
-    def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
+    def scenario(self, size: int, rng: np.random.Generator, *, practice: bool = False) -> Scenario:
         try:
-            scenario = self.environment.scenario(size, rng)
+            scenario = (self.environment.practice if practice else self.environment.scenario)(size, rng)
         except Exception as error:
             raise crash(error, f"making a scenario of size {size}") from error
         self.check_scenario(scenario)
@@ -135,12 +145,14 @@ class Simulator:
 
     def problem(self, scenario: Scenario, pruned: frozenset[str] = frozenset(), name: str = "problem") -> Problem:
         init = self.abstract(scenario.state, pruned - {atom.predicate for atom in scenario.goal})
+        init = self.environment.relevant(init, scenario.goal)
         return Problem(name, dict(scenario.state.objects), init, tuple(dict.fromkeys(scenario.goal)))
 
-    def sample(self, state: State, action: Step, rng: np.random.Generator) -> Values:
+    def sample(self, state: State, action: Step, rng: np.random.Generator, intent: Intent | None = None) -> Values:
         sampler = self.samplers[action.name]
+        extra = {"intent": intent or Intent()} if action.name in self.intentional else {}
         try:
-            return tuple(map(float, sampler(state, rng, *action.args))) if sampler else ()
+            return tuple(map(float, sampler(state, rng, *action.args, **extra))) if sampler else ()
         except Exception as error:
             raise crash(error, f"sampling a list of numbers for {action}", state) from error
 

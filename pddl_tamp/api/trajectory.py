@@ -1,0 +1,32 @@
+"""`trajectory`"""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pddl_tamp.files.reading import PathLike
+from pddl_tamp.files.writing import OutputFile
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.world.environment import Environment, RefinedStep
+from pddl_tamp.world.state import State
+
+if TYPE_CHECKING:
+    from pddl_tamp.robot.trajectory import Trajectory
+
+
+def trajectory_file(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()) -> OutputFile:
+    if Path(path).suffix.lower() not in (".json", ".csv"):
+        raise InputError(f"{path}: a trajectory is written as .json or .csv")
+    return OutputFile(path, force=force, inputs=inputs)
+
+
+def trajectory_of(environment: Environment, start: State, steps: Sequence[RefinedStep]) -> "Trajectory":
+    from pddl_tamp.scenes.manipulation import Manipulation
+
+    if not isinstance(environment, Manipulation):
+        raise InputError(f"{type(environment).__name__} has no robot, so its plans have no trajectory")
+    return environment.trajectory(start, steps)
+
+
+def write_trajectory(timed: "Trajectory", file: OutputFile) -> None:
+    file.write(timed.csv_text() if file.path.suffix.lower() == ".csv" else timed.json_text())

@@ -1,0 +1,121 @@
+"""The base of environments in which a robot picks and places: their motions, trajectories and pictures."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pddl_tamp.robot.poses import times
+from pddl_tamp.robot.robot import Mount
+from pddl_tamp.robot.shapes import Body
+from pddl_tamp.robot.snapshot import Snapshot, body_points
+from pddl_tamp.robot.trajectory import Trajectory
+from pddl_tamp.scenes.manipulator import Manipulator, Setting
+from pddl_tamp.scenes.schedule import timed
+from pddl_tamp.scenes.states import ROBOT, held_object, pose_of
+from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep
+from pddl_tamp.world.state import State
+
+if TYPE_CHECKING:
+    from pddl_tamp.robot.camera import Camera
+    from pddl_tamp.robot.viewer import Viewer
+
+_FRAME_STEP = 0.12  # in joint space
+_FRAME_S = 1 / 40
+
+
+class Manipulation(Environment):
+    spelling: Mapping[str, str] = {}  # of objects' names in a trajectory, where that is not PDDL's
+
+    def __init__(self, mount: Mount) -> None:
+        self.manipulator, self.robot = Manipulator(mount, self.setting), mount.robot
+        self._viewer: Viewer | None = None
+        self._camera: tuple[Setting, Camera] | None = None
+
+    @abstractmethod
+    def setting(self, state: State) -> Setting:
+        """The bodies of a state. The same bodies must come as the same Setting, for speed."""
+
+    def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
+        return self.manipulator.motion(step, rng, deadline)
+
+    def following(self, state: State, motion: Motion) -> State:
+        return self.manipulator.following(state, motion) if len(motion) > 1 else state
+
+    def check_motion(self, step: RefinedStep) -> Failure | None:
+        return self.manipulator.check(step)
+
+    def trajectory(self, start: State, steps: Sequence[RefinedStep]) -> Trajectory:
+        return timed(self.manipulator, start, steps, self.spelling)
+
+    def describe(self, state: State) -> Mapping[str, Any]:
+        robot, mount = self.robot, self.manipulator.chain.mount
+        return {"robot": {"spec": robot.spec, "urdf": str(robot.tree.path), "joints": mount.names}}
+
+    def states_along(self, step: RefinedStep) -> Iterator[State]:
+        for segment in step.motion:
+            state = step.after if segment.phase in ("retreat", "hold") else step.before
+            path = np.array(segment.path)
+            lengths = np.cumsum([0, *(math.dist(a, b) for a, b in pairwise(path))])
+            for length in np.linspace(0, lengths[-1], 3 + int(lengths[-1] / _FRAME_STEP))[1:]:
+                q = tuple(float(np.interp(length, lengths, column)) for column in path.T)
+                yield state.changed(ROBOT, q=q, gripper=segment.gripper)
+
+    def appearance(self, state: State, body: Body) -> Body:
+        """How an object looks; a subclass can show its attributes as colour."""
+        return body
+
+    def decoration(self, state: State) -> tuple[Sequence[Body], Sequence[Body]]:
+        """What is drawn besides the setting: solid things, and marks."""
+        return (), ()
+
+    def focus(self, state: State) -> np.ndarray:
+        """The points that a picture must show, besides the robot."""
+        objects = (replace(body, pose=pose_of(state[name])) for name, body in self.setting(state).objects.items())
+        return np.concatenate([np.zeros((0, 3)), *map(body_points, (*objects, *self.decoration(state)[1]))])
+
+    def snapshot(self, state: State) -> Snapshot:
+        robot, setting, kinematics = state[ROBOT], self.setting(state), self.manipulator.chain
+        poses = {name: pose_of(state[name]) for name in setting.objects}
+        if held := held_object(state):
+            poses[held] = times(kinematics.forward(robot["q"]), np.reshape(robot["grasp"], (3, 4)))
+        objects = [self.appearance(state, replace(body, pose=poses[name])) for name, body in setting.objects.items()]
+        solids, marks = self.decoration(state)
+        joints = kinematics.joint_values(robot["q"], robot["gripper"])
+        return Snapshot(kinematics.base_pose(robot["q"]), joints, [*setting.fixtures.values(), *solids, *objects], marks)
+
+    def frame(self, states: Sequence[State]) -> None:
+        from pddl_tamp.robot.camera import framing
+
+        some = states[:: max(1, len(states) // 24)]
+        robots = (self.snapshot(state).robot_points(self.robot)[::5] for state in some)
+        focus = np.concatenate([self.focus(states[0]), self.focus(states[-1]), *robots])
+        self._camera = self.setting(states[0]), framing(self.snapshot(states[0]), focus, self.robot)
+
+    def view(self, state: State) -> tuple["Viewer", "Camera"]:
+        from pddl_tamp.robot.viewer import Viewer
+
+        if not self._camera or self._camera[0] is not self.setting(state):
+            self.frame([state])
+        assert self._camera
+        self._viewer = self._viewer or Viewer(self.robot)
+        return self._viewer, self._camera[1]
+
+    def draw(self, state: State) -> np.ndarray:
+        viewer, camera = self.view(state)
+        return viewer.picture(self.snapshot(state), camera)
+
+    def play(self, states: Iterable[State]) -> None:
+        require_screen()
+        first = next(states := iter(states))
+        viewer, camera = self.view(first)
+        viewer.play(((n * _FRAME_S, self.snapshot(state)) for n, state in enumerate(chain([first], states))), camera)
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()
+            self._viewer = None

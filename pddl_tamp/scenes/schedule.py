@@ -1,0 +1,103 @@
+"""A plan's motions as one timed trajectory."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from pddl_tamp.robot.paths import without_repeats
+from pddl_tamp.robot.timing import Limits, Timed, limits_of, straight
+from pddl_tamp.robot.trajectory import Event, Trajectory
+from pddl_tamp.scenes.manipulator import Manipulator
+from pddl_tamp.scenes.states import ROBOT
+from pddl_tamp.world.environment import RefinedStep
+from pddl_tamp.world.state import State
+
+DWELL = 0.15  # seconds for a grip to tighten, and for an object to settle before it is let go
+
+
+class Schedule:
+    """Collects timed pieces, whose last column is the gap between the fingers."""
+
+    def __init__(self, manipulator: Manipulator, start: State) -> None:
+        self.chain, self.gripper = manipulator.chain, manipulator.chain.robot.gripper
+        self.now = np.array([*start[ROBOT]["q"], start[ROBOT]["gripper"]], float)
+        self.pieces = [Timed(np.zeros(1), self.now[None], *np.zeros((2, 1, len(self.now))))]
+        self.events, self.ends = list[Event](), list[float]()
+        own = limits_of(self.chain.mount, self.chain.names)
+        self.limits = Limits(*(np.append(arm, gap) for arm, gap in zip(own, self._gap_limits())))
+
+    def _gap_limits(self) -> tuple[float, float]:
+        if not self.gripper:
+            return 1.0, 1.0
+        slopes = np.abs(np.diff(self.gripper.postures, axis=0) / np.diff(self.gripper.gaps)[:, None]).max(0) + 1e-9
+        speeds, accelerations = limits_of(self.chain.mount, self.gripper.joints)
+        bent = np.abs(np.diff(self.gripper.postures, 2, axis=0)).max(initial=0) > 1e-6  # a linkage adds its own
+        return float((speeds / slopes).min()) / (1 + bent), float((accelerations / slopes).min()) / (1 + bent)
+
+    @property
+    def time(self) -> float:
+        return float(self.pieces[-1].times[-1])
+
+    def add(self, timed: Timed) -> None:
+        self.pieces.append(Timed(self.time + timed.times[1:], *(table[1:] for table in timed[1:])))
+        self.now = timed.positions[-1]
+
+    def stop_and_go(self, corners: np.ndarray) -> None:
+        for a, b in pairwise(without_repeats(np.array([self.now, *corners]))):
+            self.add(straight(a, b, self.limits))
+
+    def wait(self) -> None:
+        self.add(Timed(np.array([0, DWELL]), np.array([self.now] * 2), *np.zeros((2, 2, len(self.now)))))
+
+    def set_gap(self, gap: float) -> None:
+        self.stop_and_go(np.array([[*self.now[:-1], gap]]))
+
+    def corners(self, path: Sequence[Sequence[float]], gap: float) -> np.ndarray:
+        """A segment's path, with a base's yaw going on from where it is."""
+        corners = np.column_stack([path, np.full(len(path), gap)])
+        if self.chain.mount.base == "mobile":
+            corners[:, 2] += round((self.now[2] - corners[0, 2]) / math.tau) * math.tau
+        corners[0, :-1] = self.now[:-1]
+        return corners
+
+    def change_grip(self, held: str | None, taken: str | None, gap: float, spelling: Mapping[str, str]) -> None:
+        if held and not taken:
+            self.wait()
+            self.events.append(Event(self.time, "release", spelling.get(held, held)))
+        self.set_gap(gap)
+        if taken and not held:
+            self.events.append(Event(self.time, "grasp", spelling.get(taken, taken)))
+            self.wait()
+
+    def trajectory(self) -> Trajectory:
+        """With the URDF's joints: all that move, and those that stay anywhere but at zero."""
+        chain, based = self.chain, self.chain.based
+        times, *tables = (np.concatenate(columns) for columns in zip(*self.pieces))
+        gaps, fingers = tables[0][:, -1], self.gripper.joints if self.gripper else ()
+        columns = {name: [table[:, k] for table in tables] for k, name in enumerate(chain.names)}
+        if self.gripper:
+            row = np.clip(np.searchsorted(self.gripper.gaps, gaps), 1, len(self.gripper.gaps) - 1) - 1
+            for name, values in zip(fingers, self.gripper.postures.T):
+                slope = (np.diff(values) / np.diff(self.gripper.gaps))[row]
+                columns[name] = [np.interp(gaps, self.gripper.gaps, values), *(slope * table[:, -1] for table in tables[1:])]
+        for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
+            leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
+            if name not in columns and leader in (*chain.names[based:], *fingers):
+                columns[name] = [factor * column + offset * (not n) for n, column in enumerate(columns[leader])]
+            elif name not in columns and value:
+                columns[name] = [np.full(len(times), value), *np.zeros((2, len(times)))]
+        positions, velocities, accelerations = (np.array(table).T + 0.0 for table in zip(*columns.values()))
+        return Trajectory(tuple(columns), times, positions, velocities, accelerations, gaps, tuple(self.events), tuple(self.ends))
+
+
+def timed(manipulator: Manipulator, start: State, steps: Sequence[RefinedStep], spelling: Mapping[str, str]) -> Trajectory:
+    schedule, held = Schedule(manipulator, start), start[ROBOT].get("holding") or None
+    for step in steps:
+        for segment in step.motion:
+            schedule.change_grip(held, segment.holding, segment.gripper, spelling)
+            schedule.stop_and_go(schedule.corners(segment.path, segment.gripper))
+            held = segment.holding
+        schedule.ends.append(schedule.time)
+    return schedule.trajectory()
