@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pddl_tamp.api.plan import plan
     from pddl_tamp.api.replay import replay
     from pddl_tamp.api.run import Run, run
+    from pddl_tamp.api.solve import solve
     from pddl_tamp.api.train import train
     from pddl_tamp.api.validate import validate
     from pddl_tamp.compare.grid import compare_planners
@@ -32,13 +33,12 @@ if TYPE_CHECKING:
     from pddl_tamp.logic.task import Task
     from pddl_tamp.pddl.reader import read_task
     from pddl_tamp.pddl.verdict import Validation
-    from pddl_tamp.api.solve import solve
-    from pddl_tamp.scenes.environment import SceneEnvironment
     from pddl_tamp.planners.base import Planner
     from pddl_tamp.planners.registry import get_planner, list_planners
     from pddl_tamp.planners.up_plugin import register_engines
     from pddl_tamp.refine.bilevel import Solution
     from pddl_tamp.refine.executor import Execution
+    from pddl_tamp.scenes.environment import SceneEnvironment
     from pddl_tamp.world.environment import Action, Environment, Failure, Predicate, RefinedStep, Scenario, Segment
     from pddl_tamp.world.state import State
 

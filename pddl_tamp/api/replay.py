@@ -1,6 +1,7 @@
 """`replay`"""
 
-from pddl_tamp.envs.registry import BUILT_IN, known_environments, opened_environment
+from pddl_tamp.api.trajectory import trajectory_file, trajectory_of, write_trajectory
+from pddl_tamp.envs.registry import BUILT_IN, is_scene, known_environments, opened_environment
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import expecting
 from pddl_tamp.logic.errors import InputError

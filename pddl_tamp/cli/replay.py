@@ -28,6 +28,8 @@ def command(
 ) -> None:
     """Check or show a saved plan: every step, every motion, the goal."""
     output = begin(context, as_json)
-    verdict = pddl_tamp.replay(plan, environment=env, robot=robot, render=render, gui=gui, trajectory=trajectory, force=force)
+    verdict = pddl_tamp.replay(
+        plan, environment=env, robot=robot, render=render, gui=gui, trajectory=trajectory, force=force
+    )
     line = f"valid: {verdict.cost} steps reach the goal" if verdict else f"invalid: {verdict.message}"
     output.finish(asdict(verdict), [line], ok=bool(verdict))

@@ -11,6 +11,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
+from pddl_tamp.files.reading import PathLike
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import crash
@@ -35,7 +36,8 @@ def is_scene(spec: str) -> bool:
 
 
 def load_environment(spec: PathLike, robot: str | None = None) -> Environment:
-    """The environment that ENV names: a built-in one, an entry point, a scene file, `FILE.py:Class` or `module:Class`."""
+    """The environment that ENV names: a built-in one, an entry point, a scene file, `FILE.py:Class` or
+    `module:Class`."""
     if is_scene(spec := os.fspath(spec)):
         from pddl_tamp.scenes.environment import SceneEnvironment
 

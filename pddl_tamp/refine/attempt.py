@@ -11,10 +11,9 @@ import numpy as np
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.refine.skeleton import Stage
-from pddl_tamp.world.environment import Failure, RefinedStep, Values
+from pddl_tamp.world.environment import Failure, Intent, RefinedStep, Values
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
-
 
 _CAUSES = 3  # in a diagnosis
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from pddl_tamp.refine.attempt import Attempt, DeadEnd
-from pddl_tamp.world.environment import Failure, RefinedStep, Values
+from pddl_tamp.world.environment import Failure, Impasse, RefinedStep, Values
 
 BLOCKED_WEIGHT = 3  # a step that keeps finding objects in its way is given up so many times sooner
 IMPASSE_WEIGHT = 5  # the samples that a sampler's own wide search counts as

@@ -21,7 +21,7 @@ from pddl_tamp.refine.lessons import Lessons
 from pddl_tamp.refine.oracle import check_fit
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.skeleton import stages
-from pddl_tamp.world.environment import Environment, RefinedStep, Scenario
+from pddl_tamp.world.environment import Environment, Impasse, RefinedStep, Scenario
 from pddl_tamp.world.problems import posed_problem
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator

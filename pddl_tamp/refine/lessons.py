@@ -20,6 +20,7 @@ from pddl_tamp.pddl.simplify import original_step, without_negation
 from pddl_tamp.refine.attempt import DeadEnd
 from pddl_tamp.refine.backjumping import is_blocked, last_change
 from pddl_tamp.refine.skeleton import Stage
+from pddl_tamp.world.environment import Impasse
 
 MAX_REMEDIES = 4  # alternatives kept for one action
 

@@ -9,6 +9,7 @@ from pddl_tamp.learning.storage import as_model
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.experience import gather_aloud, learn_from
 from pddl_tamp.refine.oracle import check_fit, oracle_model
+from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kernels.forward import tool_poses
 from pddl_tamp.robot.kernels.inverse import JACOBIAN, solve_lines
-from pddl_tamp.robot.poses import IDENTITY, Pose, pose_at, rpy_of, shifted, times
+from pddl_tamp.robot.poses import IDENTITY, Pose, moved, pose_at, rpy_of, shifted, times
 from pddl_tamp.robot.robot import BASE_JOINTS, Mount
 
 Configuration = Sequence[float] | np.ndarray

@@ -81,7 +81,10 @@ class Contacts:
         if empty.fixture or name in empty.objects:
             return Hits(empty.fixture or ITS_OWN_SHAPE)
         hand = self._hand(contact.width, name, contact.in_hand)
-        return _both(empty, cell.hand_hits(hand, contact.tool, offsets[_LADEN_ENDS], resting=cell.rows[name], snug=contact.snug))
+        return _both(
+            empty,
+            cell.hand_hits(hand, contact.tool, offsets[_LADEN_ENDS], resting=cell.rows[name], snug=contact.snug),
+        )
 
     def hits(self, contact: Contact, lines: Lines, margin: float = MARGIN) -> Hits:
         cell, name = self.workcell, contact.name
@@ -91,8 +94,12 @@ class Contacts:
         if empty.fixture or name in empty.objects:
             return Hits(empty.fixture or ITS_OWN_SHAPE)
         moving = self.moving(contact.width, name, contact.in_hand)
-        return _both(empty, cell.hits(moving, lines.laden, resting=cell.rows[name], snug=contact.snug, margin=margin))
+        return _both(
+            empty, cell.hits(moving, lines.laden, resting=cell.rows[name], snug=contact.snug, margin=margin)
+        )
 
 
 def _both(first: Hits, second: Hits) -> Hits:
-    return second if second.fixture or not first else Hits("", tuple(dict.fromkeys(first.objects + second.objects)))
+    return (
+        second if second.fixture or not first else Hits("", tuple(dict.fromkeys(first.objects + second.objects)))
+    )

@@ -8,9 +8,9 @@ import numpy as np
 from pddl_tamp.robot.chain import Chain
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kernels.forward import place_pieces, set_levers
-from pddl_tamp.robot.rows import Pieces, placed
 from pddl_tamp.robot.poses import IDENTITY, Pose, inverse, moved, shifted, times
 from pddl_tamp.robot.robot import Mount
+from pddl_tamp.robot.rows import Pieces, placed
 from pddl_tamp.robot.shapes import Convex, Geometry
 
 MARGIN = 0.002  # closer than this is a collision; between the places checked, half of it is guaranteed

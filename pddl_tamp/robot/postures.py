@@ -41,7 +41,11 @@ class Postures:
         return np.column_stack([turn @ pose_at(rpy=rpy)[:, :3], shoulder + length * turn @ (ahead, aside, up)])
 
     def _strain(self, q: np.ndarray) -> float:
-        return float(np.sum(((q - self._middle) / (self.chain.span[1] - self.chain.span[0] + 1e-9))[self.chain.based :] ** 2))
+        return float(
+            np.sum(
+                ((q - self._middle) / (self.chain.span[1] - self.chain.span[0] + 1e-9))[self.chain.based :] ** 2
+            )
+        )
 
     @cached_property
     def ready(self) -> np.ndarray:
@@ -84,7 +88,9 @@ class Postures:
                     chain.unwind(q, self.ready)
                     posed = linkage.posed(arm, q[0])
                     out = np.hypot(*(posed[:, [t.NOW + 3, t.NOW + 7]] - chain.start_base[:2]).T)
-                    scored.append(((out + 0.7 * posed[:, t.RADIUS]).max() + 0.02 * self._strain(q[0]), q[0, chain.based :]))
+                    scored.append(
+                        ((out + 0.7 * posed[:, t.RADIUS]).max() + 0.02 * self._strain(q[0]), q[0, chain.based :])
+                    )
         return [q for _, q in sorted(scored, key=lambda entry: entry[0])[:_TUCKS]]
 
     def rest(self, workcell: Workcell) -> np.ndarray:

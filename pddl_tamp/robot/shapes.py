@@ -71,7 +71,9 @@ class Geometry:
         volumes = np.linalg.det(self.triangles - middle)
         if volumes.sum() < 1e-3 * np.prod(self.bounds[1] - self.bounds[0]) + 1e-15:
             return np.asarray(middle)
-        return np.asarray(np.clip(middle + volumes @ (self.triangles - middle).sum(1) / 4 / volumes.sum(), *self.bounds))
+        return np.asarray(
+            np.clip(middle + volumes @ (self.triangles - middle).sum(1) / 4 / volumes.sum(), *self.bounds)
+        )
 
 
 @dataclass(frozen=True, eq=False)

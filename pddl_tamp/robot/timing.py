@@ -38,7 +38,9 @@ def limits_of(mount: Mount, names: Sequence[str]) -> Limits:
         usual = _BASE_SPEEDS[name] if joint is None else _SLIDING if joint.kind == "prismatic" else _TURNING
         given = [speed for speed in (joint.velocity if joint else 0, mount.velocities.get(name, 0)) if speed > 0]
         speeds.append(min(given, default=usual))
-    accelerations = [mount.accelerations.get(name, min(speed / _RAMP, _BRISKEST)) for name, speed in zip(names, speeds)]
+    accelerations = [
+        mount.accelerations.get(name, min(speed / _RAMP, _BRISKEST)) for name, speed in zip(names, speeds)
+    ]
     return Limits(np.array(speeds), np.array(accelerations))
 
 

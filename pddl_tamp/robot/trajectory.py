@@ -43,11 +43,16 @@ class Trajectory:
 
     def json_text(self) -> str:
         """With the names of ROS's JointTrajectory, a point to a line."""
-        columns = zip(self.times.tolist(), *(table.tolist() for table in (self.positions, self.velocities, self.accelerations)))
+        columns = zip(
+            self.times.tolist(),
+            *(table.tolist() for table in (self.positions, self.velocities, self.accelerations)),
+        )
         keys = ("time_from_start", "positions", "velocities", "accelerations")
         points = ",\n  ".join(json.dumps(dict(zip(keys, point))) for point in columns)
         gaps = np.interp([event.time for event in self.events], self.times, self.gaps).tolist()
-        events = ",\n  ".join(json.dumps({"time": e.time, e.kind: e.object, "width": gap}) for e, gap in zip(self.events, gaps))
+        events = ",\n  ".join(
+            json.dumps({"time": e.time, e.kind: e.object, "width": gap}) for e, gap in zip(self.events, gaps)
+        )
         return f'{{"joint_names": {json.dumps(self.joint_names)},\n "points": [\n  {points}],\n "events": [\n  {events}]}}\n'
 
     def csv_text(self) -> str:
@@ -55,7 +60,9 @@ class Trajectory:
         writer, names = csv.writer(buffer, lineterminator="\n"), [_as_text(name) for name in self.joint_names]
         derived = [f"{name}.{what}" for what in ("velocity", "acceleration") for name in names]
         writer.writerow(["time_from_start", *names, *derived, "gripper_width", "event", "object"])
-        for row in np.column_stack([self.times, self.positions, self.velocities, self.accelerations, self.gaps]).tolist():
+        for row in np.column_stack(
+            [self.times, self.positions, self.velocities, self.accelerations, self.gaps]
+        ).tolist():
             event = happening.get(row[0])
             writer.writerow([*row, *((event.kind, _as_text(event.object)) if event else ("", ""))])
         return buffer.getvalue()

@@ -1,6 +1,7 @@
-"""The user's own PDDL in a scene: facts that the state remembers, derived predicates, and actions with no motion."""
+"""The user's own PDDL in a scene: facts that the state remembers, derived predicates, and actions with no
+motion."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
@@ -29,12 +30,17 @@ class Chores:
         self.predicates = {p.name: p for p in observed}
         self._observed = set(self.predicates)
         for name, parameters in self.domain.predicates.items():
-            holds: Callable[..., bool] = partial(self._derive if name in self.domain.derived else _remembered, name)
+            holds: Callable[..., bool] = partial(
+                self._derive if name in self.domain.derived else _remembered, name
+            )
             self.predicates.setdefault(name, Predicate(name, [p.type for p in parameters], holds))
 
     def _situation(self, state: State, names: Iterable[str]) -> Situation:
         """With the atoms of these predicates, and of all that they are derived from."""
-        names = {needed for name in names for needed in (name, *self._needs.get(name, ()))} - {EQUALS, *self.domain.derived}
+        names = {needed for name in names for needed in (name, *self._needs.get(name, ()))} - {
+            EQUALS,
+            *self.domain.derived,
+        }
         atoms = (
             Atom(p.name, args)
             for p in map(self.predicates.__getitem__, names)
@@ -57,7 +63,9 @@ class Chores:
         if not situation.truth(operator.precondition):
             return Failure("its precondition does not hold")
         changes = situation.changes([replace(effect, updates=()) for effect in operator.all_effects])
-        add, delete = ({str(a) for a in atoms if a.predicate not in self._observed} for atoms in (changes.add, changes.delete))
+        add, delete = (
+            {str(a) for a in atoms if a.predicate not in self._observed} for atoms in (changes.add, changes.delete)
+        )
         return state.changed(FACTS, true=sorted(set(state[FACTS]["true"]) - delete | add))
 
 

@@ -8,7 +8,7 @@ from pddl_tamp.logic.atoms import OBJECT, Atom, fresh_name
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.features import CLASSICAL
-from pddl_tamp.logic.formulas import Axiom, Condition, separated, terms_of
+from pddl_tamp.logic.formulas import Axiom, Condition, conjunction, separated, terms_of
 from pddl_tamp.pddl.conditions import ConditionReader
 from pddl_tamp.pddl.reader import parse_domain
 from pddl_tamp.pddl.syntax import Node, Source
@@ -58,7 +58,10 @@ class Symbols:
 
 
 def kinds_of(scene: Scene) -> dict[str, str]:
-    groups = zip((MOVABLE, FIXTURE, REGION, SPOT, POSTURE), (scene.objects, scene.fixtures, scene.regions, scene.spots, scene.postures))
+    groups = zip(
+        (MOVABLE, FIXTURE, REGION, SPOT, POSTURE),
+        (scene.objects, scene.fixtures, scene.regions, scene.spots, scene.postures),
+    )
     kinds = {name: kind for kind, names in groups for name in names}
     if ROBOT in kinds:
         raise InputError(f"{scene.where(ROBOT)}: the name '{ROBOT}' is the robot's own; choose another")
@@ -88,17 +91,25 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
     facts, *rest = separated(_conjunction(ConditionReader(_source(scene, "init"), domain, objects), scene, "init"))
     observed = {*own.predicates, *extra.predicates, *domain.derived}
     if any(rest) or any(atom.predicate in observed for atom in facts):
-        raise InputError(f"{scene.where('init=')}: 'init' lists true atoms of your own domain's basic predicates, and no others")
+        raise InputError(
+            f"{scene.where('init=')}: 'init' lists true atoms of your own domain's basic predicates, and no others"
+        )
     for atom in atoms:
         wanted = own.predicates.get(atom.predicate, ())
         for argument, parameter in zip(atom.args, wanted):
             if not domain.fits(objects[argument], parameter.type):
-                raise InputError(f"{scene.where('goal=')}: in {atom}, '{argument}' is a {kinds_of(scene)[argument]}, not a {parameter.type}")
+                raise InputError(
+                    f"{scene.where('goal=')}: in {atom}, '{argument}' is a {kinds_of(scene)[argument]}, not a {parameter.type}"
+                )
     return Symbols(own, domain, objects, atoms, facts, frozenset(named))
 
 
 def _manipulation(scene: Scene, name: str) -> Domain:
-    actions = _PICK * bool(scene.objects) + _PLACE_AT * bool(scene.objects and scene.spots) + _MOVE_TO * bool(scene.postures)
+    actions = (
+        _PICK * bool(scene.objects)
+        + _PLACE_AT * bool(scene.objects and scene.spots)
+        + _MOVE_TO * bool(scene.postures)
+    )
     if not actions:
         raise InputError(f"{scene.where('goal=')}: the scene has no [[object]] to move and no [[posture]] to take")
     clauses = {key: clause * bool(getattr(scene, key)) for key, clause in _CLAUSES.items()}
@@ -109,13 +120,17 @@ def _manipulation(scene: Scene, name: str) -> Domain:
 
 def _source(scene: Scene, key: str) -> Source:
     """A key's text, set down as far as it is in the scene's file."""
-    return Source("\n" * (scene.lines.get(f"{key}=", 1) - 1) + getattr(scene, key), str(scene.path or f"the scene's {key}"))
+    return Source(
+        "\n" * (scene.lines.get(f"{key}=", 1) - 1) + getattr(scene, key), str(scene.path or f"the scene's {key}")
+    )
 
 
 def _conjunction(reader: ConditionReader, scene: Scene, key: str) -> Condition:
     root = reader.source.parse()
     if not all(isinstance(item, Node) for item in root):
-        raise InputError(f"{scene.where(f'{key}=')}: '{key}' must be PDDL, such as (and (on cup tray) (hand-empty))")
+        raise InputError(
+            f"{scene.where(f'{key}=')}: '{key}' must be PDDL, such as (and (on cup tray) (hand-empty))"
+        )
     return conjunction(reader.condition(item, {}) for item in root)
 
 
@@ -128,20 +143,31 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
         return source.error_at(found.start() if found else 0, message)
 
     for constant in sorted(theirs.constants.keys() - kinds.keys()):
-        raise mistake(rf"(?<![\w?-]){re.escape(constant)}", f"the scene has nothing called '{constant}'{suggestion(constant, kinds)}")
+        raise mistake(
+            rf"(?<![\w?-]){re.escape(constant)}",
+            f"the scene has nothing called '{constant}'{suggestion(constant, kinds)}",
+        )
     for operator in theirs.operators:
         if operator.name in _OWN_ACTIONS:
-            raise mistake(rf":action\s+{re.escape(operator.name)}", f"'{operator.name}' is one of the scene's own actions; rename yours")
-    scene_predicates = parse_domain(Source(f"(define (domain d) (:types movable place spot posture) (:predicates {_PREDICATES}))")).predicates
+            raise mistake(
+                rf":action\s+{re.escape(operator.name)}",
+                f"'{operator.name}' is one of the scene's own actions; rename yours",
+            )
+    scene_predicates = parse_domain(
+        Source(f"(define (domain d) (:types movable place spot posture) (:predicates {_PREDICATES}))")
+    ).predicates
     for name in sorted(theirs.predicates.keys() & own.predicates.keys()):
         pattern = rf"\(\s*{re.escape(name)}"
         if len(theirs.predicates[name]) != len(own.predicates[name]):
             raise mistake(pattern, f"the scene's '{name}' takes {len(own.predicates[name])} argument(s)")
         if name in scene_predicates and name in theirs.fluents | theirs.derived:
-            raise mistake(pattern, f"only the robot changes '{name}'; your actions may read {', '.join(_READABLE)}")
+            raise mistake(
+                pattern, f"only the robot changes '{name}'; your actions may read {', '.join(_READABLE)}"
+            )
     types, objects = _types(own, theirs, kinds)
     loose = {
-        name: tuple(p._replace(type=OBJECT) for p in own.predicates[name]) for name in theirs.predicates.keys() & own.predicates.keys()
+        name: tuple(p._replace(type=OBJECT) for p in own.predicates[name])
+        for name in theirs.predicates.keys() & own.predicates.keys()
     }
     domain = replace(
         own,
@@ -155,7 +181,9 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
     return domain, objects
 
 
-def _types(own: Domain, theirs: Domain, kinds: Mapping[str, str]) -> tuple[dict[str, tuple[str, ...]], dict[str, str]]:
+def _types(
+    own: Domain, theirs: Domain, kinds: Mapping[str, str]
+) -> tuple[dict[str, tuple[str, ...]], dict[str, str]]:
     """A type of the user's has the constants that are declared with it. If there are none, it has everything."""
     types, objects = {**theirs.types, **own.types}, dict(kinds)
     inhabited = {above for type_ in theirs.constants.values() for above in theirs.ancestors(type_)}

@@ -5,8 +5,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,8 +43,8 @@ _REGION_COLOR = (0.2, 0.75, 0.45)
 class SceneEnvironment(Manipulation):
     """A scene file, or a dict with its keys, as an environment whose one test problem is `start` and `goal`.
 
-    `predicates` and `actions` are your own, with classifiers and samplers. `domain` is PDDL that takes the place of
-    the scene's `domain`, and has their operators. A subclass's `simulate` gives your actions their effects.
+    `predicates` and `actions` are your own, with classifiers and samplers. `domain` is PDDL that takes the place
+    of the scene's `domain`, and has their operators. A subclass's `simulate` gives your actions their effects.
     """
 
     learned, timeout = False, 60.0
@@ -66,7 +65,13 @@ class SceneEnvironment(Manipulation):
         self.spec = os.path.abspath(self.scene.path) if self.scene.path else "a scene built in Python"
         stem = re.sub(r"[^a-z0-9_-]+", "-", self.scene.path.stem.lower()) if self.scene.path else ""
         self.name = self.name or (stem if re.match("[a-z]", stem) and is_name(stem) else "scene")
-        theirs = Source(domain, "the domain") if domain else Source.read(self.scene.domain) if self.scene.domain else None
+        theirs = (
+            Source(domain, "the domain")
+            if domain
+            else Source.read(self.scene.domain)
+            if self.scene.domain
+            else None
+        )
         typed = {p.name: tuple(Parameter(f"?x{n}", type_) for n, type_ in enumerate(p.types)) for p in predicates}
         symbols = symbols_of(self.scene, self.name, theirs, Domain("", predicates=typed))
         super().__init__(self.scene.mount)
@@ -74,7 +79,9 @@ class SceneEnvironment(Manipulation):
             log.warning("%s", warning)
         self._setting = Setting(self.scene.fixtures, self.scene.objects)
         self._spots = self._find_spots(symbols)
-        self._symbols = symbols = replace(symbols, objects={**dict.fromkeys(self.scene.spots, "spot"), **symbols.objects})
+        self._symbols = symbols = replace(
+            symbols, objects={**dict.fromkeys(self.scene.spots, "spot"), **symbols.objects}
+        )
         self._placements = Placements(self._spots.relations, self.manipulator.chain)
         self._skills = Skills(self.manipulator, self._placements)
         self.start, self.goal = self._start(), symbols.goal
@@ -86,8 +93,15 @@ class SceneEnvironment(Manipulation):
 
     def _find_spots(self, symbols: Symbols) -> Spots:
         conditions = (*symbols.goal, *(axiom.body for axiom in symbols.domain.axioms))
-        atoms = [atom for condition in conditions for atom, true in literals_of(condition) if true and atom.predicate == "at"]
-        wanted = [atom for atom in atoms if atom.args[0] in self.scene.objects and atom.args[1] in self.scene.spots]
+        atoms = [
+            atom
+            for condition in conditions
+            for atom, true in literals_of(condition)
+            if true and atom.predicate == "at"
+        ]
+        wanted = [
+            atom for atom in atoms if atom.args[0] in self.scene.objects and atom.args[1] in self.scene.spots
+        ]
         while True:
             spots = Spots(Relations(self.scene, self.manipulator.linkage.pieces), wanted)
             if not (missing := spots.missing()):
@@ -98,10 +112,15 @@ class SceneEnvironment(Manipulation):
 
     def _start(self) -> State:
         scene, manipulator, gripper = self.scene, self.manipulator, self.robot.gripper
-        q = manipulator.postures.rest(Workcell(manipulator.linkage, scene.fixtures.values(), scene.objects.values()))
+        q = manipulator.postures.rest(
+            Workcell(manipulator.linkage, scene.fixtures.values(), scene.objects.values())
+        )
         gap = gripper.gap_at(scene.mount.joints) if gripper else 0.0
         features = {name: pose_features(body.pose) for name, body in scene.objects.items()}
-        return State(self._symbols.objects, {**features, ROBOT: manipulator.standing(q, gap), FACTS: facts_feature(self._symbols.facts)})
+        return State(
+            self._symbols.objects,
+            {**features, ROBOT: manipulator.standing(q, gap), FACTS: facts_feature(self._symbols.facts)},
+        )
 
     def _predicates(self) -> list[Predicate]:
         spots, relations, under = self._spots, self._spots.relations, self._placements.under_regions
@@ -118,7 +137,10 @@ class SceneEnvironment(Manipulation):
             "lies-over": lambda state, spot, other: other in spots.beneath.get(spot, ()),
             "in-posture": self._skills.in_posture,
         }
-        return [Predicate(name, [p.type for p in parameters], holds[name]) for name, parameters in self._symbols.own.predicates.items()]
+        return [
+            Predicate(name, [p.type for p in parameters], holds[name])
+            for name, parameters in self._symbols.own.predicates.items()
+        ]
 
     def _is_support(self, state: State, place: str) -> bool:
         body = self.scene.fixtures.get(place) or self.scene.objects.get(place)
@@ -126,7 +148,12 @@ class SceneEnvironment(Manipulation):
 
     def _actions(self, extra: Sequence[Action]) -> tuple[Action, ...]:
         skills, given = self._skills, {action.name: action for action in extra}
-        samplers = {"pick": skills.sample_pick, "place": skills.sample_place, "place-at": skills.sample_spot, "move-to": skills.sample_posture}
+        samplers = {
+            "pick": skills.sample_pick,
+            "place": skills.sample_place,
+            "place-at": skills.sample_spot,
+            "move-to": skills.sample_posture,
+        }
         found = {
             op.name: Action(op.name, [p.type for p in op.parameters], samplers.get(op.name))  # type: ignore[arg-type]
             for op in self._symbols.domain.operators
@@ -142,11 +169,15 @@ class SceneEnvironment(Manipulation):
 
     def practice(self, size: int, rng: np.random.Generator) -> Scenario:
         """Some of the goal's atoms; or one of its objects on some surface."""
-        wanted = [a for a in self.goal if not self._chores.predicates[a.predicate].holds(self.start, *a.args)] or self.goal
+        wanted = [
+            a for a in self.goal if not self._chores.predicates[a.predicate].holds(self.start, *a.args)
+        ] or self.goal
         names = [name for atom in wanted for name in atom.args[:1] if name in self.scene.objects]
         places = [place for place in (*self.scene.fixtures, *self.scene.regions) if self._is_parking(place)]
         if names and places and rng.random() < 0.4:
-            return Scenario(self.start, [Atom("on", (names[rng.integers(len(names))], places[rng.integers(len(places))]))])
+            return Scenario(
+                self.start, [Atom("on", (names[rng.integers(len(names))], places[rng.integers(len(places))]))]
+            )
         return Scenario(self.start, [wanted[n] for n in rng.permutation(len(wanted))[:size]])
 
     def _is_parking(self, place: str) -> bool:
@@ -159,14 +190,26 @@ class SceneEnvironment(Manipulation):
     def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
         """Objects, regions and spots are offered as places only where the goal or the user's domain names them."""
         named = self._symbols.named.union(*(atom.args[1:] for atom in goal))
-        pairs = {atom.args for atom in (*goal, *atoms) if atom.predicate == "at"} | {(o, s) for s, o in self._spots.owners.items() if s in self._spots.named}
-        quantified = bool(self._symbols.domain.axioms) or any(not op.is_strips for op in self._symbols.domain.operators[len(self._symbols.own.operators) :])
-        open_to_all = quantified or any(len(atom.args) > 1 and atom.predicate not in self._symbols.own.predicates for atom in goal) or bool(self._symbols.facts)
+        pairs = {atom.args for atom in (*goal, *atoms) if atom.predicate == "at"} | {
+            (o, s) for s, o in self._spots.owners.items() if s in self._spots.named
+        }
+        quantified = bool(self._symbols.domain.axioms) or any(
+            not op.is_strips for op in self._symbols.domain.operators[len(self._symbols.own.operators) :]
+        )
+        open_to_all = (
+            quantified
+            or any(len(atom.args) > 1 and atom.predicate not in self._symbols.own.predicates for atom in goal)
+            or bool(self._symbols.facts)
+        )
 
         def known(atom: Atom) -> bool:
             if atom.predicate == "support":
                 place = atom.args[0]
-                return place in named or (open_to_all and (place not in self.scene.objects or len(self.scene.objects) < 30)) or self._is_parking(place)
+                return (
+                    place in named
+                    or (open_to_all and (place not in self.scene.objects or len(self.scene.objects) < 30))
+                    or self._is_parking(place)
+                )
             if atom.predicate == "suits":
                 return atom.args in pairs or atom.args[1] in self._symbols.named or open_to_all
             return atom.predicate not in self._symbols.domain.derived
@@ -174,13 +217,24 @@ class SceneEnvironment(Manipulation):
         wanted = {Atom("support", atom.args[1:]) for atom in goal if atom.predicate == "on"}
         for atom in sorted(wanted - atoms):
             if any(on not in atoms for on in goal if on.predicate == "on" and on.args[1:] == atom.args):
-                raise InputError(f"{self.scene.where(atom.args[0])}: the goal puts something on '{atom.args[0]}', which has support = false")
+                raise InputError(
+                    f"{self.scene.where(atom.args[0])}: the goal puts something on '{atom.args[0]}', which has support = false"
+                )
         return frozenset(filter(known, atoms))
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         skills = self._skills
-        own: dict[str, Any] = {"pick": skills.pick, "place": skills.place, "place-at": skills.place_at, "move-to": skills.move_to}
-        return own[action.name](state, *action.args, tuple(values)) if action.name in own else self._chores.apply(state, action)
+        own: dict[str, Any] = {
+            "pick": skills.pick,
+            "place": skills.place,
+            "place-at": skills.place_at,
+            "move-to": skills.move_to,
+        }
+        return (
+            own[action.name](state, *action.args, tuple(values))
+            if action.name in own
+            else self._chores.apply(state, action)
+        )
 
     def describe(self, state: State) -> Mapping[str, Any]:
         """`spec` is there only if the robot is not the scene's own."""

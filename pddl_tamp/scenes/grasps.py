@@ -33,7 +33,8 @@ class Grasps(NamedTuple):
 
 
 def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, kinds: Sequence[str]) -> Grasps:
-    """The grasps of an object that rests at this roll and pitch. Each also works with the hand half a turn round."""
+    """The grasps of an object that rests at this roll and pitch. Each also works with the hand half a turn
+    round."""
     level = pose_at(rpy=(roll, pitch, 0))
     found, narrowest = list[Grasp](), math.inf
     for angle in _closing_angles(moved(level, geometry.triangles)):
@@ -54,7 +55,9 @@ def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, k
 
 def width_at(geometry: Geometry, tool: Pose, gripper: Gripper) -> float | None:
     """How wide an object is between fingers that are centred on it; None if they would not hold it."""
-    crossings = _crossings(moved(inverse(tool), geometry.triangles), _pad(np.zeros(2), np.array([0.0, 1.0]), gripper))
+    crossings = _crossings(
+        moved(inverse(tool), geometry.triangles), _pad(np.zeros(2), np.array([0.0, 1.0]), gripper)
+    )
     widths = [high - low for low, high in _spans(crossings, gripper.opening) if abs(low + high) < 2 * CLEARANCE]
     return round(widths[0], 5) if widths else None
 
@@ -87,7 +90,9 @@ def _aims(
         lines += [((centre[0] + share * (right - left) / 2, centre[1]), (0.0, -1.0), 0.0) for share in aside]
     if "side" in kinds:
         high = max(top - _BELOW_TOP, centre[1])
-        heights = sorted({round(centre[1] + share * (high - centre[1]), 2) + 0.0 for share in (0.5, 1)} - {round(centre[1], 2)})
+        heights = sorted(
+            {round(centre[1] + share * (high - centre[1]), 2) + 0.0 for share in (0.5, 1)} - {round(centre[1], 2)}
+        )
         lines += [
             ((centre[0], z), (side * math.cos(pitch), -math.sin(pitch)), 1.0 + 2 * pitch)
             for z in (centre[1], *heights)

@@ -18,6 +18,7 @@ from pddl_tamp.scenes.manipulator import Manipulator, Setting
 from pddl_tamp.scenes.schedule import timed
 from pddl_tamp.scenes.states import ROBOT, held_object, pose_of
 from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep
+from pddl_tamp.world.pictures import require_screen
 from pddl_tamp.world.state import State
 
 if TYPE_CHECKING:
@@ -83,10 +84,14 @@ class Manipulation(Environment):
         poses = {name: pose_of(state[name]) for name in setting.objects}
         if held := held_object(state):
             poses[held] = times(kinematics.forward(robot["q"]), np.reshape(robot["grasp"], (3, 4)))
-        objects = [self.appearance(state, replace(body, pose=poses[name])) for name, body in setting.objects.items()]
+        objects = [
+            self.appearance(state, replace(body, pose=poses[name])) for name, body in setting.objects.items()
+        ]
         solids, marks = self.decoration(state)
         joints = kinematics.joint_values(robot["q"], robot["gripper"])
-        return Snapshot(kinematics.base_pose(robot["q"]), joints, [*setting.fixtures.values(), *solids, *objects], marks)
+        return Snapshot(
+            kinematics.base_pose(robot["q"]), joints, [*setting.fixtures.values(), *solids, *objects], marks
+        )
 
     def frame(self, states: Sequence[State]) -> None:
         from pddl_tamp.robot.camera import framing
@@ -113,7 +118,9 @@ class Manipulation(Environment):
         require_screen()
         first = next(states := iter(states))
         viewer, camera = self.view(first)
-        viewer.play(((n * _FRAME_S, self.snapshot(state)) for n, state in enumerate(chain([first], states))), camera)
+        viewer.play(
+            ((n * _FRAME_S, self.snapshot(state)) for n, state in enumerate(chain([first], states))), camera
+        )
 
     def close(self) -> None:
         if self._viewer:

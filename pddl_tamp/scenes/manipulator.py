@@ -12,7 +12,7 @@ from pddl_tamp.robot.chain import Configuration
 from pddl_tamp.robot.contacts import Contact, Contacts, Lines
 from pddl_tamp.robot.linkage import MARGIN, Linkage
 from pddl_tamp.robot.paths import find_path, margin_at
-from pddl_tamp.robot.poses import IDENTITY, shifted
+from pddl_tamp.robot.poses import shifted
 from pddl_tamp.robot.postures import Postures
 from pddl_tamp.robot.robot import Mount
 from pddl_tamp.robot.shapes import Body
@@ -61,7 +61,11 @@ class Manipulator:
         if state is not self._state or without != self._away:
             if (setting := self.setting(state)) is not self._setting:
                 workcell = Workcell(self.linkage, setting.fixtures.values(), setting.objects.values())
-                self._setting, self._contacts, self._shown = setting, Contacts(workcell), dict.fromkeys(setting.objects, {})
+                self._setting, self._contacts, self._shown = (
+                    setting,
+                    Contacts(workcell),
+                    dict.fromkeys(setting.objects, {}),
+                )
             for name, shown in self._shown.items():
                 if (features := None if name == without else state[name]) is not shown:
                     self._contacts.workcell.put(name, None if features is None else pose_of(features))
@@ -78,7 +82,11 @@ class Manipulator:
         """The rows of the robot and of what it holds."""
         robot, name = state[ROBOT], held_object(state)
         gap = robot["gripper"] if gap is None else gap
-        return self.contacts(state).moving(gap, name, tuple(robot["grasp"])) if name else self.contacts(state).moving(gap)
+        return (
+            self.contacts(state).moving(gap, name, tuple(robot["grasp"]))
+            if name
+            else self.contacts(state).moving(gap)
+        )
 
     def pick(self, state: State, contact: Contact, seeds: np.ndarray) -> State | Failure:
         lines = self._lines(state, contact, seeds, picking=True)
@@ -130,7 +138,9 @@ class Manipulator:
         """The state in which a pick or a place takes its lines from a saved motion, and checks them."""
         return state.changed(ROBOT, **{_SAVED: tuple(segment.path for segment in motion)})
 
-    def _saved_lines(self, contacts: Contacts, contact: Contact, saved: Sequence[Any], picking: bool) -> Lines | Failure:
+    def _saved_lines(
+        self, contacts: Contacts, contact: Contact, saved: Sequence[Any], picking: bool
+    ) -> Lines | Failure:
         if len(saved) != 3 or not self._well_formed(saved) or min(map(len, saved[1:])) < 2:
             return Failure("the motion does not have the segments that this step needs")
         came, went = np.array(saved[1])[::-1].copy(), np.array(saved[2])
@@ -157,7 +167,9 @@ class Manipulator:
         gap = min(before["gripper"], coming)
         workcell, moving = self.contacts(step.before).workcell, self.moving(step.before, gap)
         hits = self._finger_hits(step.before, ends[int(coming > gap)], before["gripper"], coming)
-        transit = None if hits else find_path(workcell, moving, ends[0], ends[1], self.postures.tucked, rng, deadline)
+        transit = (
+            None if hits else find_path(workcell, moving, ends[0], ends[1], self.postures.tucked, rng, deadline)
+        )
         if transit is None:
             return Failure("no motion was found", (hits or workcell.hits(moving, ends)).objects)
         if not touches:
@@ -172,12 +184,16 @@ class Manipulator:
         """What the fingers would meet in going from one gap to another."""
         if gap == other:
             return Hits()
-        return self.contacts(state).workcell.hits(self.linkage.empty(min(gap, other), max(gap, other)), q[None], margin=MARGIN / 2)
+        return self.contacts(state).workcell.hits(
+            self.linkage.empty(min(gap, other), max(gap, other)), q[None], margin=MARGIN / 2
+        )
 
     def check(self, step: RefinedStep) -> Failure | None:
         """Check what `following` leaves of a saved motion: its joins, the joint limits and the transit."""
         before, carried, taken = step.before[ROBOT], held_object(step.before), held_object(step.after)
-        if len(step.motion) != (1 if carried == taken else 3) or not self._well_formed(s.path for s in step.motion):
+        if len(step.motion) != (1 if carried == taken else 3) or not self._well_formed(
+            s.path for s in step.motion
+        ):
             return Failure("the motion does not have the segments that this step needs")
         paths = [np.array(segment.path, float) for segment in step.motion]
         jumps = np.array([before["q"], *(p[-1] for p in paths)]) - [*(p[0] for p in paths), step.after[ROBOT]["q"]]
@@ -191,7 +207,10 @@ class Manipulator:
             return Failure("the base does not drive along its heading")
         coming = step.after[ROBOT]["gap"] if taken and not carried else before["gripper"]
         gaps = [min(before["gripper"], coming), coming, step.after[ROBOT]["gripper"]]
-        if any(s.holding != h or abs(s.gripper - g) > 1e-4 for s, h, g in zip(step.motion, (carried, carried, taken), gaps)):
+        if any(
+            s.holding != h or abs(s.gripper - g) > 1e-4
+            for s, h, g in zip(step.motion, (carried, carried, taken), gaps)
+        ):
             return Failure("the motion's gripper is not as this step has it")
         workcell, moving = self.contacts(step.before).workcell, self.moving(step.before, gaps[0])
         margin = GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)

@@ -30,8 +30,13 @@ class Placements:
         """The fixture that each region lies on."""
         found: dict[str, str | None] = {}
         for name, region in self.scene.regions.items():
-            points = region.position[:2] + np.multiply(region.size, [(0, 0), (0.4, 0.4), (-0.4, 0.4), (0.4, -0.4), (-0.4, -0.4)])
-            misses = {f: np.abs(self._of_fixture(f).above(points)[:, 2] - region.position[2]) for f in self.scene.fixtures}
+            points = region.position[:2] + np.multiply(
+                region.size, [(0, 0), (0.4, 0.4), (-0.4, 0.4), (0.4, -0.4), (-0.4, -0.4)]
+            )
+            misses = {
+                f: np.abs(self._of_fixture(f).above(points)[:, 2] - region.position[2])
+                for f in self.scene.fixtures
+            }
             near = [f for f, miss in misses.items() if (miss < _ON_REGION).any()]
             found[name] = min(near, key=lambda f: misses[f].min(), default=None)
         return found
@@ -67,7 +72,9 @@ class Placements:
         if place in self.scene.regions:
             low, high = self._rectangle(place)
             inset = np.minimum(radius, (high - low) * 0.4)
-            points = surface.above(np.array([(low + high) / 2, *rng.uniform(low + inset, high - inset, (_POINTS, 2))]))
+            points = surface.above(
+                np.array([(low + high) / 2, *rng.uniform(low + inset, high - inset, (_POINTS, 2))])
+            )
             points = points[np.abs(points[:, 2] - self.scene.regions[place].position[2]) < _ON_REGION]
         else:
             nearby = self.chain.base_pose(state[ROBOT]["q"])[:2, 3] + rng.uniform(-length, length, (_POINTS, 2))
@@ -75,8 +82,11 @@ class Placements:
         reachable = points[self.in_reach(state, points, 2 * radius)]
         return reachable if len(reachable) else points[:1]
 
-    def poses(self, state: State, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray]) -> Iterator[Pose]:
-        """For the held object, the same way up as it was; roomy ones first, and those far from what is to `avoid`."""
+    def poses(
+        self, state: State, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray]
+    ) -> Iterator[Pose]:
+        """For the held object, the same way up as it was; roomy ones first, and those far from what is to
+        `avoid`."""
         name = held_object(state) or ""
         geometry, f = self.scene.objects[name].geometry, state[name]
         level = pose_at(rpy=(f.get("roll", 0.0), f.get("pitch", 0.0), 0))
@@ -94,7 +104,9 @@ class Placements:
             for yaw in (*square, any_yaw) if place in self.scene.objects else (any_yaw,):
                 pose = times(pose_at(point, (0, 0, yaw)), foot)
                 for height in (RAISED, _DROP):
-                    resting = self.relations.lowered(geometry, shifted(pose, (0, 0, height)), [beneath], height + RESTING)
+                    resting = self.relations.lowered(
+                        geometry, shifted(pose, (0, 0, height)), [beneath], height + RESTING
+                    )
                     if resting is not None:
                         if self.relations.rests_on(self.relations.placed(geometry, resting), beneath):
                             yield resting
@@ -111,11 +123,17 @@ class Placements:
         rng: np.random.Generator,
     ) -> np.ndarray:
         merit = 1.5 * surface.holds(points, radius) + rng.random(len(points)) * rng.choice([0.4, 0.4, 2.0])
-        others = [self.relations.body(state, o) for o in self.scene.objects if o not in (place, held_object(state))]
+        others = [
+            self.relations.body(state, o) for o in self.scene.objects if o not in (place, held_object(state))
+        ]
         if others:
             low, high = np.array([[body.low, body.high] for body in others]).transpose(1, 0, 2)
             outside = np.maximum(np.maximum(low - points[:, None], points[:, None] - high), 0)
-            room = np.linalg.norm(outside[:, :, :2], axis=2) + (high[:, 2] < points[:, 2:] + RAISED) + (outside[:, :, 2] > 0.3)
+            room = (
+                np.linalg.norm(outside[:, :, :2], axis=2)
+                + (high[:, 2] < points[:, 2:] + RAISED)
+                + (outside[:, :, 2] > 0.3)
+            )
             merit += 3 * np.minimum((room.min(1) - radius) / _ROOMY, 1)
         if len(avoid):
             away = np.linalg.norm(points[:, None] - np.array(avoid), axis=2).min(1)
@@ -131,6 +149,8 @@ class Placements:
         """The spot's pose, settled on what is beneath it. None if nothing is."""
         geometry, pose, relations = self.scene.objects[name].geometry, self.scene.spots[spot], self.relations
         there = relations.placed(geometry, pose)
-        bodies = (relations.body(state, other) for other in (*self.scene.fixtures, *self.scene.objects) if other != name)
+        bodies = (
+            relations.body(state, other) for other in (*self.scene.fixtures, *self.scene.objects) if other != name
+        )
         beneath = [body for body in bodies if relations.rests_on(there, body)]
         return relations.lowered(geometry, shifted(pose, (0, 0, RAISED)), beneath, RAISED + RESTING)

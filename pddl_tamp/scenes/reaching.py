@@ -119,7 +119,10 @@ class Reaching:
             spread = math.pi if math.hypot(*pointing) < 0.3 else np.linspace(0.5, 2.0, _STANCES)
             bearing = math.atan2(pointing[1], pointing[0]) + spread * rng.uniform(-1, 1, _STANCES)
             distance = length * rng.uniform(*_DISTANCE, _STANCES)
-            stances[:, 0], stances[:, 1] = target[0] - distance * np.cos(bearing), target[1] - distance * np.sin(bearing)
+            stances[:, 0], stances[:, 1] = (
+                target[0] - distance * np.cos(bearing),
+                target[1] - distance * np.sin(bearing),
+            )
             stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
         yield from self.contacts.workcell.standing(stances)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.kernels import tables as t
-from pddl_tamp.robot.rows import Pieces
 from pddl_tamp.robot.poses import Pose, angle_between, moved, shifted
+from pddl_tamp.robot.rows import Pieces
 from pddl_tamp.robot.shapes import Geometry
 from pddl_tamp.scenes.scene import Region, Scene
 from pddl_tamp.scenes.states import Features, holding, pose_of
@@ -50,7 +50,11 @@ class Relations:
             return self.fixtures[name]
         seen = self._seen.get(name)
         if seen is None or seen[0] is not state[name]:
-            seen = self._seen[name] = state[name], self.placed(self.scene.objects[name].geometry, pose_of(state[name])), {}
+            seen = self._seen[name] = (
+                state[name],
+                self.placed(self.scene.objects[name].geometry, pose_of(state[name])),
+                {},
+            )
         return seen[1]
 
     def on(self, state: State, name: str, place: str) -> bool:
@@ -74,7 +78,9 @@ class Relations:
     def overlaps(self, first: Placed, second: Placed) -> bool:
         """Whether two bodies are well into each other, and stay so if either is raised a little."""
         pairs = ((first.rows, second.rows), (first.raised, second.rows), (second.raised, first.rows))
-        return _close(first, second) and all(self.pieces.distances(a, b, 1e-6, RAISED / 2)[:, 0].min() < 1e-6 for a, b in pairs)
+        return _close(first, second) and all(
+            self.pieces.distances(a, b, 1e-6, RAISED / 2)[:, 0].min() < 1e-6 for a, b in pairs
+        )
 
     def at(self, state: State, name: str, spot: str) -> bool:
         f, wanted = state[name], self.scene.spots[spot]

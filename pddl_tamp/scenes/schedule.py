@@ -81,7 +81,10 @@ class Schedule:
             row = np.clip(np.searchsorted(self.gripper.gaps, gaps), 1, len(self.gripper.gaps) - 1) - 1
             for name, values in zip(fingers, self.gripper.postures.T):
                 slope = (np.diff(values) / np.diff(self.gripper.gaps))[row]
-                columns[name] = [np.interp(gaps, self.gripper.gaps, values), *(slope * table[:, -1] for table in tables[1:])]
+                columns[name] = [
+                    np.interp(gaps, self.gripper.gaps, values),
+                    *(slope * table[:, -1] for table in tables[1:]),
+                ]
         for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
             leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
             if name not in columns and leader in (*chain.names[based:], *fingers):
@@ -89,10 +92,14 @@ class Schedule:
             elif name not in columns and value:
                 columns[name] = [np.full(len(times), value), *np.zeros((2, len(times)))]
         positions, velocities, accelerations = (np.array(table).T + 0.0 for table in zip(*columns.values()))
-        return Trajectory(tuple(columns), times, positions, velocities, accelerations, gaps, tuple(self.events), tuple(self.ends))
+        return Trajectory(
+            tuple(columns), times, positions, velocities, accelerations, gaps, tuple(self.events), tuple(self.ends)
+        )
 
 
-def timed(manipulator: Manipulator, start: State, steps: Sequence[RefinedStep], spelling: Mapping[str, str]) -> Trajectory:
+def timed(
+    manipulator: Manipulator, start: State, steps: Sequence[RefinedStep], spelling: Mapping[str, str]
+) -> Trajectory:
     schedule, held = Schedule(manipulator, start), start[ROBOT].get("holding") or None
     for step in steps:
         for segment in step.motion:

@@ -18,9 +18,10 @@ from pddl_tamp.robot.contacts import Contact, Retreat
 from pddl_tamp.robot.paths import margin_at
 from pddl_tamp.robot.poses import Pose, inverse, pose_at, rpy_of, times
 from pddl_tamp.scenes.grasps import CLEARANCE, Grasp, Grasps, grasps_of, width_at
-from pddl_tamp.scenes.manipulator import OUT_OF_REACH, Manipulator
+from pddl_tamp.scenes.manipulator import Manipulator
 from pddl_tamp.scenes.placements import Placements
 from pddl_tamp.scenes.reaching import Option, Reaching
+from pddl_tamp.scenes.relations import IN_POSTURE
 from pddl_tamp.scenes.states import ROBOT, hand_empty, held_object, holding, pose_of
 from pddl_tamp.world.environment import Failure, Impasse, Intent, Values
 from pddl_tamp.world.state import State
@@ -41,7 +42,9 @@ class Skills:
 
     def grasps(self, state: State, name: str) -> Grasps:
         roll, pitch = (round(state[name].get(angle, 0.0), 3) for angle in ("roll", "pitch"))
-        return self._grasps(self.scene.objects[name].geometry, roll, pitch, self.chain.robot.gripper, self.scene.grasps)
+        return self._grasps(
+            self.scene.objects[name].geometry, roll, pitch, self.chain.robot.gripper, self.scene.grasps
+        )
 
     def _width_at(self, name: str, grasp: Values) -> float | None:
         assert self.chain.robot.gripper
@@ -49,12 +52,21 @@ class Skills:
 
     def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
         contacts, q = self.manipulator.contacts(state, name), np.array(state[ROBOT]["q"])
-        return Reaching(contacts, self.manipulator.postures, q, rng, lambda o: 1.0 if self.grasps(state, o).found else _UNGRASPABLE)
+        return Reaching(
+            contacts,
+            self.manipulator.postures,
+            q,
+            rng,
+            lambda o: 1.0 if self.grasps(state, o).found else _UNGRASPABLE,
+        )
 
     def _options(self, name: str, poses: Sequence[Pose], grasps: Iterable[Grasp]) -> Iterator[Option]:
         for grasp in grasps:
             gap = min(self.manipulator.linkage.opening, grasp.width + 2 * _ROOM)
-            yield [Contact(name, pose, times(pose, grasp.tool), grasp.width, gap, RETREAT, snug=True) for pose in poses]
+            yield [
+                Contact(name, pose, times(pose, grasp.tool), grasp.width, gap, RETREAT, snug=True)
+                for pose in poses
+            ]
 
     def _in_reach(self, state: State, name: str, pose: Pose) -> bool:
         radius = float(np.abs(self.scene.objects[name].geometry.bounds).max()) * math.sqrt(3)
@@ -70,7 +82,11 @@ class Skills:
             return ()
         order = np.argsort([grasp.penalty for grasp in grasps] - rng.gumbel(0, 0.7, len(grasps))).tolist()
         following = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
-        spot = self.placements.at_spot(state, *following.args) if following == ("place-at", (name, *following.args[1:])) else None
+        spot = (
+            self.placements.at_spot(state, *following.args)
+            if following == ("place-at", (name, *following.args[1:]))
+            else None
+        )
         reaching, best = self._reaching(state, name, rng), None
         if spot is not None:
             options = self._options(name, [pose, spot], (grasps[n] for n in order))
@@ -97,7 +113,9 @@ class Skills:
         width, gap, pose = self._width(name, values[:_POSE]), values[_POSE], pose_of(state[name])
         if width is None or not width + CLEARANCE <= gap <= self.manipulator.linkage.opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
-        contact = Contact(name, pose, times(pose, pose_at(values[:3], values[3:_POSE])), width, gap, RETREAT, snug=True)
+        contact = Contact(
+            name, pose, times(pose, pose_at(values[:3], values[3:_POSE])), width, gap, RETREAT, snug=True
+        )
         outcome = self.manipulator.pick(state, contact, self._seed(values))
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} has no free grasp because of {_listed(outcome.blockers)}"
@@ -116,7 +134,9 @@ class Skills:
             return f"{name} has no two opposite faces that the fingers could hold from the {sides}"
         options = self._options(name, [pose_of(state[name])], grasps)
         fixtures = self._always_in_way(state, name, (option[0] for option in options))
-        return f"{name} has no free grasp because of {_listed(fixtures)}" if fixtures else f"{name} is out of reach"
+        return (
+            f"{name} has no free grasp because of {_listed(fixtures)}" if fixtures else f"{name} is out of reach"
+        )
 
     def _always_in_way(self, state: State, name: str, contacts: Iterable[Contact]) -> list[str]:
         """The fixtures that the hand meets, if it meets one at every contact."""
@@ -132,11 +152,15 @@ class Skills:
         tool = times(pose, inverse(np.reshape(robot["grasp"], (3, 4))))
         return Contact(name, pose, tool, robot["gripper"], robot["gap"], RETREAT, snug)
 
-    def _releases(self, state: State, name: str, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray]) -> Iterator[Contact]:
+    def _releases(
+        self, state: State, name: str, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray]
+    ) -> Iterator[Contact]:
         for pose in islice(self.placements.poses(state, place, rng, avoid), _PLACEMENTS):
             yield self._release(state, name, pose, snug=True)
 
-    def sample_place(self, state: State, rng: np.random.Generator, name: str, place: str, intent: Intent) -> Values:
+    def sample_place(
+        self, state: State, rng: np.random.Generator, name: str, place: str, intent: Intent
+    ) -> Values:
         """A placement that is free, and away from what later steps pick up or fill."""
         if not holding(state, name) or name == place:
             return ()
@@ -155,11 +179,15 @@ class Skills:
             return Failure("it is not in the hand")
         if len(values) != _POSE + len(self.chain.names):
             return self._impasse(state, self._no_placement(state, name, place), [], [name, place])
-        outcome = self.manipulator.place(state, self._release(state, name, pose_at(values[:3], values[3:_POSE]), True), self._seed(values))
+        outcome = self.manipulator.place(
+            state, self._release(state, name, pose_at(values[:3], values[3:_POSE]), True), self._seed(values)
+        )
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"there is no room for {name} on {place} because of {_listed(outcome.blockers)}"
             return self._impasse(state, reason, outcome.blockers, [place])
-        if isinstance(outcome, State) and not all(self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))):
+        if isinstance(outcome, State) and not all(
+            self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))
+        ):
             return Failure(f"it would not rest on {place} there")
         return outcome
 
@@ -173,7 +201,11 @@ class Skills:
 
     def sample_spot(self, state: State, rng: np.random.Generator, name: str, spot: str) -> Values:
         pose = self.placements.at_spot(state, name, spot) if holding(state, name) else None
-        best = None if pose is None else self._reaching(state, name, rng).best([[self._release(state, name, pose, True)]], may_turn=False)
+        best = (
+            None
+            if pose is None
+            else self._reaching(state, name, rng).best([[self._release(state, name, pose, True)]], may_turn=False)
+        )
         return () if best is None or best.cost == math.inf else tuple(best.q)
 
     def place_at(self, state: State, name: str, spot: str, values: Values) -> State | Failure:
@@ -184,24 +216,39 @@ class Skills:
         contact = self._release(state, name, pose, snug=True)
         if len(values) != len(self.chain.names):
             fixtures = self._always_in_way(state, name, [contact])
-            reason = f"the hand cannot put {name} at {spot} because of {_listed(fixtures)}" if fixtures else f"{spot} is out of reach"
+            reason = (
+                f"the hand cannot put {name} at {spot} because of {_listed(fixtures)}"
+                if fixtures
+                else f"{spot} is out of reach"
+            )
             return self._impasse(state, reason, [], [name])
         outcome = self.manipulator.place(state, contact, self._seed(values))
         if isinstance(outcome, Failure) and outcome.blockers:
-            return self._impasse(state, f"{name} cannot be put at {spot} because of {_listed(outcome.blockers)}", outcome.blockers, [])
+            return self._impasse(
+                state,
+                f"{name} cannot be put at {spot} because of {_listed(outcome.blockers)}",
+                outcome.blockers,
+                [],
+            )
         return outcome
 
     def in_posture(self, state: State, posture: str) -> bool:
         q = dict(zip(self.chain.names, state[ROBOT]["q"])) | self.chain.still
         apart = ((name, q.get(name, 0.0) - value) for name, value in self.scene.postures[posture].items())
-        return all(abs(math.remainder(d, math.tau) if name == "base_yaw" else d) <= IN_POSTURE for name, d in apart)
+        return all(
+            abs(math.remainder(d, math.tau) if name == "base_yaw" else d) <= IN_POSTURE for name, d in apart
+        )
 
     def sample_posture(self, state: State, rng: np.random.Generator, posture: str) -> Values:
         """The joints that the posture leaves open stay as they are, if that is free."""
         wanted, chain = self.scene.postures[posture], self.chain
         first = np.array([[wanted.get(name, now) for name, now in zip(chain.names, state[ROBOT]["q"])]])
         open_joints = [k for k, name in enumerate(chain.names) if name not in wanted and k >= chain.based]
-        workcell, moving, q = self.manipulator.contacts(state).workcell, self.manipulator.moving(state), first.copy()
+        workcell, moving, q = (
+            self.manipulator.contacts(state).workcell,
+            self.manipulator.moving(state),
+            first.copy(),
+        )
         for _ in range(_POSTURES * bool(open_joints)):
             if workcell.free(moving, q):
                 return tuple(q[0])
@@ -217,7 +264,9 @@ class Skills:
             hits = workcell.hits(moving, q)
             reason = f"in posture {posture} the robot would hit {hits.fixture or _listed(hits.objects)}"
             return self._impasse(state, reason, hits.objects, [held] if (held := held_object(state)) else [])
-        after = state.changed(ROBOT, **self.manipulator.standing(values, robot["gripper"]) | {"holding": robot["holding"]})
+        after = state.changed(
+            ROBOT, **self.manipulator.standing(values, robot["gripper"]) | {"holding": robot["holding"]}
+        )
         return after if self.in_posture(after, posture) else Failure(f"that is not posture {posture}")
 
     def _seed(self, values: Values) -> np.ndarray:
@@ -227,7 +276,12 @@ class Skills:
         self, state: State, reason: str, blockers: Sequence[str], also: Sequence[str], subject: str | None = None
     ) -> Impasse:
         depends = [name for name in (*blockers, *also) if name in self.scene.objects]
-        pins = {o: Atom("at", (o, spot)) for o in depends for spot in self.scene.spots if self.relations.at(state, o, spot)}
+        pins = {
+            o: Atom("at", (o, spot))
+            for o in depends
+            for spot in self.scene.spots
+            if self.relations.at(state, o, spot)
+        }
         return Impasse(reason, tuple(blockers), tuple(depends), pins, subject)
 
 

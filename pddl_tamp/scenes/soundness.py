@@ -15,15 +15,23 @@ from pddl_tamp.world.state import State
 def check_start(state: State, manipulator: Manipulator, placements: Placements) -> None:
     scene, relations = placements.scene, placements.relations
     if scene.objects and not scene.mount.robot.gripper:
-        raise InputError(f"{scene.where('[robot]')}: no gripper was found on this robot, so it cannot move objects")
+        raise InputError(
+            f"{scene.where('[robot]')}: no gripper was found on this robot, so it cannot move objects"
+        )
     _check_objects(state, relations)
     for region, fixture in placements.under_regions.items():
         if fixture is None:
             raise InputError(f"{scene.where(region)}: region '{region}' does not lie on a fixture's surface")
-    workcell, moving, q = manipulator.contacts(state).workcell, manipulator.moving(state), np.array([state[ROBOT]["q"]])
+    workcell, moving, q = (
+        manipulator.contacts(state).workcell,
+        manipulator.moving(state),
+        np.array([state[ROBOT]["q"]]),
+    )
     if margin_at(workcell, moving, q) is None:
         hits = workcell.hits(moving, q, margin=1e-4)
-        raise InputError(f"{scene.where('[robot]')}: the robot starts in collision with {hits.fixture or ', '.join(hits.objects)}")
+        raise InputError(
+            f"{scene.where('[robot]')}: the robot starts in collision with {hits.fixture or ', '.join(hits.objects)}"
+        )
     if scene.mount.base == "fixed":  # no motion is checked against links that never move
         rows = manipulator.linkage.posed(moving[: manipulator.linkage.soles], q[0])
         rows[:, t.NOW + 11] += 0.02
@@ -46,11 +54,19 @@ def _check_objects(state: State, relations: Relations) -> None:
                 break
             if relations.overlaps(bodies[name], body):
                 depth = body.high[2] - bodies[name].low[2]
-                hint = f"; raise it by {depth:.3f} to stand on it" if 0 < depth < bodies[name].high[2] - bodies[name].low[2] - 1e-3 else ""
+                hint = (
+                    f"; raise it by {depth:.3f} to stand on it"
+                    if 0 < depth < bodies[name].high[2] - bodies[name].low[2] - 1e-3
+                    else ""
+                )
                 raise InputError(f"{scene.where(name)}: '{name}' overlaps '{other}'{hint}")
     for name in scene.objects:
         others = {other: body for other, body in bodies.items() if other != name}
         if not any(relations.rests_on(bodies[name], body) for body in others.values()):
             landed = relations.lowered(scene.objects[name].geometry, bodies[name].pose, others.values(), 10.0)
-            height = "with nothing beneath it" if landed is None else f"{bodies[name].pose[2, 3] - landed[2, 3]:.3f} above what is beneath it"
+            height = (
+                "with nothing beneath it"
+                if landed is None
+                else f"{bodies[name].pose[2, 3] - landed[2, 3]:.3f} above what is beneath it"
+            )
             raise InputError(f"{scene.where(name)}: '{name}' floats {height}")

@@ -17,7 +17,7 @@ from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.syntax import is_name
-from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep, Scenario, Values
+from pddl_tamp.world.environment import Environment, Failure, Intent, Motion, RefinedStep, Scenario, Values
 from pddl_tamp.world.state import State
 
 _STATE_TEXT = 600  # characters of a state in a message
