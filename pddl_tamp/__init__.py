@@ -95,6 +95,7 @@ __all__ = [
     "Result",
     "Run",
     "Scenario",
+    "SceneEnvironment",
     "Segment",
     "Solution",
     "State",

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.types import unliteral
 from numba.extending import is_jitted
 
 from pddl_tamp.jit.store import KernelStore
@@ -91,12 +92,20 @@ def kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _once(numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def routine(function: F) -> F:
     """The same for one that is too large, or called from too many places, to be copied into each."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _once(numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _once(compiled: Any) -> Any:
+    """Numba would compile a function anew for each constant that it is called with."""
+    if is_jitted(compiled):
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda args, keywords: template(tuple(map(unliteral, args)), keywords)
+    return compiled
 
 
 @contextmanager

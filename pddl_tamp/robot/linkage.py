@@ -89,7 +89,7 @@ class Linkage:
     def _pairs(self, rows: np.ndarray) -> np.ndarray:
         """Neighbours touch by design, and so do links that touch in most postures or in a robot file's home."""
         chain, owners = self.chain, rows[:, t.OWNER].astype(int)
-        postures = np.random.default_rng(0).uniform(*chain.span, (_TRIALS, len(chain.names)))
+        postures = np.random.default_rng(0).uniform(chain.span[0], chain.span[1], (_TRIALS, len(chain.names)))
         weights = [1] * _TRIALS
         if chain.robot.home:
             postures, weights = np.array([*postures, (*chain.start_base, *chain.robot.home)]), [*weights, _TRIALS]

@@ -29,7 +29,9 @@ class Postures:
         self._middle[: self.chain.based] = self.chain.start_base
 
     def _random(self, count: int) -> np.ndarray:
-        postures = np.random.default_rng(count).uniform(*self.chain.span, (count, len(self._middle)))
+        postures = np.random.default_rng(count).uniform(
+            self.chain.span[0], self.chain.span[1], (count, len(self._middle))
+        )
         postures[:, : self.chain.based] = self.chain.start_base
         return postures
 

@@ -53,7 +53,8 @@ class Trajectory:
         events = ",\n  ".join(
             json.dumps({"time": e.time, e.kind: e.object, "width": gap}) for e, gap in zip(self.events, gaps)
         )
-        return f'{{"joint_names": {json.dumps(self.joint_names)},\n "points": [\n  {points}],\n "events": [\n  {events}]}}\n'
+        head = f'"joint_names": {json.dumps(self.joint_names)}'
+        return f'{{{head},\n "points": [\n  {points}],\n "events": [\n  {events}]}}\n'
 
     def csv_text(self) -> str:
         buffer, happening = io.StringIO(), {event.time: event for event in self.events}

@@ -165,4 +165,4 @@ class Workcell:
         """For each piece within a distance of some rows: its body, the distance, and how far upwards that is."""
         found = self.pieces.distances(rows, self.fixed, within, inset)
         close = np.flatnonzero((found[:, 0] < within) & (self.fixed[:, t.ROLE] != t.ABSENT)).tolist()
-        return [(self.names[int(self.fixed[n, t.OWNER])], *found[n].tolist()) for n in close]
+        return [(self.names[int(self.fixed[n, t.OWNER])], found[n, 0], found[n, 1]) for n in close]

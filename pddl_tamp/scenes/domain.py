@@ -20,7 +20,8 @@ MOVABLE, FIXTURE, REGION, SPOT, POSTURE, PLACE = "movable", "fixture", "region",
 _PREDICATES = """
     (on ?o - movable ?p - place) (holding ?o - movable) (hand-empty) (support ?p - place)
     (part-of ?r - place ?p - place) (at ?o - movable ?s - spot) (suits ?o - movable ?s - spot)
-    (lies-on ?s - spot ?p - place) (grounded ?s - spot) (lies-over ?s - spot ?t - spot) (in-posture ?c - posture)"""
+    (lies-on ?s - spot ?p - place) (grounded ?s - spot) (lies-over ?s - spot ?t - spot)
+    (in-posture ?c - posture)"""
 _PICK = """
     (:action pick :parameters (?o - movable)
       :precondition (and (hand-empty) (forall (?x - movable) (not (on ?x ?o))))
@@ -99,7 +100,8 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
         for argument, parameter in zip(atom.args, wanted):
             if not domain.fits(objects[argument], parameter.type):
                 raise InputError(
-                    f"{scene.where('goal=')}: in {atom}, '{argument}' is a {kinds_of(scene)[argument]}, not a {parameter.type}"
+                    f"{scene.where('goal=')}: in {atom}, "
+                    f"'{argument}' is a {kinds_of(scene)[argument]}, not a {parameter.type}"
                 )
     return Symbols(own, domain, objects, atoms, facts, frozenset(named))
 

@@ -218,7 +218,8 @@ class SceneEnvironment(Manipulation):
         for atom in sorted(wanted - atoms):
             if any(on not in atoms for on in goal if on.predicate == "on" and on.args[1:] == atom.args):
                 raise InputError(
-                    f"{self.scene.where(atom.args[0])}: the goal puts something on '{atom.args[0]}', which has support = false"
+                    f"{self.scene.where(atom.args[0])}: the goal puts something on "
+                    f"'{atom.args[0]}', which has support = false"
                 )
         return frozenset(filter(known, atoms))
 

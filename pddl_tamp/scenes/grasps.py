@@ -47,7 +47,13 @@ def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, k
             for low, high in spans:
                 narrowest = min(narrowest, high - low)
                 if gripper.gaps[0] <= high - low <= gripper.opening - 2 * CLEARANCE:
-                    tool = np.array([[z, 0, x, point[0]], [0, 1, 0, (low + high) / 2], [-x, 0, z, point[1]]])
+                    tool = np.array(
+                        [
+                            [z, 0, x, point[0]],
+                            [0, 1, 0, (low + high) / 2 - _centred(gripper, high - low)],
+                            [-x, 0, z, point[1]],
+                        ]
+                    )
                     lever = math.dist(tool[:2, 3], centre[:2])
                     found.append(Grasp(times(inverse(frame), tool), round(high - low, 5), penalty + 60 * lever))
     return Grasps(found, narrowest)
@@ -58,8 +64,18 @@ def width_at(geometry: Geometry, tool: Pose, gripper: Gripper) -> float | None:
     crossings = _crossings(
         moved(inverse(tool), geometry.triangles), _pad(np.zeros(2), np.array([0.0, 1.0]), gripper)
     )
-    widths = [high - low for low, high in _spans(crossings, gripper.opening) if abs(low + high) < 2 * CLEARANCE]
+    widths = [
+        high - low
+        for low, high in _spans(crossings, gripper.opening)
+        if abs((low + high) / 2 - _centred(gripper, high - low)) < CLEARANCE
+    ]
     return round(widths[0], 5) if widths else None
+
+
+def _centred(gripper: Gripper, width: float) -> float:
+    """The y of an object's middle in the tool's frame. It keeps clear of a jaw that does not move."""
+    closed = gripper.middle(width)
+    return closed + min(max(gripper.middle(gripper.opening) - closed, -CLEARANCE), CLEARANCE)
 
 
 def _closing_angles(triangles: np.ndarray) -> list[float]:
@@ -133,7 +149,8 @@ def _crossings(triangles: np.ndarray, points: np.ndarray) -> list[list[tuple[flo
 
 def pierced(triangles: np.ndarray, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Which points lie within which triangles in the first two coordinates, and the third coordinate there."""
-    a, (bx, by, bz), (cx, cy, cz) = triangles[:, 0], *(triangles[:, 1:] - triangles[:, :1]).transpose(1, 2, 0)
+    a = triangles[:, 0]
+    (bx, by, bz), (cx, cy, cz) = (triangles[:, 1] - a).T, (triangles[:, 2] - a).T
     area, step = bx * cy - by * cx, max(1, _CHUNK // max(len(triangles), 1))
     for first in range(0, len(points), step):
         x, y = (points[first : first + step, k, None] - a[:, k] for k in (0, 1))

@@ -64,7 +64,7 @@ class Manipulator:
                 self._setting, self._contacts, self._shown = (
                     setting,
                     Contacts(workcell),
-                    dict.fromkeys(setting.objects, {}),
+                    {name: {} for name in setting.objects},
                 )
             for name, shown in self._shown.items():
                 if (features := None if name == without else state[name]) is not shown:

@@ -127,7 +127,8 @@ class Skills:
         sides = " or the ".join(self.scene.grasps)
         if not grasps and opening - 2 * CLEARANCE < narrowest < math.inf:
             return (
-                f"{name} is too wide for the gripper: from the {sides} it is at least {narrowest * 1000:.0f} mm across, "
+                f"{name} is too wide for the gripper: from the {sides} "
+                f"it is at least {narrowest * 1000:.0f} mm across, "
                 f"and fingers that open {opening * 1000:.0f} mm can take {(opening - 2 * CLEARANCE) * 1000:.0f}"
             )
         if not grasps:

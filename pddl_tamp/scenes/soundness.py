@@ -30,7 +30,8 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
     if margin_at(workcell, moving, q) is None:
         hits = workcell.hits(moving, q, margin=1e-4)
         raise InputError(
-            f"{scene.where('[robot]')}: the robot starts in collision with {hits.fixture or ', '.join(hits.objects)}"
+            f"{scene.where('[robot]')}: the robot starts in collision "
+            f"with {hits.fixture or ', '.join(hits.objects)}"
         )
     if scene.mount.base == "fixed":  # no motion is checked against links that never move
         rows = manipulator.linkage.posed(moving[: manipulator.linkage.soles], q[0])

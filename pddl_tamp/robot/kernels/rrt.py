@@ -81,7 +81,8 @@ def _free(cell: Cell, space: np.ndarray, drives: bool, start: np.ndarray, end: n
 def _nearest(joints: np.ndarray, nodes: np.ndarray, count: int, tree: int, q: np.ndarray) -> tuple[int, float]:
     best, least = 0, math.inf
     for n in range(count):
-        if nodes[n, len(joints) + _TREE] == tree and (distance := _distance(joints, nodes[n], q)) < least:
+        distance = _distance(joints, nodes[n], q) if nodes[n, len(joints) + _TREE] == tree else math.inf
+        if distance < least:
             best, least = n, distance
     return best, least
 
