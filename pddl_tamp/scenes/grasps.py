@@ -13,7 +13,8 @@ from pddl_tamp.robot.shapes import Geometry, normals
 CLEARANCE = 0.003  # the least room between an open finger and the object
 
 _DIRECTIONS = 8  # of closing, at most
-_PITCHES = (0.0, 0.35, 0.7)  # of a grasp from the side, below the horizontal
+_PITCHES = (0.0, 0.25)  # of a grasp from the side, below the horizontal
+_OBLIQUE = 0.7  # a further one, where grasps from the top are allowed too
 _OPPOSED = 0.93  # the cosine between the line of closing and a face's normal
 _PALM_ROOM, _PALM_HALF_WIDTH = 0.008, 0.035
 _SHALLOW, _BELOW_TOP, _ABOVE_BOTTOM = 0.01, 0.022, 0.004
@@ -112,7 +113,7 @@ def _aims(
         lines += [
             ((centre[0], z), (side * math.cos(pitch), -math.sin(pitch)), 1.0 + 2 * pitch)
             for z in (centre[1], *heights)
-            for pitch in _PITCHES
+            for pitch in (*_PITCHES, *[_OBLIQUE] * ("top" in kinds))
             for side in (-1, 1)
         ]
     for anchor, way, penalty in ((np.array(a), np.array(w), p) for a, w, p in lines):
