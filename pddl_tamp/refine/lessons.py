@@ -9,7 +9,8 @@ Either may be wrong, since sampling can be unlucky, so the bilevel loop starts a
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import islice, product
+from typing import NamedTuple
 
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter, Plan, Step, fresh_name
@@ -22,9 +23,17 @@ from pddl_tamp.refine.backjumping import is_blocked, last_change
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.environment import Impasse
 
-MAX_REMEDIES = 4  # alternatives kept for one action
+MAX_REMEDIES = 6  # alternatives kept for one action
 
-Remedy = frozenset[str | Atom]  # objects that must have moved, and atoms that must be false
+
+class Literal(NamedTuple):
+    """An atom that must be true or false; or an object that must have moved, or not yet."""
+
+    about: Atom | str
+    true: bool
+
+
+Remedy = frozenset[Literal]
 Capacity = tuple[str, str, int]  # an action, the predicate that it adds, and the occupant's position in that
 
 
@@ -55,16 +64,16 @@ class Lessons:
         ):
             self.capacities |= found
             return True
-        return self._require(stage.action, [self._gone(names, {}, dead_end, stages) for names in blockers])
+        return self._require(stage.action, [self._gone(names, {}, dead_end, stages)[0] for names in blockers])
 
     def _learn_impasses(self, impasses: Sequence[Impasse], dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
         """What is in the way must go, or else the step's own object must have been elsewhere."""
         action, last = stages[dead_end.index].action, impasses[-1]
-        remedies = [self._gone(f.blockers, f.pins, dead_end, stages) for f in impasses]
+        remedies = [remedy for f in impasses for remedy in self._gone(f.blockers, f.pins, dead_end, stages)]
         if last.subject:
-            remedies.append(self._gone([last.subject], last.pins, dead_end, stages))
+            remedies += self._gone([last.subject], last.pins, dead_end, stages)
         elif not any(remedies):  # put down and taken anew, it may be held in a better way
-            remedies = [frozenset(last.depends)]
+            remedies = [frozenset(Literal(name, True) for name in last.depends[:1])]
         if not self._require(action, remedies):
             if self.obstructions.get(action) == []:
                 return False
@@ -73,18 +82,22 @@ class Lessons:
 
     def _gone(
         self, names: Iterable[str], pins: Mapping[str, Atom], dead_end: DeadEnd, stages: Sequence[Stage]
-    ) -> Remedy:
-        """How to say that these objects are no longer where they were at a dead end."""
+    ) -> list[Remedy]:
+        """The ways to say that these objects are not where they were at a dead end."""
         before = stages[dead_end.index - 1].expected if dead_end.index else self.task.problem.init
-        remedy: set[str | Atom] = set()
+        ways: list[list[list[Literal]]] = []
         for name in names:
-            if pins.get(name) in before:
-                remedy.add(pins[name])
+            if name in pins and pins[name] in before:
+                ways.append([[Literal(pins[name], False)]])
             elif (placed := last_change(dead_end.steps, [name])) is None:
-                remedy.add(name)
-            else:
-                remedy |= {a for a in stages[placed].added if name in a.args and a in before}
-        return frozenset(remedy)
+                ways.append([[Literal(name, True)]])
+            else:  # the plan put it there: it could be elsewhere, or still at its start, or at its goal
+                ways.append([[Literal(a, False) for a in stages[placed].added if name in a.args and a in before]])
+                unmet = [
+                    Literal(a, True) for a in self.task.problem.goal if a.args[:1] == (name,) and a not in before
+                ]
+                ways[-1] += [[Literal(name, False)], *([unmet] if unmet else [])]
+        return [frozenset().union(*way) for way in islice(product(*ways), MAX_REMEDIES**2)]
 
     def _require(self, action: Step, remedies: Sequence[Remedy]) -> bool:
         known = self.obstructions.get(action, [frozenset()])
@@ -119,10 +132,11 @@ class Lessons:
             for step, remedy in ((step, remedy) for step, remedies in cases for remedy in remedies):
                 name = fresh_name(f"{operator.name}-cleared", {*operators, *task.domain.by_name})
                 copies[name] = operator.name
+                literals = sorted((Atom(moved, (x,)) if isinstance(x, str) else x, true) for x, true in remedy)
                 operators[name] = replace(operator, name=name).extended(
                     pre=[Atom(EQUALS, pair) for pair in zip(parts[0].args, step.args)]
-                    + sorted(Atom(moved, (x,)) for x in remedy if isinstance(x, str)),
-                    pre_not=sorted(x for x in remedy if isinstance(x, Atom)),
+                    + [a for a, true in literals if true],
+                    pre_not=[a for a, true in literals if not true],
                 )
             if cases:
                 bar = fresh_name(f"obstructed-{operator.name}", predicates)
@@ -171,5 +185,6 @@ def _with(atom: Atom, position: int, name: str) -> Atom:
 
 
 def _minimal(remedies: list[Remedy]) -> list[Remedy]:
+    remedies = [remedy for remedy in remedies if len({about for about, _ in remedy}) == len(remedy)]
     smallest = {remedy for remedy in remedies if not any(other < remedy for other in remedies)}
     return sorted(smallest, key=lambda remedy: (len(remedy), sorted(map(str, remedy))))[:MAX_REMEDIES]

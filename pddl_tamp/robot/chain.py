@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -118,8 +119,22 @@ class Chain:
 
     def envelope(self) -> tuple[np.ndarray, float]:
         """A ball that the tool never leaves, with the base's joints at zero: its centre and radius."""
+        return self._ball
+
+    @cached_property
+    def _ball(self) -> tuple[np.ndarray, float]:
         arm = self.joints[self.based :]
-        turning = arm[arm[:, t.SLIDES] == 0]
-        points = np.array([*turning[:, t.POINT : t.POINT + 3], self.tool[:, 3]])
-        length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() + arm[:, t.TRAVEL].sum()
-        return points[0], float(length)
+        lifts = arm[: int(np.cumprod(arm[:, t.SLIDES]).sum())]  # they carry the shoulder
+        middle = (lifts[:, t.LOWER] + lifts[:, t.UPPER]) / 2 @ lifts[:, t.AXIS : t.AXIS + 3]
+        travel = (lifts[:, t.UPPER] - lifts[:, t.LOWER]).sum() / 2 + arm[len(lifts) :, t.TRAVEL].sum()
+        return self._pivots[0] + middle, float(self.length + travel)
+
+    @cached_property
+    def _pivots(self) -> np.ndarray:
+        arm = self.joints[self.based :]
+        return np.array([*arm[arm[:, t.SLIDES] == 0, t.POINT : t.POINT + 3], self.tool[:, 3]])
+
+    @cached_property
+    def length(self) -> float:
+        """Of the arm, from its first joint that turns to the tool."""
+        return max(float(np.linalg.norm(np.diff(self._pivots, axis=0), axis=1).sum()), 0.1)

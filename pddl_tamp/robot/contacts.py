@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pddl_tamp.robot.floor import Floor
 from pddl_tamp.robot.linkage import MARGIN
 from pddl_tamp.robot.poses import Pose, inverse, times
 from pddl_tamp.robot.workcell import Hits, Workcell
@@ -67,6 +68,10 @@ class Contacts:
 
     def _only_hand(self, gap: float, name: str = "", in_hand: tuple[float, ...] = ()) -> np.ndarray:
         return self.workcell.hand(self._moving(gap, name, in_hand))
+
+    @cached_property
+    def floor(self) -> Floor:
+        return Floor(self.workcell)
 
     def lines(self, contact: Contact, seeds: np.ndarray) -> Iterator[Lines]:
         for found in self.chain.solutions(contact.tool, seeds, contact.offsets):

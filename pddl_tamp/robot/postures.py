@@ -7,14 +7,14 @@ import numpy as np
 
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.linkage import MARGIN, Linkage
-from pddl_tamp.robot.poses import IDENTITY, Pose, pose_at
+from pddl_tamp.robot.poses import IDENTITY, Pose, pose_at, shifted
 from pddl_tamp.robot.shapes import Shape, primitive
 from pddl_tamp.robot.workcell import Workcell
 
 _SEEDS, _SEED_SPREAD = 64, 0.9  # of inverse kinematics: how many, and their deviation from the ready posture
 _READY = ((0.5, 0.1), (0.4, 0.0), (0.6, -0.1), (0.3, 0.2))  # the tool's way ahead and up, in arm's lengths
-_TUCK_TRIES, _TUCKS = 160, 8
-_LOAD = 0.2  # the diameter of a ball in the hand, in arm's lengths, for which a tucked posture leaves room
+_TUCK_TRIES, _TUCKS, _TUCK_STEPS = 100, 6, 50
+_LOAD = 0.18  # the diameter of a ball in the hand, in arm's lengths, for which a tucked posture leaves room
 _ROOM = 0.012  # a posture of our choice keeps so far from everything
 _REST_TRIES = 2000
 
@@ -37,7 +37,7 @@ class Postures:
 
     def _tool_at(self, ahead: float, aside: float, up: float, rpy: tuple[float, float, float]) -> Pose:
         """In arm's lengths from the shoulder, as the base is turned at the start."""
-        (shoulder, length), mount = self.chain.envelope(), self.chain.mount
+        shoulder, length, mount = self.chain.envelope()[0], self.chain.length, self.chain.mount
         shoulder = self.chain.carried_by_base(shoulder, self._middle)
         turn = mount.pose[:, :3]
         return np.column_stack([turn @ pose_at(rpy=rpy)[:, :3], shoulder + length * turn @ (ahead, aside, up)])
@@ -79,21 +79,32 @@ class Postures:
         chain, linkage, rng = self.chain, self.linkage, np.random.default_rng(0)
         if chain.mount.base != "mobile":
             return []
-        ball = primitive(Shape("sphere", (_LOAD * chain.envelope()[1],) * 3))
-        laden, alone, scored = linkage.laden(linkage.opening, (ball, IDENTITY)), Workcell(linkage, [], []), []
-        arm = laden[linkage.soles :]
+        radius = _LOAD * chain.length / 2
+        ball = primitive(Shape("sphere", (2 * radius,) * 3)), shifted(IDENTITY, (0, 0, radius / 3))
+        laden, alone, found = linkage.laden(linkage.opening, ball), Workcell(linkage, [], []), []
+        ground = laden[: linkage.soles, t.LOW + 2].min(initial=chain.mount.pose[2, 3])
+
+        def sprawl(q: np.ndarray) -> float:
+            if not alone.free(laden, q[None], _ROOM / 2):
+                return math.inf
+            posed = linkage.posed(laden[linkage.soles :], q)
+            out = np.hypot(*(posed[:, [t.NOW + 3, t.NOW + 7]] - chain.start_base[:2]).T) + 0.7 * posed[:, t.RADIUS]
+            return float(out.max() + 0.1 * out.mean() + (posed[:, t.LOW + 2].min() < ground + 10 * _ROOM))
+
         for _ in range(_TUCK_TRIES):
             rpy = (rng.choice([math.pi / 2, math.pi]), 0.0, rng.uniform(-math.pi, math.pi))
-            target = self._tool_at(rng.uniform(-0.05, 0.25), rng.uniform(-0.3, 0.3), rng.uniform(-0.3, 0.5), rpy)
-            for q in chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)]):
-                if alone.free(laden, q):
-                    chain.unwind(q, self.ready)
-                    posed = linkage.posed(arm, q[0])
-                    out = np.hypot(*(posed[:, [t.NOW + 3, t.NOW + 7]] - chain.start_base[:2]).T)
-                    scored.append(
-                        ((out + 0.7 * posed[:, t.RADIUS]).max() + 0.02 * self._strain(q[0]), q[0, chain.based :])
-                    )
-        return [q for _, q in sorted(scored, key=lambda entry: entry[0])[:_TUCKS]]
+            target = self._tool_at(rng.uniform(0, 0.25), rng.uniform(-0.25, 0.25), rng.uniform(-0.4, 0.4), rpy)
+            found += [
+                (sprawl(q[0]), q[0]) for q in chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)])
+            ]
+        tucks = []
+        for least, q in sorted(found, key=lambda entry: entry[0])[:_TUCKS]:
+            for step in rng.normal(0, 0.12, (_TUCK_STEPS, len(q))) * (np.arange(len(q)) >= chain.based):
+                nearby = np.clip(q + step / chain.joints[:, t.WEIGHT], chain.lower, chain.upper)
+                least, q = min((least, q), (sprawl(nearby), nearby), key=lambda entry: entry[0])
+            chain.unwind(q[None], self.ready)
+            tucks += [(least, q[chain.based :])] if least < math.inf else []
+        return [arm for _, arm in sorted(tucks, key=lambda entry: entry[0])]
 
     def rest(self, workcell: Workcell) -> np.ndarray:
         """A free posture that has the mount's own joint values. If there is none, the first that was tried."""

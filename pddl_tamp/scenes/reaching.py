@@ -15,9 +15,9 @@ from pddl_tamp.robot.postures import Postures
 
 _HAND_TRIES = 160
 _ARM_TRIES = {"fixed": 32, "rail": 16, "mobile": 10}  # contacts, of those where the hand is free and of the others
-_STANCES, _SEEDS = 36, 6
+_STANCES, _SEEDS = 48, 6
 _POSTURES = 8  # that are checked for collisions at one contact
-_DISTANCE = (0.4, 0.95)  # of a mobile base from its work, in arm's lengths
+_DISTANCE = (0.45, 1.0)  # of a mobile base from its work, in arm's lengths
 _WIDER = (1.0, 0.03)  # than the object: gaps that are preferred to the narrowest
 _HALF_TURN = np.diag([-1.0, -1.0, 1.0, 0.0])[:3]
 
@@ -118,12 +118,13 @@ class Reaching:
         else:
             spread = math.pi if math.hypot(*pointing) < 0.3 else np.linspace(0.5, 2.0, _STANCES)
             bearing = math.atan2(pointing[1], pointing[0]) + spread * rng.uniform(-1, 1, _STANCES)
-            distance = length * rng.uniform(*_DISTANCE, _STANCES)
+            distance = chain.length * rng.uniform(*_DISTANCE, _STANCES)
             stances[:, 0], stances[:, 1] = (
                 target[0] - distance * np.cos(bearing),
                 target[1] - distance * np.sin(bearing),
             )
             stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
+            stances = stances[self.contacts.floor.reachable(stances[:, :2])]
         yield from self.contacts.workcell.standing(stances)
 
 
