@@ -1,15 +1,14 @@
 """The search for a contact that the whole robot can make: the hand alone first, then stances and postures."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, tee
 from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.robot.contacts import ITS_OWN_SHAPE, Contact, Contacts
+from pddl_tamp.robot.contacts import Contact, Contacts
 from pddl_tamp.robot.poses import times
 from pddl_tamp.robot.postures import Postures
 
@@ -39,10 +38,17 @@ class Reaching:
     q: np.ndarray  # where the robot is
     rng: np.random.Generator
     price: Callable[[str], float]  # of having an object in the way
-    obstacles: Counter[str] = field(default_factory=Counter)  # what cannot be moved, and was in the hand's way
+    _easily: bool = True  # whether a mobile base keeps to where it is sure to get
 
     def best(self, options: Iterable[Option], *, may_turn: bool, least: float = 0.0) -> Reach | None:
         """The option with the fewest objects in the way, or the first that costs no more than `least`."""
+        first, again = tee(options)
+        best = self._best(first, may_turn, least)
+        if best and best.cost == math.inf and self.contacts.chain.mount.base == "mobile":
+            return replace(self, _easily=False)._best(again, may_turn, least)
+        return best
+
+    def _best(self, options: Iterable[Option], may_turn: bool, least: float) -> Reach | None:
         waiting, best, tries = [], None, _ARM_TRIES[self.contacts.chain.mount.base]
         left = tries
         for option in islice(options, _HAND_TRIES):
@@ -64,7 +70,6 @@ class Reaching:
         for contact in option:
             hits = self.contacts.hand_hits(contact)
             if hits.fixture:
-                self.obstacles[hits.fixture] += hits.fixture != ITS_OWN_SHAPE
                 return math.inf
             cost += sum(map(self.price, hits.objects))
         return cost
@@ -124,7 +129,7 @@ class Reaching:
                 target[1] - distance * np.sin(bearing),
             )
             stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
-            stances = stances[self.contacts.floor.reachable(stances[:, :2])]
+            stances = stances[self.contacts.floor.reachable(stances[:, :2], easily=self._easily)]
         yield from self.contacts.workcell.standing(stances)
 
 
