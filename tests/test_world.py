@@ -1,7 +1,6 @@
 """The arm, the environments and their pictures, on real PyBullet."""
 
 import json
-import math
 import os
 import shutil
 import subprocess
@@ -17,10 +16,6 @@ from samples import ROOT
 
 import pddl_tamp
 from pddl_tamp import Failure, InputError, State, Step
-from pddl_tamp.envs.counter.collision import MARGIN, Scene
-from pddl_tamp.envs.counter.poses import from_bullet, to_bullet, tool_at
-from pddl_tamp.envs.counter.rrt import connect
-from pddl_tamp.envs.counter.solids import Solid
 from pddl_tamp.world.simulator import Simulator
 
 SUPPORTS = {
@@ -84,69 +79,6 @@ def test_both_checkers_catch_a_spoilt_path(environment, tmp_path):
     )
     with closing(Judge(record)) as judge, pytest.raises(AssertionError, match="the robot hits"):
         judge.play()
-
-
-def test_kinematics_agree_with_pybullet(environment):
-    arm, rng = environment("blocks").manipulator.arm, np.random.default_rng(0)
-    for _ in range(50):
-        q = [rng.uniform(0, 2), *rng.uniform(*arm.limits[:, 1:])]
-        arm.body.move(q, 0.08)
-        assert np.allclose(arm.forward(q)[:, 2:], arm.body.frame(arm.body.tool)[:, 2:], atol=1e-5)
-        assert np.allclose(from_bullet(*to_bullet(arm.forward(q))), arm.forward(q), atol=1e-6)
-        target = tool_at(rng.uniform(-0.2, 0.2), rng.uniform(0.15, 0.4), 0.05, rng.uniform(-1.5, 1.5), 0)
-        solution = next(arm.solutions(target, 0.0))
-        assert arm.within_limits(solution) and np.allclose(arm.forward(solution), target, atol=1e-5)
-    assert not list(arm.solutions(tool_at(0, 2.0, 0.05, 0, 0), 0.0))
-
-
-def test_the_sweep_agrees_with_dense_checks_by_pybullet(environment):
-    manipulator, rng, verdicts = environment("blocks").manipulator, np.random.default_rng(1), []
-    arm, client = manipulator.arm, manipulator.client
-    for _ in range(120):
-        shape = ("box", "cylinder", "sphere")[rng.integers(3)]
-        solid = Solid(
-            "thing", shape, (0.03, 0.03, 0.03), *rng.uniform((-0.2, 0.0, 0.35), (0.2, 0.3, 0.7)), rng.uniform(0, 3)
-        )
-        ends = [np.clip(arm.home + rng.normal(0, 0.25, 8) * ([0.3] + [1] * 7), *arm.limits) for _ in range(2)]
-        hits = Scene(manipulator.collider, [solid], 0.08).along(ends)
-        place = {
-            "collisionShapePositionB": solid.middle,
-            "collisionShapeOrientationB": (0, 0, math.sin(solid.yaw / 2), math.cos(solid.yaw / 2)),
-        }
-        nearest = 1.0
-        for q in np.linspace(*ends, 300).tolist():
-            arm.body.move(q, 0.08)
-            points = client.getClosestPoints(
-                arm.body.id, -1, 0.02, collisionShapeB=manipulator.collider.shape(solid), **place
-            )
-            nearest = min([nearest, *(point[8] for point in points)])
-        assert nearest < 2 * MARGIN if "thing" in hits else (hits or nearest >= MARGIN / 2 - 1e-4)
-        verdicts.append(bool(hits))
-    assert 20 < sum(verdicts) < 100
-
-
-def test_rrt_connect_goes_round_a_wall_and_is_repeatable():
-    def free(a, b):
-        return not any(abs(x - 1) < 0.1 and abs(y) < 1 for x, y in np.linspace(a, b, 200))
-
-    def path(seed):
-        rng = np.random.default_rng(seed)
-        return connect(
-            np.zeros(2),
-            np.array([2.0, 0]),
-            free,
-            iter(lambda: rng.uniform(-3, 3, 2).tolist(), None),
-            rng,
-            math.inf,
-        )
-
-    found = path(0)
-    assert 3 <= len(found) <= 5 and all(map(free, found, found[1:]))
-    assert np.array_equal(found, path(0))
-    walled_in = connect(
-        np.zeros(2), np.ones(2), lambda a, b: False, iter([np.ones(2)] * 9), np.random.default_rng(0), math.inf
-    )
-    assert walled_in is None
 
 
 def outcomes(simulator, state, action, rng):

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.envs.counter import gripper
-from pddl_tamp.envs.counter.solids import TOUCHING, Solid
-from pddl_tamp.envs.tabletop import Tabletop, counter, distinct_color, footprints, free_spot, sample_base
+from pddl_tamp.envs import gripper
+from pddl_tamp.envs.rail import counter
+from pddl_tamp.envs.solids import TOUCHING, Solid
+from pddl_tamp.envs.tabletop import Tabletop, distinct_color, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
@@ -96,14 +97,14 @@ class Blocks(Tabletop):
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "pick":
-            return self.manipulator.pick(state, action.args[0], *values)
+            return self.pick(state, action.args[0], *values)
         if (held := gripper.held_object(state)) is None or held in action.args:
             return Failure("the hand holds no other block")
         if action.name == "putontable":
             base, x, y, yaw = values
-            return self.manipulator.place(state, held, base, x, y, 0.0, yaw)
+            return self.place(state, held, base, x, y, 0.0, yaw)
         (base, yaw), target = values, state[action.args[0]]
-        return self.manipulator.place(state, held, base, target["x"], target["y"], target["z"] + EDGE, yaw)
+        return self.place(state, held, base, target["x"], target["y"], target["z"] + EDGE, yaw)
 
 
 def _length(size: int) -> float:

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.envs.counter import gripper
-from pddl_tamp.envs.counter.solids import Solid
-from pddl_tamp.envs.tabletop import REACHABLE, Tabletop, counter, distinct_color, sample_base
+from pddl_tamp.envs import gripper
+from pddl_tamp.envs.rail import counter
+from pddl_tamp.envs.solids import Solid
+from pddl_tamp.envs.tabletop import REACHABLE, Tabletop, distinct_color, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
@@ -81,9 +82,9 @@ class Clutter(Tabletop):
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "pick":
-            return self.manipulator.pick(state, action.args[0], *values)
+            return self.pick(state, action.args[0], *values)
         (base, x, y, yaw), surface = values, "the tray" if action.name == "place-on-tray" else "the counter"
-        return self.manipulator.place(state, action.args[0], base, x, y, self.furniture(state)[surface].top, yaw)
+        return self.place(state, action.args[0], base, x, y, self.furniture(state)[surface].top, yaw)
 
 
 def _table(size: int) -> float:

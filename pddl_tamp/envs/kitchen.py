@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.envs.counter import gripper
-from pddl_tamp.envs.counter.solids import Solid
+from pddl_tamp.envs import gripper
+from pddl_tamp.envs.rail import counter
+from pddl_tamp.envs.solids import Solid
 from pddl_tamp.envs.tabletop import (
     REACHABLE,
     Tabletop,
-    counter,
     distinct_color,
     footprints,
     free_spot,
@@ -20,6 +21,7 @@ from pddl_tamp.envs.tabletop import (
 )
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.robot.shapes import Body
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
@@ -112,7 +114,7 @@ class Kitchen(Tabletop):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         (name,) = action.args
         if action.name == "pick":
-            return self.manipulator.pick(state, name, *values)
+            return self.pick(state, name, *values)
         if action.name == "chop":
             return (
                 state.changed(name, pieces=8)
@@ -128,11 +130,12 @@ class Kitchen(Tabletop):
         surface = self.furniture(state)["the " + action.name.removeprefix("place-on-")]
         if not surface.spans(x, y):
             return Failure(f"that is not on {surface.name}")
-        return self.manipulator.place(state, name, base, x, y, surface.top, yaw)
+        return self.place(state, name, base, x, y, surface.top, yaw)
 
-    def appearance(self, state: State, name: str) -> Solid:
-        solid, shade = Solid.of(name, state[name]), 0.8 if state[name]["temperature"] >= DONE else 1.0
-        return solid._replace(color=(solid.color[0] * shade, solid.color[1] * shade**2, solid.color[2] * shade**3))
+    def appearance(self, state: State, body: Body) -> Body:
+        f = state[body.name]
+        (red, green, blue), shade = f["color"], 0.8 if f["temperature"] >= DONE else 1.0
+        return replace(body, color=(red * shade, green * shade**2, blue * shade**3))
 
 
 class TightKitchen(Kitchen):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pddl_tamp.envs.counter import gripper
-from pddl_tamp.envs.counter.solids import Solid
+from pddl_tamp.envs import gripper
+from pddl_tamp.envs.solids import Solid
 from pddl_tamp.envs.tabletop import REACHABLE, Tabletop
 from pddl_tamp.world.environment import RefinedStep
 from pddl_tamp.world.state import State

@@ -5,15 +5,18 @@ are in the way of one from the side.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.envs.counter import gripper
-from pddl_tamp.envs.counter.gripper import ROBOT
-from pddl_tamp.envs.counter.solids import TOUCHING, Solid
-from pddl_tamp.envs.tabletop import Tabletop, counter, footprints, free_spot, sample_base
+from pddl_tamp.envs import gripper
+from pddl_tamp.envs.rail import counter
+from pddl_tamp.envs.solids import TOUCHING, Solid
+from pddl_tamp.envs.tabletop import Tabletop, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.robot.shapes import Body
+from pddl_tamp.scenes.states import ROBOT
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
@@ -122,11 +125,7 @@ class Painting(Tabletop):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "pick":
             on_table = abs(state[action.args[0]]["z"]) < TOUCHING
-            return (
-                self.manipulator.pick(state, action.args[0], *values)
-                if on_table
-                else Failure("it is not on the table")
-            )
+            return self.pick(state, action.args[0], *values) if on_table else Failure("it is not on the table")
         name = gripper.held_object(state)
         if name is None or action.args not in ((), (name,)):
             return Failure("it is not in the hand")
@@ -147,13 +146,13 @@ class Painting(Tabletop):
         base, x, y, yaw = values
         for surface in (self.furniture(state)[place] for place in ("the box", "the shelf")):
             if surface.spans(x, y):
-                return self.manipulator.place(state, name, base, x, y, surface.top, yaw)
+                return self.place(state, name, base, x, y, surface.top, yaw)
         return Failure("that is neither in the box nor on the shelf")
 
-    def appearance(self, state: State, name: str) -> Solid:
-        f = state[name]
+    def appearance(self, state: State, body: Body) -> Body:
+        f = state[body.name]
         unpainted = (
             (0.45, 0.33, 0.2) if f["dirt"] > 0 else (0.6, 0.9, 0.95) if f["wetness"] > 0 else (0.97, 0.97, 0.97)
         )
         painted = RED if abs(f["paint"] - BOX_COLOR) <= TOLERANCE else BLUE
-        return Solid.of(name, f)._replace(color=unpainted if f["paint"] == BLANK else painted)
+        return replace(body, color=unpainted if f["paint"] == BLANK else painted)

@@ -2,39 +2,46 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from colorsys import hsv_to_rgb
-from dataclasses import asdict
-from functools import cache, cached_property
-from itertools import pairwise
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from pddl_tamp.envs.counter import gripper
-from pddl_tamp.envs.counter.collision import GROUND
-from pddl_tamp.envs.counter.description import load_robot
-from pddl_tamp.envs.counter.gripper import ROBOT, SCENE
-from pddl_tamp.envs.counter.manipulator import Manipulator
-from pddl_tamp.envs.counter.poses import times, to_bullet
-from pddl_tamp.envs.counter.solids import Solid
-from pddl_tamp.envs.counter.viewer import FLOOR, RAIL_GAP, Viewer
-from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep, Values
+from pddl_tamp.envs import gripper, rail
+from pddl_tamp.envs.solids import Solid
+from pddl_tamp.robot.contacts import Contact
+from pddl_tamp.robot.linkage import MARGIN
+from pddl_tamp.robot.loading import load_robot
+from pddl_tamp.robot.poses import inverse, pose_at, times
+from pddl_tamp.robot.shapes import Body
+from pddl_tamp.scenes.manipulation import Manipulation
+from pddl_tamp.scenes.manipulator import Setting
+from pddl_tamp.scenes.states import ROBOT, held_object, pose_of
+from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Values
 from pddl_tamp.world.state import State
 
-COUNTER_DEPTH = 0.6
+SCENE = "scene"  # like the robot, a thing in a state that is no object
 REACHABLE = (0.14, 0.42)  # in y, for a grasp from above
 BASE_SPREAD = 0.15  # how far from straight in front of its work the base may stand
-_FRAME_STEP = 0.12  # in joint space
+_START = 0.3  # of the base, along the counter
+_SEEDS = 8  # of inverse kinematics, for each contact
+_KEPT = 32  # layouts and settings
 
 
-class Tabletop(Environment):
+class Tabletop(Manipulation):
     """Every object is a Solid with further features. A subclass lays out its fixtures with `layout`."""
 
     def __init__(self, robot: str = "panda") -> None:
-        self.robot = load_robot(robot)
-        self._furniture = cache(self._build_furniture)
-        self.manipulator = Manipulator(self.robot, lambda state: tuple(self.furniture(state).values()))
+        super().__init__(rail.mount(load_robot(robot)))
+        self._home = rail.home(self.manipulator.postures)
+        self._side = rail.side_of(self.manipulator.chain, self._home)
+        self._seeds = self.manipulator.postures.seeds[:_SEEDS].copy()
+        self._furniture = lru_cache(_KEPT)(self._build_furniture)
+        self._settings = lru_cache(_KEPT)(self._build_setting)
+        self._latest: tuple[Mapping[str, str], Setting] | None = None
 
     @abstractmethod
     def layout(self, size: int) -> Sequence[Solid]:
@@ -44,75 +51,127 @@ class Tabletop(Environment):
         return self._furniture(state[SCENE]["size"])
 
     def _build_furniture(self, size: int) -> dict[str, Solid]:
-        fixtures, (y, z) = self.layout(size), self.robot.base
-        x = (-0.4, fixtures[0].size[0] + 0.4)
-        ground = {
-            "floor": Solid.slab(GROUND, (x[0] - 9, x[1] + 9), (-9, 9), (FLOOR - 0.1, FLOOR), (0.93, 0.93, 0.92))
-        }
-        if z - RAIL_GAP > FLOOR:
-            ground["rail"] = Solid.slab(GROUND, x, (y - 0.12, y + 0.08), (FLOOR, z - RAIL_GAP), (0.55, 0.58, 0.62))
-        return ground | {solid.name: solid for solid in fixtures}
+        fixtures, (y, z) = self.layout(size), self.manipulator.chain.mount.pose[1:, 3].tolist()
+        return rail.ground(fixtures[0].size[0], y, z) | {solid.name: solid for solid in fixtures}
+
+    def setting(self, state: State) -> Setting:
+        """The states of one problem share their `objects`, and these keep their forms."""
+        if not self._latest or self._latest[0] is not state.objects:
+            forms = tuple((name, state[name]["shape"], tuple(state[name]["size"])) for name in state.objects)
+            self._latest = state.objects, self._settings(state[SCENE]["size"], forms)
+        return self._latest[1]
+
+    def _build_setting(self, size: int, forms: tuple[tuple[str, str, Any], ...]) -> Setting:
+        return Setting(
+            {key: solid.body() for key, solid in self._furniture(size).items()},
+            {name: Solid(name, shape, extent, 0, 0, 0).body() for name, shape, extent in forms},
+        )
 
     def initial_state(self, size: int, type_: str, solids: Iterable[Solid], **features: Any) -> State:
         """The robot at home, and these objects, each with the given further features."""
-        things = {solid.name: solid.features() | features for solid in solids}
-        return State(
-            dict.fromkeys(things, type_), {**things, ROBOT: self.manipulator.at_home(0.3), SCENE: {"size": size}}
+        things, opening = (
+            {solid.name: solid.features() | features for solid in solids},
+            self.manipulator.linkage.opening,
         )
+        robot = self.manipulator.standing((_START, *self._home[1:]), opening) | {
+            "open": opening,
+            "yaw": 0,
+            "tilt": 0,
+        }
+        return State(dict.fromkeys(things, type_), {**things, ROBOT: robot, SCENE: {"size": size}})
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str) -> Values:
         """(base, yaw) for a grasp from above."""
         f = state[name]
         return sample_base(rng, f["x"]), gripper.sample_yaw(rng, f["yaw"] if f["shape"] == "box" else None)
 
+    def pick(self, state: State, name: str, base: float, yaw: float, tilt: float = 0.0) -> State | Failure:
+        """Where the arm cannot do it with the hand as it is at home, it tries with the hand turned over."""
+        if not gripper.hand_empty(state):
+            return Failure("the hand is not empty")
+        solid = Solid.of(name, state[name])
+        if above := [other for other in state.objects if solid.supports(state[other])]:
+            return Failure("something rests on it", above)
+        outcome = self._touch(state, solid, base, yaw, tilt, self._side, picking=True)
+        if isinstance(outcome, Failure) and not outcome.blockers:
+            turned = self._touch(state, solid, base, yaw, tilt, -self._side, picking=True)
+            return outcome if isinstance(turned, Failure) and not turned.blockers else turned
+        return outcome
+
+    def place(
+        self, state: State, name: str, base: float, x: float, y: float, z: float, yaw: float
+    ) -> State | Failure:
+        """Put the held object down at (x, y, z), with the tool at this yaw."""
+        if not gripper.holding(state, name):
+            return Failure("it is not in the hand")
+        f, robot, resting = state[name], state[ROBOT], {"x": x, "y": y, "z": z}
+        if not any(fixture.supports(resting) for fixture in self.furniture(state).values()) and not any(
+            Solid.of(other, state[other]).supports(resting) for other in state.objects if other != name
+        ):
+            return Failure("nothing would support it there")
+        turned = math.remainder(f["yaw"] + yaw - robot["yaw"], math.tau)
+        solid = Solid(name, f["shape"], f["size"], x, y, z, turned)
+        return self._touch(state, solid, base, yaw, robot["tilt"], robot.get("side", self._side), picking=False)
+
+    def _touch(
+        self, state: State, solid: Solid, base: float, yaw: float, tilt: float, side: int, *, picking: bool
+    ) -> State | Failure:
+        """Take or leave an object where it rests."""
+        width, opening = gripper.grasp_width(solid, yaw), self.manipulator.linkage.opening
+        if width is None or width > opening - 3 * MARGIN:
+            return Failure("the fingers do not fit round it that way")
+        pose = pose_at((solid.x, solid.y, solid.z), (0, 0, solid.yaw))
+        tool = gripper.tool_at(solid.x, solid.y, solid.top - gripper.DEPTH, yaw, tilt, side)
+        contact = Contact(solid.name, pose, tool, width, state[ROBOT]["open"], rail.RETREAT)
+        self._seeds[:, 0] = base
+        after = (self.manipulator.pick if picking else self.manipulator.place)(state, contact, self._seeds)
+        if isinstance(after, Failure):
+            return after
+        if not abs(after[ROBOT]["q"][0] - base) < 1e-5:  # only a saved motion can
+            return Failure("the motion has a gap")
+        return after.changed(ROBOT, yaw=yaw, tilt=tilt, side=side)
+
+    def _as_posed(self, state: State) -> State:
+        """With the hand holding what the poses say. A state that was observed may have no other word of it."""
+        name, robot = gripper.held_object(state), state[ROBOT]
+        if name == held_object(state):
+            return state
+        if name is None:
+            return state.changed(ROBOT, holding="")
+        grasp = times(inverse(self.manipulator.chain.forward(robot["q"])), pose_of(state[name]))
+        return state.changed(ROBOT, holding=name, grasp=tuple(grasp.ravel().tolist()))
+
+    def _posed_step(self, step: RefinedStep) -> RefinedStep:
+        before, after = self._as_posed(step.before), self._as_posed(step.after)
+        return step if before is step.before and after is step.after else replace(step, before=before, after=after)
+
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
-        return self.manipulator.motion(step, rng, deadline)
+        return super().motion(self._posed_step(step), rng, deadline)
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
-        return self.manipulator.check(step)
+        robot = step.after[ROBOT]
+        if failure := super().check_motion(self._posed_step(step)):
+            return failure
+        off = math.dist(self.manipulator.chain.forward(robot["q"])[:, 3], (robot["x"], robot["y"], robot["z"]))
+        return None if off < MARGIN / 2 else Failure("the motion does not end where this step leaves the hand")
 
     def describe(self, state: State) -> Mapping[str, Any]:
         return {
-            "robot": asdict(self.robot),
+            "robot": rail.description(self.manipulator.chain.mount, self._home),
             "fixtures": [solid._asdict() for solid in self.furniture(state).values()],
         }
 
-    def states_along(self, step: RefinedStep) -> Iterator[State]:
-        for segment in step.motion:
-            state = step.after if segment.phase in ("retreat", "hold") else step.before
-            name = segment.holding
-            grasp = gripper.in_hand(Solid.of(name, state[name]), gripper.tool(state[ROBOT]))[1] if name else None
-            path = np.array(segment.path)
-            lengths = np.cumsum([0, *(math.dist(a, b) for a, b in pairwise(path))])
-            for length in np.linspace(0, lengths[-1], 3 + int(lengths[-1] / _FRAME_STEP))[1:]:
-                q = tuple(float(np.interp(length, lengths, column)) for column in path.T)
-                moving = state.changed(ROBOT, q=q)
-                if name and grasp is not None:  # in transit it may lean, which its usual features cannot say
-                    moving = moving.changed(name, pose=to_bullet(times(self.manipulator.arm.forward(q), grasp)))
-                yield moving
+    def appearance(self, state: State, body: Body) -> Body:
+        return replace(body, color=tuple(state[body.name]["color"]))
 
-    def appearance(self, state: State, name: str) -> Solid:
-        """How an object looks; a subclass can show its attributes as colour."""
-        return Solid.of(name, state[name])
+    def decoration(self, state: State) -> tuple[Sequence[Body], Sequence[Body]]:
+        track = self.furniture(state).get("rail")
+        return [rail.carriage(track, state[ROBOT]["q"][0]).body()] if track else [], ()
 
-    @cached_property
-    def _viewer(self) -> Viewer:
-        return Viewer(self.robot, self.furniture, self.appearance)
-
-    def draw(self, state: State) -> np.ndarray:
-        return self._viewer.picture(state)
-
-    def play(self, states: Iterable[State]) -> None:
-        Viewer(self.robot, self.furniture, self.appearance, window=True).play(states)
-
-    def close(self) -> None:
-        self.manipulator.client.close()
-        if "_viewer" in vars(self):
-            self._viewer.client.close()
-
-
-def counter(length: float) -> Solid:
-    return Solid.slab("the counter", (0, length), (0, COUNTER_DEPTH), (FLOOR, 0), (0.87, 0.82, 0.72))
+    def focus(self, state: State) -> np.ndarray:
+        """The whole of the counter's top."""
+        length, depth, _ = self.furniture(state)["the counter"].size
+        return np.array([*super().focus(state), *((x, y, 0) for x in (0, length) for y in (0, depth))])
 
 
 def sample_base(rng: np.random.Generator, x: float) -> float:

@@ -1,13 +1,16 @@
-"""The rigid things in a scene."""
+"""The rigid things on a counter. Its top is z = 0; x runs along it, and y away from the robot."""
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from pddl_tamp.robot.bullet import pybullet
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.robot.poses import pose_at
+from pddl_tamp.robot.shapes import Body, Color, Geometry, Shape, primitive
 
 TOUCHING = 1e-3
-Color = tuple[float, float, float]
+_SHAPES = ("box", "cylinder", "sphere")
 
 
 class Solid(NamedTuple):
@@ -59,9 +62,13 @@ class Solid(NamedTuple):
         """Whether the object with these features rests on it."""
         return bool(abs(f["z"] - self.z - self.size[2]) < TOUCHING) and self.spans(f["x"], f["y"])
 
-    def geometry(self, height: str = "height") -> dict[str, Any]:
-        """PyBullet's arguments for its shape. In visual shapes, a cylinder's height is called 'length'."""
-        if self.shape == "box":
-            return {"shapeType": pybullet.GEOM_BOX, "halfExtents": [extent / 2 for extent in self.size]}
-        kind = {"cylinder": pybullet.GEOM_CYLINDER, "sphere": pybullet.GEOM_SPHERE}[self.shape]
-        return {"shapeType": kind, "radius": self.size[0] / 2, height: self.size[2]}
+    def body(self) -> Body:
+        pose = pose_at((self.x, self.y, self.z), (0, 0, self.yaw))
+        return Body(self.name, _geometry(self.shape, self.size), pose, self.color)
+
+
+@lru_cache(maxsize=1024)
+def _geometry(shape: str, size: tuple[float, float, float]) -> Geometry:
+    if shape not in _SHAPES:
+        raise InputError(f"a shape is one of {', '.join(_SHAPES)}, not '{shape}'")
+    return primitive(Shape(shape, size, pose_at((0, 0, size[2] / 2))))

@@ -1,17 +1,14 @@
 """How the gripper and objects stand to each other, computed from a state's poses."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from pddl_tamp.envs.counter.collision import Held
-from pddl_tamp.envs.counter.poses import inverse, times, tool_at, upright
-from pddl_tamp.envs.counter.solids import Solid
+from pddl_tamp.envs.solids import Solid
+from pddl_tamp.robot.poses import Pose
+from pddl_tamp.scenes.states import ROBOT
 from pddl_tamp.world.state import State
 
-ROBOT, SCENE = "robot", "scene"  # things in a state that are not objects
 DEPTH = 0.02  # of the fingertips' middle below the top of what they hold
 _ALIGNED = 0.01
 
@@ -19,27 +16,36 @@ _ALIGNED = 0.01
 def holding(state: State, name: str) -> bool:
     """Whether the fingers are closed, with the point between them inside the object."""
     robot, f = state[ROBOT], state[name]
-    inside = (
-        0 < robot["z"] - f["z"] < f["size"][2]
+    return bool(
+        robot["gripper"] < robot["open"]
+        and 0 < robot["z"] - f["z"] < f["size"][2]
         and math.hypot(robot["x"] - f["x"], robot["y"] - f["y"]) < f["size"][0] / 2
     )
-    return bool(inside and robot["gripper"] < robot["open"])
 
 
 def held_object(state: State) -> str | None:
-    return next((name for name in state.objects if holding(state, name)), None) if not hand_empty(state) else None
+    if hand_empty(state):
+        return None
+    if (picked := state[ROBOT].get("holding")) and holding(state, picked):
+        return str(picked)
+    return next((name for name in state.objects if holding(state, name)), None)
 
 
 def hand_empty(state: State) -> bool:
     return bool(state[ROBOT]["gripper"] >= state[ROBOT]["open"])
 
 
-def tool(robot: Mapping[str, Any]) -> np.ndarray:
-    return tool_at(robot["x"], robot["y"], robot["z"], robot["yaw"], robot["tilt"])
-
-
-def in_hand(solid: Solid, tool_pose: np.ndarray) -> Held:
-    return solid, times(inverse(tool_pose), upright(*solid.middle, solid.yaw))
+def tool_at(x: float, y: float, z: float, yaw: float, tilt: float, side: int = 1) -> Pose:
+    """With no tilt the tool points straight down, and with no yaw it closes along the counter. Tilting swings the
+    fingers forward, away from the robot. With a `side` of -1, the two fingers have changed places."""
+    cos, sin, down, forward = math.cos(yaw), math.sin(yaw), side * math.cos(tilt), math.sin(tilt)
+    return np.array(
+        [
+            [-sin * down, side * cos, -sin * forward, x],
+            [cos * down, side * sin, cos * forward, y],
+            [side * forward, 0.0, -side * down, z],
+        ]
+    )
 
 
 def grasp_width(solid: Solid, yaw: float) -> float | None:

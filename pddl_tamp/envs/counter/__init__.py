@@ -1,1 +1,0 @@
-"""An arm on a rail in front of a counter."""
