@@ -14,7 +14,7 @@ def checksum(data: bytes) -> str:
 
 
 def sealed(data: bytes) -> bytes:
-    """A PNG, GIF, PDF or SVG, or else text with ';' comments, with its checksum added."""
+    """A PNG, GIF, PDF, SVG or JSON object, or else text with ';' comments, with its checksum added."""
     seal = _LABEL + checksum(data).encode()
     comment = _comment(data, seal)
     if data.startswith(b"\x89PNG"):
@@ -23,6 +23,8 @@ def sealed(data: bytes) -> bytes:
         place = len(data) - 1
     elif data.startswith(b"%PDF"):
         place = data.rindex(b"startxref")
+    elif data.startswith(b"{"):
+        place = 1
     else:  # other programs look for a plan's cost in its last line
         last_line = data.rfind(b"\n", 0, -1) + 1
         place = last_line if data.startswith(b";", last_line) else len(data)
@@ -49,4 +51,6 @@ def _comment(data: bytes, text: bytes) -> bytes:
         return b"\x21\xfe" + len(text).to_bytes(1) + text + b"\0"
     if data.startswith(b"%PDF"):
         return b"% " + text + b"\n"
+    if data.startswith(b"{"):
+        return b'"comment": "' + text + b'",\n '
     return b"<!-- " + text + b" -->\n" if data.startswith(b"<") else b"; " + text + b"\n"

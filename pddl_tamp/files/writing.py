@@ -51,13 +51,14 @@ class OutputFile:
 
     def write(self, content: str | bytes) -> None:
         data = encoded(content)
+        kept = data if self.path.suffix.lower() == ".csv" else sealed(data)  # CSV has no comments
         with writing(self.path):
             if self._is_stream():
                 with open(self._descriptor() or self.path, "wb", closefd=not self._descriptor()) as stream:
                     stream.write(data)
-            elif _content(self.path) not in (data or sealed(data), sealed(data)):
+            elif _content(self.path) not in (data or kept, kept):
                 self._check(data)
-                replace_files([(Path(os.path.realpath(self.path)), sealed(data))])
+                replace_files([(Path(os.path.realpath(self.path)), kept)])
 
     def decide_now(self) -> None:
         """Refuse a file that only looks like ours, too. For a command that writes other things first."""
