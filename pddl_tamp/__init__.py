@@ -39,7 +39,16 @@ if TYPE_CHECKING:
     from pddl_tamp.refine.bilevel import Solution
     from pddl_tamp.refine.executor import Execution
     from pddl_tamp.scenes.environment import SceneEnvironment
-    from pddl_tamp.world.environment import Action, Environment, Failure, Predicate, RefinedStep, Scenario, Segment
+    from pddl_tamp.world.environment import (
+        Action,
+        Environment,
+        Failure,
+        Intent,
+        Predicate,
+        RefinedStep,
+        Scenario,
+        Segment,
+    )
     from pddl_tamp.world.state import State
 
 __version__ = "0.1.0"
@@ -76,7 +85,16 @@ _HOMES = {
     "scenes.environment": ("SceneEnvironment",),
     "refine.bilevel": ("Solution",),
     "refine.executor": ("Execution",),
-    "world.environment": ("Action", "Environment", "Failure", "Predicate", "RefinedStep", "Scenario", "Segment"),
+    "world.environment": (
+        "Action",
+        "Environment",
+        "Failure",
+        "Intent",
+        "Predicate",
+        "RefinedStep",
+        "Scenario",
+        "Segment",
+    ),
     "world.state": ("State",),
 }
 
@@ -87,6 +105,7 @@ __all__ = [
     "Execution",
     "Failure",
     "InputError",
+    "Intent",
     "Limits",
     "Model",
     "Planner",

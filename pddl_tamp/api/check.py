@@ -1,28 +1,128 @@
 """`check`"""
 
-from pddl_tamp.envs.registry import opened_environment
+import io
+import re
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pddl_tamp.envs.registry import is_scene, opened_environment
+from pddl_tamp.files.reading import PathLike, read_text
+from pddl_tamp.files.writing import OutputFile
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.experience import gather
 from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.refine.oracle_trial import OracleTrial
+from pddl_tamp.robot.facts import robot_facts, robot_lines
+from pddl_tamp.scenes.environment import SceneEnvironment
+from pddl_tamp.scenes.lone_robot import LoneRobot
+from pddl_tamp.scenes.manipulation import Manipulation
+from pddl_tamp.scenes.states import ROBOT
+from pddl_tamp.scenes.survey import grasp_counts, hopeless
 from pddl_tamp.world.checks import random_walks
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
+from pddl_tamp.world.state import State
+
+_SCENE_WALK = 4  # steps; only the user's own code is on trial
 
 
-def check(environment: str | Environment, *, seed: int = 0, robot: str | None = None) -> list[str]:
-    """Try an environment out. Returns what is wrong with it, if anything."""
+@dataclass
+class Examination:
+    findings: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # what was inferred, as data
+    lines: list[str] = field(default_factory=list)  # and as text
+
+
+def check(
+    environment: PathLike | Environment,
+    *,
+    seed: int = 0,
+    robot: str | None = None,
+    render: PathLike | None = None,
+    force: bool = False,
+) -> list[str]:
+    """Try an environment, a scene or a robot out. Returns what is wrong with it, if anything."""
+    return examine(environment, seed, robot, render, force).findings
+
+
+def names_robot(spec: str) -> bool:
+    """Whether ENV is a robot alone: a URDF, a robot that we know, or a robot file."""
+    if is_scene(spec):
+        return bool(re.match(r"(?:(?![ \t]*\[).*\n)*?[ \t]*urdf\s*=", text := read_text(spec))) and not re.search(
+            r"(?im)^\s*(goal\s*=|\[+\s*(robot|fixture|object))", text
+        )
+    return spec.lower().endswith((".urdf", ".xacro")) or (spec.partition(":")[0] in ("panda", "fetch"))
+
+
+def examine(
+    environment: PathLike | Environment, seed: int, robot: str | None, render: PathLike | None, force: bool
+) -> Examination:
+    if render is not None and Path(render).suffix.lower() != ".png":
+        raise InputError(f"{render}: what was inferred is drawn as .png")
+    picture, found = None if render is None else OutputFile(render, force=force), Examination()
+    if not isinstance(environment, Environment) and names_robot(str(environment)):
+        if robot is not None:
+            raise InputError(f"{environment} is a robot itself, so it takes no --robot")
+        with closing(LoneRobot(str(environment))) as alone:
+            _portray(alone, alone.start, found, picture)
+        return found
     with opened_environment(environment, robot) as env:
-        simulator, findings = Simulator(env), list[str]()
+        if picture and robot is None and not isinstance(env, Manipulation):
+            raise InputError(f"{type(env).__name__} has no robot, so there is nothing inferred to draw")
+        simulator = Simulator(env)
         try:
-            states = random_walks(simulator, seed, findings)
-            if not findings and env.oracle is not None:
-                findings += OracleTrial(simulator, oracle_model(simulator), generator(seed, Stream.CHECK)).run(
-                    states
-                )
-            if not findings:
-                gather(simulator, seed)
+            if isinstance(env, SceneEnvironment):
+                _portray(env, env.start, found, picture)
+                _try_scene(env, simulator, seed, found)
+            else:
+                if isinstance(env, Manipulation):
+                    scenario = simulator.scenario(env.training_sizes[0], generator(seed, Stream.CHECK))
+                    _portray(env, scenario.state, found, picture)
+                _try_environment(simulator, seed, found.findings)
         except InputError as error:
-            findings.append(str(error))
-    return findings
+            found.findings.append(str(error))
+    return found
+
+
+def _try_environment(simulator: Simulator, seed: int, findings: list[str]) -> None:
+    states = random_walks(simulator, seed, findings)
+    if not findings and simulator.environment.oracle is not None:
+        findings += OracleTrial(simulator, oracle_model(simulator), generator(seed, Stream.CHECK)).run(states)
+    if not findings:
+        gather(simulator, seed)
+
+
+def _try_scene(env: SceneEnvironment, simulator: Simulator, seed: int, found: Examination) -> None:
+    counts, rng = grasp_counts(env), generator(seed, Stream.CHECK)
+    found.facts["objects"] = {
+        name: {"grasps": count, "why": None} if isinstance(count, int) else {"grasps": 0, "why": count}
+        for name, count in counts.items()
+    }
+    found.lines += ["objects:"] * bool(counts)
+    found.lines += [
+        f"  {name} has {n} grasp{'s' * (n != 1)}" if isinstance(n, int) else f"  {n}" for name, n in counts.items()
+    ]
+    found.findings += hopeless(env, rng)
+    simulator.problem(simulator.scenario(1, rng))
+    if env.has_code:
+        random_walks(simulator, seed, found.findings, _SCENE_WALK)
+
+
+def _portray(env: Manipulation, state: State, found: Examination, picture: OutputFile | None) -> None:
+    posture = {name: round(value, 4) + 0.0 for name, value in zip(env.manipulator.chain.names, state[ROBOT]["q"])}
+    found.facts |= {"robot": robot_facts(env.robot), "posture": posture}
+    found.lines += [
+        *robot_lines(env.robot),
+        f"rest posture: {', '.join(f'{value:g}' for value in posture.values())}",
+    ]
+    if picture:
+        from PIL import Image
+
+        from pddl_tamp.robot.portrait import portrait
+
+        buffer = io.BytesIO()
+        Image.fromarray(portrait(env.view(state)[0], env.snapshot(state), env.robot)).save(buffer, "PNG")
+        picture.write(buffer.getvalue())

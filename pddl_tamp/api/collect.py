@@ -13,7 +13,12 @@ from pddl_tamp.world.simulator import Simulator
 
 
 def collect(
-    environment: str | Environment, out: PathLike, *, seed: int = 0, robot: str | None = None, force: bool = False
+    environment: PathLike | Environment,
+    out: PathLike,
+    *,
+    seed: int = 0,
+    robot: str | None = None,
+    force: bool = False,
 ) -> list[Path]:
     """Write `signature.pddl`, `demos.traj` and `explore.traj`, ready for `learn`."""
     folder = OutputFolder(out, ("signature.pddl", "demos.traj", "explore.traj"), force=force)

@@ -14,7 +14,7 @@ from pddl_tamp.world.randomness import Stream, generator
 
 def execute(
     environment: Environment,
-    model: PathLike | Model,
+    model: PathLike | Model | None,
     scenario: Scenario,
     act: Act,
     *,
@@ -25,7 +25,7 @@ def execute(
 ) -> Execution:
     """Plan, and carry the plan out through `act(step) -> observed state`, replanning when things go otherwise."""
     with opened(planner, seed) as chosen:
-        bilevel = Bilevel.checked(environment, as_model(model), chosen, Strategy())
+        bilevel = Bilevel.checked(environment, None if model is None else as_model(model), chosen, Strategy())
         bilevel.simulator.check_scenario(scenario)
         rng = generator(seed, Stream.REFINEMENT)
         return execute_plan(

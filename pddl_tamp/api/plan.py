@@ -13,7 +13,7 @@ from pddl_tamp.world.randomness import Stream, generator
 
 def plan(
     environment: Environment,
-    model: PathLike | Model,
+    model: PathLike | Model | None,
     scenario: Scenario,
     *,
     planner: str | Planner | None = None,
@@ -22,9 +22,12 @@ def plan(
     samples: int = 10,
     seed: int = 0,
 ) -> Solution:
-    """Plan for one scenario of your own, down to the motions."""
+    """Plan for one scenario of your own, down to the motions. With no model, use the environment's own
+    operators."""
     with opened(planner, seed) as chosen:
-        bilevel = Bilevel.checked(environment, as_model(model), chosen, Strategy(refinement, samples))
+        bilevel = Bilevel.checked(
+            environment, None if model is None else as_model(model), chosen, Strategy(refinement, samples)
+        )
         bilevel.simulator.check_scenario(scenario)
         rng = generator(seed, Stream.REFINEMENT)
         return bilevel.solve(scenario, Limits(environment.timeout if timeout is None else timeout), rng)

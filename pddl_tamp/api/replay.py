@@ -1,5 +1,7 @@
 """`replay`"""
 
+import os
+
 from pddl_tamp.api.trajectory import trajectory_file, trajectory_of, write_trajectory
 from pddl_tamp.envs.registry import BUILT_IN, is_scene, known_environments, opened_environment
 from pddl_tamp.files.reading import PathLike
@@ -8,6 +10,8 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.saved_plans import read_saved_plan
+from pddl_tamp.scenes.environment import BUILT_IN_PYTHON, SceneEnvironment
+from pddl_tamp.scenes.identity import difference
 from pddl_tamp.world import pictures
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
@@ -16,7 +20,7 @@ from pddl_tamp.world.simulator import Simulator
 def replay(
     plan: PathLike,
     *,
-    environment: str | Environment | None = None,
+    environment: PathLike | Environment | None = None,
     robot: str | None = None,
     render: PathLike | None = None,
     gui: bool = False,
@@ -28,12 +32,20 @@ def replay(
     timed = None if trajectory is None else trajectory_file(trajectory, force=force, inputs=[plan])
     saved = read_saved_plan(plan)
     spec, scenario = saved.environment, saved.scenario
+    if environment is None and is_scene(spec) and not os.path.isfile(spec):
+        raise InputError(f"{plan}: its scene, {spec}, is no longer there; say where it is with --env")
+    if environment is None and spec == BUILT_IN_PYTHON:
+        raise InputError(f"{plan}: made in {spec}; pass that to pddl_tamp.replay as environment=")
     if environment is None and not is_scene(spec) and spec not in BUILT_IN and spec not in known_environments():
         # Opening a data file must not run whatever code it names.
         raise InputError(f"{plan}: made in environment {spec}; to run that code, say so with --env")
     with opened_environment(environment or spec, robot or saved.robot) as env:
         simulator = Simulator(env)
         try:
+            with expecting(plan, "a plan for this scene"):
+                change = difference(env, scenario) if isinstance(env, SceneEnvironment) else None
+            if change:
+                raise InputError(f"the scene is not as it was when this plan was made: {change}; plan again")
             simulator.check_scenario(scenario)
             with expecting(plan, "a plan for this environment"):
                 steps, verdict = replay_steps(simulator, scenario, saved.commands, check_motions=True)

@@ -14,7 +14,7 @@ from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
 from pddl_tamp.refine.model_source import ModelSource
 from pddl_tamp.refine.run_folder import RunFolder
 from pddl_tamp.world.environment import Environment
-from pddl_tamp.world.problems import check_counts
+from pddl_tamp.world.problems import check_counts, check_size
 from pddl_tamp.world.simulator import Simulator
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,7 @@ class Run:
     model: Model
     solutions: tuple[Solution, ...]
     learn_s: float = 0.0
+    learned: bool = False  # whether this run learned the model
 
     @property
     def solved(self) -> int:
@@ -32,7 +33,7 @@ class Run:
 
 
 def run(
-    environment: str | Environment,
+    environment: PathLike | Environment,
     *,
     problems: int = 1,
     size: int | None = None,
@@ -57,6 +58,7 @@ def run(
     check_counts(problems, size)
     folder = None if out is None else RunFolder(Path(out), problems, model, force=force)
     with opened_environment(environment, robot) as env, opened(planner, seed) as chosen:
+        check_size(env, size)
         simulator = Simulator(env)
         chosen.prepare()
         model, learn_s = source.obtain(simulator, seed)
@@ -67,4 +69,4 @@ def run(
             log.info("Problem %d of %d: %s, %.2f s", index + 1, problems, outcome, solution.seconds)
         if folder:
             folder.write(model, solutions, env, portable_spec(env))
-        return Run(model, tuple(solutions), learn_s)
+        return Run(model, tuple(solutions), learn_s, source.given is None and not source.uses_oracle(env))

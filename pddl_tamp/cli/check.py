@@ -1,21 +1,39 @@
 """`pddl-tamp check`"""
 
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
-import pddl_tamp
 from pddl_tamp.cli import options
+from pddl_tamp.cli.folders import new_folder
 from pddl_tamp.cli.output import begin
 
 
 def command(
     context: typer.Context,
-    env: options.Env,
+    env: Annotated[str, typer.Argument(metavar="ENV", help=f"{options.ENVIRONMENTS} Or a robot's URDF.")],
     seed: options.Seed = 0,
     robot: options.Robot = None,
+    render: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The .png of what was inferred. [default: in a new folder in out/]"),
+    ] = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Look for the usual mistakes in an environment."""
+    """Show what was inferred about a robot or a scene, and look for the usual mistakes."""
     output = begin(context, as_json)
-    findings = pddl_tamp.check(env, seed=seed, robot=robot)
-    lines = [f"- {finding}" for finding in findings] or ["No mistakes found."]
-    output.finish({"ok": not findings, "findings": findings}, lines, ok=not findings)
+    from pddl_tamp.api.check import examine, names_robot
+    from pddl_tamp.envs.registry import is_scene
+
+    drawn = render is None and (robot is not None or is_scene(env) or names_robot(env))
+    with new_folder("check") if drawn else nullcontext() as folder:
+        render = folder / "check.png" if folder else render
+        found = examine(env, seed, robot, render, force)
+    picture = str(render) if render and found.facts and render.is_file() else None
+    lines = [*found.lines, *[f"It is drawn in {picture}"] * bool(picture)]
+    lines += [f"- {finding}" for finding in found.findings] or ["No mistakes found."]
+    record = {"ok": not found.findings, "findings": found.findings, **found.facts, "picture": picture}
+    output.finish(record, lines, ok=not found.findings)

@@ -13,7 +13,8 @@ from pddl_tamp.cli.report import report_on
 def command(
     context: typer.Context,
     suites: Annotated[
-        list[str], typer.Argument(metavar="SUITE...", help="Folders of PDDL, environments or TOML files.")
+        list[str],
+        typer.Argument(metavar="SUITE...", help="Folders of PDDL or of scenes, environments or TOML files."),
     ],
     out: options.Out,
     planner: Annotated[list[str] | None, typer.Option(metavar="P", help="A planner; repeat it for each.")] = None,
@@ -30,7 +31,7 @@ def command(
         int | None, typer.Option(metavar="N", max=10_000, help="Run with seeds 0 to N-1. [default: 1]")
     ] = None,
     problems: Annotated[
-        int | None, typer.Option(metavar="N", help="For each seed, in an environment. [default: 20]")
+        int | None, typer.Option(metavar="N", help="For each seed, in an environment. [default: 20; 1 in a scene]")
     ] = None,
     size: options.Size = None,
     robot: options.Robot = None,

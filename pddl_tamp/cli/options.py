@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ENVIRONMENTS = "An environment's name, such as kitchen; or FILE.py:Class, or module:Class."
+ENVIRONMENTS = "A scene in TOML; an environment's name, such as kitchen; or FILE.py:Class, or module:Class."
 
 Env = Annotated[str, Argument(metavar="ENV", help=ENVIRONMENTS)]
 DomainOrModel = Annotated[Path, Argument(metavar="DOMAIN", help="A PDDL domain, or a model folder.")]
@@ -31,7 +31,8 @@ Macros = Annotated[str, Option(metavar="M", help="none, pairs (the paper's) or a
 NoIps = Annotated[bool, Option("--no-ips", help="Keep predicates that no operator uses.")]
 MacroCosts = Annotated[bool, Option("--macro-costs", help="Make each macro cost as many as it has steps.")]
 Robot = Annotated[
-    str | None, Option(metavar="R", help="panda, fetch:URDF or a description in TOML. [default: panda]")
+    str | None,
+    Option(metavar="R", help="A URDF, panda, fetch:URDF or a robot file. [default: the scene's, or panda]"),
 ]
 Render = Annotated[Path | None, Option(metavar="FILE", help="Draw the plan as a .png or an animated .gif.")]
 Gui = Annotated[bool, Option("--gui", help="Play the plan in PyBullet's window.")]

@@ -15,7 +15,10 @@ def command(
     context: typer.Context,
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan that run saved, such as plans/p01.json.")],
     env: Annotated[
-        str | None, typer.Option("--env", metavar="ENV", help="Its environment, if that is your own.")
+        str | None,
+        typer.Option(
+            "--env", metavar="ENV", help="Its environment, if that is your own code or a scene that has moved."
+        ),
     ] = None,
     robot: options.Robot = None,
     render: options.Render = None,

@@ -1,8 +1,6 @@
 """`pddl-tamp run`"""
 
-import tempfile
-from contextlib import suppress
-from itertools import count
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +8,7 @@ import typer
 
 import pddl_tamp
 from pddl_tamp.cli import options, run_summary
+from pddl_tamp.cli.folders import new_folder
 from pddl_tamp.cli.output import begin
 from pddl_tamp.cli.summaries import model_lines, model_record, verdict_lines
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
@@ -61,8 +60,7 @@ def command(
     if picture:
         picture.decide_now()
     with opened_environment(env, robot) as environment:
-        folder = out or _new_folder(Simulator(environment).signature.name.replace("/", "-"))
-        try:
+        with nullcontext(out) if out else new_folder(Simulator(environment).signature.name) as folder:
             result = pddl_tamp.run(
                 environment,
                 problems=problems,
@@ -81,10 +79,6 @@ def command(
                 out=folder,
                 force=force,
             )
-        finally:
-            for made in () if out else (folder, Path("out")):  # if nothing came of the run, leave nothing
-                with suppress(OSError):
-                    made.rmdir()
         can_draw = type(environment).draw is not Environment.draw
         shown = next((solution for solution in result.solutions if solution.solved), None)
         if shown:
@@ -96,20 +90,9 @@ def command(
         if verbose
         else []
     )
-    lines += run_summary.summary(result, learned=model is None and not oracle)
+    lines += run_summary.summary(result)
     lines += ["", *run_summary.files(result, folder, env, can_draw, render), *([] if verbose else [_MORE])]
     output.finish(record, lines, ok=result.solved == problems)
-
-
-def _new_folder(name: str) -> Path:
-    """A folder that no other run has, in out/ if that can be written."""
-    with suppress(OSError):
-        Path("out").mkdir(exist_ok=True)
-        for number in count(1):
-            with suppress(FileExistsError):
-                (folder := Path("out", name if number == 1 else f"{name}-{number}")).mkdir(parents=True)
-                return folder
-    return Path(tempfile.mkdtemp(prefix=f"{name}-"))
 
 
 def _problem_record(solution: "pddl_tamp.Solution") -> dict[str, Any]:

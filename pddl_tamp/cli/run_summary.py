@@ -15,11 +15,11 @@ _LISTED = 3  # macros, and problems that were not solved
 _WIDTH = 100
 
 
-def summary(run: "Run", *, learned: bool) -> Iterator[str]:
+def summary(run: "Run") -> Iterator[str]:
     model = run.model
     operators = _counted(len(model.actions), "operator")
     opening = (
-        f"Learned {operators} from demonstrations in {_time(run.learn_s)}" if learned else f"Used {operators}"
+        f"Learned {operators} from demonstrations in {_time(run.learn_s)}" if run.learned else f"Used {operators}"
     )
     yield f"{opening}. Each says when an action works and what it changes."
     if model.macros:

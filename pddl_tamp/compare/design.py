@@ -17,8 +17,8 @@ from pddl_tamp.compare.experiment import PDDL_TIMEOUT, Suite, Variant
 from pddl_tamp.compare.folders import find_tasks
 from pddl_tamp.compare.results import FORMAT
 from pddl_tamp.compare.robot_files import robot_checksums
-from pddl_tamp.compare.runs import EnvironmentSource, Row, RunSpec, Text, versions
-from pddl_tamp.envs.registry import opened_environment, portable_spec
+from pddl_tamp.compare.runs import EnvironmentSource, Row, RunSpec, Text, scene_fingerprint, versions
+from pddl_tamp.envs.registry import is_scene, opened_environment, portable_spec
 from pddl_tamp.files.reading import read_text
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import model_files
@@ -27,7 +27,7 @@ from pddl_tamp.logic.outcome import Limits
 from pddl_tamp.planners.registry import IN_HOUSE, get_planner
 from pddl_tamp.refine.experience import gather, learn_from
 from pddl_tamp.refine.oracle import oracle_model
-from pddl_tamp.world.problems import check_counts, problem_size, time_limit
+from pddl_tamp.world.problems import check_counts, check_size, problem_size, time_limit
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
@@ -137,20 +137,24 @@ def _pddl_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunSpec]:
 
 
 def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunSpec]:
-    check_counts(suite.problems, suite.size)
-    if ":" not in suite.source and "/" in suite.source:
+    check_counts(suite.count, suite.size)
+    if ":" not in suite.source and "/" in suite.source and not is_scene(suite.source):
         raise InputError(f"{suite.source}: no such file or folder")
     with opened_environment(suite.source, suite.robot) as env:
-        simulator, spec = Simulator(env), portable_spec(env) if ".py:" in suite.source else suite.source
+        check_size(env, suite.size)
+        scene = scene_fingerprint(env)
+        simulator = Simulator(env)
+        spec = portable_spec(env) if ".py:" in suite.source or is_scene(suite.source) else suite.source
         code = Path(inspect.getfile(type(env))).read_text("latin-1")
         robot = env.describe(simulator.scenario(env.training_sizes[0], generator(0, Stream.CHECK)).state).get(
             "robot", {}
         )
         source = EnvironmentSource(
-            spec, robot.get("spec") if suite.robot else suite.robot, code if ".py:" in spec else None
+            spec, robot.get("spec") if suite.robot else suite.robot, code if ".py:" in spec else None, scene
         )
         world = digest(code, {key: value for key, value in robot.items() if key != "urdf"}, source.robot)
         body = {"robot": digest(robot_checksums(robot["urdf"]))} if "urdf" in robot else {}
+        body |= {"scene": scene} if scene else {}
         for seed in dict.fromkeys(suite.seeds):
             experience = None
             for variant in suite.parsed_variants():
@@ -167,20 +171,26 @@ def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunS
                     "predicates": len(model.predicates),
                 }
                 inputs = {"environment": world, "model": _fingerprint(model), **body}
-                for index, planner in product(range(suite.problems), planners):
+                for index, planner in product(range(suite.count), planners):
                     size = problem_size(env, index, suite.size)
                     limits = Limits(time_limit(env, size, suite.timeout), suite.memory)
                     run = _spec(
                         suite,
                         variant,
                         planner,
-                        f"p{index + 1:02d}",
+                        _problem_name(suite, index),
                         seed,
                         limits,
                         inputs | {"size": size},
                         counts | {"learn_s": learn_s},
                     )
                     yield replace(run, model=model, environment=source, index=index, size=size)
+
+
+def _problem_name(suite: Suite, index: int) -> str:
+    if not is_scene(suite.source):
+        return f"p{index + 1:02d}"
+    return Path(suite.source).stem + (f"/{index + 1}" if index else "")
 
 
 def _fingerprint(model: Model) -> str:

@@ -1,20 +1,25 @@
 """What to compare: from flags, or from a TOML file."""
 
+import glob
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from pddl_tamp.envs.registry import BUILT_IN
+from pddl_tamp.envs.registry import BUILT_IN, is_scene
 from pddl_tamp.files.reading import PathLike, read_text
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Limits
 
 PDDL_TIMEOUT = 60.0
 MAX_RUNS = 1_000_000
+_SCENE_KEY = re.compile(
+    r"(?im)^[ \t]*(\[+\s*(robot|fixture|object)\s*\]|(goal|fixture|object)\s*=|robot\s*(\.|=\s*\{))"
+)
 _BASES, _MODIFIERS = ("none", "pairs", "auto", "oracle"), ("no-ips", "costs", "chronological")
 
 
@@ -50,7 +55,7 @@ class Suite:
     seeds: Sequence[int] = (0,)
     timeout: float | None = None
     memory: float = DEFAULT_MEMORY_MB
-    problems: int = 20  # of an environment, for each seed
+    problems: int | None = None  # of an environment, for each seed
     size: int | None = None
     robot: str | None = None
 
@@ -62,14 +67,18 @@ class Suite:
         )
 
     @property
+    def count(self) -> int:
+        return self.problems if self.problems is not None else 1 if is_scene(self.source) else 20
+
+    @property
     def label(self) -> str:
         own = Path(self.source).resolve().name if self.is_pddl else self.source.rpartition(":")[2]
+        own = Path(self.source).stem if is_scene(self.source) else own
         return self.name or (f"{own}-{self.size}" if self.size and not self.is_pddl else own)
 
     def parsed_variants(self) -> list[Variant]:
-        return [
-            Variant.parse(text) for text in dict.fromkeys(self.variants or ["none" if self.is_pddl else "auto"])
-        ]
+        default = "none" if self.is_pddl else "oracle" if is_scene(self.source) else "auto"
+        return [Variant.parse(text) for text in dict.fromkeys(self.variants or [default])]
 
 
 _KINDS: Mapping[str, tuple[Any, bool]] = {  # each setting's type, and whether it is a list of those
@@ -86,8 +95,8 @@ def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
     given = {key: value for key, value in settings.items() if value is not None}
     suites = []
     for source in map(str, sources):
-        listed = _from_file(Path(source)) if source.lower().endswith(".toml") else [Suite(source)]
-        suites += [replace(suite, **given) for suite in listed]
+        listed = _from_file(Path(source)) if _is_experiment(source) else [Suite(source)]
+        suites += [replace(one, **given) for suite in listed for one in _by_scene(suite)]
     for suite in suites:
         Limits(suite.timeout, suite.memory)
         variants = suite.parsed_variants()
@@ -97,9 +106,35 @@ def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
             raise InputError(f"{suite.source}: no planner to compare; give at least one --planner")
         if not suite.seeds or min(suite.seeds) < 0:
             raise InputError(f"{suite.source}: it needs at least one seed, and seeds must be 0 or more")
-        if len(suite.planners) * len(variants) * len(suite.seeds) * suite.problems > MAX_RUNS:
+        if len(suite.planners) * len(variants) * len(suite.seeds) * suite.count > MAX_RUNS:
             raise InputError(f"{suite.source}: past the limit of {MAX_RUNS:,} runs")
     return suites
+
+
+def _is_experiment(source: str) -> bool:
+    return is_scene(source) and not _is_pattern(source) and not _holds_scene(Path(source))
+
+
+def _is_pattern(source: str) -> bool:
+    return is_scene(source) and bool(re.search(r"[*?[]", source)) and not os.path.exists(source)
+
+
+def _holds_scene(path: Path) -> bool:
+    """Judged by its keys, so that a scene with a mistake in it gets a scene's message."""
+    return bool(_SCENE_KEY.search(read_text(path)))
+
+
+def _by_scene(suite: Suite) -> list[Suite]:
+    """A folder or pattern of scene files as one suite for each, all called after the folder."""
+    if _is_pattern(suite.source):
+        paths = list(map(Path, glob.glob(suite.source)))
+    else:
+        paths = list(Path(suite.source).glob("*.[tT][oO][mM][lL]")) if suite.is_pddl else []
+    scenes = sorted(path for path in paths if path.is_file() and _holds_scene(path))
+    if not scenes and _is_pattern(suite.source):
+        raise InputError(f"{suite.source}: no scene file matches")
+    named = [replace(suite, source=str(path), name=suite.name or path.absolute().parent.name) for path in scenes]
+    return named or [suite]
 
 
 def _from_file(path: Path) -> list[Suite]:
@@ -130,9 +165,9 @@ def _from_file(path: Path) -> list[Suite]:
                 wanted = "text" if kind is str else "whole number" if kind is int else "number"
                 raise mistake(key, f"'{key}' must be a {f'list, each item a {wanted}' if is_list else wanted}")
         if not entry.get("source"):
-            raise mistake("suite", "a suite needs a 'source': a folder of PDDL, or an environment")
+            raise mistake("suite", "a suite needs a 'source': a folder of PDDL, a scene or an environment")
         file, colon, name = entry["source"].partition(":")
-        if entry["source"] not in BUILT_IN and (path.parent / file).exists():
+        if entry["source"] not in BUILT_IN and ((path.parent / file).exists() or _is_pattern(file)):
             entry["source"] = f"{path.parent / file}{colon}{name}"
         suites.append(Suite(**entry))
     return suites

@@ -7,7 +7,7 @@ import platform
 import shutil
 import tempfile
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.planners.worker import Worker
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
+from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 
 Row = dict[str, Any]
@@ -49,6 +50,7 @@ class EnvironmentSource:
     spec: str
     robot: str | None = None
     code: str | None = None  # of a FILE.py:Class environment, for machines that lack the file
+    scene: str | None = None  # the fingerprint that a scene must have
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,14 @@ def _planner(name: str) -> Planner:
     return get_planner(name)
 
 
-@cache
+def scene_fingerprint(env: Environment) -> str | None:
+    from pddl_tamp.scenes.environment import SceneEnvironment
+    from pddl_tamp.scenes.identity import fingerprint
+
+    return fingerprint(env) if isinstance(env, SceneEnvironment) else None
+
+
+@lru_cache(maxsize=8)
 def simulator_of(source: EnvironmentSource) -> Simulator:
     spec = source.spec
     file, _, name = spec.rpartition(":")
@@ -151,7 +160,10 @@ def simulator_of(source: EnvironmentSource) -> Simulator:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         Path(folder, Path(file).name).write_text(source.code, "latin-1")
         spec = f"{Path(folder, Path(file).name)}:{name}"
-    return Simulator(load_environment(spec, source.robot))
+    env = load_environment(spec, source.robot)
+    if source.scene and scene_fingerprint(env) != source.scene:
+        raise InputError(f"{spec}: the scene differs from the one that the comparison began with")
+    return Simulator(env)
 
 
 def _run(spec: RunSpec) -> Row:

@@ -18,7 +18,7 @@ from pddl_tamp.refine.attempt import Attempt, Ledger
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.chronological import refine_chronologically
 from pddl_tamp.refine.lessons import Lessons
-from pddl_tamp.refine.oracle import check_fit
+from pddl_tamp.refine.oracle import check_fit, oracle_model
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.skeleton import stages
 from pddl_tamp.world.environment import Environment, Impasse, RefinedStep, Scenario
@@ -83,9 +83,12 @@ class Bilevel:
     strategy: Strategy
 
     @classmethod
-    def checked(cls, environment: Environment, model: Model, planner: Planner, strategy: Strategy) -> "Bilevel":
-        """One for a model that may not fit the environment."""
+    def checked(
+        cls, environment: Environment, model: Model | None, planner: Planner, strategy: Strategy
+    ) -> "Bilevel":
+        """One for a model that may not fit the environment. None means the environment's own operators."""
         simulator = Simulator(environment)
+        model = model or oracle_model(simulator)
         check_fit(model, simulator, "the model")
         return cls(simulator, model, planner, strategy)
 

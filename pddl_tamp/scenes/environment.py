@@ -37,6 +37,7 @@ from pddl_tamp.world.state import State
 
 log = logging.getLogger(__name__)
 
+BUILT_IN_PYTHON = "a scene built in Python"  # the spec of one that no file describes
 _REGION_COLOR = (0.2, 0.75, 0.45)
 
 
@@ -47,7 +48,7 @@ class SceneEnvironment(Manipulation):
     of the scene's `domain`, and has their operators. A subclass's `simulate` gives your actions their effects.
     """
 
-    learned, timeout = False, 60.0
+    learned, resizable, timeout = False, False, 60.0
     training_sizes, test_sizes = (1, 2), (1,)  # in practice, how many atoms a goal has
     demonstrations, explorations = 12, 200
 
@@ -62,7 +63,12 @@ class SceneEnvironment(Manipulation):
     ) -> None:
         self.scene = scene_from(scene, robot) if isinstance(scene, Mapping) else read_scene(scene, robot)
         self.spelling, self._replaced_robot = self.scene.spelling, robot is not None
-        self.spec = os.path.abspath(self.scene.path) if self.scene.path else "a scene built in Python"
+        self.has_code = bool(predicates or actions) or type(self) is not SceneEnvironment
+        self.spec = (
+            os.path.abspath(self.scene.path)
+            if self.scene.path and not (self.has_code or domain)
+            else BUILT_IN_PYTHON
+        )
         stem = re.sub(r"[^a-z0-9_-]+", "-", self.scene.path.stem.lower()) if self.scene.path else ""
         self.name = self.name or (stem if re.match("[a-z]", stem) and is_name(stem) else "scene")
         theirs = (
@@ -83,7 +89,7 @@ class SceneEnvironment(Manipulation):
             symbols, objects={**dict.fromkeys(self.scene.spots, "spot"), **symbols.objects}
         )
         self._placements = Placements(self._spots.relations, self.manipulator.chain)
-        self._skills = Skills(self.manipulator, self._placements)
+        self.skills = Skills(self.manipulator, self._placements)
         self.start, self.goal = self._start(), symbols.goal
         check_start(self.start, self.manipulator, self._placements)
         self._spots.check()
@@ -135,7 +141,7 @@ class SceneEnvironment(Manipulation):
             "lies-on": lambda state, spot, place: place in spots.places.get(spot, ()),
             "grounded": lambda state, spot: bool(spots.places.get(spot)),
             "lies-over": lambda state, spot, other: other in spots.beneath.get(spot, ()),
-            "in-posture": self._skills.in_posture,
+            "in-posture": self.skills.in_posture,
         }
         return [
             Predicate(name, [p.type for p in parameters], holds[name])
@@ -147,7 +153,7 @@ class SceneEnvironment(Manipulation):
         return body is None or body.support
 
     def _actions(self, extra: Sequence[Action]) -> tuple[Action, ...]:
-        skills, given = self._skills, {action.name: action for action in extra}
+        skills, given = self.skills, {action.name: action for action in extra}
         samplers = {
             "pick": skills.sample_pick,
             "place": skills.sample_place,
@@ -165,13 +171,18 @@ class SceneEnvironment(Manipulation):
         return self._setting
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
+        if not self.goal:
+            raise InputError(
+                f"{self.scene.where('goal=')}: the scene has no goal; "
+                'put one before the first table, such as goal = "(on cup tray)"'
+            )
         return Scenario(self.start, self.goal)
 
     def practice(self, size: int, rng: np.random.Generator) -> Scenario:
         """Some of the goal's atoms; or one of its objects on some surface."""
         wanted = [
             a for a in self.goal if not self._chores.predicates[a.predicate].holds(self.start, *a.args)
-        ] or self.goal
+        ] or self.scenario(size, rng).goal
         names = [name for atom in wanted for name in atom.args[:1] if name in self.scene.objects]
         places = [place for place in (*self.scene.fixtures, *self.scene.regions) if self._is_parking(place)]
         if names and places and rng.random() < 0.4:
@@ -224,7 +235,7 @@ class SceneEnvironment(Manipulation):
         return frozenset(filter(known, atoms))
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
-        skills = self._skills
+        skills = self.skills
         own: dict[str, Any] = {
             "pick": skills.pick,
             "place": skills.place,

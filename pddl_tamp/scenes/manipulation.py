@@ -114,6 +114,10 @@ class Manipulation(Environment):
         viewer, camera = self.view(state)
         return viewer.picture(self.snapshot(state), camera)
 
+    def still(self, state: State) -> np.ndarray:
+        viewer, camera = self.view(state)
+        return viewer.picture(self.snapshot(state), camera, fine=True)
+
     def play(self, states: Iterable[State]) -> None:
         require_screen()
         first = next(states := iter(states))

@@ -109,7 +109,7 @@ class Skills:
         if above := self._above(state, name):
             return self._impasse(state, f"{_listed(above)} rests on {name}", above, [name])
         if len(values) != _POSE + 1 + len(self.chain.names):
-            return self._impasse(state, self._no_grasp(state, name), [], [name], name)
+            return self._impasse(state, self.no_grasp(state, name), [], [name], name)
         width, gap, pose = self._width(name, values[:_POSE]), values[_POSE], pose_of(state[name])
         if width is None or not width + CLEARANCE <= gap <= self.manipulator.linkage.opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
@@ -122,7 +122,7 @@ class Skills:
             return self._impasse(state, reason, outcome.blockers, [name], name)
         return outcome
 
-    def _no_grasp(self, state: State, name: str) -> str:
+    def no_grasp(self, state: State, name: str) -> str:
         (grasps, narrowest), opening = self.grasps(state, name), self.manipulator.linkage.opening
         sides = " or the ".join(self.scene.grasps)
         if not grasps and opening - 2 * CLEARANCE < narrowest < math.inf:

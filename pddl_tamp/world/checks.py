@@ -18,7 +18,7 @@ T = TypeVar("T")
 WALKS, WALK_STEPS = 6, 120
 
 
-def random_walks(simulator: Simulator, seed: int, findings: list[str]) -> list[State]:
+def random_walks(simulator: Simulator, seed: int, findings: list[str], steps: int = WALK_STEPS) -> list[State]:
     """Take random actions, making every call twice. Returns the states visited."""
     reported, visited = set(), []
 
@@ -49,7 +49,7 @@ def random_walks(simulator: Simulator, seed: int, findings: list[str]) -> list[S
         rng, size = generator(seed, Stream.CHECK, walk), sizes[walk % len(sizes)]
         state = twice("scenario", f"at size {size}", None, rng, partial(simulator.scenario, size)).state
         visited.append(state)
-        for _ in range(WALK_STEPS):
+        for _ in range(steps):
             if (after := _checked_step(simulator, state, rng, twice)) is not None:
                 if after.objects != state.objects:
                     report("objects", "simulate changes which objects there are")

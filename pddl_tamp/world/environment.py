@@ -115,6 +115,7 @@ class Environment(ABC):
     traces: Sequence[str | Path] = ()  # files of demonstrations
 
     learned: bool = True  # whether `run` learns a model unless told otherwise, or plans with the oracle
+    resizable: bool = True  # whether the user may choose the size of its problems
 
     training_sizes: Sequence[int] = (2, 3)
     test_sizes: Sequence[int] = (5,)
@@ -169,6 +170,10 @@ class Environment(ABC):
     def draw(self, state: State) -> "np.ndarray":
         """A picture of a state, as rows of RGB bytes."""
         raise InputError(f"{type(self).__name__} has no draw method, so it cannot be rendered")
+
+    def still(self, state: State) -> "np.ndarray":
+        """As `draw`, for a picture that stands alone and so may take longer."""
+        return self.draw(state)
 
     def play(self, states: Iterable[State]) -> None:
         """Show states in a window."""

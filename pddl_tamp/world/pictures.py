@@ -50,7 +50,7 @@ def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, an
         moments = [(state, text) for step, text in zip(steps, captions) for state in env.states_along(step)]
         moments = _spread([(start, "start"), *moments], MAX_FRAMES)
         log.info("Rendering %d frames", len(moments))
-        frames = [_captioned(env, *moment) for moment in moments]
+        frames = [_captioned(env.draw(state), text) for state, text in moments]
         palette = _sheet(_spread(frames, STILLS)).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
         first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
         durations = [_FRAME_MS] * len(rest) + [_PAUSE_MS]
@@ -60,7 +60,7 @@ def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, an
         carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
         between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
         moments = [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
-        _sheet([_captioned(env, *moment) for moment in moments]).save(buffer, "PNG")
+        _sheet([_captioned(env.still(state), text) for state, text in moments]).save(buffer, "PNG")
     return buffer.getvalue()
 
 
@@ -71,10 +71,10 @@ def _spread(items: list[Any], count: int) -> list[Any]:
     )
 
 
-def _captioned(env: Environment, state: State, caption: str) -> Any:
+def _captioned(pixels: Any, caption: str) -> Any:
     from PIL import Image, ImageDraw
 
-    image = Image.fromarray(env.draw(state)).convert("RGB")
+    image = Image.fromarray(pixels).convert("RGB")
     ImageDraw.Draw(image).text((12, 8), caption, "black", font_size=18, stroke_width=2, stroke_fill="white")
     return image
 

@@ -22,6 +22,11 @@ def check_counts(problems: int, size: int | None) -> None:
         raise InputError(f"the size must be from 1 to {MAX_SIZE}, not {size}")
 
 
+def check_size(environment: Environment, size: int | None) -> None:
+    if size is not None and not environment.resizable:
+        raise InputError(f"'{environment.name}' has just the objects that it lists, so it takes no --size")
+
+
 def problem_size(environment: Environment | type[Environment], index: int, size: int | None) -> int:
     return size or environment.test_sizes[index % len(environment.test_sizes)]
 

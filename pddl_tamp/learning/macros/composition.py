@@ -61,10 +61,16 @@ def macro_or_obstacle(calls: Calls, domain: Domain) -> Operator | str:
             return "its steps cannot follow one another"
     needed, written = composer.needed, composer.written
     delete = tuple(atom for atom, (true, _) in written.items() if not true)
+    unsure = {atom.predicate for effect in beyond.effects for atom in effect.delete}
     add = tuple(  # an atom that held and is restored needs no mention, unless a delete could be the same atom
         atom
         for atom, (true, _) in written.items()
-        if true and not (needed.get(atom) and not any(composer.may_coincide(atom, other) for other in delete))
+        if true
+        and (
+            not needed.get(atom)
+            or atom.predicate in unsure
+            or any(composer.may_coincide(atom, other) for other in delete)
+        )
     )
     pre, pre_not = (tuple(atom for atom, true in needed.items() if true == wanted) for wanted in (True, False))
     cost = (

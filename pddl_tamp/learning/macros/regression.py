@@ -28,7 +28,8 @@ class Inexpressible(Exception):
 class Regression:
     """Collects `conditions` and `effects` step by step.
 
-    A conditional or quantified effect carries over only if no other step reads or changes what it changes.
+    A conditional or quantified effect carries over only if no later step reads what it changes. Within one
+    operator adds win, so it may also not delete what an earlier step adds, or add what a later one deletes.
     """
 
     def __init__(self, domain: Domain, types: Mapping[str, str]) -> None:
@@ -46,8 +47,10 @@ class Regression:
         conditions = (step.precondition, *(effect.condition for effect in step.effects))
         read = {atom.predicate for condition in conditions for atom, _ in literals_of(condition)}
         read = read.union(*(self.needs.get(name, ()) for name in read))
-        clashes = unsure & {*read, *(atom.predicate for atom in step.add + step.delete)}
-        clashes |= changed & {atom.predicate for effect in step.effects for atom in effect.add + effect.delete}
+        maybe_added = {atom.predicate for effect in self.effects for atom in effect.add}
+        added = maybe_added.union(atom.predicate for atom, true in written.items() if true)
+        clashes = unsure & read | maybe_added & {atom.predicate for atom in step.delete}
+        clashes |= added & {atom.predicate for effect in step.effects for atom in effect.delete}
         for name in sorted(clashes):
             raise Inexpressible(
                 f"one step has a conditional or quantified effect on '{name}', which another needs"

@@ -1,0 +1,47 @@
+"""Whether a scene is still the one that a plan or a result was made in."""
+
+import hashlib
+import json
+
+import numpy as np
+
+from pddl_tamp.files.reading import read_text
+from pddl_tamp.robot.facts import robot_facts
+from pddl_tamp.scenes.chores import FACTS
+from pddl_tamp.scenes.environment import SceneEnvironment
+from pddl_tamp.scenes.states import ROBOT, pose_of
+from pddl_tamp.world.environment import Scenario
+
+_SAME = 1e-6  # metres and radians
+
+
+def fingerprint(env: SceneEnvironment) -> str:
+    """Of the scene's file, its domain, the shapes of its bodies, and what is known of its robot."""
+    scene, facts = env.scene, robot_facts(env.robot)
+    robot = {key: facts[key] for key in ("arm", "gripper", "tool")}
+    home = [round(value, 4) + 0.0 for value in env.start[ROBOT]["q"]]
+    texts = [read_text(scene.path) if scene.path else scene.goal, env.oracle, robot, home]
+    found = hashlib.sha256(json.dumps(texts, sort_keys=True).encode())
+    for body in (*scene.fixtures.values(), *scene.objects.values()):
+        found.update(np.round(body.geometry.triangles, 9).tobytes())
+    return found.hexdigest()
+
+
+def difference(env: SceneEnvironment, saved: Scenario) -> str | None:
+    """How a saved start and goal differ from the scene's. Replaying the plan checks the rest."""
+    if type(env).scenario is not SceneEnvironment.scenario:
+        return None
+    then, now, chain = saved.state, env.start, env.manipulator.chain
+    for name in sorted(then.objects.keys() ^ now.objects.keys()):
+        return f"'{name}' is {'new' if name in now.objects else 'gone'}"
+    for name in env.scene.objects:
+        if not np.allclose(pose_of(then[name]), pose_of(now[name]), rtol=0, atol=_SAME):
+            return f"'{name}' starts elsewhere"
+    if len(then[ROBOT]["q"]) != len(chain.names):
+        return "the robot has other joints"
+    for number, (joint, old, new) in enumerate(zip(chain.names, then[ROBOT]["q"], now[ROBOT]["q"])):
+        if (number < chain.based or joint in chain.mount.joints) and abs(old - new) > _SAME:
+            return f"{joint} starts elsewhere"
+    if set(then[FACTS]["true"]) != set(now[FACTS]["true"]):
+        return "'init' differs"
+    return None if set(saved.goal) == set(env.goal) else "the goal differs"
