@@ -1,19 +1,31 @@
-"""Learning from LOFT's data and from AMLGym's traces."""
+"""Learning from LOFT's data and from AMLGym's traces, clean and rough."""
 
 import logging
 import re
+import subprocess
+import sys
 import tempfile
-from argparse import Namespace
-from collections import Counter
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 
-from measuring import main, side_by_side, table
+from learning_trust import Damage, domains, roughened, trust
+from measuring import side_by_side, table
 
 import pddl_tamp
+from pddl_tamp.compare.runs import machine
 from pddl_tamp.pddl.reader import read_signature
 
 LOFT_S = {"cover": 0.056, "blocks": 0.39, "painting": 11.9}  # its released code, on a like machine; not run here
+TIMER = """import logging, sys, time, pddl_tamp
+logging.disable(logging.WARNING)
+for line in sys.stdin:
+    macros, signature, traces, *explore = line.rstrip("\\n").split("\\t")
+    start = time.process_time()
+    pddl_tamp.learn(signature, traces, explore=explore, macros=macros)
+    print(time.process_time() - start, flush=True)"""
 
 
 def loft(arguments: Namespace) -> None:
@@ -44,36 +56,83 @@ def _renamed_copies(folder: Path, copies: int, out: Path) -> None:
             (out / f"{copy}-{trace.name}").write_text("".join(words))
 
 
-def amlgym(arguments: Namespace) -> None:
-    logging.disable(logging.WARNING)
-    rows: list[tuple[object, ...]] = []
-    total: Counter[str] = Counter()
-    for folder in sorted(path for path in (arguments.data / "traces").iterdir() if path.is_dir()):
-        learn, true = partial(pddl_tamp.learn, folder / "signature.pddl"), folder / "true-domain.pddl"
-        with tempfile.TemporaryDirectory() as more:
-            _renamed_copies(folder, 10, Path(more))
-            times = side_by_side({"1": partial(learn, folder / "traces"), "10": partial(learn, more)}, 3)
-        model, counts = learn(folder / "traces"), Counter[str]()
-        for problem in sorted((folder / "problems").iterdir()):
-            result = pddl_tamp.solve(model, problem, planner="fast-downward:lama-first", timeout=5)
-            if result.solved:
-                counts["valid" if pddl_tamp.validate(true, problem, result.plan) else "false"] += 1
-            counts["true"] += pddl_tamp.solve(true, problem, planner="fast-downward:lama-first", timeout=5).solved
-        total += counts
-        rows.append(
-            (folder.name, *(counts[k] for k in ("valid", "false", "true")), times["1"], times["10"] / times["1"])
+class Timer:
+    """An interpreter that stays warm, and times the `learn` of the pddl-tamp that it has."""
+
+    def __init__(self, python: Path | None = None) -> None:
+        command = [python.absolute(), "-I"] if python else [sys.executable]
+        self.process = subprocess.Popen(
+            [*command, "-c", TIMER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         )
-    rows.append(("all", *(total[k] for k in ("valid", "false", "true")), "", ""))
-    headings = (
-        "Domain",
-        "Valid plans",
-        "False plans",
-        "With the true domain",
-        "Learning (s)",
-        "10× the traces: ×",
+
+    def seconds(self, macros: str, *files: Path) -> float:
+        print(macros, *files, sep="\t", file=self.process.stdin, flush=True)
+        return float(self.process.stdout.readline())
+
+
+def _medians(rounds: int, *calls: Callable[[], float]) -> list[float]:
+    """The median of each call's seconds. They take turns, and the first turn only warms up."""
+    turns = [[call() for call in calls] for _ in range(rounds + 1)]
+    return [median(seconds) for seconds in zip(*turns[1:])]
+
+
+def growth(arguments: Namespace) -> None:
+    rows, timer, noise = [], Timer(), Damage("5 % flipped", "flip", 0.05)
+    with timer.process:
+        for folder in domains(arguments):
+            learn = partial(timer.seconds, "auto", folder / "signature.pddl")
+            with tempfile.TemporaryDirectory() as name:
+                more, few_noisy, more_noisy = (Path(name, part) for part in ("more", "few.traj", "more.traj"))
+                more.mkdir()
+                _renamed_copies(folder, 10, more)
+                for clean, noisy in ((folder / "traces", few_noisy), (more, more_noisy)):
+                    noisy.write_text("\n".join(roughened(arguments, folder, noise, sorted(clean.iterdir()))))
+                learn(few_noisy)  # warms up
+                times = [learn(traces) for traces in (folder / "traces", more, few_noisy, more_noisy)]
+            rows.append((folder.name, times[0], times[1] / times[0], times[2], times[3] / times[2]))
+    headings = ("Domain", "Clean (CPU s)", "10× the traces: ×", f"{noise.name} (CPU s)", "10× the traces: ×")
+    table("Learning from 10 traces, and from ten renamed copies of them", headings, rows)
+
+
+def release(arguments: Namespace) -> None:
+    if not arguments.before:
+        print("Without --before, there is no release to compare with\n")
+        return
+    inputs = {f.name: ("auto", f / "signature.pddl", f / "traces") for f in domains(arguments)}
+    for name in LOFT_S:
+        files = (
+            arguments.data / "loft" / name / file for file in ("signature.pddl", "demos.traj", "explore.traj")
+        )
+        inputs[f"LOFT's {name}"] = ("pairs", *files)
+    rows, timers = [], (Timer(arguments.before), Timer())
+    with timers[0].process, timers[1].process:
+        for name, words in inputs.items():
+            before, now = _medians(5, *(partial(timer.seconds, *words) for timer in timers))
+            rows.append((name, before, now, now / before))
+    table("Learning from clean data; medians of 5", ("Data", "Before (CPU s)", "Now (CPU s)", "Ratio"), rows)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (loft, trust, growth, release)}
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds loft/ and traces/")
+    parser.add_argument("--only", action="append", choices=parts, help="run just this part; repeatable")
+    parser.add_argument(
+        "--out", type=Path, default=Path("out", "benchmarks"), help="where models and plans are kept"
     )
-    table("10 traces and 10 problems a domain; lama-first with 5 s", headings, rows)
+    parser.add_argument(
+        "--rough", type=Path, help="the script that damages traces (default: DATA/../faults/rough.py)"
+    )
+    parser.add_argument("--seed", default="11", help="its seed (default: 11)")
+    parser.add_argument("--peers", type=Path, metavar="PYTHON", help="an interpreter that has nolam and offlam")
+    parser.add_argument("--before", type=Path, metavar="PYTHON", help="an interpreter that has an earlier release")
+    arguments = parser.parse_args()
+    arguments.rough = arguments.rough or arguments.data.resolve().parent / "faults" / "rough.py"
+    logging.disable(logging.WARNING)
+    print("{cpu}, {cores} cores, {memory_mb} MB, {system}\n".format(**machine()))
+    for name in arguments.only or parts:
+        parts[name](arguments)
 
 
 if __name__ == "__main__":
-    main(__doc__, loft, amlgym, data=True)
+    main()
