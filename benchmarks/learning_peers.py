@@ -12,11 +12,11 @@ LIMIT_S = 60  # of CPU, for one model
 START = f"""import resource, sys, numpy
 resource.setrlimit(resource.RLIMIT_CPU, ({LIMIT_S}, {LIMIT_S}))
 numpy.random.seed(0)
-rate, traces = float(sys.argv[1]), sys.argv[2:]
+signature, rate, traces = 'signature.pddl', float(sys.argv[1]), sys.argv[2:]
 """
 CALLS = {
-    "NOLAM": "from nolam.algorithm.Learner import Learner; model = Learner().learn('signature.pddl', traces, e=rate)",
-    "OffLAM": "from offlam.algorithm import learn; model = learn('signature.pddl', traces)",
+    "NOLAM": "from nolam.algorithm.Learner import Learner; model = Learner().learn(signature, traces, e=rate)",
+    "OffLAM": "from offlam.algorithm import learn; model = learn(signature, traces)",
 }
 END = "\nopen('learned.pddl', 'w').write(str(model))"
 

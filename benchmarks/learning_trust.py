@@ -18,6 +18,7 @@ from learning_peers import learn_with, with_false_atoms
 from measuring import table
 
 import pddl_tamp
+from pddl_tamp.learning.learner import prepare
 from pddl_tamp.learning.storage import model_domain_text
 
 PLANNER, LIMIT_S = "fast-downward:lama-first", 5
@@ -135,6 +136,7 @@ def _columns(counts: Counter[str]) -> list[int]:
 
 
 def trust(arguments: Namespace) -> None:
+    prepare("auto")  # compiles the search, which is done once for an installation
     true = Counter[str]()
     for folder in domains(arguments):
         path = folder / "true-domain.pddl"
