@@ -165,7 +165,8 @@ class _Fit:
         self.before_failing = np.where(self._of_changes(self.model.named), shares[groups], succeeding).astype(
             np.float32
         )
-        worked = likelihood(before, after, succeeding, self._of_changes(self.rise), self._of_changes(self.fall))
+        # Not the damped rates: what is left in them of the first guess adds up over all atoms, against success.
+        worked = likelihood(before, after, succeeding, *map(self._of_changes, self.beliefs.rates(decided=False)))
         failed = likelihood(before, after, self.before_failing, 0.0, 0.0)
         odds = np.bincount(cells.step, np.log((worked + 1e-5) / (failed + 1e-5)), len(self.success))
         rate = (np.bincount(self.group, self.success) + 5 * self.usual) / (np.bincount(self.group) + 5)
