@@ -317,3 +317,20 @@ def test_a_model_from_noisy_demonstrations_is_refined(name, size, environment, t
     model = learn_model(signature, noisy)
     assert model.verdict.noise == pytest.approx(0.05, abs=0.015)
     assert pddl_tamp.plan(env, model, env.scenario(size, np.random.default_rng(0)), planner="astar").solved
+
+
+def test_a_step_in_a_large_world_does_not_pass_for_a_failure():
+    """Only that step shows that one can ring a place from elsewhere."""
+    task = task_of(
+        """(define (domain d) (:predicates (at ?p) (lit ?p) (warm ?p) (rung ?p) (near ?p ?q))
+        (:action ring :parameters (?here ?there) :precondition (at ?here) :effect (rung ?there)))""",
+        "(define (problem p) (:init) (:goal (and)))",
+    )
+    traces = []
+    for size, there in [(3, "p0")] * 9 + [(60, "p1")]:
+        places = {f"p{number}": "object" for number in range(size)}
+        before = frozenset(Atom(name, ("p0",)) for name in ("at", "lit", "warm"))
+        traces.append(Trace(places, (before, before | {Atom("rung", (there,))}), (Step("ring", ("p0", there)),)))
+    model = learn(task, roughened(traces, task.domain, "flip", 0.01, random.Random(0), "near"), noise=0.01)
+    assert not model.verdict.unexplained
+    assert model.domain == learn(task, traces).domain
