@@ -23,9 +23,10 @@ def applicable(action: Step, state: Atoms, objects: Mapping[str, str], model: Mo
     for name, call in model.actions.items():
         if call.name == action.name and len(call.indices) == len(action.args):
             operator = model.domain.by_name[name]
-            typed = [objects_of(type_, objects, model.domain) for _, type_ in operator.parameters]
             for binding in _matches(operator, dict(zip(call.step(operator.variables).args, action.args)), state):
-                choices = [[o for o in fit if binding.get(v, o) == o] for v, fit in zip(operator.variables, typed)]
+                choices = [
+                    [o for o in members(type_) if binding.get(v, o) == o] for v, type_ in operator.parameters
+                ]
                 yield from (Step(name, a) for a in product(*choices) if operator.bind(a).applies(state, members))
 
 
@@ -47,7 +48,12 @@ def successor(step: Step, state: Atoms, objects: Mapping[str, str], domain: Doma
 def _matches(operator: Operator, given: Binding, state: Atoms) -> list[Binding]:
     bindings = [given]
     for atom in operator.pre:
-        if atom.predicate != EQUALS:
+        if atom.predicate == EQUALS:
+            continue
+        if all(term in given for term in atom.args):
+            if atom.bind(given) not in state:
+                return []
+        else:
             found = sorted(ground for ground in state if ground.predicate == atom.predicate)
             bindings = [
                 wider for b in bindings for ground in found if (wider := unify(atom, ground, b)) is not None

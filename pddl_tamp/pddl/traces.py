@@ -29,6 +29,7 @@ _OBJECTS = re.compile(r"\s*+\(\s*+:objects\b[^()]*+\)")
 _STATE = re.compile(r"\s*+\(\s*+:(?:state|init)\b((?:\s*+\([^()]*+(?:\([^()]*+\)[^()]*+)?+\))*+)\s*+(\))?")
 _ACTION = re.compile(r"\s*+\(\s*+(?::action|:?operator:?)\s*+(\([^()]*+)\)\s*+\)")
 _ITEM = re.compile(r"\s*+\([^()]*+(?:\([^()]*+\)[^()]*+)?+\)")
+_NESTED = re.compile(r"\([^()]*+\(")
 _NEGATED = re.compile(r"(\s*+\(\s*+not\s*+)(\([^()]*+)\)\s*+\)")
 _NUMERIC = re.compile(r"\s*+\(\s*+=\s*+\(?\s*+([^\s()]++)")
 
@@ -68,6 +69,7 @@ class _Cast:
         self.objects = {**signature.constants, **(declared or {})}
         self.atoms: dict[str, Atom] = {}  # by their text up to the ')'
         self.facts: dict[str, Fact] = {}
+        self.admitted: set[tuple[str, str]] = set()  # objects, each with a type that it has been used as
 
     def admit(self, name: str, wanted: str) -> str:
         """Record that an object is used as `wanted`. Returns the objection, if there is one."""
@@ -159,8 +161,16 @@ class _Scanner:
             raise self._expected("(:state ATOM...)", "; if states are missing, say --partial" if missing else "")
         if not match[2]:
             raise self._expected("an atom such as (on a b), or the ')' that ends the state")
+        pieces = match[1].split(")")[:-1]
         with suppress(KeyError):
-            return frozenset(map(cast.atoms.__getitem__, match[1].split(")")[:-1])), frozenset()
+            return frozenset(map(cast.atoms.__getitem__, pieces)), frozenset()
+        if "=" not in match[1] and not _NESTED.search(match[1]):  # only atoms, and some are new
+            offset, predicates = match.start(1), self.signature.predicates
+            for piece in pieces:
+                if piece not in cast.atoms:
+                    cast.atoms[piece] = Atom(*self._applied(piece, offset, predicates, "predicate", cast))
+                offset += len(piece) + 1
+            return frozenset(map(cast.atoms.__getitem__, pieces)), frozenset()
         items = _ITEM.findall(match[1])
         if not all(map(cast.facts.__contains__, items)):
             offset = match.start(1)
@@ -200,7 +210,12 @@ class _Scanner:
         elif len(args) != len(known[name]):
             objection = f"'{name}' takes {len(known[name])} argument(s), not {len(args)}"
         else:
-            objection = next(filter(None, (cast.admit(a, p.type) for a, p in zip(args, known[name]))), "")
+            objection = ""
+            for arg, (_, type_) in zip(args, known[name]):
+                if (arg, type_) not in cast.admitted:
+                    if objection := cast.admit(arg, type_):
+                        break
+                    cast.admitted.add((arg, type_))
         if objection:
             raise self.source.error_at(offset + opening, objection)
         return name, tuple(args)

@@ -36,11 +36,13 @@ class Coverage:
             self.last_needed.update({t: max(self.last_needed[t], stage) for t in atom.args if t in position})
         seen: dict[object, frozenset[int]] = {}
         self.groups: Counter[frozenset[int]] = Counter()
+        self._reduced: list[tuple[Transition, frozenset[int]]] = []
         for t in transitions:
             key = (t.before, t.step.args, id(t.objects))
             if key not in seen:
                 seen[key] = self._masks(t)
             self.groups[seen[key]] += 1
+            self._reduced.append((t, seen[key]))
 
     def mask(self, literals: Iterable[Literal]) -> int:
         return sum(self.bits[literal] for literal in set(literals))
@@ -54,6 +56,11 @@ class Coverage:
                     total += weight
                     break
         return total
+
+    def covered(self, wanted: int) -> list[Transition]:
+        """The transitions that `count` counts."""
+        meeting = {masks for masks in self.groups if any(mask & wanted == wanted for mask in masks)}
+        return [t for t, masks in self._reduced if masks in meeting]
 
     def _masks(self, t: Transition) -> frozenset[int]:
         given = dict(zip((p.name for p in self.parameters), t.step.args))

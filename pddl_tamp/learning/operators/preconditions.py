@@ -73,11 +73,10 @@ def searched_outcomes(
     aliases = {atom for atom in frozenset.intersection(*usual) if atom.predicate == EQUALS}
     outcomes = []
     for pre in search_preconditions(usual, coverage, cluster.delete):
-        operator, support, _ = _with_negations(action, cluster, pre | aliases, states, negatives, signature)
+        left = coverage.covered(coverage.mask(map(Literal, pre)))
+        operator, support, _ = _with_negations(action, cluster, pre | aliases, states, left, signature)
         dropped = frozenset.intersection(*(states[t] for t in support)).difference(operator.pre)
-        outcomes.append(
-            Learned(operator, support, [t for t, _ in meeting(operator, negatives, signature)], dropped)
-        )
+        outcomes.append(Learned(operator, support, [t for t, _ in meeting(operator, left, signature)], dropped))
     return outcomes
 
 
