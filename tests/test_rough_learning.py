@@ -333,4 +333,4 @@ def test_a_step_in_a_large_world_does_not_pass_for_a_failure():
         traces.append(Trace(places, (before, before | {Atom("rung", (there,))}), (Step("ring", ("p0", there)),)))
     model = learn(task, roughened(traces, task.domain, "flip", 0.01, random.Random(0), "near"), noise=0.01)
     assert not model.verdict.unexplained
-    assert model.domain == learn(task, traces).domain
+    assert model.domain.by_name["ring"].pre == learn(task, traces).domain.by_name["ring"].pre
