@@ -45,7 +45,9 @@ def toml(keys):
 def judged(path, trajectory):
     """Skipped silently where the judge is not there, as our own replay has checked the plan too."""
     if JUDGE.is_file():
-        done = subprocess.run([sys.executable, JUDGE, path, trajectory], capture_output=True, text=True, timeout=120)
+        done = subprocess.run(
+            [sys.executable, JUDGE, path, trajectory], capture_output=True, text=True, timeout=120
+        )
         assert done.stdout.splitlines()[-1:] == ["ok"], done.stdout[-300:] + done.stderr[-600:]
 
 

@@ -33,6 +33,12 @@ def test_the_python_examples_run(write, capsys):
     assert len(pddl_tamp.solve(*files, planner=names["OptimalIfEasy"]()).plan) == 4
 
 
+def test_the_scene_in_python_plans_as_it_says(capsys):
+    (code,) = examples("docs/scenes.md", "python")
+    exec(code, {})
+    assert code.endswith(f"# {capsys.readouterr().out}")
+
+
 def test_every_public_name_exists_and_is_listed():
     reference = (ROOT / "docs/python.md").read_text()
     for name in pddl_tamp.__all__:

@@ -127,6 +127,43 @@ def test_a_macro_does_what_its_steps_do_and_survives_saving(derived, tmp_path, c
     assert applied >= 100 and not caplog.text
 
 
+def test_plain_and_universal_effects_on_one_predicate_compose_soundly():
+    effects = ["(p ?x)", "(not (p ?x))", "(p ?y)", "(q ?x)", "(not (q ?y))", "(forall (?z) (not (p ?z)))"]
+    effects += ["(forall (?z) (when (q ?z) (p ?z)))", "(when (q ?y) (not (p ?x)))", "(when (p ?y) (q ?x))"]
+    atoms, applied, relaxed = [f"({name} {o})" for name in "pq" for o in "ab"], 0, 0
+    for seed in range(400):
+        rng = random.Random(seed)
+        chosen = [" ".join(rng.sample(effects, rng.randint(1, 2))) for _ in range(rng.randint(2, 3))]
+        actions = "".join(
+            f"(:action a{n} :parameters (?x ?y) :precondition (and {rng.choice(['', '', '(p ?x)', '(q ?y)'])})"
+            f" :effect (and {effect}))"
+            for n, effect in enumerate(chosen)
+        )
+        init = " ".join(rng.sample(atoms, 3))
+        texts = (
+            f"(define (domain d) (:requirements :adl) (:predicates (p ?x) (q ?x)) {actions})",
+            f"(define (problem t) (:domain d) (:objects a b) (:init {init}) (:goal (p a)))",
+        )
+        task = task_of(*texts)
+        _, calls = unify_arguments([Step(o.name, tuple(rng.sample("xy", 2))) for o in task.domain.operators])
+        if (macro := compose(calls, task.domain)) is None:
+            continue
+        relaxed += effects[5] in chosen[0] and "(p ?" in chosen[1]
+        domain = Model.of(task.domain).with_macro(calls, macro, Evidence(1)).domain
+        macro, start = domain.operators[-1], task.problem.init
+        for args in product("ab", repeat=2):
+            if Situation(start, task.objects_of).truth(macro.bind(args).precondition):
+                state = start
+                for step in (call.step(args) for call in calls):
+                    assert Situation(state, task.objects_of).truth(
+                        domain.by_name[step.name].bind(step.args).precondition
+                    )
+                    state = successor(step, state, task.objects, domain)
+                assert successor(Step(macro.name, args), start, task.objects, domain) == state, seed
+                applied += 1
+    assert applied >= 200 and relaxed >= 5
+
+
 WASH = """(define (domain wash) (:requirements :adl :derived-predicates) (:types cup)
  (:predicates (held ?c - cup) (wet ?c - cup) (soaped ?c - cup) (clean ?c - cup) (stored ?c - cup) (busy)
   (splashed ?c - cup))

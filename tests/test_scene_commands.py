@@ -6,10 +6,12 @@ import json
 import pytest
 from PIL import Image
 from samples import up_accepts
-from scene_samples import CUBE, PANDA, TABLE, TRAY, box, judged, lathed, scene, solved, toml
+from scene_samples import CUBE, PANDA, TABLE, box, judged, lathed, scene, solved, toml
 
 import pddl_tamp
 from pddl_tamp import Action, Atom, Failure, InputError, Predicate, Scenario, SceneEnvironment
+from pddl_tamp.learning.macros.composition import Call, compose
+from pddl_tamp.learning.model import Evidence
 
 XARM = "pybullet_data:xarm/xarm6_with_gripper.urdf"
 TWO = scene("(and (on cube tray) (on other tray))", [CUBE, box("other", 0.4, -0.25)])
@@ -68,7 +70,7 @@ def test_a_plan_remembers_the_robot_that_replaced_the_scenes(two):
 def test_replay_notices_a_scene_that_moved_or_changed(two, write, tmp_path):
     solved(two, judge=False)
     plan, moved = tmp_path / "run/plans/p01.json", two.rename(tmp_path / "moved.toml")
-    with pytest.raises(InputError, match="no longer there.*--env"):
+    with pytest.raises(InputError, match=r"no longer there.*--env"):
         pddl_tamp.replay(plan)
     assert pddl_tamp.replay(plan, environment=moved)
     for change, message in [
@@ -92,14 +94,30 @@ def test_a_model_is_learned_from_a_scene_and_used_on_it(two, tmp_path):
     assert run.learned and run.model.macros and run.solved
 
 
-def test_pick_and_place_become_a_macro(write, tmp_path):
-    cubes = [box(f"c{n}", 0.35 + 0.1 * (n % 3), -0.1 - 0.15 * (n // 3)) for n in range(5)]
-    keys = scene(f"(and {' '.join(f'(on c{n} tray)' for n in range(5))})", cubes, [TABLE, box("tray", 0.45, 0.3, (0.35, 0.35, 0.02))])
-    solved(path := write("five.toml", toml(keys)), judge=False)
-    model = pddl_tamp.add_macros(tmp_path / "run/model/domain.pddl", [tmp_path / "run/problems/p01.pddl"], out=tmp_path / "m")
-    assert ["pick", "place"] in [[call.name for call in calls] for calls in model.macros.values()]
-    solution = solved(path, model=tmp_path / "m")
-    assert len(solution.skeleton) < len(solution.steps)
+def test_pick_and_place_can_be_one_macro(write, tmp_path):
+    solved(path := write("all.toml", toml(EVERYTHING)), judge=False)
+    model = pddl_tamp.load_model(tmp_path / "run/model")
+    for calls in ((Call("pick", (0,)), Call(name, (0, 1))) for name in ("place", "place-at")):
+        model = model.with_macro(calls, compose(calls, model.domain), Evidence(1))
+    solution = solved(path, model=model)
+    assert (len(solution.skeleton), len(solution.steps)) == (2, 4)
+
+
+def test_macros_weighs_pick_and_place_on_the_exported_files(two, tmp_path):
+    solved(two, judge=False)
+    model = pddl_tamp.add_macros(tmp_path / "run/model/domain.pddl", [tmp_path / "run/problems/p01.pddl"])
+    assert [(d.steps, "effort" in d.reason) for d in model.decisions] == [(("pick", "place"), True)]
+
+
+def test_constants_of_the_users_domain_are_exported_once(write, tmp_path):
+    write(
+        "own.pddl",
+        """(define (domain own) (:constants tray) (:predicates (on ?x ?y) (clean ?x))
+        (:action wash :parameters (?x) :precondition (on ?x tray) :effect (clean ?x)))""",
+    )
+    solved(write("scene.toml", toml(scene("(clean cube)", domain="own.pddl"))), judge=False)
+    out = tmp_path / "run"
+    assert up_accepts(out / "model/domain.pddl", out / "problems/p01.pddl", (out / "plans/p01.plan").read_text())
 
 
 def test_compare_takes_scenes_and_notices_a_changed_mesh(write, tmp_path):
@@ -108,7 +126,9 @@ def test_compare_takes_scenes_and_notices_a_changed_mesh(write, tmp_path):
 
     def keys(source, radius):
         write("set/peg.obj", lathed([(0, 0), (radius, 0), (radius, 0.08), (0, 0.08)]))
-        rows = pddl_tamp.compare_planners(tmp_path / source, tmp_path / "results", planners=["astar"], reports=False)
+        rows = pddl_tamp.compare_planners(
+            tmp_path / source, tmp_path / "results", planners=["astar"], reports=False
+        )
         assert [(r["suite"], r["problem"], r["variant"], r["status"]) for r in rows] == [
             ("set", name, "oracle", "solved") for name in "ab"
         ]
@@ -153,9 +173,14 @@ def test_a_goal_is_any_condition(goal, steps, write):
 def test_plan_and_execute_use_the_scenes_own_operators(two):
     env = pddl_tamp.load_environment(two)
     scenario = Scenario(env.start, [Atom("on", ("cube", "other"))])
-    assert [step.action.name for step in pddl_tamp.plan(env, None, scenario, planner="astar").steps] == ["pick", "place"]
+    assert [step.action.name for step in pddl_tamp.plan(env, None, scenario, planner="astar").steps] == [
+        "pick",
+        "place",
+    ]
     slips = [True]
-    done = pddl_tamp.execute(env, None, scenario, lambda step: step.before if slips and slips.pop() else step.after, planner="astar")
+    done = pddl_tamp.execute(
+        env, None, scenario, lambda step: step.before if slips and slips.pop() else step.after, planner="astar"
+    )
     assert done.finished and done.state["cube"]["z"] == pytest.approx(0.06, abs=0.003)
 
 
@@ -185,6 +210,6 @@ def test_python_adds_predicates_and_actions(tmp_path):
 
 def test_a_plan_for_a_scene_built_in_python_asks_for_it(tmp_path):
     pddl_tamp.run(env := SceneEnvironment(scene()), planner="astar", out=tmp_path)
-    with pytest.raises(InputError, match="built in Python.*environment="):
+    with pytest.raises(InputError, match=r"built in Python.*environment="):
         pddl_tamp.replay(tmp_path / "plans/p01.json")
     assert pddl_tamp.replay(tmp_path / "plans/p01.json", environment=env)

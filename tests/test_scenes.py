@@ -49,7 +49,9 @@ SCENES = {
     ),
     "a spot on an object": scene("(at cube up)", [CUBE, BASE], spot=[spot("up", 0.5, 0.1, 0.06)]),
     "a spot on an object that moves": scene(
-        "(and (at cube up) (at base down))", [CUBE, BASE], spot=[spot("up", 0.4, -0.3, 0.06), spot("down", 0.4, -0.3)]
+        "(and (at cube up) (at base down))",
+        [CUBE, BASE],
+        spot=[spot("up", 0.4, -0.3, 0.06), spot("down", 0.4, -0.3)],
     ),
     "a region": scene("(on cube zone)", region=[{"name": "zone", "position": [0.3, -0.3, 0], "size": [0.1, 0.1]}]),
     "a compound": scene(objects=[HAMMER]),
@@ -62,7 +64,12 @@ SCENES = {
         objects=[box("cube", 0.35, -0.35, z=0.625)],
         fixtures=[
             {"name": "table", "urdf": "pybullet_data:table/table.urdf", "position": [0.5, 0, 0]},
-            {"name": "tray", "urdf": "pybullet_data:tray/traybox.urdf", "position": [0.5, 0.15, 0.625], "scale": 0.6},
+            {
+                "name": "tray",
+                "urdf": "pybullet_data:tray/traybox.urdf",
+                "position": [0.5, 0.15, 0.625],
+                "scale": 0.6,
+            },
         ],
         robot=PANDA | {"position": [0, 0, 0.625]},
     ),
@@ -89,7 +96,9 @@ def test_the_example_is_solved_and_is_the_one_in_the_readme(write):
 def test_what_is_in_the_way_is_put_back(write):
     post = box("post", 0.5, -0.055, (0.04, 0.04, 0.16))
     cube = box("cube", 0.5, -0.1)
-    keys = scene("(and (on cube tray) (at post home))", [cube, post], grasps="top", spot=[spot("home", 0.5, -0.055, 0.08)])
+    keys = scene(
+        "(and (on cube tray) (at post home))", [cube, post], grasps="top", spot=[spot("home", 0.5, -0.055, 0.08)]
+    )
     steps = [str(step.action) for step in solved(write("scene.toml", toml(keys))).steps]
     assert steps[0] == "(pick post)" and steps[-1] == "(place-at post home)"
 
@@ -114,15 +123,14 @@ def test_baxter_uses_the_arm_that_is_chosen(write):
     urdf = next((Path(folder, pattern) for folder in sys.path if Path(folder, pattern).is_file()), None)
     if urdf is None:
         pytest.skip("example-robot-data is not installed")
-    arm = [f"left_{joint}" for joint in ("s0", "s1", "e0", "e1", "w0", "w1", "w2")]
     keys = scene(
         objects=[box("cube", 0.7, 0.1, (0.025, 0.025, 0.05))],
         fixtures=[box("table", 0.8, 0.2, (0.5, 0.9, 0.04), -0.04), box("tray", 0.7, 0.4, (0.2, 0.2, 0.02))],
         robot={"urdf": str(urdf)},
     )
-    with pytest.raises(InputError, match="left.*right|right.*left"):
+    with pytest.raises(InputError, match="2 grippers"):
         pddl_tamp.load_environment(write("scene.toml", toml(keys)))
-    keys["robot"]["arm"] = arm
+    keys["robot"]["tool"] = {"link": "left_gripper_base_link"}
     assert len(solved(write("scene.toml", toml(keys)), judge=False).steps) == 2  # PyBullet cannot find its meshes
 
 
@@ -143,8 +151,16 @@ def test_baxter_uses_the_arm_that_is_chosen(write):
             "zone",
             "region 'zone' does not lie on",
         ),
-        (scene("(at cube up)", spot=[spot("up", 0.4, 0, 0.3)]), "up", "at spot 'up', nothing would hold 'cube' up"),
-        (scene("(at cube in)", spot=[spot("in", 0.4, 0, 0)]), "in", "at spot 'in', 'cube' would be inside 'table'"),
+        (
+            scene("(at cube up)", spot=[spot("up", 0.4, 0, 0.3)]),
+            "up",
+            "at spot 'up', nothing would hold 'cube' up",
+        ),
+        (
+            scene("(at cube in)", spot=[spot("in", 0.4, 0, 0)]),
+            "in",
+            "at spot 'in', 'cube' would be inside 'table'",
+        ),
         (scene("(on cube trey)"), "goal", ".*did you mean 'tray'"),
         (scene("(on tray cube)"), "goal", ".*'tray'.*fixture"),
     ],
@@ -162,13 +178,22 @@ HEMMED = [box("left", 0.5, -0.1 + 0.075, (0.2, 0.1, 0.2)), box("right", 0.5, -0.
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (scene(objects=[box("cube", 1.6, 0)], fixtures=[TABLE | {"box": [3, 1.2, 0.04]}, TRAY]), "cube is out of reach"),
+        (
+            scene(objects=[box("cube", 1.6, 0)], fixtures=[TABLE | {"box": [3, 1.2, 0.04]}, TRAY]),
+            "cube is out of reach",
+        ),
         (scene(fixtures=[TABLE, box("tray", 2, 0, (0.2, 0.2, 0.02))]), "tray is out of reach"),
         (scene(objects=[box("cube", 0.5, -0.1, (0.1, 0.1, 0.1))]), "cube is too wide for the gripper.* 100 mm"),
         (scene(fixtures=[TABLE, TRAY, *HEMMED]), "cube has no free grasp because of .*(left|right)"),
         (scene(objects=[CUBE, *HEMMED]), "cube has no free grasp because of .*(left|right)"),
-        (scene(fixtures=[TABLE, TRAY, box("lid", 0.45, 0.3, (0.24, 0.24, 0.02), 0.04)]), "no room for cube.* on tray"),
-        (scene(objects=[CUBE, box("crate", 0.45, 0.3, (0.2, 0.2, 0.1), 0.02, support=False)]), "no room for cube on tray because of crate"),
+        (
+            scene(fixtures=[TABLE, TRAY, box("lid", 0.45, 0.3, (0.24, 0.24, 0.02), 0.04)]),
+            "no room for cube.* on tray",
+        ),
+        (
+            scene(objects=[CUBE, box("crate", 0.45, 0.3, (0.2, 0.2, 0.1), 0.02, support=False)]),
+            "no room for cube on tray because of crate",
+        ),
     ],
 )
 def test_with_no_plan_it_says_why(keys, message):

@@ -108,8 +108,8 @@ def problem_text(problem: Problem, domain: Domain) -> str:
         init += [f"(at {number_text(timed.time)} {change})" for change in changes]
     typed = bool(domain.types)
     lines = [f"(define (problem {problem.name})", f"  (:domain {domain.name})"]
-    if problem.objects:
-        lines.append(_wrapped("  (:objects", _typed_names(problem.objects.items(), typed), ")"))
+    if objects := [item for item in problem.objects.items() if item not in domain.constants.items()]:
+        lines.append(_wrapped("  (:objects", _typed_names(objects, typed), ")"))
     lines.append(_wrapped("  (:init", init, ")"))
     lines.append(_wrapped("  (:goal (and", _conjuncts(problem.goal_condition, typed), "))"))
     lines += _constraints(problem.constraints, typed)

@@ -110,7 +110,8 @@ class _Planning:
         self.scenario, self.limits, self.deadline, self.rng = scenario, limits, limits.deadline(), rng
         self.ledger, self.answers = Ledger(), list[Result]()
         with self.ledger.timing("sampling"):
-            self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned))
+            learned = not self.model.evidence.keys().isdisjoint(self.model.actions)
+            self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned, whole=learned))
 
     def solution(self) -> Solution:
         scenario = self.scenario

@@ -58,9 +58,8 @@ def gather(simulator: Simulator, seed: int) -> Experience:
         ]
         visited = [state for path in paths for state in path]
     exploration = tuple(islice(explore(simulator, visited, rng), env.explorations))
-    return Experience(
-        simulator.signature, tuple(demos), exploration, tuple(map(simulator.problem, scenarios)), bool(env.traces)
-    )
+    problems = tuple(simulator.problem(scenario, whole=True) for scenario in scenarios)
+    return Experience(simulator.signature, tuple(demos), exploration, problems, bool(env.traces))
 
 
 def _demonstrations(simulator: Simulator, seed: int) -> list[tuple[Scenario, Sequence[RefinedStep]]]:

@@ -15,32 +15,32 @@ from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.scenes.scene import Scene
 from pddl_tamp.scenes.states import ROBOT
 
-MOVABLE, FIXTURE, REGION, SPOT, POSTURE, PLACE = "movable", "fixture", "region", "spot", "posture", "place"
+MOVABLE, FIXTURE, REGION, SPOT, POSTURE, SITE = "movable", "fixture", "region", "spot", "posture", "site"
 
 _PREDICATES = """
-    (on ?o - movable ?p - place) (holding ?o - movable) (hand-empty) (support ?p - place)
-    (part-of ?r - place ?p - place) (at ?o - movable ?s - spot) (suits ?o - movable ?s - spot)
-    (lies-on ?s - spot ?p - place) (grounded ?s - spot) (lies-over ?s - spot ?t - spot)
+    (on ?o - movable ?p - site) (holding ?o - movable) (hand-empty) (support ?p - site)
+    (part-of ?r - site ?p - site) (at ?o - movable ?s - spot) (suits ?o - movable ?s - spot)
+    (lies-on ?s - spot ?p - site) (grounded ?s - spot) (lies-over ?s - spot ?t - spot)
     (in-posture ?c - posture)"""
 _PICK = """
     (:action pick :parameters (?o - movable)
       :precondition (and (hand-empty) (forall (?x - movable) (not (on ?x ?o))))
-      :effect (and (holding ?o) (not (hand-empty)) (forall (?p - place) (not (on ?o ?p))) {spots} {postures}))
-    (:action place :parameters (?o - movable ?p - place)
+      :effect (and (holding ?o) (not (hand-empty)) (forall (?p - site) (not (on ?o ?p))) {spots} {postures}))
+    (:action place :parameters (?o - movable ?p - site)
       :precondition (and (holding ?o) (support ?p) (not (= ?o ?p)))
       :effect (and (on ?o ?p) (hand-empty) (not (holding ?o)) {regions} {postures}))"""
 _PLACE_AT = """
     (:action place-at :parameters (?o - movable ?s - spot)
       :precondition (and (holding ?o) (suits ?o ?s) (grounded ?s))
       :effect (and (at ?o ?s) (hand-empty) (not (holding ?o))
-                   (forall (?p - place) (when (lies-on ?s ?p) (on ?o ?p))) {postures}))
+                   (forall (?p - site) (when (lies-on ?s ?p) (on ?o ?p))) {postures}))
     (:action place-at-stacked :parameters (?o - movable ?s - spot ?below - movable ?t - spot)
       :precondition (and (holding ?o) (suits ?o ?s) (lies-over ?s ?t) (suits ?below ?t) (at ?below ?t))
       :effect (and (at ?o ?s) (on ?o ?below) (hand-empty) (not (holding ?o)) {postures}))"""
 _MOVE_TO = """
     (:action move-to :parameters (?c - posture) :effect (and (in-posture ?c) {postures}))"""
 _CLAUSES = {  # of effects, for scenes that have such things
-    "regions": "(forall (?q - place) (when (part-of ?p ?q) (on ?o ?q)))",
+    "regions": "(forall (?q - site) (when (part-of ?p ?q) (on ?o ?q)))",
     "spots": "(forall (?s - spot) (not (at ?o ?s)))",
     "postures": "(forall (?d - posture) (not (in-posture ?d)))",
 }
@@ -115,7 +115,7 @@ def _manipulation(scene: Scene, name: str) -> Domain:
     if not actions:
         raise InputError(f"{scene.where('goal=')}: the scene has no [[object]] to move and no [[posture]] to take")
     clauses = {key: clause * bool(getattr(scene, key)) for key, clause in _CLAUSES.items()}
-    types = f"{PLACE} {SPOT} {POSTURE} - object {MOVABLE} {FIXTURE} {REGION} - {PLACE}"
+    types = f"{SITE} {SPOT} {POSTURE} - object {MOVABLE} {FIXTURE} {REGION} - {SITE}"
     text = f"(define (domain {name}) (:types {types}) (:predicates {_PREDICATES}) {actions.format(**clauses)})"
     return parse_domain(Source(text), CLASSICAL)
 
@@ -156,7 +156,7 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
                 f"'{operator.name}' is one of the scene's own actions; rename yours",
             )
     scene_predicates = parse_domain(
-        Source(f"(define (domain d) (:types movable place spot posture) (:predicates {_PREDICATES}))")
+        Source(f"(define (domain d) (:types movable site spot posture) (:predicates {_PREDICATES}))")
     ).predicates
     for name in sorted(theirs.predicates.keys() & own.predicates.keys()):
         pattern = rf"\(\s*{re.escape(name)}"
@@ -190,7 +190,7 @@ def _types(
     types, objects = {**theirs.types, **own.types}, dict(kinds)
     inhabited = {above for type_ in theirs.constants.values() for above in theirs.ancestors(type_)}
     if open_types := tuple(name for name in theirs.types if name not in inhabited and name not in own.types):
-        types |= dict.fromkeys(open_types, (OBJECT,)) | dict.fromkeys((PLACE, SPOT, POSTURE), open_types)
+        types |= dict.fromkeys(open_types, (OBJECT,)) | dict.fromkeys((SITE, SPOT, POSTURE), open_types)
     for name, type_ in theirs.constants.items():
         if type_ != OBJECT and type_ not in own.types:
             objects[name] = f"{type_}-{kinds[name]}"

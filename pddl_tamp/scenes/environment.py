@@ -235,6 +235,8 @@ class SceneEnvironment(Manipulation):
         return frozenset(filter(known, atoms))
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
+        if action.name == "place" and not self._is_support(state, action.args[1]):
+            return Failure(f"{action.args[1]} has support = false")
         skills = self.skills
         own: dict[str, Any] = {
             "pick": skills.pick,

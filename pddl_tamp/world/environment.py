@@ -136,7 +136,7 @@ class Environment(ABC):
         return self.scenario(size, rng)
 
     def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
-        """Those of an initial state's atoms that the planner is to know."""
+        """Those of an initial state's atoms that the planner is to know, unless its operators were learned."""
         return atoms
 
     def demonstrate(self, scenario: Scenario, rng: "np.random.Generator") -> Iterable[tuple[Step, Values]] | None:

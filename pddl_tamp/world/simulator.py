@@ -143,9 +143,17 @@ class Simulator:
         )
         return frozenset(atom for atom in atoms if self.holds(atom, state))
 
-    def problem(self, scenario: Scenario, pruned: frozenset[str] = frozenset(), name: str = "problem") -> Problem:
+    def problem(
+        self,
+        scenario: Scenario,
+        pruned: frozenset[str] = frozenset(),
+        name: str = "problem",
+        *,
+        whole: bool = False,
+    ) -> Problem:
+        """`whole` is for learned operators, which may need any atom that their traces showed."""
         init = self.abstract(scenario.state, pruned - {atom.predicate for atom in scenario.goal})
-        init = self.environment.relevant(init, scenario.goal)
+        init = init if whole else self.environment.relevant(init, scenario.goal)
         return Problem(name, dict(scenario.state.objects), init, tuple(dict.fromkeys(scenario.goal)))
 
     def sample(self, state: State, action: Step, rng: np.random.Generator, intent: Intent | None = None) -> Values:
