@@ -109,7 +109,7 @@ def test_macros_weighs_pick_and_place_on_the_exported_files(two, tmp_path):
     assert [(d.steps, "effort" in d.reason) for d in model.decisions] == [(("pick", "place"), True)]
 
 
-def test_constants_of_the_users_domain_are_exported_once(write, tmp_path):
+def test_constants_of_the_users_domain_are_exported_once_and_learned(write, tmp_path):
     write(
         "own.pddl",
         """(define (domain own) (:constants tray) (:predicates (on ?x ?y) (clean ?x))
@@ -118,6 +118,10 @@ def test_constants_of_the_users_domain_are_exported_once(write, tmp_path):
     solved(write("scene.toml", toml(scene("(clean cube)", domain="own.pddl"))), judge=False)
     out = tmp_path / "run"
     assert up_accepts(out / "model/domain.pddl", out / "problems/p01.pddl", (out / "plans/p01.plan").read_text())
+    (wash,) = (
+        op for op in pddl_tamp.train(tmp_path / "scene.toml", macros="none").domain.operators if "wash" in op.name
+    )
+    assert Atom("on", (wash.variables[0], "tray")) in wash.pre
 
 
 def test_compare_takes_scenes_and_notices_a_changed_mesh(write, tmp_path):

@@ -94,6 +94,7 @@ class SceneEnvironment(Manipulation):
         check_start(self.start, self.manipulator, self._placements)
         self._spots.check()
         self._chores = Chores(symbols, [*self._predicates(), *predicates])
+        self.constants = symbols.domain.constants
         self.types, self.oracle = symbols.domain.types, domain_text(symbols.domain)
         self.predicates, self.actions = tuple(self._chores.predicates.values()), self._actions(actions)
 

@@ -107,6 +107,7 @@ class Environment(ABC):
 
     name: str = ""  # by default, that of the class
     types: Sequence[str] | Mapping[str, str | Sequence[str]] = ()  # names, or each name with its parent
+    constants: Mapping[str, str] = {}  # objects of every scenario that learned operators may name, with types
     predicates: Sequence[Predicate] = ()
     actions: Sequence[Action] = ()
 

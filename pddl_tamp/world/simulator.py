@@ -80,7 +80,7 @@ class Simulator:
         return Domain(
             self.name,
             types,
-            {},
+            dict(env.constants),
             predicates,
             tuple(Operator(a.name, parameters(a.name, a.types)) for a in env.actions),
         )
