@@ -124,8 +124,11 @@ def test_baxter_uses_the_arm_that_is_chosen(write):
     if urdf is None:
         pytest.skip("example-robot-data is not installed")
     keys = scene(
-        objects=[box("cube", 0.7, 0.1, (0.025, 0.025, 0.05))],
-        fixtures=[box("table", 0.8, 0.2, (0.5, 0.9, 0.04), -0.04), box("tray", 0.7, 0.4, (0.2, 0.2, 0.02))],
+        objects=[box("cube", 0.6, 0.3, (0.025, 0.025, 0.05), -0.3)],
+        fixtures=[
+            box("table", 0.8, 0.2, (0.6, 0.9, 0.04), -0.34),
+            box("tray", 0.62, 0.52, (0.2, 0.2, 0.02), -0.3),
+        ],
         robot={"urdf": str(urdf)},
     )
     with pytest.raises(InputError, match="2 grippers"):
