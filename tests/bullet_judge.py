@@ -14,6 +14,7 @@ CONTACT = -2e-4  # resting on something is a distance of zero
 class Judge:
     def __init__(self, record):
         self.record, self.description = record, record["scene"]["robot"]
+        self.postures = {}  # of the fingers, by their gap
         self.client = p.connect(p.DIRECT)
         self.on = {"physicsClientId": self.client}
         y, z = self.description["base"]
@@ -58,13 +59,19 @@ class Judge:
     def _depth(self, link):
         return 0 if link < 0 else (link in self.arm) + self._depth(self.info[link][16])
 
+    def _of_a_finger(self, link):
+        return link >= 0 and (link in self.fingers or self._of_a_finger(self.info[link][16]))
+
     def _touch(self, a, b):
         return p.getClosestPoints(self.robot, self.robot, 0, a, b, **self.on)
 
     def _move(self, q, gap):
         (x, y, z), orientation = self.base
         p.resetBasePositionAndOrientation(self.robot, (x + q[0], y, z), orientation, **self.on)
-        values = [*q[1:], *(gap / self.description["width"] * wide for wide in self.description["open"])]
+        if gap not in self.postures:
+            gaps, *columns = zip(*self.description["stroke"])
+            self.postures[gap] = [np.interp(gap, gaps, column) for column in columns]
+        values = [*q[1:], *self.postures[gap]]
         p.resetJointStatesMultiDof(self.robot, self.arm + self.fingers, [[v] for v in values], **self.on)
 
     def _tool_pose(self):
@@ -96,10 +103,9 @@ class Judge:
                 self._move(q, segment["gripper"])
                 if segment["holding"] and segment["holding"] != held:
                     body = self.objects[segment["holding"]]
-                    for finger in self.fingers:
-                        assert p.getClosestPoints(self.robot, body, 0.004, finger, **self.on), (
-                            f"{where}: a finger is off"
-                        )
+                    near = p.getClosestPoints(self.robot, body, 0.004, **self.on)
+                    sides = [c[7] for c in near if self._of_a_finger(c[3])]
+                    assert any(np.dot(a, b) < -0.9 for a, b in combinations(sides, 2)), f"{where}: a finger is off"
                     grasp = p.multiplyTransforms(
                         *p.invertTransform(*self._tool_pose()), *p.getBasePositionAndOrientation(body, **self.on)
                     )

@@ -1,6 +1,7 @@
 """The arm, the environments and their pictures, on real PyBullet."""
 
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -16,6 +17,7 @@ from samples import ROOT
 
 import pddl_tamp
 from pddl_tamp import Failure, InputError, State, Step
+from pddl_tamp.world.environment import RefinedStep
 from pddl_tamp.world.simulator import Simulator
 
 SUPPORTS = {
@@ -64,6 +66,82 @@ def test_fetch_solves_kitchen(data, trained, tmp_path):
         "kitchen", model=trained("kitchen"), robot=robot, planner="astar", size=2, timeout=60, out=tmp_path
     )
     judge_plan(tmp_path / "plans/p01.json")
+
+
+@pytest.mark.parametrize("name", ["blocks", "kitchen"])
+@pytest.mark.parametrize("urdf", ["xarm/xarm6_with_gripper.urdf", "franka_panda/panda.urdf", "fetch_lift.urdf"])
+def test_an_arm_from_its_urdf_alone(urdf, name, request, tmp_path):
+    stands = urdf.startswith("fetch")
+    robot = (
+        request.getfixturevalue("data") / "robots/fetch_description/robots" / urdf
+        if stands
+        else f"pybullet_data:{urdf}"
+    )
+    assert pddl_tamp.run(
+        name, oracle=True, robot=str(robot), size=2, planner="astar", timeout=60, out=tmp_path
+    ).solved
+    judge_plan(tmp_path / "plans/p01.json")
+    scene = json.loads((tmp_path / "plans/p01.json").read_text())["scene"]
+    assert (scene["robot"]["base"][1] == -0.5) == stands
+
+
+def test_fetch_solves_painting(data, tmp_path):
+    robot = f"fetch:{data / 'robots/fetch_description'}"
+    assert pddl_tamp.run(
+        "painting", oracle=True, robot=robot, size=6, planner="astar", timeout=60, out=tmp_path
+    ).solved
+    judge_plan(tmp_path / "plans/p01.json")
+
+
+def test_an_arm_without_fingers_is_refused():
+    with pytest.raises(InputError, match="needs a gripper"):
+        pddl_tamp.load_environment("blocks", "pybullet_data:kuka_iiwa/model.urdf")
+
+
+def nudge(values, index):
+    values[index] += 0.01
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda steps: nudge(steps[0]["values"], 0),
+        lambda steps: nudge(steps[1]["values"], -1),
+        lambda steps: nudge(steps[0]["motion"][0]["path"][0], 2),
+        lambda steps: nudge(steps[0]["motion"][1]["path"][-1], 2),
+        lambda steps: nudge(steps[0]["motion"][2]["path"][1], 1),
+        lambda steps: nudge(steps[-1]["motion"][2]["path"][-1], 2),
+        lambda steps: steps[-1]["motion"][2]["path"].pop(),
+        lambda steps: steps[-1]["motion"][2]["path"].extend([[0.3, 0, 1.4, 0, -1.5, 0, 2.0, 0]] * 9),
+        lambda steps: steps[0]["motion"].pop(),
+        lambda steps: steps[0].update(motion=steps[0]["motion"][:1]),
+        lambda steps: steps[0]["motion"].clear(),
+        lambda steps: steps[1]["motion"][0].update(holding=None),
+    ],
+)
+def test_a_released_plan_is_refused_once_it_is_spoilt(spoil, environment, write):
+    record = json.loads((ROOT / "tests/data/format-1/blocks.json").read_text())
+    spoil(record["steps"])
+    assert not pddl_tamp.replay(write("spoilt.json", json.dumps(record)), environment=environment("blocks"))
+
+
+def test_what_is_held_follows_from_an_observed_states_poses(environment):
+    env, rng = environment("kitchen"), np.random.default_rng(0)
+    simulator, pick, place = Simulator(env), Step("pick", ("tomato",)), Step("place-on-dish", ("tomato",))
+    start = simulator.scenario(2, rng).state
+    held = next(o for o in outcomes(simulator, start, pick, rng) if isinstance(o, State))
+    slipped = held.changed("tomato", **start["tomato"]).changed("robot", gripper=held["robot"]["open"])
+    record = held.as_dict()
+    record["features"]["robot"] = {
+        k: held["robot"][k] for k in ("x", "y", "z", "yaw", "tilt", "q", "gripper", "open")
+    }
+    for state, action, carried in (
+        (slipped, pick, [None, None, "tomato"]),
+        (State(**record), place, ["tomato", "tomato", None]),
+    ):
+        after = next(o for o in outcomes(simulator, state, action, rng) if isinstance(o, State))
+        motion = env.motion(RefinedStep(action, (), state, after, ()), rng, math.inf)
+        assert [segment.holding for segment in motion] == carried
 
 
 def test_both_checkers_catch_a_spoilt_path(environment, tmp_path):
