@@ -104,8 +104,10 @@ class Judge:
                 if segment["holding"] and segment["holding"] != held:
                     body = self.objects[segment["holding"]]
                     near = p.getClosestPoints(self.robot, body, 0.004, **self.on)
-                    sides = [c[7] for c in near if self._of_a_finger(c[3])]
-                    assert any(np.dot(a, b) < -0.9 for a, b in combinations(sides, 2)), f"{where}: a finger is off"
+                    sides = [(c[3], c[7]) for c in near if self._of_a_finger(c[3])]
+                    assert any(m != n and np.dot(a, b) < -0.9 for (m, a), (n, b) in combinations(sides, 2)), (
+                        f"{where}: a finger is off"
+                    )
                     grasp = p.multiplyTransforms(
                         *p.invertTransform(*self._tool_pose()), *p.getBasePositionAndOrientation(body, **self.on)
                     )

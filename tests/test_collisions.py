@@ -97,7 +97,10 @@ def test_the_sweep_agrees_with_dense_checks_by_pybullet(robot, base, request):
         near = twin.chain.forward(ready)[:, 3] + rng.uniform(-0.15, 0.15, 3) + (0, 0, 0.1)
         thing = kind, (0.03, 0.03, 0.03), from_quaternion(near, rng.normal(size=4))
         workcell, moving = among(twin, *thing)
-        hits, nearest = workcell.hits(moving, edge), nearest_along(twin, edge, *thing)
+        hits, nearest = (
+            workcell.hits(moving, edge),
+            nearest_along(twin, edge, *thing, 300 if robot == "panda" else 120),
+        )
         assert workcell.free(moving, edge) == (not hits)
         assert nearest < 2 * MARGIN if hits.fixture == "thing" else (hits or nearest >= MARGIN / 2)
         verdicts.append(bool(hits))
@@ -108,6 +111,7 @@ def test_the_sweep_agrees_with_dense_checks_by_pybullet(robot, base, request):
 def test_a_long_edge_does_not_tunnel_through_a_thin_thing(robot, request):
     twin, rng, between = twin_of(request, robot, "rail"), np.random.default_rng(2), 0
     ready = Postures(twin.linkage).ready
+    elbow = twin.joints[twin.robot.arm[-4]][0]
     for number in range(200):
         edge = random_edge(twin, rng, ready, 0.8)
         kind, size = (("box", (0.2, 0.2, 1e-4)), ("cylinder", (1e-4, 1e-4, 0.3)), ("sphere", (1e-4,) * 3))[
@@ -117,7 +121,7 @@ def test_a_long_edge_does_not_tunnel_through_a_thin_thing(robot, request):
         probe = at(
             "B", collision_shape(twin.client, "sphere", (0.002,) * 3), pose_at(rng.normal(0, 2, 3) + (0, 0, 4))
         )
-        points = [p for p in twin.client.getClosestPoints(twin.body, distance=20, **probe) if p[3] > 4]
+        points = [p for p in twin.client.getClosestPoints(twin.body, distance=20, **probe) if p[3] >= elbow]
         on_the_arm = points[rng.integers(len(points))][5]
         workcell, moving = among(twin, kind, size, from_quaternion(on_the_arm, rng.normal(size=4)))
         assert not workcell.free(moving, edge)

@@ -121,9 +121,10 @@ def home(postures: Postures) -> np.ndarray:
     return postures.rest(workcell)
 
 
-def side_of(chain: Chain, q: Sequence[float] | np.ndarray) -> int:
-    """Which way round the symmetric hand must be taken for this posture to be within a quarter turn of yaw 0."""
-    return 1 if chain.forward(q)[0, 1] >= 0 else -1
+def side_of(chain: Chain, q: Sequence[float] | np.ndarray, yaw: float = 0.0) -> int:
+    """Which way round the symmetric hand must be taken for a posture to be within a quarter turn of this yaw."""
+    x, y = chain.forward(q)[:2, 1].tolist()
+    return 1 if x * math.cos(yaw) + y * math.sin(yaw) >= 0 else -1
 
 
 def description(mount: Mount, rest: np.ndarray) -> dict[str, Any]:

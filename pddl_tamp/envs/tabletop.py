@@ -27,7 +27,7 @@ SCENE = "scene"  # like the robot, a thing in a state that is no object
 REACHABLE = (0.14, 0.42)  # in y, for a grasp from above
 BASE_SPREAD = 0.15  # how far from straight in front of its work the base may stand
 _START = 0.3  # of the base, along the counter
-_SEEDS = 8  # of inverse kinematics, for each contact
+_SEEDS = 16  # of inverse kinematics; a grasp close to the robot's body needs an elbow far from its home
 _KEPT = 32  # layouts and settings
 
 
@@ -111,7 +111,8 @@ class Tabletop(Manipulation):
             return Failure("nothing would support it there")
         turned = math.remainder(f["yaw"] + yaw - robot["yaw"], math.tau)
         solid = Solid(name, f["shape"], f["size"], x, y, z, turned)
-        return self._touch(state, solid, base, yaw, robot["tilt"], robot.get("side", self._side), picking=False)
+        side = rail.side_of(self.manipulator.chain, robot["q"], robot["yaw"])
+        return self._touch(state, solid, base, yaw, robot["tilt"], side, picking=False)
 
     def _touch(
         self, state: State, solid: Solid, base: float, yaw: float, tilt: float, side: int, *, picking: bool
@@ -129,7 +130,7 @@ class Tabletop(Manipulation):
             return after
         if not abs(after[ROBOT]["q"][0] - base) < 1e-5:  # only a saved motion can
             return Failure("the motion has a gap")
-        return after.changed(ROBOT, yaw=yaw, tilt=tilt, side=side)
+        return after.changed(ROBOT, yaw=yaw, tilt=tilt)
 
     def _as_posed(self, state: State) -> State:
         """With the hand holding what the poses say. A state that was observed may have no other word of it."""

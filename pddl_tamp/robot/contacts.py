@@ -40,6 +40,10 @@ class Contact:
         """Of the tool: the line away with the hand empty, then the one with the hand full."""
         return np.asarray(_SHARES * (-self.retreat.stand_off * self.tool[:, 2]) + self.retreat.lift * _LIFTED)
 
+    def retreated(self, *, laden: bool) -> np.ndarray:
+        """The offset at which the line away ends."""
+        return np.asarray(self.offsets[-1 if laden else _PIECES])
+
     @cached_property
     def in_hand(self) -> tuple[float, ...]:
         """The object's pose in the tool's frame."""

@@ -103,7 +103,7 @@ class Manipulator:
         return self._left(state.changed(contact.name, **resting), contact, lines.laden, lines.free, "")
 
     def _left(self, state: State, contact: Contact, came: np.ndarray, went: np.ndarray, held: str) -> State:
-        x, y, z = (contact.tool[:, 3] + contact.offsets[-1 if held else len(went) - 1]).tolist()
+        x, y, z = (contact.tool[:, 3] + contact.retreated(laden=bool(held))).tolist()
         retreat = _listed(went)
         return state.changed(
             ROBOT,
