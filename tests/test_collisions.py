@@ -112,8 +112,10 @@ def test_a_long_edge_does_not_tunnel_through_a_thin_thing(robot, request):
     twin, rng, between = twin_of(request, robot, "rail"), np.random.default_rng(2), 0
     ready = Postures(twin.linkage).ready
     elbow = twin.joints[twin.robot.arm[-4]][0]
+    alone, robot_rows = among(twin, "sphere", (0.01,) * 3, pose_at((0, 0, 9)))
     for number in range(200):
-        edge = random_edge(twin, rng, ready, 0.8)
+        while not alone.free(robot_rows, edge := random_edge(twin, rng, ready, 0.8)):
+            pass
         kind, size = (("box", (0.2, 0.2, 1e-4)), ("cylinder", (1e-4, 1e-4, 0.3)), ("sphere", (1e-4,) * 3))[
             number % 3
         ]
