@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pddl_tamp.api.run import Run, run
     from pddl_tamp.api.solve import solve
     from pddl_tamp.api.train import train
+    from pddl_tamp.api.trajectory import trajectory
     from pddl_tamp.api.validate import validate
     from pddl_tamp.compare.grid import compare_planners
     from pddl_tamp.compare.reports import report
@@ -38,7 +39,9 @@ if TYPE_CHECKING:
     from pddl_tamp.planners.up_plugin import register_engines
     from pddl_tamp.refine.bilevel import Solution
     from pddl_tamp.refine.executor import Execution
+    from pddl_tamp.robot.trajectory import Trajectory
     from pddl_tamp.scenes.environment import SceneEnvironment
+    from pddl_tamp.scenes.physics import Physics
     from pddl_tamp.world.environment import (
         Action,
         Environment,
@@ -67,6 +70,9 @@ _HOMES = {
     "api.run": ("Run", "run"),
     "api.solve": ("solve",),
     "api.train": ("train",),
+    "api.trajectory": ("trajectory",),
+    "robot.trajectory": ("Trajectory",),
+    "scenes.physics": ("Physics",),
     "api.validate": ("validate",),
     "compare.grid": ("compare_planners",),
     "compare.reports": ("report",),
@@ -93,6 +99,9 @@ _HOMES = {
         "Predicate",
         "RefinedStep",
         "Scenario",
+        "Physics",
+        "Trajectory",
+        "trajectory",
         "Segment",
     ),
     "world.state": ("State",),
@@ -108,6 +117,7 @@ __all__ = [
     "Intent",
     "Limits",
     "Model",
+    "Physics",
     "Planner",
     "Predicate",
     "RefinedStep",
@@ -121,6 +131,7 @@ __all__ = [
     "Status",
     "Step",
     "Task",
+    "Trajectory",
     "Validation",
     "add_macros",
     "check",
@@ -144,6 +155,7 @@ __all__ = [
     "save_model",
     "solve",
     "train",
+    "trajectory",
     "validate",
 ]
 

@@ -25,9 +25,13 @@ def replay(
     render: PathLike | None = None,
     gui: bool = False,
     trajectory: PathLike | None = None,
+    physics: bool = False,
     force: bool = False,
 ) -> Validation:
-    """Run a saved plan from its initial state, checking every step, every motion and the goal."""
+    """Run a saved plan from its initial state, checking every step, every motion and the goal.
+
+    With `physics`, it is then run with motors, friction and gravity, and is valid if the goal holds after that.
+    """
     picture = pictures.requested(render, gui, force=force, inputs=[plan])
     timed = None if trajectory is None else trajectory_file(trajectory, force=force, inputs=[plan])
     saved = read_saved_plan(plan)
@@ -53,5 +57,13 @@ def replay(
             raise error if str(error).startswith(f"{plan}:") else InputError(f"{plan}: {error}") from None
         if timed and verdict:
             write_trajectory(trajectory_of(env, scenario.state, steps), timed)
-        pictures.show(env, scenario.state, steps, picture, gui)
+        if physics and verdict:
+            from pddl_tamp.scenes.physics import Physics
+
+            film: list[pictures.Moment] = []
+            with Physics(env, scenario.state) as world:
+                verdict = world.run(steps, scenario.goal, film if picture or gui else None)
+            pictures.show_film(env, film, picture, gui)
+        else:
+            pictures.show(env, scenario.state, steps, picture, gui)
     return verdict

@@ -7,11 +7,30 @@ from typing import TYPE_CHECKING
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFile
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.refine.bilevel import Solution
 from pddl_tamp.world.environment import Environment, RefinedStep
 from pddl_tamp.world.state import State
 
 if TYPE_CHECKING:
     from pddl_tamp.robot.trajectory import Trajectory
+
+
+def trajectory(
+    environment: Environment,
+    solution: Solution,
+    *,
+    smooth: bool = True,
+    out: PathLike | None = None,
+    force: bool = False,
+) -> "Trajectory":
+    """A solution's timed trajectory. Unless `smooth`, it keeps to the plan's edges and stops at every corner."""
+    file = None if out is None else trajectory_file(out, force=force)
+    if not solution.solved:
+        raise InputError(f"there is no plan to time: {solution.status}")
+    timed = trajectory_of(environment, solution.scenario.state, solution.steps, smooth=smooth)
+    if file:
+        write_trajectory(timed, file)
+    return timed
 
 
 def trajectory_file(path: PathLike, *, force: bool, inputs: Iterable[PathLike] = ()) -> OutputFile:
@@ -20,12 +39,14 @@ def trajectory_file(path: PathLike, *, force: bool, inputs: Iterable[PathLike] =
     return OutputFile(path, force=force, inputs=inputs)
 
 
-def trajectory_of(environment: Environment, start: State, steps: Sequence[RefinedStep]) -> "Trajectory":
+def trajectory_of(
+    environment: Environment, start: State, steps: Sequence[RefinedStep], *, smooth: bool = True
+) -> "Trajectory":
     from pddl_tamp.scenes.manipulation import Manipulation
 
     if not isinstance(environment, Manipulation):
         raise InputError(f"{type(environment).__name__} has no robot, so its plans have no trajectory")
-    return environment.trajectory(start, steps)
+    return environment.trajectory(start, steps, smooth=smooth)
 
 
 def write_trajectory(timed: "Trajectory", file: OutputFile) -> None:

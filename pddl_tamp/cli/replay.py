@@ -26,13 +26,25 @@ def command(
     trajectory: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the timed trajectory, as .json or .csv.")
     ] = None,
+    physics: Annotated[
+        bool, typer.Option("--physics", help="Run it with motors, friction and gravity, and judge the goal then.")
+    ] = False,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Check or show a saved plan: every step, every motion, the goal."""
     output = begin(context, as_json)
     verdict = pddl_tamp.replay(
-        plan, environment=env, robot=robot, render=render, gui=gui, trajectory=trajectory, force=force
+        plan,
+        environment=env,
+        robot=robot,
+        render=render,
+        gui=gui,
+        trajectory=trajectory,
+        physics=physics,
+        force=force,
     )
     line = f"valid: {verdict.cost} steps reach the goal" if verdict else f"invalid: {verdict.message}"
+    if physics and verdict:
+        line += " under physics" + (f"; {verdict.message}" if verdict.message else "")
     output.finish(asdict(verdict), [line], ok=bool(verdict))

@@ -49,7 +49,7 @@ class Chain:
         self.endless = np.flatnonzero(np.isinf(self.lower) & (self.joints[:, t.SLIDES] == 0)).tolist()
         self.span = np.where(np.isinf(self.lower), [[-math.pi], [math.pi]], [self.lower, self.upper])
         self.frames = np.tile(IDENTITY.ravel(), (len(self.names) + 1, 1))
-        end = tree.joints[self.robot.arm[-1]].child
+        self.end = end = tree.joints[self.robot.arm[-1]].child  # the arm's last link
         self.tool = times(self.links[gripper.hand], gripper.tool) if gripper else self.links[end].copy()
         self._tool, self._work = self.tool.flatten(), np.zeros((JACOBIAN + len(self.names), t.POSE))
 

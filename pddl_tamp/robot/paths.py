@@ -13,6 +13,7 @@ from pddl_tamp.robot.linkage import MARGIN
 from pddl_tamp.robot.workcell import Workcell
 
 NODES = (256, 1024, 4096)  # RRT-Connect starts afresh with room for so many
+ROOM = 0.012  # a path keeps so much further from objects if it easily can, as their poses are seldom exact
 POLISH = 30  # tries at shortening a path
 _ROAMING = (0.3, 1.5)  # how far beyond the two ends a rail may take the arm, and a base may drive, at first
 _LEAST_MARGIN = 1e-4
@@ -39,6 +40,14 @@ def find_path(
     based = workcell.chain.based
 
     def leg(a: np.ndarray, b: np.ndarray, drives: bool = False) -> np.ndarray | None:
+        for room in (ROOM, ROOM / 3) if workcell.has_objects else ():
+            if workcell.free(moving, a[None], margin, room) and workcell.free(moving, b[None], margin, room):
+                found = _connect(
+                    workcell, workcell.cell(moving, margin, room), a, b, drives, rng, deadline, nodes[:1], polish
+                )
+                if found is not None:
+                    return found
+                break
         return _connect(workcell, workcell.cell(moving, margin), a, b, drives, rng, deadline, nodes, polish)
 
     if workcell.chain.mount.base != "mobile" or (start[:based] == goal[:based]).all():

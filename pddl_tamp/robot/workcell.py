@@ -41,6 +41,7 @@ class Workcell:
         self.linkage, self.chain, self.pieces = linkage, linkage.chain, linkage.pieces
         fixtures, objects = list(fixtures), list(objects)
         bodies = [*fixtures, *objects]
+        self.has_objects = bool(objects)
         self.names = [body.name for body in bodies]
         self.geometry = {body.name: body.geometry for body in bodies}
         blocks = [self.pieces.at(body.geometry, body.pose) for body in bodies]
@@ -67,7 +68,7 @@ class Workcell:
         if pose is not None:
             place_pieces(self.pieces.local(self.geometry[name]), pose.ravel(), rows)
 
-    def cell(self, moving: np.ndarray, margin: float = MARGIN) -> t.Cell:
+    def cell(self, moving: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> t.Cell:
         """The kernels' view, set to stop at the first thing in the way."""
         settings, chain = self._settings, self.chain
         settings[t.MARGIN], settings[t.LEVEL_JOINTS], settings[t.BLAME], settings[t.SNUG] = (
@@ -76,6 +77,7 @@ class Workcell:
             0,
             0,
         )
+        settings[t.ROOM] = room
         pairs = self.linkage.pairs if len(moving) > self.linkage.soles else _NO_PAIRS
         return t.Cell(
             chain.joints,
@@ -89,8 +91,8 @@ class Workcell:
             *self._scratch,
         )
 
-    def free(self, moving: np.ndarray, path: np.ndarray, margin: float = MARGIN) -> bool:
-        return obstacle_along(self.cell(moving, margin), path, -math.inf) == t.FREE
+    def free(self, moving: np.ndarray, path: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> bool:
+        return obstacle_along(self.cell(moving, margin, room), path, -math.inf) == t.FREE
 
     def standing(self, stances: np.ndarray) -> Iterable[np.ndarray]:
         """Those of the configurations, each as a path of one, at which the base is free."""

@@ -15,7 +15,7 @@ from pddl_tamp.robot.shapes import Body
 from pddl_tamp.robot.snapshot import Snapshot, body_points
 from pddl_tamp.robot.trajectory import Trajectory
 from pddl_tamp.scenes.manipulator import Manipulator, Setting
-from pddl_tamp.scenes.schedule import timed
+from pddl_tamp.scenes.smoothing import timed
 from pddl_tamp.scenes.states import ROBOT, held_object, pose_of
 from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep
 from pddl_tamp.world.pictures import require_screen
@@ -50,8 +50,8 @@ class Manipulation(Environment):
     def check_motion(self, step: RefinedStep) -> Failure | None:
         return self.manipulator.check(step)
 
-    def trajectory(self, start: State, steps: Sequence[RefinedStep]) -> Trajectory:
-        return timed(self.manipulator, start, steps, self.spelling)
+    def trajectory(self, start: State, steps: Sequence[RefinedStep], *, smooth: bool = True) -> Trajectory:
+        return timed(self.manipulator, start, steps, self.spelling, smooth=smooth)
 
     def describe(self, state: State) -> Mapping[str, Any]:
         robot, mount = self.robot, self.manipulator.chain.mount

@@ -17,6 +17,7 @@ _POINTS = 160
 _ON_REGION = 0.015  # between a region's height and its surface's
 _ROOMY, _OUT_OF_THE_WAY = 0.09, 0.3  # further from other objects, and from those that matter later, is no better
 _FOOT = 0.012  # the surface must go on so far round the centre of mass
+_QUARTERS = math.pi / 2 * np.array([0, 1, -1, 2])  # the least turn first
 _DROP = 0.06  # the height from which an object is lowered into a hollow
 
 
@@ -99,8 +100,8 @@ class Placements:
             return
         beneath = self.relations.body(state, self.body_of(place))
         for point in points[np.argsort(-self._merit(state, place, points, surface, radius, avoid, rng))]:
-            square = rpy_of(beneath.pose)[2] + math.pi / 2 * rng.permutation(4)
-            any_yaw = (square[0], f["yaw"], rng.uniform(-math.pi, math.pi))[rng.integers(3)]
+            square = f["yaw"] + math.remainder(rpy_of(beneath.pose)[2] - f["yaw"], math.pi / 2) + _QUARTERS
+            any_yaw = (rng.choice(square), f["yaw"], rng.uniform(-math.pi, math.pi))[rng.integers(3)]
             for yaw in (*square, any_yaw) if place in self.scene.objects else (any_yaw,):
                 pose = times(pose_at(point, (0, 0, yaw)), foot)
                 for height in (RAISED, _DROP):

@@ -1,4 +1,4 @@
-"""A plan's motions as one timed trajectory."""
+"""Timed pieces of motion, put together into a trajectory."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,6 @@ from pddl_tamp.robot.timing import Limits, Timed, limits_of, straight
 from pddl_tamp.robot.trajectory import Event, Trajectory
 from pddl_tamp.scenes.manipulator import Manipulator
 from pddl_tamp.scenes.states import ROBOT
-from pddl_tamp.world.environment import RefinedStep
 from pddl_tamp.world.state import State
 
 DWELL = 0.15  # seconds for a grip to tighten, and for an object to settle before it is let go
@@ -51,22 +50,22 @@ class Schedule:
     def wait(self) -> None:
         self.add(Timed(np.array([0, DWELL]), np.array([self.now] * 2), *np.zeros((2, 2, len(self.now)))))
 
-    def set_gap(self, gap: float) -> None:
-        self.stop_and_go(np.array([[*self.now[:-1], gap]]))
-
-    def corners(self, path: Sequence[Sequence[float]], gap: float) -> np.ndarray:
+    def corners(self, path: Sequence[Sequence[float]], gap: float, now: np.ndarray) -> np.ndarray:
         """A segment's path, with a base's yaw going on from where it is."""
         corners = np.column_stack([path, np.full(len(path), gap)])
         if self.chain.mount.base == "mobile":
-            corners[:, 2] += round((self.now[2] - corners[0, 2]) / math.tau) * math.tau
-        corners[0, :-1] = self.now[:-1]
+            corners[:, 2] += round((now[2] - corners[0, 2]) / math.tau) * math.tau
+        corners[0, :-1] = now[:-1]
         return corners
 
-    def change_grip(self, held: str | None, taken: str | None, gap: float, spelling: Mapping[str, str]) -> None:
+    def change_grip(
+        self, held: str | None, taken: str | None, to: np.ndarray, spelling: Mapping[str, str]
+    ) -> None:
+        """Move the fingers, so as to end at `to`."""
         if held and not taken:
             self.wait()
             self.events.append(Event(self.time, "release", spelling.get(held, held)))
-        self.set_gap(gap)
+        self.stop_and_go(to[None])
         if taken and not held:
             self.events.append(Event(self.time, "grasp", spelling.get(taken, taken)))
             self.wait()
@@ -95,16 +94,3 @@ class Schedule:
         return Trajectory(
             tuple(columns), times, positions, velocities, accelerations, gaps, tuple(self.events), tuple(self.ends)
         )
-
-
-def timed(
-    manipulator: Manipulator, start: State, steps: Sequence[RefinedStep], spelling: Mapping[str, str]
-) -> Trajectory:
-    schedule, held = Schedule(manipulator, start), start[ROBOT].get("holding") or None
-    for step in steps:
-        for segment in step.motion:
-            schedule.change_grip(held, segment.holding, segment.gripper, spelling)
-            schedule.stop_and_go(schedule.corners(segment.path, segment.gripper))
-            held = segment.holding
-        schedule.ends.append(schedule.time)
-    return schedule.trajectory()

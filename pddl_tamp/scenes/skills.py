@@ -31,7 +31,8 @@ RETREAT = Retreat(lift=0.015, stand_off=0.08)
 _POSE = 6  # values
 _ROOM = 0.006  # between the object and each finger, when they open as little as they may
 _UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away
-_PLACEMENTS, _POSTURES = 40, 200
+_UNSUITED = 6.0  # the penalty on grasps from the top where the object goes under a roof, and else on the others
+_PLACEMENTS, _FORESIGHT, _POSTURES = 40, 8, 200
 
 
 class Skills:
@@ -80,14 +81,18 @@ class Skills:
         pose, grasps = pose_of(state[name]), self.grasps(state, name).found
         if not grasps or not hand_empty(state) or not self._in_reach(state, name, pose):
             return ()
-        order = np.argsort([grasp.penalty for grasp in grasps] - rng.gumbel(0, 0.7, len(grasps))).tolist()
         following = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
-        spot = (
-            self.placements.at_spot(state, *following.args)
-            if following == ("place-at", (name, *following.args[1:]))
-            else None
-        )
+        following = following if following.args[:1] == (name,) else Step("")
+        spot = self.placements.at_spot(state, *following.args) if following.name == "place-at" else None
         reaching, best = self._reaching(state, name, rng), None
+        tops = np.array([pose[2, :3] @ grasp.tool[:, 2] < -0.99 for grasp in grasps])
+        roofed = (
+            tops.any()
+            and not tops.all()
+            and not self._takes_top(state, reaching, grasps[int(tops.argmax())], following)
+        )
+        penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (tops == roofed)
+        order = np.argsort(penalties - rng.gumbel(0, 0.7, len(grasps))).tolist()
         if spot is not None:
             options = self._options(name, [pose, spot], (grasps[n] for n in order))
             best = reaching.best(options, may_turn=True, least=self._occupied(reaching, name, spot))
@@ -96,6 +101,19 @@ class Skills:
         if best is None or best.cost == math.inf:
             return ()
         return (*_six(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q)
+
+    def _takes_top(self, state: State, reaching: Reaching, grasp: Grasp, step: Step) -> bool:
+        """Whether a grasp from the top, which holds best, suits the place where a later step leaves the object."""
+        if step.name != "place":
+            return True
+        name, place = step.args
+        poses = islice(
+            self.placements.poses(state.changed(ROBOT, holding=name), place, reaching.rng, ()), _FORESIGHT
+        )
+        best = reaching.best(
+            (next(self._options(name, [pose], [grasp])) for pose in poses), may_turn=True, least=_UNGRASPABLE
+        )
+        return best is None or best.cost < math.inf
 
     def _occupied(self, reaching: Reaching, name: str, pose: Pose) -> float:
         """The price of what is where an object is to go."""

@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from pddl_tamp.world.state import State
 
 log = logging.getLogger(__name__)
 
-MAX_FRAMES = 240
+Moment = tuple[float, State, str]  # a time, what to draw, and a caption
+
+MAX_FRAMES, MAX_FILM_FRAMES = 240, 600
 STILLS = 4
 _FRAME_MS, _PAUSE_MS = 90, 1200
 
@@ -41,27 +44,55 @@ def show(env: Environment, start: State, steps: Sequence[RefinedStep], file: Out
         env.play([start, *(state for step in steps for state in env.states_along(step))])
 
 
-def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, animated: bool) -> bytes:
+def show_film(env: Environment, film: Sequence[Moment], file: OutputFile | None, gui: bool) -> None:
+    """The same for moments in time, which a GIF and the window show at true speed."""
+    if file or gui:
+        env.frame([state for _, state, _ in film])
+    if file and file.path.suffix.lower() == ".gif":
+        shown = _spread(list(film), min(MAX_FILM_FRAMES, 2 + int(film[-1][0] * 1000 / _FRAME_MS)))
+        ticks = [10 * round(100 * time) for time, _, _ in shown]  # a GIF counts hundredths of a second
+        file.write(_animation(env, [moment[1:] for moment in shown], [b - a for a, b in pairwise(ticks)]))
+    elif file:
+        file.write(_stills(env, [moment[1:] for moment in _spread(list(film), STILLS)]))
+    if gui:
+        env.play([state for _, state, _ in film])
+
+
+def _animation(env: Environment, moments: Sequence[tuple[State, str]], durations: Sequence[int]) -> bytes:
     from PIL import Image
 
+    log.info("Rendering %d frames", len(moments))
+    buffer, some = (
+        io.BytesIO(),
+        [_captioned(env.draw(state), text) for state, text in _spread(list(moments), STILLS)],
+    )
+    palette = _sheet(some).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    frames = (_captioned(env.draw(state), text) for state, text in moments)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first.save(
+        buffer, "GIF", save_all=True, append_images=rest, duration=[*durations, _PAUSE_MS], loop=0, optimize=True
+    )
+    return buffer.getvalue()
+
+
+def _stills(env: Environment, moments: Sequence[tuple[State, str]]) -> bytes:
     buffer = io.BytesIO()
+    _sheet([_captioned(env.still(state), text) for state, text in moments]).save(buffer, "PNG")
+    return buffer.getvalue()
+
+
+def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, animated: bool) -> bytes:
     captions = [f"{number}/{len(steps)}  {step.action}" for number, step in enumerate(steps, 1)]
     if animated:
         moments = [(state, text) for step, text in zip(steps, captions) for state in env.states_along(step)]
         moments = _spread([(start, "start"), *moments], MAX_FRAMES)
-        log.info("Rendering %d frames", len(moments))
-        frames = [_captioned(env.draw(state), text) for state, text in moments]
-        palette = _sheet(_spread(frames, STILLS)).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
-        first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-        durations = [_FRAME_MS] * len(rest) + [_PAUSE_MS]
-        first.save(buffer, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
-    else:
-        moments = [(step.after, text) for step, text in zip(steps, captions)]
-        carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
-        between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
-        moments = [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
-        _sheet([_captioned(env.still(state), text) for state, text in moments]).save(buffer, "PNG")
-    return buffer.getvalue()
+        return _animation(env, moments, [_FRAME_MS] * (len(moments) - 1))
+    moments = [(step.after, text) for step, text in zip(steps, captions)]
+    carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
+    between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
+    return _stills(
+        env, [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
+    )
 
 
 def _spread(items: list[Any], count: int) -> list[Any]:

@@ -33,6 +33,7 @@ from pddl_tamp.robot.kernels.tables import (
     REST,
     RESTS_AT,
     ROLE,
+    ROOM,
     SELF,
     SKIN,
     SNUG,
@@ -70,7 +71,7 @@ def _candidates(cell: Cell, speeds: int) -> int:
         row = moving[a]
         row[MARK] = -1.0  # it may have been placed in another cell
         _place(row, cell.frames, cell.settings[CHECKS])
-        reach = row[RADIUS] + row[speeds] / 2 + margin
+        reach = row[RADIUS] + row[speeds] / 2 + margin + cell.settings[ROOM]
         left, right = min(left, row[NOW + 3] - reach), max(right, row[NOW + 3] + reach)
         near, far = min(near, row[NOW + 7] - reach), max(far, row[NOW + 7] + reach)
     for b in range(len(fixed)):
@@ -130,22 +131,25 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
             own = b < len(moving)
             other = moving[b] if own else fixed[b - len(moving)]
             _place(row, cell.frames, settings[CHECKS])
+            room = settings[ROOM] if other[ROLE] == OBJECT or (row[ROLE] == LOAD and not own) else 0.0
             if own:
                 _place(other, cell.frames, settings[CHECKS])
             else:
                 apart = max(row[LOW + 2] - other[HIGH + 2], other[LOW + 2] - row[HIGH + 2])
-                if apart >= margin + row[climbs] * half or (settings[BLAME] and cell.hits[int(other[OWNER])]):
+                if apart >= margin + room + row[climbs] * half or (
+                    settings[BLAME] and cell.hits[int(other[OWNER])]
+                ):
                     continue
-            enough = max(margin, margin / 2 + row[speeds + int(other[CARRIER])] * half)
+            enough = room + max(margin, margin / 2 + row[speeds + int(other[CARRIER])] * half)
             distance, way = rough_gap(row, other, enough)
             if distance < enough:
                 grazes = settings[SNUG] and row[ROLE] == LOAD and not own and other[MARK]
-                distance = gap(row, other, cell.vertices, way, margin, enough, margin + _GRAZE if grazes else 0.0)[
-                    0
-                ]
+                distance = gap(
+                    row, other, cell.vertices, way, margin + room, enough, margin + _GRAZE if grazes else 0.0
+                )[0]
             if distance >= enough:
                 continue
-            if distance >= margin and top + 2 < DEPTH and kept < len(pending):
+            if distance >= margin + room and top + 2 < DEPTH and kept < len(pending):
                 pending[kept] = pair
                 kept += 1
             elif own:

@@ -1,0 +1,133 @@
+"""A plan's motions as one trajectory, which stops only where it must."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.linkage import MARGIN
+from pddl_tamp.robot.paths import ROOM, without_repeats
+from pddl_tamp.robot.rounding import rounding, shortened
+from pddl_tamp.robot.timing import quickest
+from pddl_tamp.robot.trajectory import Trajectory
+from pddl_tamp.scenes.manipulator import Manipulator
+from pddl_tamp.scenes.schedule import Schedule
+from pddl_tamp.scenes.states import held_object
+from pddl_tamp.world.environment import RefinedStep, Segment
+from pddl_tamp.world.state import State
+
+_DIP = 0.002
+
+
+class _Run:
+    """The corners from one stop of the arm to the next. All the while, the same things are in the same places."""
+
+    def __init__(self, manipulator: Manipulator, schedule: Schedule) -> None:
+        self.manipulator, self.schedule = manipulator, schedule
+        self.corners, self.movable = [schedule.now], [False]
+        self.ends: list[int] = []  # the corners at which steps end
+        self.state: State | None = None
+
+    def extend(self, state: State, segment: Segment, corners: np.ndarray) -> None:
+        """Of a line to or from a contact, only the outermost corner may be moved."""
+        self.state, self.movable[-1] = state, len(self.corners) > 1 and segment.phase != "retreat"
+        for corner in without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]:
+            self.corners.append(corner)
+            self.movable.append(segment.phase == "transit")
+
+    def _free(self, path: np.ndarray, roomy: bool) -> bool:
+        assert self.state
+        gaps, linkage = sorted({corner[-1] for corner in self.corners}), self.manipulator.linkage
+        gaps = gaps if np.ptp(path[:, -1]) else [path[0, -1]]
+        held = held_object(self.state)
+        moving = self.manipulator.moving(self.state) if held else linkage.empty(gaps[0], gaps[-1])
+        return self.manipulator.contacts(self.state).workcell.free(moving, path[:, :-1].copy(), room=ROOM * roomy)
+
+    def finish(self) -> None:
+        """Time the corners, and start anew."""
+        schedule, corners, movable = self.schedule, np.array(self.corners), np.array(self.movable)
+        stops, passed = {0, len(corners) - 1}, {0: schedule.time}
+        if schedule.chain.mount.base == "mobile":  # it turns on the spot, and drives straight
+            moves = np.abs(np.diff(corners[:, :3], axis=0)) > 1e-9
+            drives, based = moves[:, :2].max(1), moves.max(1)
+            stops |= set((1 + np.flatnonzero(drives[:-1] & based[1:] | based[:-1] & drives[1:])).tolist())
+            movable &= ~np.r_[based, False] & ~np.r_[False, based]
+        for first, last in pairwise(sorted(stops)):
+            assert self.state
+            levers = np.append(
+                self.manipulator.moving(self.state)[:, t.LEVERS :][:, : len(corners[0]) - 1].max(0), 0.5
+            )
+            path, kept = shortened(corners[first : last + 1], movable[first : last + 1].tolist(), self._free)
+            shares = [rounding(path[n - 1 : n + 2], levers, self._free) for n in range(1, len(path) - 1)]
+            piece, times = quickest(path, shares, schedule.limits, levers)
+            passed |= dict(zip((first + n for n in kept), (schedule.time + times).tolist()))
+            schedule.add(piece)
+        schedule.ends += np.interp(self.ends, list(passed), list(passed.values())).tolist()
+        self.corners, self.movable, self.ends = [schedule.now], [False], []
+
+
+def timed(
+    manipulator: Manipulator,
+    start: State,
+    steps: Sequence[RefinedStep],
+    spelling: Mapping[str, str],
+    *,
+    smooth: bool = True,
+) -> Trajectory:
+    """Unless `smooth`, the robot keeps to the plan's edges and stops at every corner."""
+    schedule, held = Schedule(manipulator, start), held_object(start)
+    run = _Run(manipulator, schedule)
+    for step in steps:
+        for segment in step.motion:
+            state = step.after if segment.phase == "retreat" else step.before
+            corners = schedule.corners(segment.path, segment.gripper, run.corners[-1])
+            gaps = (
+                run.corners[-1][-1],
+                step.motion[1].gripper if segment.phase == "transit" and step.motion[1:] else segment.gripper,
+            )
+            if smooth and segment.phase == "transit" and _fingers_can_move(manipulator, state, corners, *gaps):
+                gone = np.r_[0, np.cumsum(np.abs(np.diff(corners, axis=0)).max(1))]
+                corners[:, -1] = np.interp(gone, (0, gone[-1]), gaps)
+            elif segment.holding != held or abs(segment.gripper - gaps[0]) > 1e-9:
+                run.finish()
+                if smooth and held and not segment.holding:
+                    corners = _with_dip(manipulator, step, corners)
+                schedule.change_grip(held, segment.holding, corners[0], spelling)
+                run.corners = [schedule.now]
+            if not smooth:
+                schedule.stop_and_go(corners)
+                run.corners = [schedule.now]
+            elif segment.phase != "hold":
+                run.extend(state, segment, corners)
+            held = segment.holding
+        run.ends.append(len(run.corners) - 1)
+        if not smooth or (
+            step.motion and step.motion[-1].phase == "transit"
+        ):  # it was asked for that very posture
+            run.finish()
+    run.finish()
+    return schedule.trajectory()
+
+
+def _with_dip(manipulator: Manipulator, step: RefinedStep, retreat: np.ndarray) -> np.ndarray:
+    """The retreat, starting a little lower if that is free. Sinking as they open, fingers shear off what
+    clings."""
+    lift = np.array(step.motion[1].path[-2:])
+    height = -np.diff(manipulator.chain.tool_along(lift)[:, 2, 3])[0]
+    lower = retreat[0] + np.append(np.diff(lift, axis=0) * _DIP / height, 0)
+    path, workcell = np.array([lower[:-1], retreat[0, :-1]]), manipulator.contacts(step.after).workcell
+    free = manipulator.chain.within_limits(path) and workcell.free(
+        manipulator.moving(step.after), path, MARGIN / 2
+    )
+    return np.vstack([lower, retreat]) if free else retreat
+
+
+def _fingers_can_move(
+    manipulator: Manipulator, state: State, corners: np.ndarray, gap: float, other: float
+) -> bool:
+    """Whether the fingers can go from one gap to another on the way."""
+    if gap == other or not np.ptp(corners, axis=0).any():
+        return False
+    swept = manipulator.linkage.empty(min(gap, other), max(gap, other))
+    return manipulator.contacts(state).workcell.free(swept, corners[:, :-1].copy())
