@@ -1,7 +1,7 @@
 """Shortening a path further and rounding its corners, as far as it stays free."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,23 +10,28 @@ from pddl_tamp.robot.timing import STRAY
 Free = Callable[[np.ndarray, bool], bool]  # of a path, and of whether it must keep room to spare
 
 _ROOMY_SIZES = 3  # so many of the largest roundings of a corner need room to spare
-_PULLS = (0.6, 0.3)
+_PULLS = (0.7, 0.5, 0.3, 0.2)
 
 
-def shortened(corners: np.ndarray, movable: Sequence[bool], free: Free) -> tuple[np.ndarray, list[int]]:
-    """Drop the movable corners that can go, and pull the others in. Also returns the rows that were kept."""
+def shortened(
+    corners: np.ndarray, movable: np.ndarray, speeds: np.ndarray, free: Free
+) -> tuple[np.ndarray, list[int]]:
+    """Drop the corners that can go, and pull the others in. Also returns the rows that were kept.
+
+    `movable` says of each joint of each corner whether it may change.
+    """
     corners, kept, n = corners.copy(), list(range(len(corners))), 1
     while n < len(kept) - 1:
-        if movable[kept[n]] and free(corners[[kept[n - 1], kept[n + 1]]], True):
+        if movable[kept[n]].all() and free(corners[[kept[n - 1], kept[n + 1]]], True):
             del kept[n]
         else:
             n += 1
     for pull in _PULLS:
         for before, corner, after in zip(kept, kept[1:], kept[2:]):
-            if movable[corner]:
+            if movable[corner].any():
                 three = corners[[before, corner, after]]
-                ways = np.linalg.norm(np.diff(three, axis=0), axis=1)
-                three[1] += pull * (ways[::-1] @ three[::2] / ways.sum() - three[1])
+                seconds = np.abs(np.diff(three, axis=0) / speeds).max(1) + 1e-9
+                three[1] += pull * movable[corner] * (seconds[::-1] @ three[::2] / seconds.sum() - three[1])
                 corners[corner] = three[1] if free(three, True) else corners[corner]
     return corners[kept], kept
 

@@ -40,12 +40,12 @@ class Physics:
             np.random.default_rng(seed),
         )
         self._tracker = Tracker(environment.manipulator, self._look, noise)
-        self._truth = start
+        self._truth, self._closed = start, False
         self.observed = self._tracker.estimate(start) if noise else start
 
     @property
     def state(self) -> State:
-        return self._trial.state(self._truth)
+        return self._truth if self._closed else self._trial.state(self._truth)
 
     @property
     def mishap(self) -> str:
@@ -140,6 +140,7 @@ class Physics:
         return Validation(True, self.mishap)
 
     def close(self) -> None:
+        self._truth, self._closed = self.state, True
         self._trial.dynamics.client.close()
 
     def __enter__(self) -> "Physics":

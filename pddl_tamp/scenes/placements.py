@@ -84,7 +84,7 @@ class Placements:
         return reachable if len(reachable) else points[:1]
 
     def poses(
-        self, state: State, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray]
+        self, state: State, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray], shared: bool = False
     ) -> Iterator[Pose]:
         """For the held object, the same way up as it was; roomy ones first, and those far from what is to
         `avoid`."""
@@ -99,7 +99,7 @@ class Placements:
         if not len(points):
             return
         beneath = self.relations.body(state, self.body_of(place))
-        for point in points[np.argsort(-self._merit(state, place, points, surface, radius, avoid, rng))]:
+        for point in points[np.argsort(-self._merit(state, place, points, surface, radius, avoid, shared, rng))]:
             square = f["yaw"] + math.remainder(rpy_of(beneath.pose)[2] - f["yaw"], math.pi / 2) + _QUARTERS
             any_yaw = (rng.choice(square), f["yaw"], rng.uniform(-math.pi, math.pi))[rng.integers(3)]
             for yaw in (*square, any_yaw) if place in self.scene.objects else (any_yaw,):
@@ -121,6 +121,7 @@ class Placements:
         surface: Surface,
         radius: float,
         avoid: Sequence[np.ndarray],
+        shared: bool,
         rng: np.random.Generator,
     ) -> np.ndarray:
         merit = 1.5 * surface.holds(points, radius) + rng.random(len(points)) * rng.choice([0.4, 0.4, 2.0])
@@ -142,8 +143,8 @@ class Placements:
         if place in self.scene.fixtures:
             for low, high in (self._rectangle(r) for r, under in self.under_regions.items() if under == place):
                 merit -= ((low < points[:, :2]) & (points[:, :2] < high)).all(1)
-        if not surface.holds(points, radius + _FOOT).any():  # on a small top, the middle is safest
-            merit -= 2 * np.linalg.norm(points[:, :2] - surface.middle, axis=1) / _FOOT * (rng.random() < 0.8)
+        if not surface.holds(points, radius + _FOOT).any():  # a small top's middle is safest, unless more comes
+            merit -= 2 * np.linalg.norm(points[:, :2] - surface.middle, axis=1) / _FOOT * (not shared)
         return np.asarray(merit)
 
     def at_spot(self, state: State, name: str, spot: str) -> Pose | None:

@@ -13,7 +13,7 @@ from pddl_tamp.scenes.manipulator import Manipulator
 from pddl_tamp.scenes.states import ROBOT
 from pddl_tamp.world.state import State
 
-DWELL = 0.15  # seconds for a grip to tighten, and for an object to settle before it is let go
+DWELL = 0.1  # seconds for a grip to tighten, and for an object to settle before it is let go
 
 
 class Schedule:

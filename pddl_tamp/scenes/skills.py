@@ -172,9 +172,15 @@ class Skills:
         return Contact(name, pose, tool, robot["gripper"], robot["gap"], RETREAT, snug)
 
     def _releases(
-        self, state: State, name: str, place: str, rng: np.random.Generator, avoid: Sequence[np.ndarray]
+        self,
+        state: State,
+        name: str,
+        place: str,
+        rng: np.random.Generator,
+        avoid: Sequence[np.ndarray],
+        shared: bool = False,
     ) -> Iterator[Contact]:
-        for pose in islice(self.placements.poses(state, place, rng, avoid), _PLACEMENTS):
+        for pose in islice(self.placements.poses(state, place, rng, avoid, shared), _PLACEMENTS):
             yield self._release(state, name, pose, snug=True)
 
     def sample_place(
@@ -189,7 +195,10 @@ class Skills:
             for args in later
             if args[0] != name
         ]
-        options = ([contact] for contact in self._releases(state, name, place, rng, avoid))
+        shared = any(
+            step.name == "place" and step.args[0] != name and step.args[1] == place for step in intent.later
+        )
+        options = ([contact] for contact in self._releases(state, name, place, rng, avoid, shared))
         best = self._reaching(state, name, rng).best(options, may_turn=False)
         return () if best is None or best.cost == math.inf else (*_six(best.contact.pose), *best.q)
 

@@ -18,6 +18,7 @@ from pddl_tamp.world.environment import RefinedStep, Segment
 from pddl_tamp.world.state import State
 
 _DIP = 0.002
+_LINE_CUT = 2  # so many of the outer corners of a line to or from a contact may be cut
 
 
 class _Run:
@@ -30,11 +31,11 @@ class _Run:
         self.state: State | None = None
 
     def extend(self, state: State, segment: Segment, corners: np.ndarray) -> None:
-        """Of a line to or from a contact, only the outermost corner may be moved."""
-        self.state, self.movable[-1] = state, len(self.corners) > 1 and segment.phase != "retreat"
-        for corner in without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]:
-            self.corners.append(corner)
-            self.movable.append(segment.phase == "transit")
+        """Go on along a segment, in the state that it starts from."""
+        self.state, new = state, without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]
+        kept = len(new) - _LINE_CUT if segment.phase == "retreat" else 0
+        self.corners += list(new)
+        self.movable += [n >= kept and (segment.phase != "approach" or n < _LINE_CUT - 1) for n in range(len(new))]
 
     def _free(self, path: np.ndarray, roomy: bool) -> bool:
         assert self.state
@@ -46,22 +47,23 @@ class _Run:
 
     def finish(self) -> None:
         """Time the corners, and start anew."""
-        schedule, corners, movable = self.schedule, np.array(self.corners), np.array(self.movable)
-        stops, passed = {0, len(corners) - 1}, {0: schedule.time}
+        schedule, corners, stops = self.schedule, np.array(self.corners), np.zeros(len(self.corners), bool)
+        movable = np.outer([*self.movable[:-1], False], np.ones(corners.shape[1], bool))
         if schedule.chain.mount.base == "mobile":  # it turns on the spot, and drives straight
             moves = np.abs(np.diff(corners[:, :3], axis=0)) > 1e-9
-            drives, based = moves[:, :2].max(1), moves.max(1)
-            stops |= set((1 + np.flatnonzero(drives[:-1] & based[1:] | based[:-1] & drives[1:])).tolist())
-            movable &= ~np.r_[based, False] & ~np.r_[False, based]
-        for first, last in pairwise(sorted(stops)):
+            drives = moves[:, :2].max(1)
+            stops = np.r_[drives, False] | np.r_[False, drives]
+            movable[stops, :3] = False
+        corners, kept = shortened(corners, movable, schedule.limits.speeds, self._free)
+        passed = {0: schedule.time}
+        for first, last in pairwise(sorted({0, *np.flatnonzero(stops[kept]).tolist(), len(kept) - 1})):
             assert self.state
             levers = np.append(
-                self.manipulator.moving(self.state)[:, t.LEVERS :][:, : len(corners[0]) - 1].max(0), 0.5
+                self.manipulator.moving(self.state)[:, t.LEVERS :][:, : corners.shape[1] - 1].max(0), 0.5
             )
-            path, kept = shortened(corners[first : last + 1], movable[first : last + 1].tolist(), self._free)
-            shares = [rounding(path[n - 1 : n + 2], levers, self._free) for n in range(1, len(path) - 1)]
-            piece, times = quickest(path, shares, schedule.limits, levers)
-            passed |= dict(zip((first + n for n in kept), (schedule.time + times).tolist()))
+            shares = [rounding(corners[n - 1 : n + 2], levers, self._free) for n in range(first + 1, last)]
+            piece, times = quickest(corners[first : last + 1], shares, schedule.limits, levers)
+            passed |= dict(zip(kept[first:], (schedule.time + times).tolist()))
             schedule.add(piece)
         schedule.ends += np.interp(self.ends, list(passed), list(passed.values())).tolist()
         self.corners, self.movable, self.ends = [schedule.now], [False], []
