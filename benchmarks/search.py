@@ -28,13 +28,13 @@ from pddl_tamp.search.grounding import ground
 from pddl_tamp.search.searches import AStar, warm_up
 warm_up(AStar)
 task = ground(pddl_tamp.read_task(*sys.argv[1:]), Budget())
-start = time.perf_counter()
-search = AStar(task, Budget(deadline=start + {SEARCH_S}))
+start = time.process_time()
+search = AStar(task, Budget(deadline=time.perf_counter() + {SEARCH_S}))
 try:
     search.next_plan()
 except Stopped:
     pass
-print(search.evaluated, time.perf_counter() - start)
+print(search.evaluated, time.process_time() - start)
 """
 
 

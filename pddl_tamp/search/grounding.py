@@ -14,11 +14,13 @@ from pddl_tamp.pddl.prefixes import trie
 from pddl_tamp.search.adl import lay_out_adl
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.costs import Prices, prices
+from pddl_tamp.search.dominance import relaxed_operators
 from pddl_tamp.search.kernels import join
 from pddl_tamp.search.kernels.atom_table import PREDICATE
 from pddl_tamp.search.kernels.facts import FACTS_PER_ATOM, NEGATION
 from pddl_tamp.search.kernels.instantiate import instantiate
 from pddl_tamp.search.kernels.numbering import mark_settled
+from pddl_tamp.search.kernels.relaxation import Effects
 from pddl_tamp.search.kernels.rows import Rows, empty_rows, inverted, rarest
 from pddl_tamp.search.kernels.states import (
     END,
@@ -41,8 +43,8 @@ _JOIN_STEP_WORK, _LITERAL_WORK = 8, 16  # in the searches' units
 class GroundTask:
     task: Task
     strips: Strips
-    consumers: Rows  # per fact: the operators that need it
-    achieves: Rows  # per operator: the facts that it gives, for heuristics
+    consumers: Rows  # per fact: the operators that need it, of those that heuristics use
+    achieves: Effects  # per operator: the facts that it gives, for heuristics
     initial: np.ndarray
     operators: np.ndarray  # of the actions: rows (schema, object...)
     prices: Prices | None  # None if each action costs 1
@@ -78,7 +80,8 @@ class GroundTask:
         return replace(self, strips=strips, initial=initial)
 
     def costing(self, cost: np.ndarray) -> "GroundTask":
-        """The same task with these costs for its actions."""
+        """The same task with these costs for its actions, which must be a non-decreasing function of their
+        prices."""
         padded = np.zeros_like(self.strips.cost)
         padded[: len(cost)] = cost
         return replace(self, strips=self.strips._replace(cost=padded))
@@ -139,7 +142,17 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
         laid.first_rule,
     )
     effort = _JOIN_STEP_WORK * int(work.registers[join.WORK]) + _LITERAL_WORK * literals
-    return GroundTask(task, strips, consumers, laid.achieves, laid.initial, rows, priced, effort)
+    tiers = _tiers(priced, len(rows), len(cost)) if priced else cost
+    consumers, achieves = relaxed_operators(laid.pre, laid.achieves, consumers, tiers, budget)
+    return GroundTask(task, strips, consumers, achieves, laid.initial, rows, priced, effort)
+
+
+def _tiers(priced: Prices, actions: int, operators: int) -> np.ndarray:
+    """Ranks the operators by exact price, which no rounding reverses. A search may charge even a free action."""
+    ranks = {amount: rank for rank, amount in enumerate(sorted(priced.amounts), 1)}
+    tiers = np.zeros(operators, np.int64)
+    tiers[:actions] = np.array([ranks[amount] for amount in priced.amounts])[priced.index]
+    return tiers
 
 
 def _goal_facts(task: Task, reachable: Reachable) -> np.ndarray:

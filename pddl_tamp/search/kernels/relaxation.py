@@ -26,10 +26,19 @@ _RESETS_PER_WORK = 4  # so many cells are reset in one unit of work
 _FACT_WORK, _CONSUMER_WORK = 4, 2  # to settle a fact, and to tell one operator that needs it
 
 
+class Effects(NamedTuple):
+    """Rows of the facts that each operator gives. One may stand for others with the same preconditions and
+    cost."""
+
+    start: np.ndarray
+    items: np.ndarray
+    source: np.ndarray  # per item: the operator whose effect it is
+
+
 class Relaxation(NamedTuple):
     """A task without its deletes, and the arrays in which its facts get their values."""
 
-    add: Rows
+    add: Effects
     consumers: Rows  # per fact: the operators that need it
     is_goal: np.ndarray
     goals: int
@@ -78,7 +87,7 @@ def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) ->
             for j in range(r.add.start[op], r.add.start[op + 1]):
                 added = r.add.items[j]
                 if offer < value[added]:
-                    value[added], r.supporter[added] = offer, op
+                    value[added], r.supporter[added] = offer, r.add.source[j]
                     if offer < BUCKETS:
                         used += 1
                         entries[used, FACT], entries[used, NEXT], buckets[offer] = added, buckets[offer], used

@@ -1,0 +1,127 @@
+"""Shrinks the task that heuristics see, without changing any fact's h_add or h_max.
+
+With deletes ignored, an effect is of no use if another operator gives the same fact for no more cost, from some of
+the same preconditions. And operators with equal preconditions and cost fire together, so one can stand for all.
+At equal cost only an earlier operator dominates, as it is the one that the whole task prefers as a supporter;
+otherwise relaxed plans would trade one operator with several effects for several with one. Still, facts of equal
+value may be reached in another order, and so get another of their best supporters.
+
+This is NumPy and not a kernel, so that it adds nothing to the time of compiling. Small tasks skip it.
+"""
+
+import numpy as np
+
+from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.kernels.relaxation import Effects
+from pddl_tamp.search.kernels.rows import Rows, inverted
+
+_FEWEST_LITERALS = 2000  # with fewer, a search is usually over before shrinking would pay
+_WORTHWHILE = 0.8  # of the literals; if more would be left, the task stays whole
+_LITERAL_BYTES = 200  # of memory, for a moment
+
+# Past these limits, comparisons are left out. That costs only speed.
+_WIDEST = 32  # preconditions of an operator
+_SUBSETS_PER_OPERATOR, _RIVALS_PER_EFFECT = 8, 4
+
+
+def relaxed_operators(
+    pre: Rows, add: Rows, consumers: Rows, tiers: np.ndarray, budget: Budget
+) -> tuple[Rows, Effects]:
+    """The consumers of each fact and the effects of each operator, shrunk where that pays.
+
+    No operator may cost more than one of the same or a higher tier, under any costs that a heuristic will use.
+    """
+    literals, facts = int(pre.start[-1]) + int(add.start[-1]), len(consumers.start) - 1
+    if literals >= _FEWEST_LITERALS and budget.allocated + _LITERAL_BYTES * literals <= budget.memory_mb * 2**20:
+        needs, effects = shrunk(pre, add, tiers, facts, budget)
+        if len(needs.items) + len(effects.items) <= _WORTHWHILE * literals:
+            return inverted(needs, facts), effects
+    return consumers, Effects(*add, _owners(add).astype(np.uint32))
+
+
+def shrunk(pre: Rows, add: Rows, tiers: np.ndarray, facts: int, budget: Budget) -> tuple[Rows, Effects]:
+    """Preconditions and effects by the same operator numbers. An operator that is not needed has neither."""
+    count = len(tiers)
+    sets, subset, superset = _precondition_sets(pre, facts, budget)
+
+    # An offer is a set of preconditions with a fact that it gives, by the first effect of the lowest tier.
+    owner = _owners(add)
+    offers, offer = np.unique(sets[owner] * facts + add.items[: len(owner)], return_inverse=True)
+    best = np.full(len(offers), np.iinfo(np.int64).max)
+    np.minimum.at(best, offer, tiers[owner] * len(owner) + np.arange(len(owner)))
+    (tier, effect), (offer_set, fact) = np.divmod(best, len(owner)), np.divmod(offers, facts)
+    useful = np.ones(len(offers), np.bool_)
+    budget.next_pause(0)
+
+    needer = _owners(pre)
+    useful[_find(offers, sets[needer] * facts + pre.items[: len(needer)])[1]] = False  # it needs what it gives
+    budget.next_pause(0)
+
+    sizes = np.bincount(offer_set, minlength=sets.max() + 1)
+    ends = sizes[subset].cumsum()
+    compared = np.searchsorted(ends, _RIVALS_PER_EFFECT * len(owner), "right")
+    pair = np.repeat(np.arange(compared), sizes[subset[:compared]])
+    rival = np.arange(len(pair)) + (sizes.cumsum()[subset] - ends)[pair]  # each offer of the pair's subset
+    matched, place = _find(offers, superset[pair] * facts + fact[rival])
+    useful[place[best[rival[matched]] < best[place]]] = False
+    budget.next_pause(0)
+
+    effect, fact, source = effect[useful], fact[useful], owner[effect[useful]]
+    groups, group = np.unique(offer_set[useful] * (tiers.max() + 1) + tier[useful], return_inverse=True)
+    leaders = np.full(len(groups), count)
+    np.minimum.at(leaders, group, source)
+    order = np.lexsort((effect, leaders[group]))
+    given = np.bincount(leaders[group], minlength=count)
+    return (
+        Rows(_starts(np.diff(pre.start) * (given > 0)), pre.items[: len(needer)][given[needer] > 0]),
+        Effects(_starts(given), fact[order].astype(np.uint32), source[order].astype(np.uint32)),
+    )
+
+
+def _precondition_sets(pre: Rows, facts: int, budget: Budget) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A number for each operator's preconditions, and pairs of numbers of which the first is a proper subset.
+
+    The number is a node in the trie of sorted preconditions: node n + 1 is where edge n leads.
+    """
+    start, width, owner = pre.start[:-1].astype(np.int64), np.diff(pre.start), _owners(pre)
+    items = np.sort(owner * facts + pre.items[: len(owner)]) - owner * facts
+    too_wide = (width > _WIDEST).nonzero()[0]
+    width[too_wide] = 0
+    sets, edges = np.zeros(len(width), np.int64), np.zeros(0, np.int64)  # an edge is node * facts + fact
+    for depth in range(width.max()):
+        op = (width > depth).nonzero()[0]
+        level, edge = np.unique(sets[op] * facts + items[start[op] + depth], return_inverse=True)
+        sets[op] = len(edges) + 1 + edge
+        edges = np.concatenate([edges, level])
+        budget.next_pause(0)
+    sets[too_wide] = len(edges) + 1 + np.arange(len(too_wide))
+
+    holder = np.full(sets.max() + 1, -1)  # per node: an operator with just those preconditions, if any
+    holder[sets] = np.arange(len(sets))
+    op = holder[holder >= 0]
+    node = np.zeros_like(op)  # each set walks down from the root, and both takes and skips each of its facts
+    for depth in range(width.max()):
+        walking = (width[op] > depth).nonzero()[0]
+        went, edge = _find(edges, node[walking] * facts + items[start[op[walking]] + depth])
+        op, node = np.concatenate([op, op[walking[went]]]), np.concatenate([node, edge + 1])
+        budget.next_pause(0)
+        if len(op) > _SUBSETS_PER_OPERATOR * len(sets):
+            break
+    proper = (holder[node] >= 0) & (node != sets[op])
+    return sets, node[proper], sets[op[proper]]
+
+
+def _find(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the wanted are among the sorted keys, and where. Neither may be negative."""
+    place = np.searchsorted(keys, wanted)
+    found = (np.append(keys, -1)[place] == wanted).nonzero()[0]
+    return found, place[found]
+
+
+def _owners(rows: Rows) -> np.ndarray:
+    """The row of each item."""
+    return np.arange(len(rows.start) - 1).repeat(rows.start[1:] - rows.start[:-1])
+
+
+def _starts(sizes: np.ndarray) -> np.ndarray:
+    return np.append(0, sizes.cumsum()).astype(np.uint32)
