@@ -10,6 +10,7 @@ from pddl_tamp.robot.timing import STRAY
 Free = Callable[[np.ndarray, bool], bool]  # of a path, and of whether it must keep room to spare
 
 _ROOMY_SIZES = 3  # so many of the largest roundings of a corner need room to spare
+_SAME = 1e-9  # an edge between corners that are no further apart has no direction, and could not be timed
 _PULLS = (0.7, 0.5, 0.3, 0.2)
 
 
@@ -22,7 +23,8 @@ def shortened(
     """
     corners, kept, n = corners.copy(), list(range(len(corners))), 1
     while n < len(kept) - 1:
-        if movable[kept[n]].all() and free(corners[[kept[n - 1], kept[n + 1]]], True):
+        shortcut = corners[[kept[n - 1], kept[n + 1]]]
+        if movable[kept[n]].all() and np.ptp(shortcut, axis=0).max() > _SAME and free(shortcut, True):
             del kept[n]
         else:
             n += 1

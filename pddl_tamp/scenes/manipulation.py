@@ -2,13 +2,15 @@
 
 import math
 from abc import abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, pairwise
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pddl_tamp.robot.linkage import MARGIN
 from pddl_tamp.robot.poses import times
 from pddl_tamp.robot.robot import Mount
 from pddl_tamp.robot.shapes import Body
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
     from pddl_tamp.robot.camera import Camera
     from pddl_tamp.robot.viewer import Viewer
 
-_FRAME_STEP = 0.12  # in joint space
-_FRAME_S = 1 / 40
+_FRAME_S, _STEP_FRAMES = 0.25, 20  # a GIF's frames: the trajectory's seconds between two, and the most for a step
+_PLAY_S = 1 / 40  # between two states in the window, and between two looks at a `Trial`
 
 
 class Manipulation(Environment):
@@ -48,7 +50,11 @@ class Manipulation(Environment):
         return self.manipulator.following(state, motion) if len(motion) > 1 else state
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
-        return self.manipulator.check(step)
+        if (failure := self.manipulator.check(step)) or len(step.motion) == 1:
+            return failure
+        robot = step.after[ROBOT]
+        off = math.dist(self.manipulator.chain.forward(robot["q"])[:, 3], (robot["x"], robot["y"], robot["z"]))
+        return None if off < MARGIN / 2 else Failure("the motion does not end where this step leaves the hand")
 
     def trajectory(self, start: State, steps: Sequence[RefinedStep], *, smooth: bool = True) -> Trajectory:
         return timed(self.manipulator, start, steps, self.spelling, smooth=smooth)
@@ -58,13 +64,27 @@ class Manipulation(Environment):
         return {"robot": {"spec": robot.spec, "urdf": str(robot.tree.path), "joints": mount.names}}
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
-        for segment in step.motion:
-            state = step.after if segment.phase in ("retreat", "hold") else step.before
-            path = np.array(segment.path)
-            lengths = np.cumsum([0, *(math.dist(a, b) for a, b in pairwise(path))])
-            for length in np.linspace(0, lengths[-1], 3 + int(lengths[-1] / _FRAME_STEP))[1:]:
-                q = tuple(float(np.interp(length, lengths, column)) for column in path.T)
-                yield state.changed(ROBOT, q=q, gripper=segment.gripper)
+        trajectory = self.trajectory(step.before, [step])
+        count = min(2 + int(trajectory.duration / _FRAME_S), _STEP_FRAMES)
+        return self._states_at(np.linspace(0, trajectory.duration, count + 1)[1:], trajectory, [step])
+
+    def states_in_time(self, start: State, steps: Sequence[RefinedStep]) -> Iterator[State]:
+        """The states that `play` shows at true speed."""
+        trajectory = self.trajectory(start, steps)
+        yield from self._states_at(np.arange(0, trajectory.duration, _PLAY_S), trajectory, steps)
+        yield steps[-1].after if steps else start
+
+    def _states_at(
+        self, clock: np.ndarray, trajectory: Trajectory, steps: Sequence[RefinedStep]
+    ) -> Iterator[State]:
+        """A step takes effect at its grasp or release, or else at its end."""
+        events, count = iter(trajectory.events), len(self.manipulator.chain.names)
+        effects = [next(events).time if len(s.motion) > 1 else end for s, end in zip(steps, trajectory.steps)]
+        for time in clock.tolist():
+            done = bisect_right(effects, time)
+            q, gap = trajectory.at(time)[:count], np.interp(time, trajectory.times, trajectory.gaps)
+            state = steps[done - 1].after if done else steps[0].before
+            yield state.changed(ROBOT, q=tuple(q.tolist()), gripper=float(gap))
 
     def appearance(self, state: State, body: Body) -> Body:
         """How an object looks; a subclass can show its attributes as colour."""
@@ -123,7 +143,7 @@ class Manipulation(Environment):
         first = next(states := iter(states))
         viewer, camera = self.view(first)
         viewer.play(
-            ((n * _FRAME_S, self.snapshot(state)) for n, state in enumerate(chain([first], states))), camera
+            ((n * _PLAY_S, self.snapshot(state)) for n, state in enumerate(chain([first], states))), camera
         )
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """Plans under physics: a whole one blindly, or step by step for `execute`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -54,6 +55,9 @@ class Physics:
 
     def push(self, name: str, offset: tuple[float, float], *, delay: float = 0.0) -> None:
         """Have an object shoved by (x, y), after so many more simulated seconds."""
+        if not all(map(math.isfinite, (*offset, delay))) or len(offset) != 2 or delay < 0:
+            raise InputError(f"a push is an (x, y) in metres, after 0 seconds or more, not {offset} after {delay}")
+        name = name if name in self._trial.objects else name.lower()
         if name not in self._trial.objects:
             raise InputError(f"there is no object '{name}' to push{suggestion(name, self._trial.objects)}")
         if any(offset):

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from pddl_tamp.robot.paths import without_repeats
+from pddl_tamp.robot.robot import Gripper
 from pddl_tamp.robot.timing import Limits, Timed, limits_of, straight
 from pddl_tamp.robot.trajectory import Event, Trajectory
 from pddl_tamp.scenes.manipulator import Manipulator
@@ -30,10 +31,12 @@ class Schedule:
     def _gap_limits(self) -> tuple[float, float]:
         if not self.gripper:
             return 1.0, 1.0
-        slopes = np.abs(np.diff(self.gripper.postures, axis=0) / np.diff(self.gripper.gaps)[:, None]).max(0) + 1e-9
+        gaps = np.interp(np.arange(0, len(self.gripper.gaps), 1 / 32), *zip(*enumerate(self.gripper.gaps)))
+        _, slopes, bends = (np.abs(table).max(0) + 1e-9 for table in _fingers_at(self.gripper, gaps))
         speeds, accelerations = limits_of(self.chain.mount, self.gripper.joints)
-        bent = np.abs(np.diff(self.gripper.postures, 2, axis=0)).max(initial=0) > 1e-6  # a linkage adds its own
-        return float((speeds / slopes).min()) / (1 + bent), float((accelerations / slopes).min()) / (1 + bent)
+        accelerations = accelerations / (1 + (bends > 1e-3))  # a linkage's bend takes the other half
+        speed = np.minimum(speeds / slopes, np.sqrt(accelerations / bends)).min()
+        return float(speed), float((accelerations / slopes).min())
 
     @property
     def time(self) -> float:
@@ -77,13 +80,9 @@ class Schedule:
         gaps, fingers = tables[0][:, -1], self.gripper.joints if self.gripper else ()
         columns = {name: [table[:, k] for table in tables] for k, name in enumerate(chain.names)}
         if self.gripper:
-            row = np.clip(np.searchsorted(self.gripper.gaps, gaps), 1, len(self.gripper.gaps) - 1) - 1
-            for name, values in zip(fingers, self.gripper.postures.T):
-                slope = (np.diff(values) / np.diff(self.gripper.gaps))[row]
-                columns[name] = [
-                    np.interp(gaps, self.gripper.gaps, values),
-                    *(slope * table[:, -1] for table in tables[1:]),
-                ]
+            rate, push = tables[1][:, -1], tables[2][:, -1]
+            for name, values, slope, bend in zip(fingers, *(table.T for table in _fingers_at(self.gripper, gaps))):
+                columns[name] = [values, slope * rate, slope * push + bend * rate**2]
         for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
             leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
             if name not in columns and leader in (*chain.names[based:], *fingers):
@@ -94,3 +93,21 @@ class Schedule:
         return Trajectory(
             tuple(columns), times, positions, velocities, accelerations, gaps, tuple(self.events), tuple(self.ends)
         )
+
+
+def _fingers_at(gripper: Gripper, gaps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fingers' joints at each gap, and their two derivatives by it.
+
+    Cubics join the gripper's postures, since at a kink a linkage's speed would jump.
+    """
+    known, postures = np.asarray(gripper.gaps), np.asarray(gripper.postures)
+    slopes = np.gradient(postures, known, axis=0)
+    n = np.clip(np.searchsorted(known, gaps), 1, len(known) - 1) - 1
+    width, x = np.diff(known)[n, None], (np.clip(gaps, known[0], known[-1]) - known[n])[:, None]
+    first, last, mean = slopes[n], slopes[n + 1], (postures[n + 1] - postures[n]) / width
+    square, cube = (3 * mean - 2 * first - last) / width, (first + last - 2 * mean) / width**2
+    return (
+        postures[n] + x * (first + x * (square + x * cube)),
+        first + x * (2 * square + 3 * x * cube),
+        2 * square + 6 * x * cube,
+    )

@@ -19,6 +19,7 @@ LOOK = 6  # steps of the simulation between two looks at it
 _SQUEEZE = 0.01  # the fingers aim so much closer than the object is wide
 _TOPPLED, _SETTLING = 0.5, 0.05  # radians of tilt; below the second, an object is taken to be as level as before
 _KNOCKED = 0.01
+_FALL_S = 1.0  # from an object's first shift to its lying down, at most
 _CLEAR_OF_REST = 0.02  # further from where it is taken or left, a load should touch nothing
 _PUSH_SPEED = 0.15
 
@@ -37,6 +38,7 @@ class Trial:
         self._held: tuple[str, Pose] | None = None  # and its pose in the tool's frame when it was grasped
         self._handled: list[str] = []  # what the fingers may touch: the last object and the next
         self._let_go: np.ndarray | None = None  # where the tool will be at the next release
+        self._strayed: str | None = None  # the object whose shift was the first mishap
         self._pushes: list[tuple[int, int, str, np.ndarray]] = []
         if name := held_object(start):
             self._held = name, np.reshape(robot["grasp"], (3, 4))
@@ -83,8 +85,8 @@ class Trial:
             self.dynamics.step(target, speed)
             self.ticks += 1
             if self.ticks % LOOK == 0:
-                if not self.mishaps and self.ticks % (2 * LOOK) == 0 and (mishap := self._mishap()):
-                    self.mishaps.append((self.time, mishap))
+                if self.ticks % (2 * LOOK) == 0:
+                    self._watch()
                 yield time
 
     def _expect(self, events: list[Event], trajectory: Trajectory) -> None:
@@ -107,6 +109,16 @@ class Trial:
     def _is_ball(self, name: str) -> bool:
         return [piece.kind for piece in self.objects[name].geometry.pieces] == ["sphere"]
 
+    def _watch(self) -> None:
+        """Note the first mishap. A fall starts as a shift, so an object that strays is watched for a while."""
+        if not self.mishaps:
+            self.mishaps += [(self.time, mishap)] if (mishap := self._mishap()) else []
+        elif self._strayed and self.time < self.mishaps[0][0] + _FALL_S and self._has_toppled(self._strayed):
+            self.mishaps[0] = self.mishaps[0][0], f"topple: {self._strayed} falls over"
+
+    def _has_toppled(self, name: str) -> bool:
+        return not self._is_ball(name) and _tilt(self.dynamics.pose(name), self._rest[name]) > _TOPPLED
+
     def _mishap(self) -> str:
         dynamics, held = self.dynamics, self._held[0] if self._held else None
         for body, link in dynamics.touched():
@@ -122,10 +134,11 @@ class Trial:
                     return f"collision: {held} hits {body}"
         for name in self.objects if self.ticks % (8 * LOOK) == 0 else ():
             if name != held:
-                pose, rest = dynamics.pose(name), self._rest[name]
-                if not self._is_ball(name) and _tilt(pose, rest) > _TOPPLED:
+                if self._has_toppled(name):
                     return f"topple: {name} falls over"
-                if self._apart(name, pose, rest) > (DROPPED if name in self._handled else _KNOCKED):
+                allowed = DROPPED if name in self._handled else _KNOCKED
+                if self._apart(name, dynamics.pose(name), self._rest[name]) > allowed:
+                    self._strayed = name
                     return f"slip: {name} does not stay where it was left"
         return ""
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFile
@@ -22,6 +22,13 @@ Moment = tuple[float, State, str]  # a time, what to draw, and a caption
 MAX_FRAMES, MAX_FILM_FRAMES = 240, 600
 STILLS = 4
 _FRAME_MS, _PAUSE_MS = 90, 1200
+
+
+@runtime_checkable
+class _Timed(Protocol):
+    """An environment that knows how long its steps take."""
+
+    def states_in_time(self, start: State, steps: Sequence[RefinedStep]) -> Iterable[State]: ...
 
 
 def requested(
@@ -40,7 +47,9 @@ def show(env: Environment, start: State, steps: Sequence[RefinedStep], file: Out
         env.frame([start, *(step.after for step in steps)])
     if file:
         file.write(_picture(env, start, steps, animated=file.path.suffix.lower() == ".gif"))
-    if gui:
+    if gui and isinstance(env, _Timed):
+        env.play(env.states_in_time(start, steps))
+    elif gui:
         env.play([start, *(state for step in steps for state in env.states_along(step))])
 
 
