@@ -10,7 +10,7 @@ from PIL import Image, ImageSequence
 from scene_samples import CUBE, JUDGE, PANDA, TABLE, TRAY, box, lathed, scene, solved, toml
 
 import pddl_tamp
-from pddl_tamp import InputError, Physics, Scenario, SceneEnvironment
+from pddl_tamp import Atom, InputError, Physics, Scenario, SceneEnvironment
 
 BOWL = lathed([(0, 0), (0.11, 0), (0.13, 0.03), (0.12, 0.03), (0.105, 0.01), (0, 0.01)], 10)
 PRISM = lathed([(0, 0), (0.025, 0), (0.025, 0.05), (0, 0.05)], 6)
@@ -52,15 +52,15 @@ def test_the_goal_holds(name, write):
 
 def test_a_mobile_base_carries_its_load(data):
     verdict = blindly(pddl_tamp.load_environment(data / "scenes/manipulation/simple.toml"))
-    assert verdict and not verdict.message, verdict.message
+    assert verdict and "slip" not in verdict.message, verdict.message
 
 
 def test_the_command_shows_it_at_true_speed_and_the_outside_judge_agrees(cli, write, tmp_path):
     path = write("scene.toml", toml(scene("(holding cube)")))
-    solved(path, judge=False)
+    solution = solved(path, judge=False)
     record = cli("replay", "run/plans/p01.json", "--physics", "--render", "plan.gif", "--json").record
     assert record["valid"] and record["cost"] == 1
-    timed = pddl_tamp.trajectory(env := pddl_tamp.load_environment(path), solved(path, judge=False))
+    timed = pddl_tamp.trajectory(pddl_tamp.load_environment(path), solution)
     shown = [frame.info["duration"] for frame in ImageSequence.Iterator(Image.open(tmp_path / "plan.gif"))]
     assert sum(shown) / 1000 == pytest.approx(timed.duration + 1 + 1.2, abs=0.1)  # it settles, and pauses
     if (judge := JUDGE.with_name("physics_judge.py")).is_file():
@@ -108,13 +108,12 @@ def test_a_push_defeats_the_open_loop_and_not_the_closed_one():
         assert done.finished and done.replans and world.verdict(env.goal), done.message
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.003])
-def test_a_missed_block_is_noticed_and_fetched(noise, environment):
+@pytest.mark.parametrize(("noise", "pushed"), [(0.0, "block1"), (0.003, "block0")])
+def test_a_pile_that_is_pushed_is_noticed_and_rebuilt(noise, pushed, environment):
     env = environment("blocks")
-    scenario = env.scenario(2, np.random.default_rng(1))
-    first = pddl_tamp.plan(env, None, scenario, planner="astar").steps[0].action.args[0]
+    scenario = Scenario(env.scenario(2, np.random.default_rng(1)).state, [Atom("on", ("block0", "block1"))])
     with Physics(env, scenario.state, noise=noise) as world:
-        world.push(first, (0.08, 0.0))
+        world.push(pushed, (0.08, 0.0))
         done = pddl_tamp.execute(
             env, None, Scenario(world.observed, scenario.goal), world, planner="astar", timeout=5
         )

@@ -108,12 +108,11 @@ def test_a_path_that_comes_back_the_way_it_went_is_timed():
 @pytest.mark.parametrize("name", SCENES)
 def test_plans_keep_their_limits_and_rest_only_where_they_must(name):
     env, solution = planned(name)
+    q = solution.steps[-1].after["robot"]["q"]
     timed, halting = (pddl_tamp.trajectory(env, solution, smooth=smooth) for smooth in (True, False))
     for trajectory in (timed, halting):
         assert_within_its_limits(env, trajectory)
-        assert np.allclose(
-            trajectory.at(trajectory.duration)[: len(q := solution.steps[-1].after["robot"]["q"])], q
-        )
+        assert np.allclose(trajectory.at(trajectory.duration)[: len(q)], q)
     assert timed.duration < halting.duration or (not timed.events and timed.duration < 1.03 * halting.duration)
     asked = [end for step, end in zip(solution.steps, timed.steps) if step.action.name == "move-to"]
     stops = [timed.at(time) for time in (0, timed.duration, *asked, *(event.time for event in timed.events))]
@@ -167,7 +166,9 @@ def test_a_plan_without_motion_is_one_point(goal, write, tmp_path):
     assert len(record["points"]) == 1 and record["events"] == []
     for physics in (False, True):
         plan, picture = tmp_path / "run/plans/p01.json", tmp_path / "plan.gif"
-        assert pddl_tamp.replay(plan, physics=physics, render=None if physics else picture).cost == (goal == "(rung)")
+        assert pddl_tamp.replay(plan, physics=physics, render=None if physics else picture).cost == (
+            goal == "(rung)"
+        )
 
 
 def test_a_released_plan_is_timed_and_one_without_a_robot_is_refused(tmp_path):

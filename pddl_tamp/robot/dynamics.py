@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -27,6 +28,7 @@ RATE = 240  # steps a second
 _FRICTION, _ROLLING = 1.0, 0.001
 _EFFORT, _BASE_EFFORT = 100.0, 5000.0  # of a joint whose URDF gives none, and of the base's joints
 _GEAR_FORCE = 50.0
+_KNUCKLE_EFFORT = 1.0  # at most, of each turning joint of a gripper: stronger motors fight, and fold its linkage
 _TOUCH = 0.5  # newtons
 _INERTIA = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
 _LINK = '<link name="{}"><inertial><mass value="1"/>' + _INERTIA + "</inertial></link>"
@@ -55,6 +57,10 @@ class Dynamics:
         self._efforts = [
             tree.joints[n].effort or _EFFORT if n in tree.joints else _BASE_EFFORT for n in self.names
         ]
+        for name in chain.robot.gripper.joints if chain.robot.gripper else ():
+            if tree.joints[name].kind != "prismatic":
+                k = self.names.index(name)
+                self._efforts[k] = min(self._efforts[k], _KNUCKLE_EFFORT)
         for joint, value in zip(self._driven, joints.values()):
             client.resetJointState(self.robot, joint, value)
         self._gear_fingers()
@@ -70,11 +76,12 @@ class Dynamics:
         client.setGravity(0, 0, -9.81)
 
     def _gear_fingers(self) -> None:
-        """PyBullet ignores `mimic`, and two fingers that only push would drift aside together."""
-        gripper = self.chain.robot.gripper
-        if gripper and len(gripper.joints) == 2 and np.ptp(gripper.postures, axis=0).all():
-            first, second = gripper.postures[-1] - gripper.postures[0]
-            a, b = (self._joint[name] for name in gripper.joints)
+        """PyBullet ignores `mimic`: two fingers that only push would drift aside, and a linkage would fold."""
+        if not (gripper := self.chain.robot.gripper):
+            return
+        travels = zip(gripper.joints, (gripper.postures[-1] - gripper.postures[0]).tolist())
+        moving = [(self._joint[name], travel) for name, travel in travels if travel]
+        for (a, first), (b, second) in product(moving[:1], moving[1:]):
             gear = self.client.createConstraint(
                 self.robot, a, self.robot, b, pybullet.JOINT_GEAR, (1, 0, 0), (0, 0, 0), (0, 0, 0)
             )

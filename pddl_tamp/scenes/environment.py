@@ -48,7 +48,7 @@ class SceneEnvironment(Manipulation):
     of the scene's `domain`, and has their operators. A subclass's `simulate` gives your actions their effects.
     """
 
-    learned, resizable, timeout = False, False, 60.0
+    learned, resizable, oriented, timeout = False, False, True, 60.0
     training_sizes, test_sizes = (1, 2), (1,)  # in practice, how many atoms a goal has
     demonstrations, explorations = 12, 200
 

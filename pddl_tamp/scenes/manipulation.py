@@ -33,6 +33,7 @@ _PLAY_S = 1 / 40  # between two states in the window, and between two looks at a
 
 class Manipulation(Environment):
     spelling: Mapping[str, str] = {}  # of objects' names in a trajectory, where that is not PDDL's
+    oriented = False  # whether predicates can tell a cube's faces apart
 
     def __init__(self, mount: Mount) -> None:
         self.manipulator, self.robot = Manipulator(mount, self.setting), mount.robot

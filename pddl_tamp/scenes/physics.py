@@ -36,7 +36,7 @@ class Physics:
             raise InputError(f"the noise is in metres, from 0 to below 0.1, not {noise}")
         self._environment, self._simulator = environment, Simulator(environment)
         self._trial, self._noise, self._rng = (
-            Trial(environment.manipulator, start),
+            Trial(environment.manipulator, start, oriented=environment.oriented),
             noise,
             np.random.default_rng(seed),
         )

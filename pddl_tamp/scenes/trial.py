@@ -8,6 +8,7 @@ import numpy as np
 
 from pddl_tamp.robot.dynamics import RATE, Dynamics
 from pddl_tamp.robot.poses import Pose, inverse, moved, pose_at, shifted, times
+from pddl_tamp.robot.shapes import Geometry
 from pddl_tamp.robot.trajectory import Event, Trajectory
 from pddl_tamp.scenes.manipulator import Manipulator
 from pddl_tamp.scenes.states import ROBOT, held_object, pose_features, pose_of
@@ -27,7 +28,8 @@ _PUSH_SPEED = 0.15
 class Trial:
     """The true state of a simulated world. `mishaps` lists what went wrong, each with its time."""
 
-    def __init__(self, manipulator: Manipulator, start: State) -> None:
+    def __init__(self, manipulator: Manipulator, start: State, *, oriented: bool = True) -> None:
+        self._oriented = oriented
         self.chain, setting, robot = manipulator.chain, manipulator.setting(start), start[ROBOT]
         self.objects = {name: replace(body, pose=pose_of(start[name])) for name, body in setting.objects.items()}
         joints = dict(zip(self.chain.names, robot["q"])) | self.chain.joint_values(robot["q"], robot["gripper"])
@@ -150,6 +152,8 @@ class Trial:
         state = planned
         for name, body in self.objects.items():
             pose, meant = self.dynamics.pose(name), pose_of(planned[name])
+            if levelled and not self._oriented and _tilt(pose, meant) > _TOPPLED:
+                pose = _righted(body.geometry, pose)
             if levelled and (self._is_ball(name) or _tilt(pose, meant) < _SETTLING):
                 turn = pose[:2, :3] @ meant[:2, :3].T
                 yaw = 0.0 if self._is_ball(name) else math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
@@ -168,6 +172,17 @@ class Trial:
         joints, gripper = self.dynamics.joints(), self.chain.robot.gripper
         q, gap = [joints[name] for name in self.chain.names], gripper.gap_at(joints) if gripper else 0.0
         return self.state(planned, levelled=False).changed(ROBOT, q=q, gripper=gap, holding="")
+
+
+def _righted(geometry: Geometry, pose: Pose) -> Pose:
+    """The most upright pose in which a cube fills the same space. Any other shape keeps its pose."""
+    piece, *others = geometry.pieces
+    if others or piece.kind != "box" or np.ptp(piece.half) > 1e-9:
+        return pose
+    up = int(np.abs(pose[2, :3]).argmax())
+    z, x = pose[:, up] * np.sign(pose[2, up]), pose[:, up - 1]
+    turn = np.column_stack([x, np.cross(z, x), z])
+    return np.column_stack([turn, moved(pose, geometry.centre) - turn @ geometry.centre])
 
 
 def _tilt(first: Pose, second: Pose) -> float:
