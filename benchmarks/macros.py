@@ -1,19 +1,26 @@
 """What `--macros auto` changes, in the environments and on competition tasks."""
 
+import json
+import sys
 from argparse import Namespace
+from collections.abc import Callable, Iterator
 from functools import partial
-from statistics import fmean
+from pathlib import Path
+from statistics import median
 
-from measuring import grid, main, side_by_side, table, where
+from measuring import main, side_by_side, table
 
 import pddl_tamp
-from pddl_tamp.compare.statistics import Row
 from pddl_tamp.planners.checking import checked
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 CASES = {"cover": (2,), "blocks": (6,), "painting": (6, 10, 30), "kitchen": (7, 30)}
 SEEDS, PROBLEMS = 3, 10
+PLANNERS = ("gbfs", "fast-downward")  # the second runs lama-first
+MINED_PROBLEMS, LEARNED_TASKS = 2, 4
+TIMEOUT, ROUNDS, REPEAT_S = 4, 7, 0.5
+MAX_SLOWDOWN = 1.5
 
 
 def environments(arguments: Namespace) -> None:
@@ -50,38 +57,73 @@ def environments(arguments: Namespace) -> None:
     table(f"astar, grounding included; means over {SEEDS} seeds × {PROBLEMS} problems", headings, rows)
 
 
-def _compared(rows: list[Row]) -> list[str]:
-    """Coverage, then time and steps over the problems solved both ways, each as 'without → with'."""
-    solved = [{r["problem"]: r for r in where(rows, variant=v, status="solved")} for v in ("none", "auto")]
-    both = solved[0].keys() & solved[1].keys()
-    means = [
-        " → ".join(f"{fmean(runs[p][key] for p in both):.{digits}f}" for runs in solved) if both else "–"
-        for key, digits in (("seconds", 3), ("steps", 0))
-    ]
-    return [" → ".join(str(len(runs)) for runs in solved), *means]
+def _domains(data: Path) -> Iterator[tuple[str, Callable[..., pddl_tamp.Model], list[Path]]]:
+    """Each domain's name, how its model is made for a planner, and the problems that it is tried on."""
+    for folder in sorted(data.glob("ipc/*/*")):
+        problems = sorted(
+            set(folder.glob("*.pddl")) - set(folder.glob("*domain.pddl")), key=lambda p: (p.stat().st_size, p)
+        )
+        if (folder / "domain.pddl").exists():
+            mined = min(MINED_PROBLEMS, len(problems) - 1)
+            make = partial(pddl_tamp.add_macros, folder / "domain.pddl", problems[:mined])
+            yield folder.name, make, problems[mined:]
+    for signature in sorted(data.glob("traces/*/signature.pddl")):
+        folder = signature.parent
+        make = partial(pddl_tamp.learn, signature, folder / "traces")
+        yield f"{folder.name} (learned)", make, sorted(folder.glob("problems/*.pddl"))[-LEARNED_TASKS:]
+
+
+def _measured(model: pddl_tamp.Model, problem: Path, planner: pddl_tamp.Planner) -> dict[str, float | None]:
+    """Each way's median seconds, or None if it found no plan. Quick tasks are repeated, the ways taking turns."""
+    ways = {"none": (model.without_macros(), False), "guarded": (model, True), "unguarded": (model, False)}
+    runs: dict[str, list[pddl_tamp.Result]] = {way: [] for way in ways}
+    while len(runs["none"]) < ROUNDS and sum(r.seconds for own in runs.values() for r in own) < REPEAT_S:
+        for way, (used, guard) in ways.items():
+            runs[way].append(pddl_tamp.solve(used, problem, planner=planner, timeout=TIMEOUT, guard=guard))
+            assert runs[way][-1].status != pddl_tamp.Status.FAILED, runs[way][-1].message
+    return {way: median(r.seconds for r in own) if own[0].solved else None for way, own in runs.items()}
+
+
+def _kept(path: Path, measure: Callable[[], dict[str, float | None]]) -> dict[str, float | None]:
+    if not path.exists():
+        path.with_suffix(".part").write_text(json.dumps(measure()))
+        path.with_suffix(".part").replace(path)
+    return dict(json.loads(path.read_text()))
+
+
+def _slowdown(rows: list[dict[str, float | None]], way: str) -> float:
+    """Total time over that without macros, on the tasks solved either way. No plan counts as the time limit."""
+    counted = [row for row in rows if row[way] or row["none"]]
+    mine, plain = (sum(row[key] or TIMEOUT for row in counted) for key in (way, "none"))
+    return mine / plain if counted else 1.0
 
 
 def competition(arguments: Namespace) -> None:
-    planners = ["gbfs", "fast-downward"]
-    strips = arguments.data / "ipc" / "strips"
-    rows = grid(strips, "macros", arguments, planners=planners, variants=["none", "auto"], timeout=10)
-    assert not [row for row in rows if "not valid" in row["message"] or "invalid" in row["message"]]
-    groups = {f.name: [r for r in rows if r["problem"].startswith(f"{f.name}/")] for f in sorted(strips.iterdir())}
-    helped = {name: own for name, own in groups.items() if any(row["macros"] for row in own)}
-    helped["the others"] = [row for name, own in groups.items() if name not in helped for row in own]
-    lines = [
-        (
-            name,
-            max(row["macros"] for row in own),
-            len({row["problem"] for row in own}),
-            p,
-            *_compared(where(own, planner=p)),
-        )
-        for name, own in helped.items()
-        for p in planners
-    ]
-    headings = ("Domain", "Macros", "Tasks", "Planner", "Solved", "Time (s)", "Steps")
-    table("Without → with macros, with 10 s a task", headings, lines)
+    lines, without, missed = [], dict.fromkeys(PLANNERS, 0), []
+    for name in PLANNERS:
+        with pddl_tamp.get_planner(name) as planner:
+            for domain, make, problems in _domains(arguments.data):
+                print(f"{name}: {domain}", file=sys.stderr)
+                folder = arguments.out / "macros" / name / domain
+                if not (folder / "model").exists():
+                    make(planner=planner, out=folder / "model")
+                model = pddl_tamp.load_model(folder / "model")
+                if not model.macros:
+                    without[name] += 1
+                    continue
+                rows = [_kept(folder / f"{p.stem}.json", partial(_measured, model, p, planner)) for p in problems]
+                solved = " → ".join(str(sum(row[way] is not None for row in rows)) for way in ("none", "guarded"))
+                plain = sum(row["none"] or 0.0 for row in rows)
+                lost = sum(bool(row["none"] and not row["guarded"]) for row in rows)
+                guarded, unguarded = _slowdown(rows, "guarded"), _slowdown(rows, "unguarded")
+                lines.append(
+                    (domain, name, len(model.macros), f"{solved} of {len(rows)}", lost, plain, guarded, unguarded)
+                )
+                missed += [f"{domain} under {name}"] if lost or guarded > MAX_SLOWDOWN else []
+    headings = ("Domain", "Planner", "Macros", "Solved", "Lost", "Without (s)", "Time ratio", "Unguarded")
+    table(f"solve with macros against without, with {TIMEOUT} s a task", headings, sorted(lines))
+    print("Domains with no macro:", ", ".join(f"{number} for {name}" for name, number in without.items()))
+    print(f"Over {MAX_SLOWDOWN} times slower, or with a task lost:", ", ".join(missed) or "none")
 
 
 if __name__ == "__main__":

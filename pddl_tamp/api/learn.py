@@ -3,6 +3,7 @@
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.learner import check_options, learn_model, prepare
+from pddl_tamp.learning.macros.yardsticks import yardstick_for
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.domain import Domain
@@ -11,6 +12,7 @@ from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.reader import read_problem, read_signature
 from pddl_tamp.pddl.traces import read_traces
+from pddl_tamp.planners.base import Planner
 
 
 def learn(
@@ -28,9 +30,14 @@ def learn(
     noise: float | None = None,
     partial: bool = False,
     preconditions: str = "auto",
+    planner: str | Planner | None = None,
 ) -> Model:
-    """Learn a model from files of demonstrations and, if there are any, of exploration and training problems."""
-    prepare(macros)
+    """Learn a model from files of demonstrations and, if there are any, of exploration and training problems.
+
+    With `macros="auto"`, the macros must pay for `planner`: by default, the one that `solve` would use.
+    """
+    yardstick = yardstick_for(planner)
+    prepare(macros, yardstick)
     check_options(noise, preconditions)
     inputs = [signature, *listed_files(traces), *listed_files(explore), *listed_files(problems)]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
@@ -51,6 +58,7 @@ def learn(
         seed=seed,
         noise=noise,
         preconditions=preconditions,
+        yardstick=yardstick,
     )
     if not model.domain.operators:
         raise InputError(f"{listed_files(traces)[0]}: no step changes the state, so no operator can be learned")

@@ -4,6 +4,7 @@ import logging
 
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
 from pddl_tamp.files.writing import OutputFolder
+from pddl_tamp.learning.macros.yardsticks import yardstick_for
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.errors import InputError
@@ -29,7 +30,7 @@ def add_macros(
     out: PathLike | None = None,
     force: bool = False,
 ) -> Model:
-    """Solve small problems of an existing domain, mine the plans, and keep the macros that pay on them."""
+    """Solve small problems of an existing domain, mine the plans, and keep the macros that pay for `planner`."""
     from pddl_tamp.learning.macros.chains import find_chains
     from pddl_tamp.learning.macros.effort import Bench
     from pddl_tamp.learning.macros.selection import select_macros
@@ -39,6 +40,7 @@ def add_macros(
     limits, model = Limits(timeout), Model.of(read_domain(domain, CLASSICAL))
     training, plans = {path: read_problem(path, model.domain, CLASSICAL) for path in listed_files(problems)}, []
     with opened(planner) as chosen:
+        yardstick = yardstick_for(chosen)
         for path, problem in training.items():
             result = solve_checked(chosen, model.task(problem), limits)
             if result.solved:
@@ -49,7 +51,7 @@ def add_macros(
         raise InputError(
             f"{domain}: none of the problems was solved, so there is no plan to mine; give smaller ones"
         )
-    bench = Bench(model, list(training.values()), "gbfs", MINING_WORK)
+    bench = Bench(model, list(training.values()), yardstick, MINING_WORK)
     model = select_macros(model, find_chains(plans, model.domain), bench)
     model = model.counting_steps() if macro_costs else model
     if folder:

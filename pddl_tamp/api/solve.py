@@ -16,9 +16,17 @@ def solve(
     timeout: float | None = None,
     memory_mb: float = DEFAULT_MEMORY_MB,
     seed: int = 0,
+    guard: bool = True,
 ) -> Result:
-    """Solve a PDDL problem and validate the plan. With a model or its folder, the plan is in primitive actions."""
+    """Solve a PDDL problem and validate the plan. With a model or its folder, the plan is in primitive actions.
+
+    The task is also tried without the model's macros, so that they can cost little, unless `guard` is false.
+    """
     limits = Limits(timeout, memory_mb)
     model, task = read_model_task(domain, problem)
     with opened(planner, seed) as chosen:
+        if guard and model and model.macros:
+            from pddl_tamp.learning.macros.guard import Guarded
+
+            return solve_in_model(Guarded(chosen, model), model, task, limits)
         return solve_in_model(chosen, model, task, limits)

@@ -27,6 +27,9 @@ def command(
         list[Path] | None, typer.Option(metavar="FILE", help="Training problems for auto and IPS.")
     ] = None,
     macros: options.Macros = "auto",
+    planner: Annotated[
+        str | None, typer.Option(metavar="P", help="The planner that macros must pay for. [default: as in solve]")
+    ] = None,
     no_ips: options.NoIps = False,
     macro_costs: options.MacroCosts = False,
     noise: Annotated[
@@ -47,8 +50,9 @@ def command(
     output = begin(context, as_json)
     from pddl_tamp.api.learn import learn
     from pddl_tamp.learning.learner import prepare
+    from pddl_tamp.learning.macros.yardsticks import yardstick_for
 
-    prepare(macros)
+    prepare(macros, yardstick_for(planner))
     start = time.perf_counter()
     model = learn(
         signature,
@@ -64,6 +68,7 @@ def command(
         noise=noise,
         partial=partial,
         preconditions=preconditions,
+        planner=planner,
     )
     seconds = time.perf_counter() - start
     lines = [*model_lines(model), f"Learned in {seconds:.2f} s; wrote {out / 'domain.pddl'}"]

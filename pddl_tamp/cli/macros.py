@@ -16,7 +16,9 @@ def command(
     domain: Annotated[Path, typer.Argument(metavar="DOMAIN", help="A PDDL domain.")],
     problems: options.ProblemFiles,
     out: options.Out,
-    planner: Annotated[str, typer.Option(metavar="P", help="Finds the plans that are mined.")] = "gbfs",
+    planner: Annotated[
+        str, typer.Option(metavar="P", help="The planner that macros must pay for. It finds the plans to mine.")
+    ] = "gbfs",
     timeout: options.Timeout = 60,
     macro_costs: options.MacroCosts = False,
     force: options.Force = False,

@@ -7,6 +7,7 @@ from itertools import groupby
 
 from pddl_tamp.learning.judging import judge
 from pddl_tamp.learning.macros.pairs import find_pairs, with_pair_macros
+from pddl_tamp.learning.macros.yardsticks import Yardstick
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.learning.pruning import select_predicates
@@ -22,17 +23,18 @@ from pddl_tamp.logic.trace import Trace
 MACRO_MODES = ("none", "pairs", "auto")
 PRECONDITION_MODES = ("auto", "safe", "greedy")
 SELECTION_WORK = 40_000_000
+PLAIN_ASTAR = Yardstick()
 
 
-def prepare(macros: str) -> None:
+def prepare(macros: str, yardstick: Yardstick = PLAIN_ASTAR) -> None:
     """Check the mode and load what it needs, so that learning can be timed without that."""
     if macros not in MACRO_MODES:
         raise InputError(f"macros must be none, pairs or auto, not '{macros}'{suggestion(macros, MACRO_MODES)}")
     if macros == "auto":
         from pddl_tamp.learning.macros import chains, selection  # noqa: F401
-        from pddl_tamp.search.searches import AStar, warm_up
+        from pddl_tamp.planners.in_house import InHousePlanner
 
-        warm_up(AStar)
+        InHousePlanner(yardstick.search).prepare()
 
 
 def check_options(noise: float | None, preconditions: str) -> None:
@@ -54,9 +56,10 @@ def learn_model(
     seed: int = 0,
     noise: float | None = None,
     preconditions: str = "auto",
+    yardstick: Yardstick = PLAIN_ASTAR,
 ) -> Model:
     """Learn a model. `problems` are training problems; without any, each demonstration is read as one."""
-    prepare(macros)
+    prepare(macros, yardstick)
     check_options(noise, preconditions)
     greedy = preconditions == "greedy" or (preconditions == "auto" and macros == "pairs")
     recording = _recording(demonstrations, exploration, signature, noise)
@@ -75,7 +78,7 @@ def learn_model(
 
         chains = find_chains(_plans(demos, primitives.explained), model.domain)
         training = problems or [_as_problem(episode, signature) for episode in demos if episode]
-        model = select_macros(model, chains, Bench(model, training, "astar", SELECTION_WORK))
+        model = select_macros(model, chains, Bench(model, training, yardstick, SELECTION_WORK))
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 
