@@ -8,8 +8,8 @@ from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground
 from pddl_tamp.search.searches import Search
 
-HEAD_START = 2_000_000  # work that the macros get before the other road starts: a few milliseconds
-SHARE = 0.25  # from then on, their work for each unit of the other road's
+HEAD_START = 1_000_000  # work that the macros get before the other road starts: about 2 ms
+SHARE = 0.25  # of the other road's work, which they get once that is more
 _TURN = 1.1  # the factor by which a turn raises a road's work
 _MATCHING_STEP_WORK = 16  # about what grounding takes in all, for each step that its budget counts
 
@@ -64,10 +64,10 @@ def interleave(planner: InHousePlanner, task: Task, plain: Task, limits: Limits)
         evaluated = dropped[1] + sum(search.evaluated for search in searches)
         return road, Result(ending.status, ending.plan, ending.message, planner.name, 0, expanded, evaluated)
 
-    total = HEAD_START / 2
+    total = float(HEAD_START)
     while True:
         if not macros.ending:
-            macros.advance(HEAD_START + SHARE * steps.work)
+            macros.advance(max(HEAD_START, SHARE * steps.work))
         if macros.ending and is_answer(macros.ending):
             return answer(WITH, macros.ending)
         if macros.search and (
