@@ -19,7 +19,7 @@ CASES = {"cover": (2,), "blocks": (6,), "painting": (6, 10, 30), "kitchen": (7, 
 SEEDS, PROBLEMS = 3, 10
 PLANNERS = ("gbfs", "fast-downward")  # the second runs lama-first
 MINED_PROBLEMS, LEARNED_TASKS = 2, 4
-TIMEOUT, ROUNDS, REPEAT_S = 4, 7, 0.5
+TIMEOUT, ROUNDS, REPEAT_S = 4, 7, 1.5
 MAX_SLOWDOWN = 1.5
 
 
