@@ -34,23 +34,31 @@ def ours(env: SceneEnvironment, seed: int) -> tuple[float, float, float]:
 
 
 def theirs(env: SceneEnvironment) -> tuple[float, float, float]:
-    """The CPU seconds of RRTConnect, those with simplification, and the length then. All settings are OMPL's own."""
+    """The CPU seconds of RRTConnect, those with simplification, and the length then. All settings are OMPL's
+    own."""
     from ompl import base, geometric
 
     chain, start = env.manipulator.chain, env.start["robot"]["q"]
-    world = Dynamics(chain, env.scene.fixtures.values(), [], chain.joint_values(start, env.start["robot"]["gripper"]))
+    world = Dynamics(
+        chain, env.scene.fixtures.values(), [], chain.joint_values(start, env.start["robot"]["gripper"])
+    )
     client: Client = world.client
     info = [client.getJointInfo(world.robot, n) for n in range(client.getNumJoints(world.robot))]
     joints, links = [i[0] for i in info if i[1].decode() in chain.names], {i[12].decode(): i[0] for i in info}
     solid = env.manipulator.linkage.links
-    pairs = [(links[a], links[b]) for a, b in combinations(solid, 2) if abs(chain.carrier(a) - chain.carrier(b)) > 2]
+    pairs = [
+        (links[a], links[b]) for a, b in combinations(solid, 2) if abs(chain.carrier(a) - chain.carrier(b)) > 2
+    ]
 
     def valid(state: object) -> bool:
         client.resetJointStatesMultiDof(world.robot, joints, [[state[k]] for k in range(len(joints))])
         client.performCollisionDetection()
         if any(point[8] < 0 for point in client.getContactPoints(world.robot)):
             return False
-        return not any(pybullet.getClosestPoints(world.robot, world.robot, 0, a, b, physicsClientId=client.id) for a, b in pairs)
+        return not any(
+            pybullet.getClosestPoints(world.robot, world.robot, 0, a, b, physicsClientId=client.id)
+            for a, b in pairs
+        )
 
     space, bounds = base.RealVectorStateSpace(len(joints)), base.RealVectorBounds(len(joints))
     for k, (low, high) in enumerate(chain.span.T.tolist()):
@@ -86,9 +94,24 @@ def motions(arguments: Namespace) -> None:
     solved = np.isfinite(np.array(results)[:, :, [2, 5]]).sum((0, 1))
     motion, whole, length, solving, simplified, their_length = np.median(results, axis=1).T
     rows = [
-        ("Motion, shortened (ms)", 1000 * median(motion), 1000 * median(simplified), median(simplified) / median(motion)),
-        ("The same, against OMPL's first path (ms)", 1000 * median(motion), 1000 * median(solving), median(solving) / median(motion)),
-        ("With the task planning round it (ms)", 1000 * median(whole), 1000 * median(simplified), median(simplified) / median(whole)),
+        (
+            "Motion, shortened (ms)",
+            1000 * median(motion),
+            1000 * median(simplified),
+            median(simplified) / median(motion),
+        ),
+        (
+            "The same, against OMPL's first path (ms)",
+            1000 * median(motion),
+            1000 * median(solving),
+            median(solving) / median(motion),
+        ),
+        (
+            "With the task planning round it (ms)",
+            1000 * median(whole),
+            1000 * median(simplified),
+            median(simplified) / median(whole),
+        ),
         ("Length (rad)", median(length), median(their_length), median(their_length) / median(length)),
         ("Length, mean (rad)", length.mean(), their_length.mean(), their_length.mean() / length.mean()),
         (f"Solved, of {SEEDS * len(results)}", *solved, ""),

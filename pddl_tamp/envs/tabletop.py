@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from colorsys import hsv_to_rgb
 from dataclasses import replace
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from pddl_tamp.envs import gripper, rail
-from pddl_tamp.envs.solids import Solid
+from pddl_tamp.envs.solids import TOUCHING, Solid
 from pddl_tamp.robot.contacts import Contact
 from pddl_tamp.robot.linkage import MARGIN
 from pddl_tamp.robot.loading import load_robot
@@ -33,6 +34,9 @@ _KEPT = 32  # layouts and settings
 
 class Tabletop(Manipulation):
     """Every object is a Solid with further features. A subclass lays out its fixtures with `layout`."""
+
+    def __init_subclass__(cls) -> None:
+        cls.repeatable = cls.simulate.__module__.startswith(f"{__package__}.")
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(rail.mount(load_robot(robot)))
@@ -90,7 +94,8 @@ class Tabletop(Manipulation):
         if not gripper.hand_empty(state):
             return Failure("the hand is not empty")
         solid = Solid.of(name, state[name])
-        if above := [other for other in state.objects if solid.supports(state[other])]:
+        low, high = solid.top - TOUCHING, solid.top + TOUCHING
+        if above := [o for o in state.objects if low < (f := state[o])["z"] < high and solid.supports(f)]:
             return Failure("something rests on it", above)
         outcome = self._touch(state, solid, base, yaw, tilt, self._side, picking=True)
         if isinstance(outcome, Failure) and not outcome.blockers:
@@ -189,9 +194,10 @@ def free_spot(
 ) -> tuple[float, float]:
     """A random point at least `spacing` from those taken, or the roomiest of those tried."""
     best, room = (x[0], y[0]), -1.0
+    taken = [other for other in taken if x[0] - spacing < other[0] < x[1] + spacing]
     for _ in range(tries):
         spot = rng.uniform(*x), rng.uniform(*y)
-        distance = min((math.dist(spot, other) for other in taken), default=math.inf)
+        distance = min(map(math.dist, taken, repeat(spot)), default=math.inf)
         if distance >= spacing:
             return spot
         if distance > room:
@@ -200,7 +206,7 @@ def free_spot(
 
 
 def footprints(state: State, but: str | None = None) -> list[tuple[float, float]]:
-    return [(state[name]["x"], state[name]["y"]) for name in state.objects if name != but]
+    return [(f["x"], f["y"]) for f in (state[name] for name in state.objects if name != but)]
 
 
 def distinct_color(number: int) -> tuple[float, float, float]:

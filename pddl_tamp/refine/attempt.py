@@ -10,10 +10,12 @@ import numpy as np
 
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.outcome import check_deadline
+from pddl_tamp.refine.memory import Memory
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.environment import Failure, Intent, RefinedStep, Values
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
+from pddl_tamp.world.watching import Watch
 
 _CAUSES = 3  # in a diagnosis
 
@@ -83,6 +85,9 @@ class Attempt:
     steps: list[RefinedStep] = field(default_factory=list)
     _connected: int = 0  # so many of the steps have their motions
 
+    def __post_init__(self) -> None:
+        self._watch, self._memory = Watch(self.simulator), Memory(self.rng)
+
     @property
     def state(self) -> State:
         return self.steps[-1].after if self.steps else self.start
@@ -96,12 +101,19 @@ class Attempt:
         check_deadline(self.deadline)
         stage, state = self.stages[len(self.steps)], self.state
         if values is None:
-            values = self.simulator.sample(state, stage.action, self.rng, self._intent())
+            draws = self.simulator.samplers[stage.action.name] is not None
+            rng = self._memory.generator(len(self.steps), stage.role) if stage.role and draws else self.rng
+            values = self.simulator.sample(state, stage.action, rng, self._intent())
         self.ledger.samples += 1
         outcome = self.simulator.step(state, stage.action, values)
         if isinstance(outcome, State):
-            if not (surprise := stage.surprise(self.simulator, outcome)):
+            doubted = self._watch.affected(stage.expected, state, outcome) if self.steps else None
+            if not (surprise := stage.surprise(self._watch.holds, outcome, doubted)):
                 self.steps.append(RefinedStep(stage.action, values, state, outcome))
+                if stage.role and [s.position for s in self.stages[len(self.steps) : len(self.steps) + 1]] != [
+                    stage.position
+                ]:
+                    self._memory.worked(len(self.steps))
                 return None
             outcome = Failure(surprise)
         self.ledger.note(stage.action, outcome)

@@ -12,6 +12,7 @@ from pddl_tamp.logic.atoms import Plan
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
 from pddl_tamp.logic.task import Problem
+from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.checking import checked
 from pddl_tamp.refine.attempt import Attempt, Ledger
@@ -48,7 +49,7 @@ class Strategy:
 
 @dataclass(frozen=True)
 class Solution:
-    """The outcome of task and motion planning. `steps` have been replayed from the initial state to the goal."""
+    """The outcome of task and motion planning. `steps` have been simulated from the initial state to the goal."""
 
     status: Status
     scenario: Scenario
@@ -121,7 +122,7 @@ class _Planning:
                 skeleton, steps = (
                     self._informed() if self.strategy.refinement == "informed" else self._chronological()
                 )
-                if not (verdict := replay_steps(self.simulator, scenario, steps)[1]):
+                if not (verdict := self._verdict(steps)):
                     raise Stopped(
                         Status.FAILED, f"the plan fails when replayed; is the simulator random? {verdict.message}"
                     )
@@ -141,6 +142,11 @@ class _Planning:
             samples=self.ledger.samples,
             expanded=sum(counts) if counts else None,
         )
+
+    def _verdict(self, steps: Sequence[RefinedStep]) -> Validation:
+        if steps and self.simulator.environment.repeatable:  # each step was simulated from the one before
+            return replay_steps(self.simulator, replace(self.scenario, state=steps[-1].after), ())[1]
+        return replay_steps(self.simulator, self.scenario, steps)[1]
 
     def _chronological(self) -> tuple[Plan, Sequence[RefinedStep]]:
         skeletons = self.planner.skeletons(self.task)

@@ -39,7 +39,7 @@ def execute_plan(
         while steps:
             step, state = steps[0], act(steps[0])
             done.append(RefinedStep(step.action, step.values, step.before, state, step.motion))
-            if ahead[0].surprise(simulator, state):
+            if ahead[0].surprise(simulator.holds, state):
                 break
             ahead, steps = ahead[1:], steps[1:]
             if state != step.after:

@@ -1,12 +1,12 @@
 """A skeleton as primitive steps, each with the atoms expected after it."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from pddl_tamp.learning.applicability import successor
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
 from pddl_tamp.logic.task import Problem
-from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
 
@@ -20,16 +20,23 @@ class Stage:
     added: tuple[Atom, ...]
     false: tuple[Atom, ...]  # what it deletes, and what the next step or the goal needs to be false
     expected: Atoms
+    role: tuple[str, str] | None = None  # within a macro: its own operator, and the one that the macro ends with
 
-    def surprise(self, simulator: Simulator, state: State) -> str:
-        """How a state differs from what the skeleton expects after this step, if it does."""
+    def surprise(
+        self, holds: Callable[[Atom, State], bool], state: State, doubted: Iterable[Atom] | None = None
+    ) -> str:
+        """How a state differs from what the skeleton expects after this step, if it does.
+
+        Of the atoms that the step is to leave true, only the `doubted` ones are looked at; by default, all.
+        """
         for atom in self.added:
-            if not simulator.holds(atom, state):
+            if not holds(atom, state):
                 return f"{atom} does not hold afterwards"
         for atom in self.false:
-            if simulator.holds(atom, state):
+            if holds(atom, state):
                 return f"{atom} holds afterwards"
-        lost = [atom for atom in self.expected if not simulator.holds(atom, state)]
+        kept = (atom for atom in (self.expected if doubted is None else doubted) if atom not in self.added)
+        lost = [atom for atom in kept if not holds(atom, state)]
         return f"{min(lost)} does not hold afterwards" if lost else ""
 
 
@@ -49,7 +56,9 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
         false = tuple(
             atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate not in unseen
         )
-        result.append(Stage(model.expand([step])[0], position, operator.add, false, atoms))
+        calls = model.macros.get(skeleton[position].name)
+        role = (step.name, calls[-1].name) if calls else None
+        result.append(Stage(model.actions[step.name].step(step.args), position, operator.add, false, atoms, role))
     if result and (derived := tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)):
         result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result

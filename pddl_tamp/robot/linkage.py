@@ -38,7 +38,7 @@ class Linkage:
 
     def _empty(self, gap: float, other_gap: float) -> np.ndarray:
         """The rows of the robot alone. If the gaps differ, the fingers fill all the room between the two."""
-        chain, blocks = self.chain, [np.zeros((0, t.LEVERS + 2 * len(self.chain.names) + 1))]
+        chain, blocks = self.chain, [np.zeros((0, t.moving_columns(len(self.chain.names))))]
         steps = [gap] if gap == other_gap else np.linspace(gap, other_gap, _SWEEP_STEPS).tolist()
         poses = [chain.link_poses(step) for step in steps]
         for number, link in enumerate(self.links):
@@ -60,7 +60,7 @@ class Linkage:
         return Convex("box", shifted(IDENTITY, (low + high) / 2), (high - low) / 2, skin=piece.skin)
 
     def _carried(self, rows: np.ndarray, carrier: int, role: int) -> np.ndarray:
-        moving = np.zeros((len(rows), t.LEVERS + 2 * len(self.chain.names) + 1))
+        moving = np.zeros((len(rows), t.moving_columns(len(self.chain.names))))
         moving[:, : t.FIXED_COLUMNS] = rows
         moving[:, t.CARRIER], moving[:, t.ROLE] = carrier, role
         set_levers(self.chain.joints, moving)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -24,11 +25,13 @@ class Pieces:
 
     def rows(self, pieces: Sequence[Convex]) -> np.ndarray:
         """In their body's frame."""
-        new, first = [p for p in pieces if p.kind == "hull" and p not in self._ranges], len(self.vertices)
-        for piece in new:
-            self._ranges[piece] = first, (first := first + len(piece.vertices))
-        if new:
-            self.vertices = np.concatenate([self.vertices, *(piece.vertices for piece in new)])
+        blocks, first = [self.vertices], len(self.vertices)
+        for piece in pieces:
+            if piece.kind == "hull" and piece not in self._ranges:
+                blocks.append(_indexed(piece.vertices, first))
+                self._ranges[piece] = first, (first := first + len(blocks[-1]))
+        if len(blocks) > 1:
+            self.vertices = np.concatenate(blocks)
         rows = np.zeros((len(pieces), t.FIXED_COLUMNS))
         for row, piece in zip(rows, pieces):
             row[: t.REST] = (
@@ -61,6 +64,31 @@ def placed(local: np.ndarray, pose: Pose) -> np.ndarray:
     rows = local.copy()
     place_pieces(local, pose.flatten(), rows)
     return rows
+
+
+def _cube_corners() -> np.ndarray:
+    """For each cell of the cube of directions, in the kernels' order, its four corners."""
+    edges = np.linspace(-1, 1, t.CUBE_SIDE + 1)
+    cells = product(range(3), (-1, 1), pairwise(edges), pairwise(edges))
+    return np.array(
+        [[np.roll((out, a, b), axis) for a in ups for b in acrosses] for axis, out, ups, acrosses in cells]
+    )
+
+
+_CORNERS = _cube_corners()
+
+
+def _indexed(vertices: np.ndarray, first: int) -> np.ndarray:
+    """A hull's rows. A cell leaves out each vertex that some one other lies beyond at all four of its corners."""
+    if len(vertices) <= t.FEW_VERTICES:
+        return vertices
+    heights = _CORNERS @ vertices.T
+    rivals = np.column_stack([heights.argmax(2), heights.sum(1).argmax(1)])
+    needed = np.ones((len(_CORNERS), len(vertices)), bool)
+    for rival in rivals.T:
+        needed &= (heights >= heights[np.arange(len(heights)), :, rival][:, :, None]).any(1)
+    ends = first + len(needed) + np.cumsum(needed.sum(1))
+    return np.vstack([np.column_stack([ends - needed.sum(1), ends, 0 * ends]), vertices[needed.nonzero()[1]]])
 
 
 def _radius(piece: Convex) -> float:

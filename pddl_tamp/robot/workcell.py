@@ -57,7 +57,7 @@ class Workcell:
         most += max((len(body.geometry.pieces) for body in objects), default=0) + 1
         pairs = most * (len(self.fixed) + most)
         pending = np.empty(max(2 * pairs, min(pairs * t.DEPTH, _MOST_PENDING)), np.int64)
-        self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(max(len(self.chain.names), _SLIDES))
+        self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(7 * (len(self.chain.names) + _SLIDES))
         self._slides, self._slide_frames = np.zeros((_SLIDES, t.JOINT_COLUMNS)), np.zeros((_SLIDES + 1, t.POSE))
         self._slides[:, t.SLIDES], self._from_tool = 1, inverse(self.chain.tool)
 
@@ -120,7 +120,7 @@ class Workcell:
 
     def hand(self, moving: np.ndarray) -> np.ndarray:
         """The rows of the hand and its load alone, for `hand_hits`."""
-        rows = np.zeros((len(moving) - self.linkage.first_of_hand, t.LEVERS + 2 * _SLIDES + 1))
+        rows = np.zeros((len(moving) - self.linkage.first_of_hand, t.moving_columns(_SLIDES)))
         rows[:, : t.FIXED_COLUMNS] = moving[self.linkage.first_of_hand :, : t.FIXED_COLUMNS]
         rows[:, t.CARRIER], rows[:, t.MARK], rows[:, t.LEVERS : t.LEVERS + _SLIDES] = _SLIDES, 0, 1
         return rows

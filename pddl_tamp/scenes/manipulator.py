@@ -17,7 +17,7 @@ from pddl_tamp.robot.postures import Postures
 from pddl_tamp.robot.robot import Mount
 from pddl_tamp.robot.shapes import Body
 from pddl_tamp.robot.workcell import Hits, Workcell
-from pddl_tamp.scenes.states import ROBOT, Features, held_object, pose_features, pose_of
+from pddl_tamp.scenes.states import ROBOT, held_object, pose_features, pose_of
 from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Segment
 from pddl_tamp.world.state import State
 
@@ -45,7 +45,6 @@ class Manipulator:
             self._load_kernels()
         self._setting: Setting | None = None
         self._state: State | None = None
-        self._shown: dict[str, Features | None] = {}
         self._away: str | None = None
 
     def _load_kernels(self) -> None:
@@ -61,15 +60,11 @@ class Manipulator:
         if state is not self._state or without != self._away:
             if (setting := self.setting(state)) is not self._setting:
                 workcell = Workcell(self.linkage, setting.fixtures.values(), setting.objects.values())
-                self._setting, self._contacts, self._shown = (
-                    setting,
-                    Contacts(workcell),
-                    {name: {} for name in setting.objects},
-                )
-            for name, shown in self._shown.items():
-                if (features := None if name == without else state[name]) is not shown:
-                    self._contacts.workcell.put(name, None if features is None else pose_of(features))
-                    self._shown[name] = features
+                self._setting, self._contacts, self._state = setting, Contacts(workcell), None
+            stale = setting.objects if self._state is None else (*state.replaced(self._state), self._away, without)
+            for name in stale:
+                if name and name in setting.objects and (name != without or name != self._away or self._state is None):
+                    self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
             self._state, self._away = state, without
         return self._contacts
 

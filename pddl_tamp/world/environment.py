@@ -115,6 +115,9 @@ class Environment(ABC):
     oracle: str | Path | None = None
     traces: Sequence[str | Path] = ()  # files of demonstrations
 
+    repeatable: bool = (
+        False  # whether `simulate` is known to depend on its arguments alone; if not, plans are rerun
+    )
     learned: bool = True  # whether `run` learns a model unless told otherwise, or plans with the oracle
     resizable: bool = True  # whether the user may choose the size of its problems
 

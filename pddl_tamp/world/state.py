@@ -1,6 +1,8 @@
 """Continuous states."""
 
 from collections.abc import Mapping
+from itertools import compress
+from operator import is_not
 from types import MappingProxyType
 from typing import Any
 
@@ -39,6 +41,11 @@ class State:
             for name, ours in self._features.items()
             if (theirs := other._features.get(name)) is not ours and _plain(ours) != _plain(theirs)
         ]
+
+    def replaced(self, other: "State") -> list[str]:
+        """The things whose features were set since the other state, which has the same things."""
+        ours, theirs = self._features, other._features
+        return list(compress(ours, map(is_not, ours.values(), map(theirs.get, ours))))
 
     def as_dict(self) -> dict[str, Any]:
         """A copy in plain dicts and lists; `State(**copy)` is an equal state."""

@@ -8,8 +8,10 @@ import numpy as np
 from pddl_tamp.jit.compiler import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.tables import (
     BOX,
+    CUBE_SIDE,
     CYLINDER,
     END_VERTEX,
+    FEW_VERTICES,
     FIRST_VERTEX,
     HALF,
     HULL,
@@ -32,6 +34,7 @@ from pddl_tamp.robot.kernels.vectors import (
 
 _ITERATIONS = 40
 _EXACT = 1e-6  # metres between the lower and the upper bound
+_NEARLY = 0.7  # once the lower bound is this share of the upper, no direction will do much better
 _TINY = 1e-24  # a squared length or area that counts as none
 
 
@@ -56,6 +59,19 @@ def rough_gap(a: np.ndarray, b: np.ndarray, enough: float) -> tuple[float, Tripl
 
 
 @subroutine
+def _cube_cell(x: float, y: float, z: float) -> int:
+    """Faces go by axis and then by sign; on each, the next axis gives the row and the one after it the column."""
+    axis, out, up, across = 0, x, y, z
+    if abs(y) > abs(out):
+        axis, out, up, across = 1, y, z, x
+    if abs(z) > abs(out):
+        axis, out, up, across = 2, z, x, y
+    scale = CUBE_SIDE / 2 / (abs(out) * (1 + 1e-12) + _TINY)
+    row, column = int(up * scale + CUBE_SIDE / 2), int(across * scale + CUBE_SIDE / 2)
+    return ((2 * axis + (out > 0)) * CUBE_SIDE + row) * CUBE_SIDE + column
+
+
+@subroutine
 def _furthest(row: np.ndarray, vertices: np.ndarray, way: Triple, inset: float) -> Triple:
     """The point of a piece, without its skin, that lies furthest one way. A sphere is all skin."""
     x, y, z = turned_back(row, NOW, way)
@@ -71,7 +87,11 @@ def _furthest(row: np.ndarray, vertices: np.ndarray, way: Triple, inset: float) 
         if inset:
             sx, sy, sz = hx / (row[HALF] + _TINY), hy / (row[HALF + 1] + _TINY), hz / (row[HALF + 2] + _TINY)
         x, y, z, best, most = x * sx, y * sy, z * sz, np.uint64(0), -math.inf
-        for n in range(np.uint64(row[FIRST_VERTEX]), np.uint64(row[END_VERTEX])):
+        first, end = np.uint64(row[FIRST_VERTEX]), np.uint64(row[END_VERTEX])
+        if end - first > FEW_VERTICES:
+            cell = first + np.uint64(_cube_cell(x, y, z))
+            first, end = np.uint64(vertices[cell, 0]), np.uint64(vertices[cell, 1])
+        for n in range(first, end):
             height = vertices[n, 0] * x + vertices[n, 1] * y + vertices[n, 2] * z
             if height > most:
                 best, most = n, height  # type: ignore[assignment]
@@ -104,12 +124,21 @@ def _encloses(a: Triple, b: Triple, c: Triple, d: Triple) -> bool:
 
 @routine
 def gap(
-    a: np.ndarray, b: np.ndarray, vertices: np.ndarray, way: Triple, least: float, enough: float, inset: float
+    a: np.ndarray,
+    b: np.ndarray,
+    vertices: np.ndarray,
+    way: Triple,
+    inset: float,
+    least: float,
+    slack: float,
+    drift: Triple,
+    spin: Triple,
 ) -> tuple[float, Triple]:
     """A lower bound on the distance, with `a` smaller by `inset`; and a direction from b towards a.
 
-    The bound is only refined until it is on the same side of `least` and of `enough` as the distance is.
-    With `least` above `enough`, it is exact.
+    It is infinite if they are `least` apart, and a plane between them leaves `slack` however a moves by `drift`
+    and `spin` (a turn times its radius), forwards or back. Otherwise it is refined only until it is on the same
+    side of `least` as the distance is. With an infinite `least`, it is exact.
     """
     skin = a[SKIN] + b[SKIN] + (a[HALF] - inset) * (a[KIND] == SPHERE) + b[HALF] * (b[KIND] == SPHERE)
     v = way if dot(way, way) > _TINY else (0.0, 0.0, 1.0)
@@ -117,9 +146,11 @@ def gap(
     size, p, r, s = 0, v, v, v  # the simplex
     for _ in range(_ITERATIONS):
         w = minus(_furthest(a, vertices, (-v[0], -v[1], -v[2]), inset), _furthest(b, vertices, v, 0.0))
-        lower = max(lower, dot(v, w) / length - skin)
-        decided = least <= enough and (lower >= enough or (lower >= least and upper < enough))
-        if decided or upper - lower < _EXACT:
+        apart, across = dot(v, w) / length - skin, cross(v, spin)
+        if apart >= least and (apart - slack) * length >= abs(dot(v, drift)) + math.sqrt(dot(across, across)):
+            return math.inf, v
+        lower = max(lower, apart)
+        if upper - lower < _EXACT or (lower >= least and (upper < slack or lower > _NEARLY * upper)):
             break
         if size == 3 and _encloses(w, p, r, s):
             return -skin, v
@@ -131,7 +162,7 @@ def gap(
                 v, kept, first, second = point, count, one, other
         size, p, r, s, length = kept + 1, w, first, second, math.sqrt(dot(v, v))
         upper = min(upper, length - skin)
-        if length < _EXACT or (least <= enough and upper < least):
+        if length < _EXACT or upper < least < math.inf:
             break
     return lower, v
 
@@ -147,7 +178,7 @@ def nearest(
         for n in range(len(ours)):
             distance, way = rough_gap(ours[n], theirs[m], within)
             if distance < min(within, out[m, 0]):
-                distance, way = gap(ours[n], theirs[m], vertices, way, 1.0, 0.0, inset)
+                distance, way = gap(ours[n], theirs[m], vertices, way, inset, math.inf, 0.0, way, way)
                 if distance < min(within, out[m, 0]):
                     out[m, 0] = distance
                     out[m, 1] = way[2] / math.sqrt(dot(way, way) + _TINY) if distance > _EXACT else 0.0

@@ -1,7 +1,8 @@
 """Collision checks of whole edges, with no gaps between the places checked.
 
-An edge is bisected. At the middle of an interval, a pair of pieces is cleared if they are further apart than
-they can close in on each other within it. Only the other pairs are handed on to its halves.
+An edge is bisected. At the middle of an interval, a pair of pieces is cleared if they are further apart than they
+can close in on each other within it: by their velocities there, and a bound on their accelerations. Only the
+other pairs are handed on to its halves.
 """
 
 import math
@@ -13,10 +14,12 @@ from pddl_tamp.robot.kernels.distance import gap, rough_gap
 from pddl_tamp.robot.kernels.forward import move_joints
 from pddl_tamp.robot.kernels.tables import (
     ABSENT,
+    AXIS,
     BLAME,
     CARRIER,
     CHECKS,
     DEPTH,
+    DRIFT,
     FREE,
     HALF,
     HIGH,
@@ -29,6 +32,7 @@ from pddl_tamp.robot.kernels.tables import (
     NOW,
     OBJECT,
     OWNER,
+    POINT,
     RADIUS,
     REST,
     RESTS_AT,
@@ -36,42 +40,72 @@ from pddl_tamp.robot.kernels.tables import (
     ROOM,
     SELF,
     SKIN,
+    SLIDES,
     SNUG,
     SOLE,
+    SWAY,
     Cell,
 )
-from pddl_tamp.robot.kernels.vectors import compose
+from pddl_tamp.robot.kernels.vectors import along, compose, cross, dot, minus, origin, scaled, triple, turned
 
 STANDS_ON = 0.01  # the base may overlap by so much with what is beneath it
 _GRAZE = 2e-4  # how far a load may seem to be in what it touched at rest
 
 _MIDDLE, _HALF_WIDTH, _FIRST, _END = range(4)  # a row of `intervals`: the last two are a range of `pending`
+_TWIST = 6
 _SHIFT = 20  # a pair is one number: its first piece's row, shifted; and the second's, fixed after moving
 _SECOND = (1 << _SHIFT) - 1
 
 
 @subroutine
-def _place(row: np.ndarray, frames: np.ndarray, check: float) -> None:
-    if row[MARK] != check:
-        compose(frames[int(row[CARRIER])], row, REST, row, NOW)
-        row[MARK] = check
-        reach = (
-            abs(row[NOW + 8]) * row[HALF] + abs(row[NOW + 9]) * row[HALF + 1] + abs(row[NOW + 10]) * row[HALF + 2]
-        )
-        reach = min(reach + row[SKIN], row[RADIUS])
-        row[LOW + 2], row[HIGH + 2] = row[NOW + 11] - reach, row[NOW + 11] + reach
+def _move(cell: Cell, start: np.ndarray, end: np.ndarray, share: float) -> None:
+    """Put the frames at a place on an edge, and note each one's twist: angular, then linear at the origin."""
+    joints, q = cell.joints, cell.q
+    for k in range(len(joints)):
+        q[k] = start[k] + share * (end[k] - start[k])
+    move_joints(joints, q, cell.frames)
+    cell.settings[CHECKS] += 1
+    angular = linear = (0.0, 0.0, 0.0)
+    for k in range(len(joints) + 1):
+        at = len(joints) + _TWIST * k
+        (q[at], q[at + 1], q[at + 2]), (q[at + 3], q[at + 4], q[at + 5]) = angular, linear
+        if k < len(joints) and end[k] != start[k]:
+            frame = cell.frames[k]
+            axis = turned(frame, 0, triple(joints[k], AXIS))
+            if not joints[k, SLIDES]:
+                angular = along(angular, axis, end[k] - start[k])
+                axis = cross(along(origin(frame, 0), turned(frame, 0, triple(joints[k], POINT)), 1.0), axis)
+            linear = along(linear, axis, end[k] - start[k])
 
 
 @subroutine
-def _candidates(cell: Cell, speeds: int) -> int:
+def _place(cell: Cell, row: np.ndarray, half: float) -> None:
+    """Bring a moving piece up to date, at the middle of an interval."""
+    if row[MARK] != cell.settings[CHECKS]:
+        joints, carrier = len(cell.joints), int(row[CARRIER])
+        compose(cell.frames[carrier], row, REST, row, NOW)
+        row[MARK], reach = cell.settings[CHECKS], row[SKIN]
+        for i in range(3):
+            reach += abs(row[NOW + 8 + i]) * row[HALF + i]
+        reach = min(reach, row[RADIUS])
+        row[LOW + 2], row[HIGH + 2] = row[NOW + 11] - reach, row[NOW + 11] + reach
+        angular = triple(cell.q, joints + _TWIST * carrier)
+        drift = along(triple(cell.q, joints + _TWIST * carrier + 3), cross(angular, origin(row, NOW)), 1.0)
+        row[DRIFT], row[DRIFT + 1], row[DRIFT + 2] = drift
+        speed = math.sqrt(dot(drift, drift)) + math.sqrt(dot(angular, angular)) * row[RADIUS]
+        row[SWAY] = half * min(row[LEVERS + joints], speed + row[LEVERS + 2 * joints + 1] * half / 2)
+
+
+@subroutine
+def _candidates(cell: Cell) -> int:
     """List the pairs that may meet on an edge, whose middle the robot is at. Returns how many."""
     moving, fixed, pending, margin = cell.moving, cell.fixed, cell.pending, cell.settings[MARGIN]
     count, left, right, near, far = 0, math.inf, -math.inf, math.inf, -math.inf
     for a in range(len(moving)):
         row = moving[a]
         row[MARK] = -1.0  # it may have been placed in another cell
-        _place(row, cell.frames, cell.settings[CHECKS])
-        reach = row[RADIUS] + row[speeds] / 2 + margin + cell.settings[ROOM]
+        _place(cell, row, 0.5)
+        reach = row[RADIUS] + row[SWAY] + margin + cell.settings[ROOM]
         left, right = min(left, row[NOW + 3] - reach), max(right, row[NOW + 3] + reach)
         near, far = min(near, row[NOW + 7] - reach), max(far, row[NOW + 7] + reach)
     for b in range(len(fixed)):
@@ -106,11 +140,15 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
         cell.settings,
     )
     joints, margin = len(cell.joints), settings[MARGIN]
-    speeds = LEVERS + joints  # column k after it bounds a piece's speed as seen from what k joints carry
+    # Column k after each of these bounds a piece's speed, and its acceleration, as seen from what k joints carry.
+    speeds, pushes = LEVERS + joints, LEVERS + 2 * joints + 1
     for a in range(len(moving)):
-        moving[a, speeds + joints] = 0.0
+        speed = push = 0.0
         for k in range(joints - 1, -1, -1):
-            moving[a, speeds + k] = moving[a, speeds + k + 1] + moving[a, LEVERS + k] * abs(end[k] - start[k])
+            way = abs(end[k] - start[k])
+            push += 0.0 if cell.joints[k, SLIDES] else way * (2 * speed + way * moving[a, LEVERS + k])
+            speed += way * moving[a, LEVERS + k]
+            moving[a, speeds + k], moving[a, pushes + k] = speed, push
     climbs = speeds + int(settings[LEVEL_JOINTS])
     intervals[0, _MIDDLE], intervals[0, _HALF_WIDTH], intervals[0, _FIRST], intervals[0, _END] = 0.5, 0.5, 0, -1
     top = 0
@@ -118,35 +156,42 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
         middle, half = intervals[top, _MIDDLE], intervals[top, _HALF_WIDTH]
         first, last = int(intervals[top, _FIRST]), int(intervals[top, _END])
         top -= 1
-        for k in range(joints):
-            cell.q[k] = start[k] + middle * (end[k] - start[k])
-        move_joints(cell.joints, cell.q, cell.frames)
-        settings[CHECKS] += 1
+        _move(cell, start, end, middle)
         if last < 0:
-            last = _candidates(cell, speeds)
+            last = _candidates(cell)
         kept = last
         for n in range(first, last):
             pair = pending[n]
             row, b = moving[pair >> _SHIFT], pair & _SECOND
             own = b < len(moving)
             other = moving[b] if own else fixed[b - len(moving)]
-            _place(row, cell.frames, settings[CHECKS])
+            _place(cell, row, half)
             room = settings[ROOM] if other[ROLE] == OBJECT or (row[ROLE] == LOAD and not own) else 0.0
             if own:
-                _place(other, cell.frames, settings[CHECKS])
+                _place(cell, other, half)
             else:
                 apart = max(row[LOW + 2] - other[HIGH + 2], other[LOW + 2] - row[HIGH + 2])
                 if apart >= margin + room + row[climbs] * half or (
                     settings[BLAME] and cell.hits[int(other[OWNER])]
                 ):
                     continue
-            enough = room + max(margin, margin / 2 + row[speeds + int(other[CARRIER])] * half)
-            distance, way = rough_gap(row, other, enough)
-            if distance < enough:
-                grazes = settings[SNUG] and row[ROLE] == LOAD and not own and other[MARK]
-                distance = gap(
-                    row, other, cell.vertices, way, margin + room, enough, margin + _GRAZE if grazes else 0.0
-                )[0]
+            carrier = int(other[CARRIER])
+            enough = room + max(margin, margin / 2 + (row[speeds + carrier] * half if own else row[SWAY]))
+            distance, way_out = rough_gap(row, other, enough)
+            if distance >= enough:
+                continue
+            theirs, ours = joints + _TWIST * carrier, joints + _TWIST * int(row[CARRIER])
+            turning = triple(cell.q, theirs)
+            drift = minus(
+                triple(row, DRIFT), along(triple(cell.q, theirs + 3), cross(turning, origin(row, NOW)), 1.0)
+            )
+            drift, spin = scaled(drift, half), scaled(minus(triple(cell.q, ours), turning), half * row[RADIUS])
+            slack = room + margin / 2 + row[pushes + carrier] * half * half / 2
+            if slack + math.sqrt(dot(drift, drift)) > enough:  # the plain bound is the better one
+                slack, drift, spin = enough, scaled(drift, 0.0), scaled(spin, 0.0)
+            grazes = settings[SNUG] and row[ROLE] == LOAD and not own and other[MARK]
+            inset = margin + _GRAZE if grazes else 0.0
+            distance = gap(row, other, cell.vertices, way_out, inset, margin + room, slack, drift, spin)[0]
             if distance >= enough:
                 continue
             if distance >= margin + room and top + 2 < DEPTH and kept < len(pending):

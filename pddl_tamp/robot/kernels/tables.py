@@ -26,7 +26,9 @@ OWNER = CARRIER + 1  # the number of its body
 ROLE = OWNER + 1
 MARK = ROLE + 1  # moving: the check at which it was last placed; fixed: whether the load touches it at rest
 FIXED_COLUMNS = MARK + 1
-LEVERS = FIXED_COLUMNS  # moving: for each joint, a bound on how fast that moves it; then as many sums of speeds
+DRIFT = FIXED_COLUMNS  # moving: its centre's velocity along an edge, three columns
+SWAY = DRIFT + 3  # a bound on how far any of its points moves within an interval
+LEVERS = SWAY + 1  # for each joint, a bound on how fast that moves it; then bounds on speeds and accelerations
 
 BOX, CYLINDER, SPHERE, HULL = range(4)  # KIND
 LINK, SOLE, LOAD, FIXTURE, OBJECT, ABSENT = range(6)  # ROLE; a SOLE is a link of the base, which stands on things
@@ -42,6 +44,10 @@ ROOM = 6  # further distance to keep from objects, and between a load and fixtur
 SETTINGS = 7
 
 FREE, SELF = -1, -2  # what a check returns, if not the OWNER of an obstacle
+
+# A hull's rows of `vertices`. With many vertices, they start with one row for each cell of a cube of directions,
+# which has the range of the only rows that can lie furthest in such a direction.
+FEW_VERTICES, CUBE_SIDE = 24, 5
 
 DEPTH = 24  # of the bisection of an edge
 
@@ -59,4 +65,8 @@ class Cell(NamedTuple):
     hits: np.ndarray  # for each OWNER
     pending: np.ndarray  # the pairs that an interval and those round it have yet to clear
     intervals: np.ndarray
-    q: np.ndarray
+    q: np.ndarray  # a configuration, and then the twist of each of the frames
+
+
+def moving_columns(joints: int) -> int:
+    return LEVERS + 3 * joints + 2

@@ -28,6 +28,11 @@ def minus(a: Triple, b: Triple) -> Triple:
 
 
 @subroutine
+def scaled(a: Triple, factor: float) -> Triple:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@subroutine
 def along(a: Triple, b: Triple, share: float) -> Triple:
     """a + share * b"""
     return a[0] + share * b[0], a[1] + share * b[1], a[2] + share * b[2]
