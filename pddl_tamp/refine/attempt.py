@@ -136,11 +136,18 @@ class Attempt:
             while self.motions and self._connected < len(self.steps):
                 check_deadline(self.deadline)
                 step = self.steps[self._connected]
+                role = self.stages[self._connected].role
+                if role and role in self._memory.motions:
+                    step = replace(step, motion=self._memory.motions[role])
                 motion = self.simulator.motion(step, self.rng, self.deadline)
                 if isinstance(motion, Failure):
                     self.ledger.note(step.action, motion)
                     self.back_to(self._connected)
                     return motion
-                self.steps[self._connected] = replace(step, motion=tuple(motion))
+                self.steps[self._connected] = RefinedStep(
+                    step.action, step.values, step.before, step.after, tuple(motion)
+                )
+                if role and any(len(segment.path) > 2 for segment in tuple(motion)[:1]):
+                    self._memory.motions[role] = tuple(motion)
                 self._connected += 1
         return None

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from pddl_tamp.world.environment import Motion
+
 Role = tuple[str, str]
 
 
@@ -18,6 +20,7 @@ class Memory:
         self._rng, self._again = rng, np.random.Generator(type(rng.bit_generator)(0))
         self._good: dict[Role, Mapping[str, Any]] = {}  # the generator's state
         self._latest: dict[int, tuple[Role, Mapping[str, Any]]] = {}  # of the steps whose macros are not yet done
+        self.motions: dict[Role, Motion] = {}  # the last detour of each, for the environment to try first
         self._visited: set[int] = set()
 
     def generator(self, index: int, role: Role) -> np.random.Generator:

@@ -1,7 +1,7 @@
 """Free paths between configurations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +14,10 @@ from pddl_tamp.robot.workcell import Workcell
 
 NODES = (256, 1024, 4096)  # RRT-Connect starts afresh with room for so many
 ROOM = 0.012  # a path keeps so much further from objects if it easily can, as their poses are seldom exact
-POLISH = 30  # tries at shortening a path
+POLISH, ROUGH_POLISH = (
+    20,
+    0,
+)  # tries at shortening a path that is asked for itself, and one on the way to a contact
 _ROAMING = (0.3, 1.5)  # how far beyond the two ends a rail may take the arm, and a base may drive, at first
 _LEAST_MARGIN = 1e-4
 
@@ -29,15 +32,21 @@ def find_path(
     deadline: float,
     nodes: Sequence[int] = NODES,
     polish: int = POLISH,
+    like: np.ndarray | None = None,
 ) -> np.ndarray | None:
     """Corner points from `start` to `goal`. A mobile base drives with the arm still, in a `tucked` posture.
 
-    Its yaw at the end may differ from the goal's by whole turns.
+    Its yaw at the end may differ from the goal's by whole turns. A path `like` the one wanted is tried first.
     """
-    margin = margin_at(workcell, moving, np.array([start, goal]))
-    if margin is None:
+    based, direct = workcell.chain.based, np.array([start, goal])
+    if workcell.chain.mount.base != "mobile":
+        for path in (direct, *_warped(like, start, goal)):
+            if workcell.free(moving, path, MARGIN, ROOM * workcell.has_objects) and (
+                path is direct or workcell.chain.within_limits(path)
+            ):
+                return path
+    if (margin := margin_at(workcell, moving, direct)) is None:
         return None
-    based = workcell.chain.based
 
     def leg(a: np.ndarray, b: np.ndarray, drives: bool = False) -> np.ndarray | None:
         for room in (ROOM, ROOM / 3) if workcell.has_objects else ():
@@ -67,6 +76,16 @@ def find_path(
             unfold[:, based - 1] = drive[-1, based - 1]
             return without_repeats(np.concatenate([stow, drive, unfold]))
     return None
+
+
+def _warped(path: np.ndarray | None, start: np.ndarray, goal: np.ndarray) -> Iterator[np.ndarray]:
+    """An earlier path, bent in several ways to new ends."""
+    if path is not None and len(path) > 2 and path.shape[1] == len(start):
+        gone = np.cumsum(np.abs(path - path[[0, *range(len(path) - 1)]]).sum(1))[:, None]
+        for shares in (gone / gone[-1], gone > 0, gone == gone[-1]):
+            bent = path + (start - path[0]) + shares * (goal - path[-1] - start + path[0])
+            bent[0], bent[-1] = start, goal
+            yield bent
 
 
 def margin_at(workcell: Workcell, moving: np.ndarray, ends: np.ndarray) -> float | None:

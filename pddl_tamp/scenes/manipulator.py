@@ -11,7 +11,7 @@ from pddl_tamp.jit.compiler import compiling
 from pddl_tamp.robot.chain import Configuration
 from pddl_tamp.robot.contacts import Contact, Contacts, Lines
 from pddl_tamp.robot.linkage import MARGIN, Linkage
-from pddl_tamp.robot.paths import find_path, margin_at
+from pddl_tamp.robot.paths import POLISH, ROUGH_POLISH, find_path, margin_at
 from pddl_tamp.robot.poses import shifted
 from pddl_tamp.robot.postures import Postures
 from pddl_tamp.robot.robot import Mount
@@ -63,7 +63,11 @@ class Manipulator:
                 self._setting, self._contacts, self._state = setting, Contacts(workcell), None
             stale = setting.objects if self._state is None else (*state.replaced(self._state), self._away, without)
             for name in stale:
-                if name and name in setting.objects and (name != without or name != self._away or self._state is None):
+                if (
+                    name
+                    and name in setting.objects
+                    and (name != without or name != self._away or self._state is None)
+                ):
                     self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
             self._state, self._away = state, without
         return self._contacts
@@ -162,9 +166,12 @@ class Manipulator:
         gap = min(before["gripper"], coming)
         workcell, moving = self.contacts(step.before).workcell, self.moving(step.before, gap)
         hits = self._finger_hits(step.before, ends[int(coming > gap)], before["gripper"], coming)
-        transit = (
-            None if hits else find_path(workcell, moving, ends[0], ends[1], self.postures.tucked, rng, deadline)
-        )
+        like, polish = np.array(step.motion[0].path) if step.motion else None, ROUGH_POLISH if touches else POLISH
+        tucked, transit = self.postures.tucked, None
+        if not hits:
+            transit = find_path(
+                workcell, moving, ends[0], ends[1], tucked, rng, deadline, polish=polish, like=like
+            )
         if transit is None:
             return Failure("no motion was found", (hits or workcell.hits(moving, ends)).objects)
         if not touches:

@@ -148,7 +148,10 @@ class Environment(ABC):
         return None
 
     def motion(self, step: RefinedStep, rng: "np.random.Generator", deadline: float) -> Motion | Failure:
-        """The path for a step whose values are settled. `deadline` is on the clock of `time.perf_counter`."""
+        """The path for a step whose values are settled. `deadline` is on the clock of `time.perf_counter`.
+
+        If `step.motion` is not empty, it is what the same step of a macro did last time.
+        """
         return ()
 
     def following(self, state: State, motion: Motion) -> State:

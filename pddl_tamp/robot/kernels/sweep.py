@@ -46,9 +46,21 @@ from pddl_tamp.robot.kernels.tables import (
     SWAY,
     Cell,
 )
-from pddl_tamp.robot.kernels.vectors import along, compose, cross, dot, minus, origin, scaled, triple, turned
+from pddl_tamp.robot.kernels.vectors import (
+    Triple,
+    along,
+    compose,
+    cross,
+    dot,
+    minus,
+    origin,
+    scaled,
+    triple,
+    turned,
+)
 
 STANDS_ON = 0.01  # the base may overlap by so much with what is beneath it
+_WORTH_A_LOOK = 0.08  # boxes that miss being cleared by more are left to the halves of their interval
 _GRAZE = 2e-4  # how far a load may seem to be in what it touched at rest
 
 _MIDDLE, _HALF_WIDTH, _FIRST, _END = range(4)  # a row of `intervals`: the last two are a range of `pending`
@@ -129,6 +141,24 @@ def _candidates(cell: Cell) -> int:
     return count
 
 
+@subroutine
+def _closer_look(
+    cell: Cell, row: np.ndarray, other: np.ndarray, way: Triple, half: float, room: float, enough: float
+) -> float:
+    """`gap` for two pieces, with the one's motion as seen from the other."""
+    joints, carrier, margin = len(cell.joints), int(other[CARRIER]), cell.settings[MARGIN]
+    theirs, ours = joints + _TWIST * carrier, joints + _TWIST * int(row[CARRIER])
+    turning = triple(cell.q, theirs)
+    drift = minus(triple(row, DRIFT), along(triple(cell.q, theirs + 3), cross(turning, origin(row, NOW)), 1.0))
+    slack, share = room + margin / 2 + row[LEVERS + 2 * joints + 1 + carrier] * half * half / 2, half
+    if slack > enough:  # the plain bound is the better one
+        slack, share = enough, 0.0
+    spin = scaled(minus(triple(cell.q, ours), turning), share * row[RADIUS])
+    grazes = cell.settings[SNUG] and row[ROLE] == LOAD and other[ROLE] > LOAD and other[MARK]
+    inset = margin + _GRAZE if grazes else 0.0
+    return gap(row, other, cell.vertices, way, inset, margin + room, slack, scaled(drift, share), spin)[0]
+
+
 @routine
 def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
     """What the robot runs into on a straight edge: FREE, SELF, or the OWNER of an obstacle."""
@@ -180,20 +210,10 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
             distance, way_out = rough_gap(row, other, enough)
             if distance >= enough:
                 continue
-            theirs, ours = joints + _TWIST * carrier, joints + _TWIST * int(row[CARRIER])
-            turning = triple(cell.q, theirs)
-            drift = minus(
-                triple(row, DRIFT), along(triple(cell.q, theirs + 3), cross(turning, origin(row, NOW)), 1.0)
-            )
-            drift, spin = scaled(drift, half), scaled(minus(triple(cell.q, ours), turning), half * row[RADIUS])
-            slack = room + margin / 2 + row[pushes + carrier] * half * half / 2
-            if slack + math.sqrt(dot(drift, drift)) > enough:  # the plain bound is the better one
-                slack, drift, spin = enough, scaled(drift, 0.0), scaled(spin, 0.0)
-            grazes = settings[SNUG] and row[ROLE] == LOAD and not own and other[MARK]
-            inset = margin + _GRAZE if grazes else 0.0
-            distance = gap(row, other, cell.vertices, way_out, inset, margin + room, slack, drift, spin)[0]
-            if distance >= enough:
-                continue
+            if distance < margin + room or enough < distance + _WORTH_A_LOOK:
+                distance = _closer_look(cell, row, other, way_out, half, room, enough)
+                if distance >= enough:
+                    continue
             if distance >= margin + room and top + 2 < DEPTH and kept < len(pending):
                 pending[kept] = pair
                 kept += 1
