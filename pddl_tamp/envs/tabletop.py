@@ -116,7 +116,7 @@ class Tabletop(Manipulation):
             return Failure("nothing would support it there")
         turned = math.remainder(f["yaw"] + yaw - robot["yaw"], math.tau)
         solid = Solid(name, f["shape"], f["size"], x, y, z, turned)
-        side = rail.side_of(self.manipulator.chain, robot["q"], robot["yaw"])
+        side = robot.get("side") or rail.side_of(self.manipulator.chain, robot["q"], robot["yaw"])
         return self._touch(state, solid, base, yaw, robot["tilt"], side, picking=False)
 
     def _touch(
@@ -135,7 +135,7 @@ class Tabletop(Manipulation):
             return after
         if not abs(after[ROBOT]["q"][0] - base) < 1e-5:  # only a saved motion can
             return Failure("the motion has a gap")
-        return after.changed(ROBOT, yaw=yaw, tilt=tilt)
+        return after.changed(ROBOT, yaw=yaw, tilt=tilt, side=side)
 
     def _as_posed(self, state: State) -> State:
         """With the hand holding what the poses say. A state that was observed may have no other word of it."""
@@ -155,11 +155,7 @@ class Tabletop(Manipulation):
         return super().motion(self._posed_step(step), rng, deadline)
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
-        robot = step.after[ROBOT]
-        if failure := super().check_motion(self._posed_step(step)):
-            return failure
-        off = math.dist(self.manipulator.chain.forward(robot["q"])[:, 3], (robot["x"], robot["y"], robot["z"]))
-        return None if off < MARGIN / 2 else Failure("the motion does not end where this step leaves the hand")
+        return super().check_motion(self._posed_step(step))
 
     def describe(self, state: State) -> Mapping[str, Any]:
         return {

@@ -43,7 +43,8 @@ class Stage:
 def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     """Expand macros by their index vectors, and trace the atoms through the primitive operators."""
     steps = [(position, step) for position, whole in enumerate(skeleton) for step in model.unfold([whole])]
-    operators = [model.domain.by_name[step.name].bind(step.args) for _, step in steps]
+    bound = {step: model.domain.by_name[step.name].bind(step.args) for step in {step for _, step in steps}}
+    operators = [bound[step] for _, step in steps]
     needed_false = [operator.pre_not for operator in operators[1:]] + [problem.goal_not]
     result, atoms, unseen = [], problem.init, {EQUALS, *model.domain.derived}
     for (position, step), operator, next_false in zip(steps, operators, needed_false):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pddl_tamp.robot.floor import Floor
 from pddl_tamp.robot.linkage import MARGIN
-from pddl_tamp.robot.poses import Pose, inverse, times
+from pddl_tamp.robot.poses import Pose
 from pddl_tamp.robot.workcell import Hits, Workcell
 
 ITS_OWN_SHAPE = "the object itself"
@@ -17,6 +17,7 @@ ITS_OWN_SHAPE = "the object itself"
 _PIECES = 3  # into which the line along the fingers is cut
 _SHARES = np.array([*range(_PIECES + 1), 0, *range(_PIECES + 1)])[:, None] / _PIECES
 _LIFTED = np.array([[0, 0, n > _PIECES + 1] for n in range(len(_SHARES))], float)
+_TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
 _FREE_ENDS, _LADEN_ENDS = [0, _PIECES], [_PIECES + 1, _PIECES + 2, -1]
 
 
@@ -35,19 +36,25 @@ class Contact:
     retreat: Retreat
     snug: bool = False  # whether it may graze what it touches there
 
-    @cached_property
+    @property
     def offsets(self) -> np.ndarray:
         """Of the tool: the line away with the hand empty, then the one with the hand full."""
-        return np.asarray(_SHARES * (-self.retreat.stand_off * self.tool[:, 2]) + self.retreat.lift * _LIFTED)
+        return _offsets(self.retreat, *self.tool[:, 2].tolist())
 
     def retreated(self, *, laden: bool) -> np.ndarray:
         """The offset at which the line away ends."""
         return np.asarray(self.offsets[-1 if laden else _PIECES])
 
-    @cached_property
+    @property
     def in_hand(self) -> tuple[float, ...]:
-        """The object's pose in the tool's frame."""
-        return tuple(times(inverse(self.tool), self.pose).round(9).ravel().tolist())
+        """The object's pose in the tool's frame, rounded so that one grasp is the same wherever it is."""
+        pose = self.tool[:, :3].T.dot(self.pose - self.tool * _TRANSLATION)
+        return tuple((np.rint(pose.ravel() * 1e9) / 1e9).tolist())
+
+
+@lru_cache(maxsize=256)
+def _offsets(retreat: Retreat, *pointing: float) -> np.ndarray:
+    return np.asarray(_SHARES * np.multiply(pointing, -retreat.stand_off) + retreat.lift * _LIFTED)
 
 
 class Lines(NamedTuple):

@@ -78,6 +78,15 @@ def find_path(
     return None
 
 
+def load_kernels(workcell: Workcell, q: np.ndarray) -> None:
+    """So that no problem is charged for it."""
+    nothing = workcell.linkage.empty(workcell.linkage.opening, workcell.linkage.opening)[:0]
+    workcell.free(nothing, q[None])
+    _connect(workcell, workcell.cell(nothing), q, q, False, np.random.default_rng(0), math.inf, (2,), 0)
+    if workcell.chain.mount.base == "mobile":
+        rrt.heading(q, q)
+
+
 def _warped(path: np.ndarray | None, start: np.ndarray, goal: np.ndarray) -> Iterator[np.ndarray]:
     """An earlier path, bent in several ways to new ends."""
     if path is not None and len(path) > 2 and path.shape[1] == len(start):

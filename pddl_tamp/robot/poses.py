@@ -10,12 +10,16 @@ Vector = Sequence[float] | np.ndarray
 
 IDENTITY = np.eye(3, 4)
 IDENTITY.flags.writeable = False
+_TRANSLATION = np.array([[0.0, 0.0, 0.0, 1.0]] * 3)
 
 
 def pose_at(position: Vector = (0, 0, 0), rpy: Vector = (0, 0, 0)) -> Pose:
     """Roll, pitch and yaw turn about the fixed x, y and z, as in a URDF."""
     (x, y, z), (roll, pitch, yaw) = position, rpy
-    cr, sr, cp, sp, cy, sy = (f(angle) for angle in (roll, pitch, yaw) for f in (math.cos, math.sin))
+    cy, sy = math.cos(yaw), math.sin(yaw)
+    if not roll and not pitch:
+        return np.array((cy, -sy, 0.0, x, sy, cy, 0.0, y, 0.0, 0.0, 1.0, z)).reshape(3, 4)
+    cr, sr, cp, sp = math.cos(roll), math.sin(roll), math.cos(pitch), math.sin(pitch)
     return np.array(
         [
             [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x],
@@ -34,9 +38,7 @@ def rpy_of(pose: Pose) -> tuple[float, float, float]:
 
 
 def times(a: Pose, b: Pose) -> Pose:
-    product = a[:, :3] @ b
-    product[:, 3] += a[:, 3]
-    return product
+    return a[:, :3].dot(b) + a * _TRANSLATION  # type: ignore[no-any-return]
 
 
 def inverse(pose: Pose) -> Pose:

@@ -71,13 +71,8 @@ class Workcell:
     def cell(self, moving: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> t.Cell:
         """The kernels' view, set to stop at the first thing in the way."""
         settings, chain = self._settings, self.chain
-        settings[t.MARGIN], settings[t.LEVEL_JOINTS], settings[t.BLAME], settings[t.SNUG] = (
-            margin,
-            self._level,
-            0,
-            0,
-        )
-        settings[t.ROOM] = room
+        settings[t.MARGIN], settings[t.ROOM], settings[t.LEVEL_JOINTS] = margin, room, self._level
+        settings[t.BLAME] = settings[t.SNUG] = 0
         pairs = self.linkage.pairs if len(moving) > self.linkage.soles else _NO_PAIRS
         return t.Cell(
             chain.joints,

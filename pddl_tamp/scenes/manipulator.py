@@ -1,6 +1,5 @@
 """Picking, placing and moving: from contacts to states, and from states to motions."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from pddl_tamp.jit.compiler import compiling
 from pddl_tamp.robot.chain import Configuration
 from pddl_tamp.robot.contacts import Contact, Contacts, Lines
 from pddl_tamp.robot.linkage import MARGIN, Linkage
-from pddl_tamp.robot.paths import POLISH, ROUGH_POLISH, find_path, margin_at
+from pddl_tamp.robot.paths import POLISH, ROUGH_POLISH, find_path, load_kernels, margin_at
 from pddl_tamp.robot.poses import shifted
 from pddl_tamp.robot.postures import Postures
 from pddl_tamp.robot.robot import Mount
@@ -51,8 +50,7 @@ class Manipulator:
         """So that no problem is charged for it."""
         alone, q = Workcell(self.linkage, [], []), self.chain.span.mean(0)
         next(self.chain.solutions(self.chain.forward(q), q[None]), None)
-        nothing = self.linkage.empty(self.linkage.opening, self.linkage.opening)[:0]
-        find_path(alone, nothing, q, q, (), np.random.default_rng(0), math.inf)
+        load_kernels(alone, q)
 
     def contacts(self, state: State, without: str | None = None) -> Contacts:
         """The workcell as it is in a state, without the held object or the one that is named."""
@@ -61,14 +59,10 @@ class Manipulator:
             if (setting := self.setting(state)) is not self._setting:
                 workcell = Workcell(self.linkage, setting.fixtures.values(), setting.objects.values())
                 self._setting, self._contacts, self._state = setting, Contacts(workcell), None
-            stale = setting.objects if self._state is None else (*state.replaced(self._state), self._away, without)
-            for name in stale:
-                if (
-                    name
-                    and name in setting.objects
-                    and (name != without or name != self._away or self._state is None)
-                ):
-                    self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
+            stale = set(setting.objects if self._state is None else state.replaced(self._state))
+            stale |= {self._away or "", without or ""} if without != self._away else set()
+            for name in stale & setting.objects.keys():
+                self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
             self._state, self._away = state, without
         return self._contacts
 

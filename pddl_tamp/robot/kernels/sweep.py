@@ -196,7 +196,7 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
             own = b < len(moving)
             other = moving[b] if own else fixed[b - len(moving)]
             _place(cell, row, half)
-            room = settings[ROOM] if other[ROLE] == OBJECT or (row[ROLE] == LOAD and not own) else 0.0
+            room = settings[ROOM] if other[ROLE] == OBJECT or row[ROLE] == LOAD else 0.0
             if own:
                 _place(cell, other, half)
             else:

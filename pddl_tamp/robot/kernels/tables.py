@@ -40,7 +40,7 @@ RESTS_AT = 2  # while the load is lifted off its support, it may touch what is n
 SNUG = 3  # whether the load may graze the pieces with a MARK
 BLAME = 4  # whether to go on past objects, noting them all in `hits`
 CHECKS = 5  # counts the configurations checked
-ROOM = 6  # further distance to keep from objects, and between a load and fixtures
+ROOM = 6  # further distance to keep from objects, and between a load and anything
 SETTINGS = 7
 
 FREE, SELF = -1, -2  # what a check returns, if not the OWNER of an obstacle
