@@ -4,39 +4,32 @@ import errno
 import gc
 import signal
 import sys
-from importlib import import_module
-from typing import Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-import pddl_tamp
 from pddl_tamp.cli.output import Output, note
+from pddl_tamp.cli.solving import answer, plain_request
 from pddl_tamp.logic.errors import InputError
 
-COMMANDS = "run collect learn macros export solve expand validate planners compare report replay graph check"
+if TYPE_CHECKING:
+    import typer
+
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"pddl-tamp {pddl_tamp.__version__}", flush=True)
-        raise typer.Exit
+def application() -> "typer.Typer":
+    from pddl_tamp.cli.commands import typer_application
+
+    return typer_application()
 
 
-def _program(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
-) -> None:
-    """Learn PDDL operators from demonstrations, plan with any planner, and refine plans into robot motions."""
+def _dispatch(arguments: list[str], output: Output) -> None:
+    if arguments[:1] == ["solve"] and (request := plain_request(arguments[1:])):
+        return answer(request, output)
+    if arguments[:1] == ["run"] and arguments[1:] and "--help" not in arguments:
+        from pddl_tamp.planners.first_run import compile_meanwhile
 
-
-def application() -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-    )
-    app.callback()(_program)
-    for name in COMMANDS.split():
-        app.command(name)(import_module(f"pddl_tamp.cli.{name}").command)
-    return app
+        compile_meanwhile("astar")  # learning needs it, and the robot's kernels come first
+    application()(prog_name="pddl-tamp", obj=output)
 
 
 def _disk_fault(error: OSError) -> str | None:
@@ -53,7 +46,7 @@ def main() -> None:
     output = Output()
     code: str | int | None = 0
     try:
-        application()(prog_name="pddl-tamp", obj=output)
+        _dispatch(sys.argv[1:], output)
     except (InputError, OSError) as error:
         if not (message := _disk_fault(error) if isinstance(error, OSError) else str(error)):
             raise
@@ -65,6 +58,7 @@ def main() -> None:
         if code:
             output.fail("bad arguments" if code == 2 else "interrupted")
     except KeyboardInterrupt:
+        output.fail("interrupted")
         code = 130
     gc.freeze()  # spare the exit a collection
     sys.exit(code)

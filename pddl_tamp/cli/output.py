@@ -6,12 +6,13 @@ import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Any, TextIO
-
-import typer
+from typing import TYPE_CHECKING, Any, TextIO
 
 from pddl_tamp.files.staging import writing
 from pddl_tamp.logic.errors import InputError
+
+if TYPE_CHECKING:
+    import typer
 
 
 class _Progress(logging.Handler):
@@ -57,7 +58,7 @@ class Output:
     def finish(self, record: Mapping[str, Any], lines: Iterable[str], *, ok: bool = True) -> None:
         """Print the result as JSON or as text, and end with exit code 0 if all is well, else 1."""
         self._print(json.dumps(record) + "\n" if self.as_json else "".join(line + "\n" for line in lines))
-        raise typer.Exit(130 if self.interrupted else 0 if ok else 1)
+        sys.exit(130 if self.interrupted else 0 if ok else 1)
 
     def fail(self, message: str) -> None:
         with suppress(InputError):
@@ -69,6 +70,6 @@ class Output:
             _send(self.stream, text)
 
 
-def begin(context: typer.Context, as_json: bool) -> Output:
+def begin(context: "typer.Context", as_json: bool) -> Output:
     output: Output = context.obj
     return output.begin(as_json)

@@ -1,121 +1,161 @@
-"""Compiling with numba, into a cache that does not need the installed package to be writable.
+"""The decorators that mark functions for compiling. Numba is imported only when there is something to compile.
 
-Numba's public interface can neither keep one package's cache apart, nor load from it without setting up the
-compiler, nor turn reference counting off. So this module uses its internals: pyproject.toml admits no numba
-newer than has been tried, and tests/test_jit.py checks each thing that is relied on.
+A kernel becomes an image: machine code that `images.py` loads by itself, with an entry that checks and unpacks
+Python's arguments. On a platform or for arguments that have no images, numba's dispatcher runs the same function.
 """
 
-import hashlib
+import inspect
 import logging
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.types.misc import unliteral
-from numba.extending import is_jitted
-
-from pddl_tamp.jit.store import KernelStore
+from pddl_tamp.jit import images
+from pddl_tamp.jit.folders import cache_folder
+from pddl_tamp.jit.interpreter import interpret, is_interpreting
 
 log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Kernels never allocate, so reference counting (_nrt) can go; it would dominate the small inner calls.
-_OPTIONS = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-_CONFIG_LOCK = threading.Lock()
+_UNANNOUNCED: ContextVar[list[str]] = ContextVar("unannounced")
+_LOADING = threading.RLock()
 
 
-class _QuickCache(FunctionCache):
-    """Loads a kernel without first setting up numba's compiler and its runtime, which kernels do not use.
+class _Routine:
+    """Stands for a function among the globals of compiled code."""
 
-    That set-up would be half the time, and a third of the memory, of solving a small task.
-    """
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        self.function, self._options = function, options
 
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        with _CONFIG_LOCK:  # numba reads the folder from a global setting, which is the user's
-            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-            try:
-                super().__init__(function)
-            finally:
-                numba.config.CACHE_DIR = theirs
-        stem = Path(self.cache_path, self._impl.filename_base)
-        self._cache_file = KernelStore(stem, self._impl.locator.get_source_stamp())
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.function(*arguments, **named)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+    @cached_property
+    def inner(self) -> Any:
+        from pddl_tamp.jit.dispatchers import inner
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # the folder may be full, or gone
-            super().save_overload(signature, compiled)
+        return inner(self.function, self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba asks of an object that it does not know."""
+        return self.inner._numba_type_
 
 
-@cache
-def cache_folder() -> Path | None:
-    """A writable folder for this version of the kernels.
+class _Intrinsic(_Routine):
+    def __init__(self, function: Callable[..., Any], definition: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._definition = definition
 
-    Numba notices a change to a kernel's own file but not to a file that it calls into, so the folder is
-    named after the text of all of them.
-    """
-    digest = hashlib.sha256(f"{numba.__version__}{__file__}{_OPTIONS}".encode())
-    for path in sorted(Path(__file__).parent.parent.glob("*/kernels/*.py")):
-        digest.update(path.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    temporary = Path(os.environ.get("TMPDIR") or "/tmp", f"pddl-tamp-cache-{os.getuid()}")
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), Path(user_cache, "pddl-tamp"), temporary):
-        if root:
-            with suppress(OSError):
-                Path(root).mkdir(mode=0o700, parents=True, exist_ok=True)
-                if root is temporary and temporary.lstat().st_uid != os.getuid():
-                    continue  # never load code from a folder that someone else controls
-                folder = Path(root, digest.hexdigest()[:16])
-                folder.mkdir(exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return folder
-    return None
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from numba.core.registry import cpu_target
+        from numba.extending import intrinsic
+
+        defined = intrinsic(self._definition)
+        cpu_target.typing_context.refresh()
+        cpu_target.target_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(defined)
+
+
+class _Kernel(_Routine):
+    """Each image's entry passes arguments of other types to the one loaded before it, and the first to `_load`."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._entry: Callable[..., Any] = self._load
+        self._tried: set[str] = set()
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named:
+            arguments = inspect.signature(self.function).bind(*arguments, **named).args
+        return self._entry(*arguments)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        from pddl_tamp.jit.dispatchers import outer
+
+        return outer(self.function, self._folder)
+
+    @property
+    def _folder(self) -> Path | None:
+        return cache_folder(Path(self.function.__code__.co_filename).parent)
+
+    def _load(self, *arguments: Any) -> Any:
+        if is_interpreting():
+            return interpret(self.function, arguments)
+        if not images.processor() or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+            self._entry = self._dispatched()
+            return self._entry(*arguments)
+        declined = self._entry
+        with _LOADING:
+            if self._entry is declined:  # unless another thread has loaded one meanwhile
+                self._entry = self._new_entry(arguments) or declined
+        return (self._dispatched() if self._entry is declined else self._entry)(*arguments)
+
+    def _new_entry(self, arguments: tuple[Any, ...]) -> Callable[..., Any] | None:
+        classes: dict[str, type] = {}
+        types = images.describe(arguments, classes)
+        if not types or types in self._tried or len(arguments) != self.function.__code__.co_argcount:
+            return None
+        name = f"{self.function.__module__.rpartition('.')[2]}.{self.function.__name__}"
+        image = images.kept(self._folder, name, types, partial(self._compile, arguments))
+        self._tried.add(types)
+        return images.load(image, classes, self._entry) if image else None
+
+    def _compile(self, arguments: tuple[Any, ...]) -> images.Image | None:
+        self._announce()
+        from pddl_tamp.jit.linking import compile_image
+
+        return compile_image(self.inner, arguments)
+
+    def _dispatched(self) -> Any:
+        if "dispatcher" not in vars(self) and not any(self._saved()):
+            self._announce()
+        return self.dispatcher
+
+    def _saved(self) -> Iterator[Path]:
+        return self._folder.glob(f"*/*{self.function.__name__}-*.nbc") if self._folder else iter(())
+
+    def _announce(self) -> None:
+        if unannounced := _UNANNOUNCED.get(None):
+            log.info(
+                "Compiling %s. This takes a few seconds%s.", unannounced.pop(), ", once" if self._folder else ""
+            )
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, on first use, and keep the result on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if (folder := cache_folder()) and is_jitted(compiled):  # not under NUMBA_DISABLE_JIT
-        with suppress(RuntimeError):  # numba's way to say that it cannot write there
-            compiled._cache = _QuickCache(function, folder)
-    return cast(F, compiled)
+    return cast(F, _Kernel(function))
 
 
 def subroutine(function: F) -> F:
     """Compile a function that only kernels call."""
-    return _once(numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(F, _Routine(function, forceinline=True))
 
 
 def routine(function: F) -> F:
     """The same for one that is too large, or called from too many places, to be copied into each."""
-    return _once(numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _Routine(function))
 
 
-def _once(compiled: Any) -> Any:
-    """Numba would compile a function anew for each constant that it is called with."""
-    if is_jitted(compiled):
-        template = compiled.get_call_template
-        compiled.get_call_template = lambda args, keywords: template(tuple(map(unliteral, args)), keywords)
-    return compiled
+def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Numba's `intrinsic`, for a definition that imports numba itself. `plain` does the same in Python."""
+    return partial(_Intrinsic, plain)
 
 
 @contextmanager
 def compiling(what: str) -> Iterator[None]:
-    """Wraps the first use of some kernels, and tells the user if it will have to compile them."""
-    folder = cache_folder()
-    marker = folder / what.replace(" ", "-") if folder else None
-    if not (marker and marker.exists()):
-        log.info("Compiling %s. This takes a few seconds%s.", what, ", once" if marker else "")
-    yield
-    if marker:
-        with suppress(OSError):
-            marker.touch()
+    """Wraps the first use of some kernels, and tells the user if it has to compile them."""
+    token = _UNANNOUNCED.set([what])
+    try:
+        yield
+    finally:
+        _UNANNOUNCED.reset(token)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pddl_tamp.jit.interpreter import is_interpreting
 from pddl_tamp.logic.features import ADL, DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
@@ -19,9 +20,11 @@ class InHousePlanner(Planner):
         self.name, self.seed = name, seed
         self.kind, _, heuristic = name.partition(":")
         self.heuristic = heuristic or "hadd"
+        self.search = Greedy if self.kind == "gbfs" else AStar
 
     def prepare(self) -> None:
-        warm_up(Greedy if self.kind == "gbfs" else AStar)
+        if not is_interpreting():
+            warm_up(self.search)
 
     def solve(self, task: Task, limits: Limits) -> Result:
         return self.skeletons(task).next(limits)

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
+
+from pddl_tamp.jit.compiler import intrinsic
 
 WORD_SHIFT = 6  # bit n of an array of words is bit `n & BIT_MASK` of word `n >> WORD_SHIFT`
 WORD_BITS = 1 << WORD_SHIFT
@@ -19,9 +19,10 @@ WEAK_BITS = 33  # of a product with it, these low bits are dropped, and the well
 wide: Any = np.int64  # numba compiles a subroutine again for each integer type that it is called with
 
 
-@intrinsic
+@intrinsic(lambda word: (int(word) & -int(word)).bit_length() - 1)
 def lowest_bit(context: Any, word: Any) -> Any:
     """The position of the lowest set bit, in one machine instruction."""
+    from numba import types
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], context.get_constant(types.boolean, True))
