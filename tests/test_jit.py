@@ -1,41 +1,67 @@
-"""What `jit/compiler.py` relies on inside numba. Run these with a newer numba before raising its bound."""
+"""What `jit` relies on inside numba. Run these with a newer numba before raising its bound."""
 
 import json
 import os
 import subprocess
 import sys
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
-from pddl_tamp.jit import compiler
+from pddl_tamp.jit import compiler, images
 from pddl_tamp.jit.compiler import kernel, subroutine
 
 NEWEST_TRIED = 0, 68
 
 PROBE = """
-import json, numba, numpy as np
-from numba.core.runtime import rtsys
+import json, os, sys, numpy as np
+from pddl_tamp.jit import images
 from pddl_tamp.search.kernels.numbering import mark_settled
 
+if "NO_IMAGES" in os.environ:
+    images.processor = lambda: None
 settled = np.zeros(6, np.bool_)
 mark_settled(np.array([0, 1]), np.array([5]), 2, settled)
-stats = getattr(mark_settled, "stats", None)
-print(json.dumps({
-    "settled": settled.nonzero()[0].tolist(),
-    "loaded": stats and sum(stats.cache_hits.values()),
-    "compiled": stats and sum(stats.cache_misses.values()),
-    "set_up": rtsys._init,
-    "setting": numba.config.CACHE_DIR,
-}))
+record = {"settled": settled.nonzero()[0].tolist(), "numba": "numba" in sys.modules}
+if "NO_IMAGES" in os.environ:
+    import numba
+    from numba.core.runtime import rtsys
+
+    stats = getattr(mark_settled.dispatcher, "stats", None)
+    record = {
+        "settled": record["settled"],
+        "loaded": stats and sum(stats.cache_hits.values()),
+        "compiled": stats and sum(stats.cache_misses.values()),
+        "set_up": rtsys._init,
+        "setting": numba.config.CACHE_DIR,
+    }
+print(json.dumps(record))
 """
+
+with_images = pytest.mark.skipif(not images.processor(), reason="this platform has no images")
+
+
+class Pair(NamedTuple):
+    values: np.ndarray
+    more: tuple
+
+
+def imports_numba(folder, **variables):
+    return run_probe(folder, **variables)["numba"]
 
 
 def probe(folder, **variables):
+    """On a platform without images."""
+    return run_probe(folder, NO_IMAGES="1", **variables)
+
+
+def run_probe(folder, **variables):
     """What a new process does to run one kernel, with `folder` as the user's cache."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     env |= {"XDG_CACHE_HOME": str(folder), **variables}
@@ -48,7 +74,7 @@ def probe(folder, **variables):
 
 @pytest.fixture
 def uncached(monkeypatch):
-    monkeypatch.setattr(compiler, "cache_folder", lambda: None)
+    monkeypatch.setattr(compiler, "cache_folder", lambda package: None)
 
 
 def test_no_untried_numba_is_admitted():
@@ -108,12 +134,12 @@ def test_a_kernel_has_no_reference_counts_calls_or_spare_wrappers(uncached):
     def second(values):
         return head(values[1:])
 
-    assert second(np.arange(5, 8)) == 6
-    code = second.inspect_llvm(second.signatures[0])
+    assert second.dispatcher(np.arange(5, 8)) == 6
+    code = second.dispatcher.inspect_llvm(second.dispatcher.signatures[0])
     calls = [line for line in code.splitlines() if " call " in line]
     assert calls and not [line for line in calls if "NRT_" in line or "4head" in line]
     assert "@cfunc." not in code
-    assert "cpython" in code and "cpython" not in head.inspect_llvm(head.signatures[0])
+    assert "cpython" in code and "cpython" not in head.inner.inspect_llvm(head.inner.signatures[0])
 
 
 def test_a_kernel_cannot_allocate(uncached):
@@ -123,3 +149,54 @@ def test_a_kernel_cannot_allocate(uncached):
 
     with pytest.raises(numba.TypingError, match="empty"):
         allocate(1)
+
+
+@with_images
+def test_an_image_is_loaded_without_numba_unless_it_is_damaged_or_another_processors(tmp_path):
+    assert imports_numba(tmp_path) and not imports_numba(tmp_path)
+    (path,) = tmp_path.rglob("*.image")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:99] + bytes([whole[99] ^ 1]) + whole[100:])
+    assert imports_numba(tmp_path) and not imports_numba(tmp_path)
+    assert imports_numba(tmp_path, NUMBA_CPU_NAME="generic")
+
+
+@with_images
+def test_processes_that_start_together_compile_once(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        assert sum(pool.map(imports_numba, [tmp_path] * 3)) == 1
+
+
+@with_images
+def test_each_kind_of_argument_gets_its_own_image(uncached):
+    @kernel
+    def pick(pair, scale, negate):
+        value = pair.values[1, 0] * scale + pair.more[0]
+        return (-1.0 * value if negate else 1.0 * value), len(pair.values), negate
+
+    grid = np.arange(12).reshape(3, 4)
+    frozen = np.broadcast_to(grid, grid.shape)
+    arrays = grid, grid.T, grid[::2, ::2], grid.astype(np.int32), grid / 2, frozen, grid.astype(np.longlong)
+    cases = [(array, 3, False) for array in arrays]
+    cases += [(grid, scale, True) for scale in (np.int64(-3), np.int32(-3), 0.5, np.float64(0.5), True)]
+    for array, scale, negate in [*cases, (grid, 2, np.True_), *cases]:
+        arguments = Pair(array, (1, 2.5)), scale, negate
+        assert pick(*arguments) == pick.function(*arguments)
+    assert pick(Pair(grid, (1, 2.5)), negate=False, scale=2) == (9.0, 3, False)
+    assert "dispatcher" not in vars(pick)
+    assert pick(Pair(grid, (1, 2.5)), 2**63, False)[1] == 3  # no image takes this, so numba does
+    for wrong in (grid[0], grid.astype(">i8"), None):
+        with pytest.raises(numba.TypingError):
+            pick(Pair(wrong, (1, 2.5)), 3, False)
+
+
+@with_images
+def test_a_kernel_runs_where_nothing_can_be_saved(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(compiler, "cache_folder", lambda package: tmp_path / "file" / "folder")
+    assert kernel(lambda x: np.sin(x) + 1)(0.0) == 1
+
+
+def test_the_users_own_functions_compile_as_before(uncached):
+    assert kernel(lambda a, b: max(a, b))(1, 2) == 2
+    assert numba.njit(lambda a, b: np.full(2, max(a, b)))(1, 2).tolist() == [2, 2]

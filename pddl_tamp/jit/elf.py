@@ -50,7 +50,9 @@ def image_of(data: bytes, entry: str) -> Image | None:
             code += content(section)
 
     (listing,) = (section for section in sections if section.kind == _SYMBOLS)
-    symbols = [(text(listing.link, name), *rest) for name, *rest in _SYMBOL.iter_unpack(content(listing))]
+    symbols = [
+        (text(listing.link, name), home, value) for name, home, value in _SYMBOL.iter_unpack(content(listing))
+    ]
     addresses = []
     for section in sections:
         if section.kind == _RELOCATIONS and section.target in starts:

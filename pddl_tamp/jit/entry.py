@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import BaseAnonymousTuple, BaseTuple
+from numba.core.types.misc import NoneType
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype
 
@@ -47,9 +49,9 @@ def write_entry(module: Any, context: Any, compiled: Any) -> None:
 
 
 def can_return(kind: Any) -> bool:
-    if isinstance(kind, types.BaseAnonymousTuple):
+    if isinstance(kind, BaseAnonymousTuple):
         return all(map(can_return, kind))
-    return isinstance(kind, types.Boolean | types.Integer | types.Float | types.NoneType)
+    return isinstance(kind, types.Boolean | types.Integer | types.Float | NoneType)
 
 
 class _Unpacker:
@@ -67,7 +69,7 @@ class _Unpacker:
     def _value(self, item: Any, kind: Any) -> Any:
         if isinstance(kind, types.Array):
             return self._array(item, kind)
-        if isinstance(kind, types.BaseTuple):
+        if isinstance(kind, BaseTuple):
             self._require(self._is_a(item, getattr(kind, "instance_class", tuple)))
             return self.context.make_tuple(self.builder, kind, self.items(item, kind.types))
         return self._scalar(item, kind)

@@ -12,7 +12,7 @@ from pddl_tamp.search.searches import compiled_marker
 
 log = logging.getLogger(__name__)
 
-_INTERPRETED_S = 2.0
+_INTERPRETED_S = 3.0  # of CPU time
 
 
 def compile_meanwhile(name: str) -> None:
