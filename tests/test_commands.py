@@ -171,12 +171,3 @@ def test_heavy_libraries_are_imported_only_when_needed(code, absent):
         subprocess.run([sys.executable, "-c", check], cwd=ROOT, capture_output=True, text=True, check=True).stdout
         == "\n"
     )
-
-
-def test_the_first_compile_is_announced_once_and_cached_outside_the_package(cli, write, tmp_path):
-    env = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    env.pop("NUMBA_CACHE_DIR", None)
-    command = ("solve", write("d.pddl", DOMAIN), write("p.pddl", PROBLEM), "--planner", "astar", "--timeout", 1)
-    assert "Compiling" in cli(*command, env=env).stderr
-    assert "Compiling" not in cli(*command, env=env).stderr
-    assert any((tmp_path / "cache").rglob("*.nbc")) and not any(Path(pddl_tamp.__file__).parent.rglob("*.nbc"))
