@@ -26,21 +26,26 @@ class Physics:
     """A simulated world with motors, friction and gravity, for an environment with a robot. It is an `act`.
 
     Each look at an object is off by `noise` metres along each axis, and by ten times that in radians of yaw
-    (standard deviations). `observed` is the estimate from the looks so far, and `state` the truth.
+    (standard deviations). It takes so many `looks` after each step. `observed` is the estimate from the looks so
+    far, and `state` the truth.
     """
 
-    def __init__(self, environment: Environment, start: State, *, noise: float = 0.0, seed: int = 0) -> None:
+    def __init__(
+        self, environment: Environment, start: State, *, noise: float = 0.0, looks: int = 6, seed: int = 0
+    ) -> None:
         if not isinstance(environment, Manipulation):
             raise InputError(f"{type(environment).__name__} has no robot, so it has no physics")
         if not 0 <= noise < 0.1:
             raise InputError(f"the noise is in metres, from 0 to below 0.1, not {noise}")
+        if looks < 1:
+            raise InputError(f"it must look at least once after a step, not {looks} times")
         self._environment, self._simulator = environment, Simulator(environment)
         self._trial, self._noise, self._rng = (
             Trial(environment.manipulator, start, oriented=environment.oriented),
             noise,
             np.random.default_rng(seed),
         )
-        self._tracker = Tracker(environment.manipulator, self._look, noise)
+        self._tracker = Tracker(environment.manipulator, self._look, noise, looks)
         self._truth, self._closed = start, False
         self.observed = self._tracker.estimate(start) if noise else start
 

@@ -22,7 +22,7 @@ _TOPPLED, _SETTLING = 0.5, 0.05  # radians of tilt; below the second, an object 
 _KNOCKED = 0.01
 _FALL_S = 1.0  # from an object's first shift to its lying down, at most
 _CLEAR_OF_REST = 0.02  # further from where it is taken or left, a load should touch nothing
-_PUSH_SPEED = 0.15
+_PUSH_SPEED = 0.05  # on average; a push starts and ends gently
 
 
 class Trial:
@@ -50,10 +50,9 @@ class Trial:
         return self.ticks / RATE
 
     def push(self, name: str, offset: tuple[float, float], delay: float) -> None:
-        length, first = math.hypot(*offset), self.ticks + round(delay * RATE)
-        self._pushes.append(
-            (first, first + round(length / _PUSH_SPEED * RATE), name, np.array(offset) * _PUSH_SPEED / length)
-        )
+        first = self.ticks + round(delay * RATE)
+        ticks = max(round(math.hypot(*offset) / _PUSH_SPEED * RATE), 2)
+        self._pushes.append((first, first + ticks, name, np.array(offset) * RATE / ticks))
 
     def run(self, trajectory: Trajectory, spelling: Mapping[str, str], after: float = 0.0) -> Iterator[float]:
         """Follow a trajectory and then hold still for a while. Yields the trajectory's time at each look."""
@@ -83,7 +82,10 @@ class Trial:
                 self._expect(events, trajectory)
             for first, last, name, velocity in self._pushes:
                 if first <= self.ticks <= last:
-                    self.dynamics.slide(name, (velocity * (self.ticks < last)).tolist())
+                    self.dynamics.slide(
+                        name,
+                        (velocity * (1 - math.cos(math.tau * (self.ticks - first) / (last - first)))).tolist(),
+                    )
             self.dynamics.step(target, speed)
             self.ticks += 1
             if self.ticks % LOOK == 0:
