@@ -13,6 +13,7 @@ from pddl_tamp.planners.registry import opened
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
 from pddl_tamp.refine.model_source import ModelSource
 from pddl_tamp.refine.run_folder import RunFolder
+from pddl_tamp.refine.training import Training
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.problems import check_counts, check_size
 from pddl_tamp.world.simulator import Simulator
@@ -48,20 +49,24 @@ def run(
     memory_mb: float = DEFAULT_MEMORY_MB,
     refinement: str = "informed",
     samples: int = 10,
+    samplers: str = "given",
+    predicates: str = "given",
+    demos: int | None = None,
+    rounds: int = 0,
     robot: str | None = None,
     out: PathLike | None = None,
     force: bool = False,
 ) -> Run:
     """Collect, learn, plan and refine. With `model` or `oracle`, plan with those operators instead of learning."""
     strategy, limits = Strategy(refinement, samples), Limits(timeout, memory_mb)
-    source = ModelSource(model, oracle, macros, ips, macro_costs)
+    source = ModelSource(model, oracle, Training(macros, ips, samplers, predicates, demos, rounds), macro_costs)
     check_counts(problems, size)
     folder = None if out is None else RunFolder(Path(out), problems, model, force=force)
     with opened_environment(environment, robot) as env, opened(planner, seed) as chosen:
         check_size(env, size)
         simulator = Simulator(env)
         chosen.prepare()
-        model, learn_s = source.obtain(simulator, seed)
+        model, learn_s = source.obtain(simulator, seed, None if out is None else Path(out))
         bilevel, solutions = Bilevel(simulator, model, chosen, strategy), []
         for index in range(problems):
             solutions.append(solution := bilevel.solve_test_problem(seed, index, size, limits))

@@ -36,6 +36,18 @@ def command(
         str, typer.Option(metavar="R", help="informed, or chronological (the paper's).")
     ] = "informed",
     samples: Annotated[int, typer.Option(metavar="N", help="Samples for each step before backtracking.")] = 10,
+    samplers: Annotated[
+        str, typer.Option(metavar="S", help="given, or learned from the demonstrations.")
+    ] = "given",
+    predicates: Annotated[
+        str, typer.Option(metavar="P", help="given, or invented from the goal's alone.")
+    ] = "given",
+    demos: Annotated[
+        int | None, typer.Option(metavar="N", help="How many demonstrations. [default: the environment's]")
+    ] = None,
+    rounds: Annotated[
+        int, typer.Option(metavar="N", help="Rounds of learning by acting, after the demonstrations.")
+    ] = 0,
     robot: options.Robot = None,
     render: options.Render = None,
     gui: options.Gui = False,
@@ -76,6 +88,10 @@ def command(
                 memory_mb=memory,
                 refinement=refinement,
                 samples=samples,
+                samplers=samplers,
+                predicates=predicates,
+                demos=demos,
+                rounds=rounds,
                 out=folder,
                 force=force,
             )

@@ -163,7 +163,7 @@ def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunS
                 else:
                     experience = experience or gather(simulator, seed)
                     log.info("Learning %s, %s, seed %d", suite.label, variant.name, seed)
-                    model, learn_s = learn_from(experience, variant.base, variant.ips, seed)
+                    model, learn_s = learn_from(experience, variant.base, variant.ips, seed, simulator)
                 model = model.counting_steps() if variant.costs else model
                 counts = {
                     "operators": len(model.domain.operators),

@@ -1,9 +1,10 @@
 """The whole of learning: operators, then macros, then predicate selection."""
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from pddl_tamp.learning.judging import judge
 from pddl_tamp.learning.macros.pairs import find_pairs, with_pair_macros
@@ -19,6 +20,9 @@ from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.logic.trace import Trace
+
+if TYPE_CHECKING:
+    from pddl_tamp.learning.macros.chains import Chains
 
 MACRO_MODES = ("none", "pairs", "auto")
 PRECONDITION_MODES = ("auto", "safe", "greedy")
@@ -57,6 +61,7 @@ def learn_model(
     noise: float | None = None,
     preconditions: str = "auto",
     yardstick: Yardstick = PLAIN_ASTAR,
+    judge_macros: "Callable[[Model, Chains], Model] | None" = None,
 ) -> Model:
     """Learn a model. `problems` are training problems; without any, each demonstration is read as one."""
     prepare(macros, yardstick)
@@ -79,6 +84,7 @@ def learn_model(
         chains = find_chains(_plans(demos, primitives.explained), model.domain)
         training = problems or [_as_problem(episode, signature) for episode in demos if episode]
         model = select_macros(model, chains, Bench(model, training, yardstick, SELECTION_WORK))
+        model = judge_macros(model, chains) if judge_macros else model
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 

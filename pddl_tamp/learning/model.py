@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from pddl_tamp.learning.macros.composition import Call, Calls, compose
 from pddl_tamp.learning.naming import macro_name, with_readable_parameters
@@ -85,6 +86,9 @@ class Model:
     pairs: tuple[Pair, ...] = ()
     decisions: tuple[Decision, ...] = ()
     verdict: Verdict | None = None  # if it was learned
+    samplers: Mapping[str, Any] = field(default_factory=dict)  # learned ones, by operator, as plain data
+    definitions: Mapping[str, Any] = field(default_factory=dict)  # of invented predicates, as plain data
+    curve: tuple[Mapping[str, Any], ...] = ()  # how each round of learning by acting went
 
     @classmethod
     def of(cls, domain: Domain) -> "Model":

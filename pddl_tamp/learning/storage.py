@@ -18,7 +18,7 @@ from pddl_tamp.pddl.reader import read_domain
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.pddl.writer import domain_text
 
-FORMAT = 1
+FORMAT = 2  # a model with nothing that format 1 lacks is written in that, which every version reads
 MODEL_FILES = ("domain.pddl", "model.json")
 
 
@@ -36,14 +36,16 @@ def model_files(model: Model) -> dict[str, str]:
         else:
             entry |= {"action": model.actions[name].name, "indices": model.actions[name].indices}
         operators[name] = entry | ({"evidence": asdict(model.evidence[name])} if name in model.evidence else {})
+    newer = {key: value for key in ("samplers", "definitions", "curve") if (value := getattr(model, key))}
     record = {
-        "format": FORMAT,
+        "format": FORMAT if newer else 1,
         "operators": operators,
         "predicates": model.predicates,
         "counts_steps": model.counts_steps,
         "pairs": [asdict(pair) for pair in model.pairs],
         "decisions": [asdict(decision) for decision in model.decisions],
         **({"verdict": asdict(model.verdict)} if model.verdict else {}),
+        **newer,
     }
     return {"domain.pddl": model_domain_text(model), "model.json": json_text(record)}
 
@@ -99,6 +101,9 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         tuple(Pair(**{**pair, "predicates": tuple(pair["predicates"])}) for pair in record["pairs"]),
         tuple(Decision(**{**entry, "steps": tuple(entry["steps"])}) for entry in record["decisions"]),
         _verdict(record["verdict"]) if "verdict" in record else None,
+        {name: entry for name, entry in record.get("samplers", {}).items() if name in domain.by_name},
+        dict(record.get("definitions", {})),
+        tuple(map(dict, record.get("curve", ()))),
     )
 
 

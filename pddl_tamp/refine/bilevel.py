@@ -83,6 +83,12 @@ class Bilevel:
     planner: Planner
     strategy: Strategy
 
+    def __post_init__(self) -> None:
+        if self.model.definitions:
+            from pddl_tamp.refine.inventing import equipped
+
+            object.__setattr__(self, "simulator", equipped(self.simulator, self.model))
+
     @classmethod
     def checked(
         cls, environment: Environment, model: Model | None, planner: Planner, strategy: Strategy

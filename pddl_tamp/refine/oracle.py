@@ -45,7 +45,7 @@ def check_fit(model: Model, simulator: Simulator, source: str) -> None:
     complaint = f"{source} does not fit environment '{simulator.name}', which has no"
     for name in domain.types.keys() - signature.types.keys():
         raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
-    for name in sorted(domain.used_predicates - domain.derived):
+    for name in sorted(domain.used_predicates - domain.derived - model.definitions.keys()):
         if name not in signature.predicates or len(signature.predicates[name]) != len(domain.predicates[name]):
             raise InputError(f"{complaint} predicate '{name}' with {len(domain.predicates[name])} argument(s)")
     for name, call in model.actions.items():

@@ -8,6 +8,7 @@ import numpy as np
 from pddl_tamp.logic.atoms import Atoms, Step
 from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
+from pddl_tamp.world.evidence import Tried
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
@@ -28,7 +29,9 @@ def random_action(simulator: Simulator, state: State, rng: np.random.Generator, 
     return Step(name, tuple(objects[rng.integers(len(objects))] for objects in members[name]))
 
 
-def explore(simulator: Simulator, starts: Sequence[State], rng: np.random.Generator) -> Iterator[Trace]:
+def explore(
+    simulator: Simulator, starts: Sequence[State], rng: np.random.Generator, tries: list[Tried] | None = None
+) -> Iterator[Trace]:
     """One-step traces of random actions, from the states given and from new ones that exploration reaches.
 
     Of a few random draws, the one is taken whose arguments' atoms the action has met least. Otherwise the rare
@@ -50,7 +53,9 @@ def explore(simulator: Simulator, starts: Sequence[State], rng: np.random.Genera
         tried[situation(chosen)] += 1
         after = before
         for _ in range(EXPLORATION_SAMPLES if simulator.samplers[action.name] else 1):
-            outcome = simulator.step(state, action, simulator.sample(state, action, rng))
+            outcome = simulator.step(state, action, values := simulator.sample(state, action, rng))
+            if tries is not None:
+                tries.append(Tried(state, action, values, outcome if isinstance(outcome, State) else None))
             if isinstance(outcome, State) and (after := simulator.abstract(outcome)) != before:
                 pool += [] if after in known else [(outcome, after)]
                 known.add(after)

@@ -3,7 +3,7 @@
 import inspect
 import re
 import traceback
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, product
 from pathlib import Path
@@ -17,7 +17,16 @@ from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.syntax import is_name
-from pddl_tamp.world.environment import Environment, Failure, Intent, Motion, RefinedStep, Scenario, Values
+from pddl_tamp.world.environment import (
+    Environment,
+    Failure,
+    Intent,
+    Motion,
+    Predicate,
+    RefinedStep,
+    Scenario,
+    Values,
+)
 from pddl_tamp.world.state import State
 
 _STATE_TEXT = 600  # characters of a state in a message
@@ -47,10 +56,12 @@ def _takes_intent(sampler: Callable[..., object]) -> bool:
 
 
 class Simulator:
-    def __init__(self, environment: Environment) -> None:
+    def __init__(self, environment: Environment, predicates: Sequence[Predicate] | None = None) -> None:
+        """`predicates` take the place of the environment's own."""
         self.environment = environment
+        self.predicates = environment.predicates if predicates is None else predicates
         self.name = environment.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(environment).__name__).lower()
-        self.classifiers = {predicate.name: predicate.holds for predicate in environment.predicates}
+        self.classifiers = {predicate.name: predicate.holds for predicate in self.predicates}
         self.samplers = {action.name: action.sampler for action in environment.actions}
         self.intentional = {name for name, sampler in self.samplers.items() if sampler and _takes_intent(sampler)}
 
@@ -63,9 +74,9 @@ class Simulator:
         types = {t: several.get(t, (OBJECT,)) for t in (*several, *chain(*several.values())) if t != OBJECT}
         self._check_names("name", [self.name])
         self._check_names("type", list(types))
-        self._check_names("predicate", [predicate.name for predicate in env.predicates])
+        self._check_names("predicate", [predicate.name for predicate in self.predicates])
         self._check_names("action", [action.name for action in env.actions])
-        if not env.predicates or not env.actions:
+        if not self.predicates or not env.actions:
             raise self.mistake("it needs at least one predicate and one action")
 
         def parameters(owner: str, wanted: Iterable[str]) -> tuple[Parameter, ...]:
@@ -76,7 +87,7 @@ class Simulator:
                     raise self.mistake(f"'{owner}' uses the unknown type '{type_}'{suggestion(str(type_), types)}")
             return tuple(Parameter(f"?x{number}", type_) for number, type_ in enumerate(wanted))
 
-        predicates = {p.name: parameters(p.name, p.types) for p in env.predicates}
+        predicates = {p.name: parameters(p.name, p.types) for p in self.predicates}
         return Domain(
             self.name,
             types,
