@@ -38,7 +38,7 @@ def rpy_of(pose: Pose) -> tuple[float, float, float]:
 
 
 def times(a: Pose, b: Pose) -> Pose:
-    return a[:, :3].dot(b) + a * _TRANSLATION  # type: ignore[no-any-return]
+    return a[:, :3].dot(b) + a * _TRANSLATION
 
 
 def inverse(pose: Pose) -> Pose:
