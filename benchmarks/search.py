@@ -1,18 +1,15 @@
 """The in-house planners beside Fast Downward and pyperplan."""
 
-import os
 import re
-import subprocess
 import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import chdir
-from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
-from measuring import PROGRAM, ROOT, fast_downward_driver, grid, main, process, side_by_side, solved, table, where
+from measuring import fast_downward_driver, grid, main, process, side_by_side, solved, table, where
 
 import pddl_tamp
 from pddl_tamp.compare.folders import find_tasks
@@ -81,7 +78,7 @@ def small(arguments: Namespace) -> None:
 
 
 def rate(arguments: Namespace) -> None:
-    def measured(domain: Path, problem: Path, folder: str) -> tuple[float, float, float, float]:
+    def measured(domain: Path, problem: Path, folder: str) -> tuple[float, float]:
         ours = process([sys.executable, "-c", _OUR_SEARCH, domain, problem])
         evaluated, seconds = map(float, ours.output.split())
         search = ["--search", f"astar(add(),max_time={SEARCH_S})"]
@@ -90,20 +87,18 @@ def rate(arguments: Namespace) -> None:
             float(re.findall(pattern, theirs.output)[-1])
             for pattern in (r"Evaluated (\d+) state", r"Actual search time: ([\d.e-]+)s")
         )
-        return evaluated / seconds, count / time, ours.peak_mb, theirs.peak_mb
+        return evaluated / seconds, count / time
 
     with tempfile.TemporaryDirectory() as folder:
-        idle = measured(ROOT / "domains/cover.pddl", ROOT / "problems/cover/p01.pddl", folder)
         results = {}
         for suite in sorted((arguments.data.resolve() / "ipc" / "strips").iterdir()):
             largest = sorted(find_tasks(suite), key=lambda pair: pair[1].stat().st_size)[-2:]
             figures = [measured(*pair, folder) for pair in largest]
             results[suite.name] = [geometric_mean(column) for column in zip(*figures)]
     results["geometric mean"] = [geometric_mean(column) for column in zip(*results.values())]
-    rows: list[tuple[object, ...]] = [(n, a, b, a / b, c, d, c / d) for n, (a, b, c, d) in results.items()]
-    rows.append(("a trivial task", "", "", "", *idle[2:], idle[2] / idle[3]))
-    headings = ("Domain", "astar (states/s)", "astar(add())", "Ratio", "astar (MB)", "astar(add())", "Ratio")
-    table(f"The two largest tasks of each domain, in up to {SEARCH_S} s of search; peak memory", headings, rows)
+    rows = [(n, a, b, a / b) for n, (a, b) in results.items()]
+    headings = ("Domain", "astar (states/s)", "astar(add())", "Ratio")
+    table(f"The two largest tasks of each domain, in up to {SEARCH_S} s of search", headings, rows)
 
 
 def coverage(arguments: Namespace) -> None:
@@ -113,25 +108,5 @@ def coverage(arguments: Namespace) -> None:
     table("Coverage with 10 s a task", ("Planner", "Solved"), counts)
 
 
-def startup(arguments: Namespace) -> None:
-    files = ROOT / "domains/blocks.pddl", ROOT / "problems/blocks/p01.pddl"
-    solve = [*PROGRAM, "solve", *files, "--planner", "astar"]
-    with tempfile.TemporaryDirectory() as folder:
-        cache = {**os.environ, "NUMBA_CACHE_DIR": folder}
-        call = partial(subprocess.run, env=cache, cwd=folder, capture_output=True, check=True)
-        first = process(solve, env=cache, stderr=subprocess.DEVNULL).seconds
-        commands = {
-            "`pddl-tamp --help`": [*PROGRAM, "--help"],
-            "`pddl-tamp solve --planner astar`, Blocks": solve,
-            "Fast Downward's driver, Blocks": [*fast_downward_driver(), "--alias", "lama-first", *files],
-        }
-        times = side_by_side({name: partial(call, command) for name, command in commands.items()}, 9)
-    peer = times["Fast Downward's driver, Blocks"]
-    times["The first `solve`, which compiles"] = first
-    table(
-        "Whole processes", ("Command", "Time (s)", "÷ the driver's"), [(n, t, t / peer) for n, t in times.items()]
-    )
-
-
 if __name__ == "__main__":
-    main(__doc__, small, rate, coverage, startup, data=True)
+    main(__doc__, small, rate, coverage, data=True)

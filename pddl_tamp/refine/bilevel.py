@@ -207,6 +207,8 @@ class _Planning:
 
     def _attempt(self, skeleton: Plan) -> Attempt:
         expanded = stages(skeleton, self.model, self.task.problem)
+        if self.strategy.refinement == "chronological":  # the paper's macros remember nothing
+            expanded = [replace(stage, role=None) if stage.role else stage for stage in expanded]
         return Attempt(
             self.simulator,
             self.scenario.state,
