@@ -10,6 +10,7 @@ from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.macros.upkeep import with_current_macros
 from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Unexplained, Verdict
+from pddl_tamp.learning.predicates.definitions import comment, mistake_in
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.features import CLASSICAL
@@ -58,7 +59,9 @@ def model_domain_text(model: Model, problem: Problem | None = None) -> str:
         if not calls and (action := model.actions[name].step(operator.variables)) != (name, operator.variables):
             lines.append(f"Runs the action {action}.")
         notes[name] = "\n".join(lines)
-    return domain_text(model.domain, problem, notes)
+    return domain_text(
+        model.domain, problem, notes, {name: comment(entry) for name, entry in model.definitions.items()}
+    )
 
 
 def load_model(folder: PathLike) -> Model:
@@ -102,9 +105,17 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         tuple(Decision(**{**entry, "steps": tuple(entry["steps"])}) for entry in record["decisions"]),
         _verdict(record["verdict"]) if "verdict" in record else None,
         {name: entry for name, entry in record.get("samplers", {}).items() if name in domain.by_name},
-        dict(record.get("definitions", {})),
+        _definitions(record.get("definitions", {}), domain, path),
         tuple(map(dict, record.get("curve", ()))),
     )
+
+
+def _definitions(record: dict[str, Any], domain: Domain, path: Path) -> dict[str, Any]:
+    definitions = {name: entry for name, entry in record.items() if name in domain.predicates}
+    for name, entry in definitions.items():
+        if mistake := mistake_in(name, entry, domain, definitions):
+            raise InputError(f"{path}: the definition of '{name}' is not valid: {mistake}")
+    return definitions
 
 
 def _verdict(record: dict[str, Any]) -> Verdict:

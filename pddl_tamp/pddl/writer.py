@@ -67,8 +67,15 @@ def with_text(task: Task) -> Task:
     return replace(task, rich=RichPddl(*task_texts(task), features)) if features else task
 
 
-def domain_text(domain: Domain, problem: Problem | None = None, notes: Mapping[str, str] | None = None) -> str:
-    """A domain file whose requirements also cover `problem`, with `notes` as comments on the operators."""
+def domain_text(
+    domain: Domain,
+    problem: Problem | None = None,
+    notes: Mapping[str, str] | None = None,
+    meanings: Mapping[str, str] | None = None,
+) -> str:
+    """A domain file whose requirements also cover `problem`, with `notes` as comments on the operators, and
+    `meanings` as one-line comments on the predicates."""
+    remarks = {name: f"\n    ; {meaning}" for name, meaning in (meanings or {}).items()}
     typed = bool(domain.types)
     lines = [f"(define (domain {domain.name})", f"  (:requirements {' '.join(requirements(domain, problem))})"]
     if typed:
@@ -82,7 +89,10 @@ def domain_text(domain: Domain, problem: Problem | None = None, notes: Mapping[s
         ("functions", domain.functions, " - number"),
     ):
         if schemas:
-            rows = (f"\n    ({' '.join([n, *_variables(ps, typed)])}){suffix}" for n, ps in schemas.items())
+            rows = (
+                f"{remarks.get(n, '')}\n    ({' '.join([n, *_variables(ps, typed)])}){suffix}"
+                for n, ps in schemas.items()
+            )
             lines.append(f"  (:{keyword}{''.join(rows)})")
     lines += _constraints(domain.constraints, typed)
     for axiom in domain.axioms:

@@ -30,6 +30,11 @@ class State:
         state._features = {**self._features, name: MappingProxyType({**self._features[name], **features})}
         return state
 
+    @property
+    def things(self) -> list[str]:
+        """The names of all that has features, objects or not."""
+        return list(self._features)
+
     def of_type(self, type_: str) -> list[str]:
         """The objects of exactly this type."""
         return [name for name, own in self.objects.items() if own == type_]

@@ -1,0 +1,1 @@
+"""Predicate invention: a grammar over features, and the search for the predicates that make planning cheap."""

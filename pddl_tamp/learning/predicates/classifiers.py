@@ -1,0 +1,112 @@
+"""Definitions as classifiers: closures that read only the things that they speak of."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pddl_tamp.learning.predicates.definitions import VARIABLES, Formula, free_variables
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.world.state import State
+
+Reader = Callable[[State, Mapping[str, str]], Any]  # from a state, and the object of each variable
+SEQUENCES = (list, tuple, np.ndarray)
+
+
+def as_number(value: Any) -> float:
+    """NaN for what is missing or no number, so that it is within no bounds."""
+    return float(value) if isinstance(value, float | int | Real | np.bool_) else math.nan
+
+
+def names(value: Any, name: str) -> bool:
+    """Whether a feature is this name, or a list that has it."""
+    if isinstance(value, str):
+        return value == name
+    return isinstance(value, list | tuple) and any(isinstance(item, str) and item == name for item in value)
+
+
+class Classifier:
+    """`given` are the classifiers of the goal's predicates."""
+
+    def __init__(
+        self, definition: Mapping[str, Any], given: Mapping[str, Callable[..., bool]], types: Domain
+    ) -> None:
+        self.definition, self._given, self._types = definition, given, types
+        self._holds = self._compiled(definition["formula"])
+
+    def __call__(self, state: State, *objects: str) -> bool:
+        return bool(self._holds(state, dict(zip(VARIABLES, objects))))
+
+    def _compiled(self, formula: Formula) -> Reader:
+        match formula:
+            case ["not", body]:
+                inner = self._compiled(body)
+                return lambda state, binding: not inner(state, binding)
+            case ["and", left, right]:
+                first, second = self._compiled(left), self._compiled(right)
+                return lambda state, binding: first(state, binding) and second(state, binding)
+            case ["some", variable, type_, body]:
+                return self._some(variable, type_, body)
+            case ["atom", name, args]:
+                holds = self._given[name]
+                return lambda state, binding: holds(state, *[binding[arg] for arg in args])
+            case ["within", term, low, high]:
+                value = _term(term)
+                low, high = -math.inf if low is None else low, math.inf if high is None else high
+                return lambda state, binding: low < value(state, binding) <= high
+            case ["is", feature, text]:
+                value = _feature(feature)
+                return lambda state, binding: isinstance(own := value(state, binding), str) and own == text
+            case ["names", feature, variable]:
+                value = _feature(feature)
+                return lambda state, binding: names(value(state, binding), binding[variable])
+        first, second = _feature(formula[1]), _feature(formula[2])
+        return lambda state, binding: (
+            isinstance(own := first(state, binding), str) and names(second(state, binding), own)
+        )
+
+    def _some(self, variable: str, type_: str, body: Formula) -> Reader:
+        """It ranges over the objects other than those that the body speaks of."""
+        inner, others = self._compiled(body), free_variables(body) - {variable}
+        fitting = {own for own in (*self._types.types, "object") if self._types.fits(own, type_)}
+
+        def holds(state: State, binding: Mapping[str, str]) -> bool:
+            taken, wider = [binding[other] for other in others], dict(binding)
+            for name, own in state.objects.items():
+                if own in fitting and name not in taken:
+                    wider[variable] = name
+                    if inner(state, wider):
+                        return True
+            return False
+
+        return holds
+
+
+def _feature(feature: Formula) -> Reader:
+    _, owner, name, index = feature
+
+    def value(state: State, binding: Mapping[str, str]) -> Any:
+        try:
+            found = state[binding.get(owner, owner)][name]
+            return found if index is None else found[index] if isinstance(found, SEQUENCES) else None
+        except LookupError:
+            return None
+
+    return value
+
+
+def _term(term: Formula) -> Reader:
+    match term:
+        case ["minus", left, right]:
+            first, second = _term(left), _term(right)
+            return lambda state, binding: first(state, binding) - second(state, binding)
+        case ["times", factor, inner]:
+            value = _term(inner)
+            return lambda state, binding: factor * value(state, binding)
+        case ["distance", terms]:
+            parts = [_term(part) for part in terms]
+            return lambda state, binding: math.hypot(*[part(state, binding) for part in parts])
+    value = _feature(term)
+    return lambda state, binding: as_number(value(state, binding))

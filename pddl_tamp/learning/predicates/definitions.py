@@ -1,0 +1,189 @@
+"""Definitions of invented predicates as plain data: their form, their words and their names.
+
+A formula is a list that starts with its kind. A feature's owner is a variable, or a thing that is no object.
+"""
+
+import json
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from pddl_tamp.logic.domain import Domain
+
+Formula = Sequence[Any]
+
+VARIABLES = ("?a", "?b")  # a predicate's parameters, in order
+_MAX_DEPTH = 20
+_PARTS: dict[str, dict[str, tuple[str, ...]]] = {  # of each kind, by what it stands for
+    "formula": {
+        "not": ("formula",),
+        "and": ("formula", "formula"),
+        "some": ("new variable", "type", "formula"),
+        "atom": ("predicate", "variables"),
+        "within": ("term", "bound", "bound"),
+        "is": ("feature", "text"),
+        "names": ("feature", "variable"),
+        "same": ("feature", "feature"),
+    },
+    "term": {
+        "feature": ("owner", "text", "index"),
+        "minus": ("term", "term"),
+        "times": ("number", "term"),
+        "distance": ("terms",),
+    },
+    "feature": {"feature": ("owner", "text", "index")},
+}
+
+
+def definition(types: Sequence[str], formula: Formula) -> dict[str, Any]:
+    return {"parameters": list(types), "formula": json.loads(json.dumps(formula))}
+
+
+def mistake_in(name: str, entry: Any, domain: Domain, invented: Collection[str]) -> str:
+    """What is wrong with a definition, if anything."""
+    given = domain.predicates.keys() - set(invented)
+
+    def check(part: Any, role: str, bound: tuple[str, ...], depth: int) -> None:
+        is_list, is_text = isinstance(part, list), isinstance(part, str)
+        if role in _PARTS:
+            roles = _PARTS[role].get(part[0]) if is_list and part and isinstance(part[0], str) else None
+            if roles is None or len(roles) != len(part) - 1 or depth > _MAX_DEPTH:
+                raise ValueError(f"{json.dumps(part):.60} is no {role}")
+            for inner, its_role in zip(part[1:], roles):
+                check(inner, its_role, bound, depth + 1)
+                bound += (inner,) if its_role == "new variable" else ()
+            if part[0] == "atom" and len(part[2]) != len(domain.predicates[part[1]]):
+                raise ValueError(f"'{part[1]}' takes {len(domain.predicates[part[1]])} argument(s)")
+        elif role in ("terms", "variables") and is_list:
+            for inner in part:
+                check(inner, role[:-1], bound, depth + 1)
+        else:
+            is_number = type(part) in (int, float) and abs(part) < 1e300
+            fitting = {
+                "new variable": is_text and part.startswith("?"),
+                "variable": part in bound,
+                "owner": is_text and (part in bound or not part.startswith("?")),
+                "type": is_text and (part == "object" or part in domain.types),
+                "predicate": is_text and part in given,
+                "text": is_text,
+                "index": part is None or (type(part) is int and part >= 0),
+                "number": is_number,
+                "bound": is_number or part is None,
+            }
+            if not fitting.get(role):
+                raise ValueError(f"{json.dumps(part):.60} is no {role} here")
+
+    if not isinstance(entry, Mapping) or entry.keys() != {"parameters", "formula"}:
+        return "it needs just 'parameters' and 'formula'"
+    types = [parameter.type for parameter in domain.predicates[name]]
+    if entry["parameters"] != types or len(types) > len(VARIABLES):
+        return f"its parameters must be those in domain.pddl, {json.dumps(types)}, and at most {len(VARIABLES)}"
+    try:
+        check(entry["formula"], "formula", VARIABLES[: len(types)], 0)
+    except ValueError as error:
+        return str(error)
+    return ""
+
+
+def renamed(formula: Any, variables: Mapping[str, str]) -> Any:
+    if isinstance(formula, str):
+        return variables.get(formula, formula)
+    if not isinstance(formula, list | tuple):
+        return formula
+    if formula and formula[0] == "is":  # its text is no variable, whatever it looks like
+        return "is", renamed(formula[1], variables), formula[2]
+    return tuple(renamed(part, variables) for part in formula)
+
+
+def free_variables(formula: Any) -> set[str]:
+    if isinstance(formula, str):
+        return {formula} if formula.startswith("?") else set()
+    if not isinstance(formula, list | tuple) or not formula:
+        return set()
+    if formula[0] in ("is", "feature") and len(formula) > 2:
+        return free_variables(formula[1])
+    inner = set[str]().union(*map(free_variables, formula))
+    return inner - {formula[1]} if formula[0] == "some" and len(formula) == 4 else inner
+
+
+def negation(formula: Formula) -> Formula:
+    return formula[1] if formula[0] == "not" else ("not", formula)
+
+
+def comment(entry: Mapping[str, Any]) -> str:
+    """A definition in words, on one line, with the variables that a signature has."""
+    own = {variable: f"?x{number}" for number, variable in enumerate(VARIABLES[: len(entry["parameters"])])}
+    return " ".join(_words(renamed(entry["formula"], own)).split()).encode("ascii", "backslashreplace").decode()
+
+
+def _words(formula: Formula) -> str:
+    match formula:
+        case ["not", ["some", variable, type_, body]]:
+            return f"no {type_} {variable} has ({_words(body)})"
+        case ["not", body]:
+            return f"not {_words(body)}" if body[0] == "atom" else f"not ({_words(body)})"
+        case ["and", left, right]:
+            return f"{_words(left)} and {_words(right)}"
+        case ["some", variable, type_, body]:
+            return f"some {type_} {variable} has ({_words(body)})"
+        case ["atom", name, args]:
+            return f"({' '.join([name, *args])})"
+        case ["within", term, low, high]:
+            if high is None and low is not None:
+                return f"{_words(term)} > {low}"
+            return f"{'' if low is None else f'{low} < '}{_words(term)} <= {math.inf if high is None else high}"
+        case ["is", feature, text]:
+            return f"{_words(feature)} = {json.dumps(text)}"
+        case ["names", feature, variable]:
+            return f"{_words(feature)} names {variable}"
+        case ["same", left, right]:
+            return f"{_words(left)} = {_words(right)}"
+        case ["feature", owner, name, index]:
+            return f"{owner}.{name}{'' if index is None else f'[{index}]'}"
+        case ["minus", left, right]:
+            return f"{_words(left)} - {_words(right)}"
+        case ["times", factor, term]:
+            return f"{factor} * {_words(term)}"
+    return f"length of ({', '.join(map(_words, formula[1]))})"
+
+
+def readable_name(formula: Formula) -> str:
+    """A PDDL name that says what a formula looks at."""
+    name = re.sub(r"[^a-z0-9]+", "-", _name(formula).lower()).strip("-")[:60].rstrip("-")
+    return name if name[:1].isalpha() else f"has-{name}".rstrip("-")
+
+
+def _name(formula: Formula) -> str:
+    match formula:
+        case ["not", ["within", term, low, high]] if (low is None) != (high is None):
+            return _name(("within", term, high, low))
+        case ["not", ["some", _, _, body]]:
+            return (
+                f"none {_name(body)}"
+                if len(free_variables(body)) < 2
+                else _name(formula[1]).replace("some", "nothing", 1)
+            )
+        case ["not", body]:
+            return f"not {_name(body)}"
+        case ["and", left, right]:
+            return f"{_name(left)} and {_name(right)}"
+        case ["some", variable, _, ["atom", name, [first, _]]] if first != variable:
+            return f"{name} some"
+        case ["some", _, _, body]:
+            return f"some {_name(body)}"
+        case ["within", term, low, high]:
+            return f"{_name(term)} {'low' if low is None else 'high' if high is None else 'in range'}"
+        case ["is", feature, text]:
+            return f"{_name(feature)} {text or 'empty'}"
+        case ["same", feature, _]:
+            return f"same {feature[2]}"
+        case ["feature", owner, name, index]:
+            return f"{'' if owner.startswith('?') else owner} {name}{'' if index is None else index}"
+        case ["minus", left, ["times", _, _]] | ["names", left, _]:
+            return _name(left)
+        case ["minus", left, right]:
+            return f"{_name(left)} from {'other' if right[1].startswith('?') else right[1]}"
+        case ["distance", [["minus", _, right], *_]]:
+            return "distance" if right[1].startswith("?") else f"{right[1]} distance"
+    return str(formula[1])

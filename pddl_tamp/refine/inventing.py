@@ -1,0 +1,95 @@
+"""Predicate invention in an environment, and simulators that know a model's invented predicates."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.predicates.classifiers import Classifier
+from pddl_tamp.learning.predicates.definitions import comment, definition, readable_name
+from pddl_tamp.learning.predicates.selection import Selection
+from pddl_tamp.learning.predicates.table import Table
+from pddl_tamp.logic.atoms import fresh_name
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.refine.predicate_trial import PlanningCost
+from pddl_tamp.world.environment import Predicate
+from pddl_tamp.world.evidence import Demonstration, Tried
+from pddl_tamp.world.exploration import EXPLORATION_SAMPLES, random_action
+from pddl_tamp.world.problems import training_scenarios
+from pddl_tamp.world.randomness import Stream, generator
+from pddl_tamp.world.simulator import Simulator
+from pddl_tamp.world.state import State
+
+log = logging.getLogger(__name__)
+
+PROBES = 400  # random steps for each action, to see where it fails
+MAX_DEMONSTRATIONS = 100  # that invention looks at
+_GOALS = 20  # training problems whose goals are read, however few were demonstrated
+
+
+def invent(simulator: Simulator, shown: Sequence[Demonstration], seed: int) -> tuple[Simulator, dict[str, Any]]:
+    """A simulator with just the goal's predicates and invented ones, and the definitions of those."""
+    env, shown = simulator.environment, shown[:MAX_DEMONSTRATIONS]
+    if not any(d.steps for d in shown):
+        cause = "its traces are symbolic" if env.traces and not shown else "its demonstrations have no steps"
+        raise InputError(f"predicates cannot be invented in '{simulator.name}': {cause}, so they show no features")
+    scenarios = [d.scenario for d in shown] + [s for s, _ in islice(training_scenarios(simulator, seed), _GOALS)]
+    in_goals = {atom.predicate for scenario in scenarios for atom in scenario.goal}
+    bare = _with_predicates(simulator, in_goals, {})
+    log.info("Inventing predicates from %d demonstrations", len(shown))
+    table = Table(_tries(bare, shown, generator(seed, Stream.EXPLORATION, 1)), bare.signature)
+    if not table.numbers and not table.texts:
+        raise InputError(
+            f"predicates cannot be invented in '{simulator.name}': no feature is a number or a string"
+        )
+    selection = Selection(table, [table.given(name, bare.holds) for name in bare.classifiers])
+    chosen = selection.foretelling()
+    chosen = selection.cheapest(chosen, PlanningCost(bare, selection, shown, seed))
+    definitions: dict[str, Any] = {}
+    taken = {*(p.name for p in env.predicates), *bare.signature.types, *bare.samplers}
+    for candidate in selection.as_needed(chosen):
+        name = fresh_name(readable_name(candidate.formula), {*taken, *definitions})
+        definitions[name] = definition(candidate.types, candidate.formula)
+        log.info("  %s: %s", name, comment(definitions[name]))
+    return _with_predicates(simulator, in_goals, definitions), definitions
+
+
+def equipped(simulator: Simulator, model: Model) -> Simulator:
+    """A simulator with the model's predicates and no others."""
+    known = {name: c.definition for name, c in simulator.classifiers.items() if isinstance(c, Classifier)}
+    if known == model.definitions:
+        return simulator
+    own = {predicate.name for predicate in simulator.environment.predicates}
+    for name in sorted(model.domain.predicates.keys() - model.definitions.keys() - model.domain.derived - own):
+        raise InputError(f"the model does not fit environment '{simulator.name}', which has no predicate '{name}'")
+    return _with_predicates(simulator, model.domain.predicates, model.definitions)
+
+
+def _with_predicates(simulator: Simulator, kept: Collection[str], definitions: Mapping[str, Any]) -> Simulator:
+    env = simulator.environment
+    given = [p for p in env.predicates if p.name in kept and p.name not in definitions]
+    classifiers = {predicate.name: predicate.holds for predicate in given}
+    invented = [
+        Predicate(name, entry["parameters"], Classifier(entry, classifiers, simulator.signature))
+        for name, entry in definitions.items()
+    ]
+    return Simulator(env, [*given, *invented])
+
+
+def _tries(simulator: Simulator, shown: Sequence[Demonstration], rng: np.random.Generator) -> list[Tried]:
+    """The demonstrated steps, and random ones from their states and from those that random steps reach."""
+    tries = [Tried(a, s.action, s.values, b) for d in shown for s, a, b in zip(d.steps, d.states, d.states[1:])]
+    pool = [state for d in shown for state in d.states]
+    for name in list(simulator.samplers) * PROBES:
+        state, after = pool[rng.integers(len(pool))], None
+        action = random_action(simulator, state, rng, name)
+        for _ in range(EXPLORATION_SAMPLES if simulator.samplers[action.name] else 1):
+            outcome = simulator.step(state, action, values := simulator.sample(state, action, rng))
+            if isinstance(outcome, State) and outcome != state:
+                pool.append(after := outcome)
+                break
+        tries.append(Tried(state, action, values, after))
+    return tries
