@@ -61,7 +61,7 @@ def run(
     strategy, limits = Strategy(refinement, samples), Limits(timeout, memory_mb)
     source = ModelSource(model, oracle, Training(macros, ips, samplers, predicates, demos, rounds), macro_costs)
     check_counts(problems, size)
-    folder = None if out is None else RunFolder(Path(out), problems, model, force=force)
+    folder = None if out is None else RunFolder(Path(out), problems, model, force=force, rounds=rounds)
     with opened_environment(environment, robot) as env, opened(planner, seed) as chosen:
         check_size(env, size)
         simulator = Simulator(env)

@@ -100,6 +100,7 @@ def command(
         if shown:
             pictures.show(environment, shown.scenario.state, shown.steps, picture, gui)
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
+    record["curve"] = list(result.model.curve)
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
     lines = (
         [*model_lines(result.model), *verdict_lines(result.model.verdict), *run_summary.details(result), ""]

@@ -2,25 +2,25 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import mean
 from textwrap import shorten
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pddl_tamp import Run
 
 _LISTED = 3  # macros, and problems that were not solved
+_ROUNDS = 10  # rows of the learning curve
 _WIDTH = 100
 
 
 def summary(run: "Run") -> Iterator[str]:
     model = run.model
     operators = _counted(len(model.actions), "operator")
-    opening = (
-        f"Learned {operators} from demonstrations in {_time(run.learn_s)}" if run.learned else f"Used {operators}"
-    )
+    source = "demonstrations and by acting" if model.curve else "demonstrations"
+    opening = f"Learned {operators} from {source} in {_time(run.learn_s)}" if run.learned else f"Used {operators}"
     yield f"{opening}. Each says when an action works and what it changes."
     if model.macros:
         yield f"{_counted(len(model.macros), 'macro')}, so that the planner can take several steps as one:"
@@ -31,7 +31,20 @@ def summary(run: "Run") -> Iterator[str]:
             f"Left out, as no operator needs them: the predicates {', '.join(sorted(model.pruned))}", _WIDTH
         )
     yield ""
+    if run.learned and model.curve:
+        yield from _curve(model.curve)
+        yield ""
     yield from _outcome(run)
+
+
+def _curve(curve: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    steps = _counted(curve[-1]["steps"], "step")
+    yield f"Acted for {steps} in {_counted(len(curve), 'round')}. A step is one call of the simulator."
+    yield "  round   steps   training problems solved   operators   untested situations"
+    for index in sorted({round(i * (len(curve) - 1) / (_ROUNDS - 1)) for i in range(_ROUNDS)}):
+        point = curve[index]
+        solved = f"{point['solved']} of {point['problems']}"
+        yield f"{point['round']:7}{point['steps']:8}{solved:>27}{point['operators']:12}{point['untested']:22}"
 
 
 def _outcome(run: "Run") -> Iterator[str]:
@@ -59,6 +72,8 @@ def _outcome(run: "Run") -> Iterator[str]:
 def files(run: "Run", folder: Path, env: str, can_draw: bool, render: Path | None) -> Iterator[str]:
     yield f"The PDDL domain is {folder}/model/domain.pddl"
     yield f"Its problems are in {folder}/problems" + (f", and their plans in {folder}/plans" if run.solved else "")
+    if run.learned and run.model.curve:
+        yield f"The learning curve is drawn in {folder}/curve.png"
     number = next((number for number, solution in enumerate(run.solutions, 1) if solution.solved), None)
     if number is not None and render:
         yield f"The plan is drawn in {render}"

@@ -62,7 +62,8 @@ class Training:
             start = time.perf_counter()
             experience, curve = learn_by_acting(simulator, experience, self.rounds, seed, folder)
             seconds += time.perf_counter() - start
-        model, learn_s = learn_from(experience, self.macros, self.ips, seed, simulator)
+        # Trying macros out in the simulator would be acting beyond the steps that the curve counts.
+        model, learn_s = learn_from(experience, self.macros, self.ips, seed, None if self.rounds else simulator)
         model = replace(model, definitions=definitions, curve=curve if self.rounds else ())
         if self.samplers == "learned":
             from pddl_tamp.refine.learned_samplers import with_learned_samplers

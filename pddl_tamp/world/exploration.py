@@ -30,7 +30,11 @@ def random_action(simulator: Simulator, state: State, rng: np.random.Generator, 
 
 
 def explore(
-    simulator: Simulator, starts: Sequence[State], rng: np.random.Generator, tries: list[Tried] | None = None
+    simulator: Simulator,
+    starts: Sequence[State],
+    rng: np.random.Generator,
+    tries: list[Tried] | None = None,
+    samples: int = EXPLORATION_SAMPLES,
 ) -> Iterator[Trace]:
     """One-step traces of random actions, from the states given and from new ones that exploration reaches.
 
@@ -52,7 +56,7 @@ def explore(
         state, before, action = chosen = min(draws, key=lambda draw: tried[situation(draw)])
         tried[situation(chosen)] += 1
         after = before
-        for _ in range(EXPLORATION_SAMPLES if simulator.samplers[action.name] else 1):
+        for _ in range(samples if simulator.samplers[action.name] else 1):
             outcome = simulator.step(state, action, values := simulator.sample(state, action, rng))
             if tries is not None:
                 tries.append(Tried(state, action, values, outcome if isinstance(outcome, State) else None))

@@ -8,7 +8,7 @@ from pddl_tamp.logic.errors import InputError
 
 
 class Stream(IntEnum):
-    TRAINING, EXPLORATION, TEST, REFINEMENT, CHECK = range(5)
+    TRAINING, EXPLORATION, TEST, REFINEMENT, CHECK, ACTING = range(6)
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
