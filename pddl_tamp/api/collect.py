@@ -1,5 +1,6 @@
 """`collect`"""
 
+import logging
 from pathlib import Path
 
 from pddl_tamp.envs.registry import opened_environment
@@ -7,9 +8,17 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.pddl.traces import traces_text
 from pddl_tamp.pddl.writer import domain_text
+from pddl_tamp.refine.demonstrating import demonstrations
 from pddl_tamp.refine.experience import gather_aloud
+from pddl_tamp.refine.learned_samplers import imitating
+from pddl_tamp.refine.recordings import recordings_text
+from pddl_tamp.refine.training import Training
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
+
+log = logging.getLogger(__name__)
+
+_WITH_NUMBERS = "demos.jsonl"
 
 
 def collect(
@@ -19,15 +28,37 @@ def collect(
     seed: int = 0,
     robot: str | None = None,
     force: bool = False,
+    demos: int | None = None,
 ) -> list[Path]:
-    """Write `signature.pddl`, `demos.traj` and `explore.traj`, ready for `learn`."""
-    folder = OutputFolder(out, ("signature.pddl", "demos.traj", "explore.traj"), force=force)
+    """Write `signature.pddl`, `demos.traj` and `explore.traj`, and return their paths, ready for `learn`.
+
+    `demos.jsonl`, beside them, has the demonstrations with their states and values, for an environment's `traces`.
+    """
+    return [path for path in collected(environment, out, seed, robot, force, demos) if path.name != _WITH_NUMBERS]
+
+
+def collected(
+    environment: PathLike | Environment,
+    out: PathLike,
+    seed: int,
+    robot: str | None,
+    force: bool,
+    demos: int | None,
+) -> list[Path]:
+    """As `collect`, with every path written."""
+    training = Training(demos=demos)
+    folder = OutputFolder(out, ("signature.pddl", "demos.traj", "explore.traj", _WITH_NUMBERS), force=force)
     with opened_environment(environment, robot) as env:
-        experience = gather_aloud(Simulator(env), seed)
+        shown = demonstrations(simulator := Simulator(env), seed, training.demos)
+        experience = gather_aloud(imitating(simulator, shown), seed, shown)
     files = {
         "signature.pddl": domain_text(experience.signature),
         "demos.traj": traces_text(experience.demonstrations),
     }
     if experience.exploration:
         files["explore.traj"] = traces_text(experience.exploration)
+    try:
+        files |= {_WITH_NUMBERS: recordings_text(shown)} if shown else {}
+    except TypeError as error:
+        log.warning("%s is left out, as the states cannot be saved: %s", _WITH_NUMBERS, error)
     return folder.write(files)

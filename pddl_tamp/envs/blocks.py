@@ -53,9 +53,9 @@ class Blocks(Tabletop):
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)
         self.actions = (
-            Action("pick", ["block"], self.sample_pick),
-            Action("putontable", [], self.sample_table),
-            Action("stack", ["block"], self.sample_stack),
+            Action("pick", ["block"], self.sample_pick, self.pick_bounds),
+            Action("putontable", [], self.sample_table, self.place_bounds),
+            Action("stack", ["block"], self.sample_stack, self.pick_bounds),
         )
 
     def layout(self, size: int) -> Sequence[Solid]:

@@ -22,6 +22,7 @@ from pddl_tamp.world.state import State
 BLOCK_WIDTHS, TARGET_WIDTHS = (0.10, 0.07), (0.05, 0.03)  # at size 2; the line stays 1 long, so more are narrower
 GAP = 0.04  # between any two things at the start, likewise
 HAND = "hand"
+LINE = ((0.0, 1.0),)
 _LIFTED = 1.0
 
 
@@ -58,7 +59,7 @@ class Cover(Environment):
         Predicate("isblock", ["block"], lambda state, block: "height" in state[block]),
         Predicate("istarget", ["targ"], lambda state, target: "height" not in state[target]),
     )
-    actions = (Action("pick", ["block"], sample_pick), Action("place", ["targ"], sample_place))
+    actions = (Action("pick", ["block"], sample_pick, LINE), Action("place", ["targ"], sample_place, LINE))
     oracle = Path(__file__).with_suffix(".pddl")
     training_sizes = test_sizes = (2,)
     explorations = 100

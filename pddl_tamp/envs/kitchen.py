@@ -57,8 +57,11 @@ class Kitchen(Tabletop):
             Predicate("cooked", one, lambda state, name: state[name]["temperature"] >= DONE),
         )
         self.actions = (
-            Action("pick", one, self.sample_pick),
-            *(Action(f"place-on-{place}", one, partial(self.sample_place, place)) for place in places),
+            Action("pick", one, self.sample_pick, self.pick_bounds),
+            *(
+                Action(f"place-on-{place}", one, partial(self.sample_place, place), self.place_bounds)
+                for place in places
+            ),
             Action("chop", one),
             Action("cook", one),
         )

@@ -4,6 +4,7 @@ No rule says which grasp goes where. The shelf's roof is in the way of a hand fr
 are in the way of one from the side.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from pddl_tamp.envs.tabletop import Tabletop, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.robot.shapes import Body
 from pddl_tamp.scenes.states import ROBOT
-from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
+from pddl_tamp.world.environment import Action, Bounds, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
 SIZE = (0.04, 0.04, 0.12)
@@ -25,6 +26,7 @@ SIDE_TILT = (0.88, 0.98)  # radians from straight down
 BLANK, BOX_COLOR, SHELF_COLOR, TOLERANCE = 0.0, 0.3, 0.8, 0.05  # colour is one number
 ROW, PITCH = 0.42, 0.15  # where the objects stand, and how far apart
 SHELF_ROW = 0.46
+EFFORT = ((0.0, 1.5),)  # of washing or drying
 RED, BLUE = (0.85, 0.25, 0.2), (0.25, 0.45, 0.85)
 
 
@@ -60,13 +62,16 @@ class Painting(Tabletop):
             *(Predicate(n, ["obj"], t) for n, t in tests.items()),
         )
         self.actions = (
-            Action("dry", ["obj"], lambda state, rng, obj: [state[obj]["wetness"] + rng.uniform(0, 0.2)]),
+            Action("dry", ["obj"], lambda state, rng, obj: [state[obj]["wetness"] + rng.uniform(0, 0.2)], EFFORT),
             Action(
-                "paint", [], lambda state, rng: [rng.choice([BOX_COLOR, SHELF_COLOR]) + rng.uniform(-0.04, 0.04)]
+                "paint",
+                [],
+                lambda state, rng: [rng.choice([BOX_COLOR, SHELF_COLOR]) + rng.uniform(-0.04, 0.04)],
+                [(0, 1)],
             ),
-            Action("pick", ["obj"], self.sample_pick),
-            Action("place", [], self.sample_place),
-            Action("wash", ["obj"], lambda state, rng, obj: [state[obj]["dirt"] + rng.uniform(0, 0.2)]),
+            Action("pick", ["obj"], self.sample_pick, self.pick_bounds),
+            Action("place", [], self.sample_place, self.place_bounds),
+            Action("wash", ["obj"], lambda state, rng, obj: [state[obj]["dirt"] + rng.uniform(0, 0.2)], EFFORT),
         )
 
     def layout(self, size: int) -> Sequence[Solid]:
@@ -103,6 +108,10 @@ class Painting(Tabletop):
         return Scenario(
             state, [Atom(p, (name,)) for name, predicates in zip(state.objects, wanted) for p in predicates]
         )
+
+    def pick_bounds(self, state: State, *objects: str) -> Bounds:
+        """With any tilt, from straight down to level."""
+        return *super().pick_bounds(state), (0, math.pi / 2)
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str) -> Values:
         """(base, yaw, tilt): from above or from the side, as it falls."""

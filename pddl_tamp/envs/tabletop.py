@@ -21,7 +21,7 @@ from pddl_tamp.robot.shapes import Body
 from pddl_tamp.scenes.manipulation import Manipulation
 from pddl_tamp.scenes.manipulator import Setting
 from pddl_tamp.scenes.states import ROBOT, held_object, pose_of
-from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Values
+from pddl_tamp.world.environment import Bounds, Failure, Motion, RefinedStep, Values
 from pddl_tamp.world.state import State
 
 SCENE = "scene"  # like the robot, a thing in a state that is no object
@@ -83,6 +83,16 @@ class Tabletop(Manipulation):
             "tilt": 0,
         }
         return State(dict.fromkeys(things, type_), {**things, ROBOT: robot, SCENE: {"size": size}})
+
+    def pick_bounds(self, state: State, *objects: str) -> Bounds:
+        """(base, yaw): anywhere along the counter, turned any way."""
+        base, _, _, yaw = self.place_bounds(state)
+        return base, yaw
+
+    def place_bounds(self, state: State, *objects: str) -> Bounds:
+        """(base, x, y, yaw): anywhere on the counter, likewise."""
+        length, depth, _ = self.furniture(state)["the counter"].size
+        return (-BASE_SPREAD, length + BASE_SPREAD), (0, length), (0, depth), (-math.pi, math.pi)
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str) -> Values:
         """(base, yaw) for a grasp from above."""

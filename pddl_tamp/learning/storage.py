@@ -11,6 +11,7 @@ from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.macros.upkeep import with_current_macros
 from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Unexplained, Verdict
 from pddl_tamp.learning.predicates.definitions import comment, mistake_in
+from pddl_tamp.learning.samplers.checking import checked_sampler
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.features import CLASSICAL
@@ -104,7 +105,11 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         tuple(Pair(**{**pair, "predicates": tuple(pair["predicates"])}) for pair in record["pairs"]),
         tuple(Decision(**{**entry, "steps": tuple(entry["steps"])}) for entry in record["decisions"]),
         _verdict(record["verdict"]) if "verdict" in record else None,
-        {name: entry for name, entry in record.get("samplers", {}).items() if name in domain.by_name},
+        {
+            name: checked_sampler(name, entry, len(domain.by_name[name].parameters))
+            for name, entry in record.get("samplers", {}).items()
+            if name in domain.by_name
+        },
         _definitions(record.get("definitions", {}), domain, path),
         tuple(map(dict, record.get("curve", ()))),
     )

@@ -11,8 +11,9 @@ import numpy as np
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.refine.memory import Memory
+from pddl_tamp.refine.mixing import learned_draw
 from pddl_tamp.refine.skeleton import Stage
-from pddl_tamp.world.environment import Failure, Intent, RefinedStep, Values
+from pddl_tamp.world.environment import Failure, Impasse, Intent, RefinedStep, Values
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 from pddl_tamp.world.watching import Watch
@@ -65,12 +66,22 @@ class Ledger:
 
 
 @dataclass(frozen=True)
+class Cramped(Impasse):
+    """Objects were in the way even at the roomiest place that a learned sampler could find."""
+
+
+@dataclass(frozen=True)
 class DeadEnd:
     """Where a skeleton could not be refined: the stage, the steps that led to it, and its failed samples."""
 
     index: int
     steps: Sequence[RefinedStep]
     failures: Sequence[Failure]
+
+    def __post_init__(self) -> None:
+        """Being cramped cuts sampling short, but teaches just what any failure with blockers does."""
+        plain = [Failure(f.reason, f.blockers) if isinstance(f, Cramped) else f for f in self.failures]
+        object.__setattr__(self, "failures", plain)
 
 
 @dataclass
@@ -87,6 +98,7 @@ class Attempt:
 
     def __post_init__(self) -> None:
         self._watch, self._memory = Watch(self.simulator), Memory(self.rng)
+        self._draws = Counter[int]()  # of each step that has a learned sampler
 
     @property
     def state(self) -> State:
@@ -100,10 +112,15 @@ class Attempt:
         """Try the next step once, with these values or new ones."""
         check_deadline(self.deadline)
         stage, state = self.stages[len(self.steps)], self.state
+        drawn = None
         if values is None:
             draws = self.simulator.samplers[stage.action.name] is not None
             rng = self._memory.generator(len(self.steps), stage.role) if stage.role and draws else self.rng
-            values = self.simulator.sample(state, stage.action, rng, self._intent())
+            if stage.sampler and draws:
+                index = len(self.steps)
+                drawn = learned_draw(self.simulator, state, self.stages[index:], self._draws[index], rng)
+                self._draws[index] += 1
+            values = drawn.values if drawn else self.simulator.sample(state, stage.action, rng, self._intent())
         self.ledger.samples += 1
         outcome = self.simulator.step(state, stage.action, values)
         if isinstance(outcome, State):
@@ -116,6 +133,8 @@ class Attempt:
                     self._memory.worked(len(self.steps))
                 return None
             outcome = Failure(surprise)
+        elif drawn and drawn.cramped and outcome.blockers and not isinstance(outcome, Impasse):
+            outcome = Cramped(outcome.reason, outcome.blockers, depends=outcome.blockers)
         self.ledger.note(stage.action, outcome)
         return outcome
 

@@ -1,4 +1,4 @@
-"""Demonstrations in an environment, from its own script or its oracle."""
+"""Demonstrations in an environment, from its files, its own script or its oracle."""
 
 import logging
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from pddl_tamp.logic.outcome import Limits
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
 from pddl_tamp.refine.oracle import oracle_model
+from pddl_tamp.refine.recordings import has_numbers, read_recordings
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.world.environment import RefinedStep, Scenario
 from pddl_tamp.world.evidence import Demonstration
@@ -22,11 +23,13 @@ _ORACLE_SECONDS = 60  # generous, so that what is collected does not depend on t
 
 
 def demonstrations(simulator: Simulator, seed: int, count: int | None = None) -> list[Demonstration]:
-    """So many, or as many as the environment asks for. There are none if it has symbolic traces instead."""
+    """So many, or as many as the environment asks for. If it has files, they are those with numbers in them."""
+    if simulator.environment.traces:
+        return _recorded(simulator, count)
     env, oracle, failures = simulator.environment, None, 0
     solved: list[Demonstration] = []
     for scenario, rng in training_scenarios(simulator, seed):
-        if len(solved) >= (0 if env.traces else count or env.demonstrations):
+        if len(solved) >= (count or env.demonstrations):
             break
         steps = _scripted(simulator, scenario, rng)
         if steps is None:
@@ -42,6 +45,15 @@ def demonstrations(simulator: Simulator, seed: int, count: int | None = None) ->
             steps = solution.steps
         solved.append(Demonstration(scenario, steps))
     return solved
+
+
+def _recorded(simulator: Simulator, count: int | None) -> list[Demonstration]:
+    shown = [
+        d for path in simulator.environment.traces if has_numbers(path) for d in read_recordings(path, simulator)
+    ]
+    if count and count > len(shown):
+        log.warning("%d demonstrations were asked for, but the files have %d with numbers", count, len(shown))
+    return shown[:count]
 
 
 def _scripted(simulator: Simulator, scenario: Scenario, rng: np.random.Generator) -> Sequence[RefinedStep] | None:

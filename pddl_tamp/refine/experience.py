@@ -15,6 +15,7 @@ from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.traces import read_traces
 from pddl_tamp.refine.demonstrating import demonstrations
 from pddl_tamp.refine.macro_trial import judged_end_to_end
+from pddl_tamp.refine.recordings import has_numbers
 from pddl_tamp.world.evidence import Demonstration, Tried
 from pddl_tamp.world.exploration import explore
 from pddl_tamp.world.problems import training_scenarios
@@ -41,13 +42,14 @@ def gather(
     """By default, with the environment's own demonstrations and as many random steps as it asks for."""
     env, rng, tried = simulator.environment, generator(seed, Stream.EXPLORATION), list[Tried]()
     shown = demonstrations(simulator, seed) if shown is None else shown
+    demos = [t for path in env.traces if not has_numbers(path) for t in read_traces(path, simulator.signature)]
+    recorded = bool(demos) or not shown
     if not shown:
-        demos = [trace for path in env.traces for trace in read_traces(path, simulator.signature)]
         scenarios = [scenario for scenario, _ in islice(training_scenarios(simulator, seed), env.demonstrations)]
         visited = [scenario.state for scenario in scenarios]  # traces hold no continuous states
     else:
         scenarios, visited = [d.scenario for d in shown], [state for d in shown for state in d.states]
-        demos = [
+        demos += [
             Trace(
                 dict(d.scenario.state.objects),
                 tuple(map(simulator.abstract, d.states)),
@@ -59,7 +61,7 @@ def gather(
     exploration = tuple(islice(explore(simulator, visited, rng, tried), steps))
     problems = tuple(simulator.problem(scenario, whole=True) for scenario in scenarios)
     return Experience(
-        simulator.signature, tuple(demos), exploration, problems, not shown, tuple(shown), tuple(tried)
+        simulator.signature, tuple(demos), exploration, problems, recorded, tuple(shown), tuple(tried)
     )
 
 

@@ -1,7 +1,8 @@
 """A skeleton as primitive steps, each with the atoms expected after it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pddl_tamp.learning.applicability import successor
 from pddl_tamp.learning.model import Model
@@ -21,6 +22,8 @@ class Stage:
     false: tuple[Atom, ...]  # what it deletes, and what the next step or the goal needs to be false
     expected: Atoms
     role: tuple[str, str] | None = None  # within a macro: its own operator, and the one that the macro ends with
+    sampler: Mapping[str, Any] | None = None  # its operator's learned one
+    objects: tuple[str, ...] = ()  # its operator's arguments
 
     def surprise(
         self, holds: Callable[[Atom, State], bool], state: State, doubted: Iterable[Atom] | None = None
@@ -59,7 +62,8 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
         )
         calls = model.macros.get(skeleton[position].name)
         role = (step.name, calls[-1].name) if calls else None
-        result.append(Stage(model.actions[step.name].step(step.args), position, operator.add, false, atoms, role))
+        action, sampler = model.actions[step.name].step(step.args), model.samplers.get(step.name)
+        result.append(Stage(action, position, operator.add, false, atoms, role, sampler, step.args))
     if result and (derived := tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)):
         result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result

@@ -10,6 +10,7 @@ from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.refine.demonstrating import demonstrations
 from pddl_tamp.refine.experience import gather_aloud, learn_from
+from pddl_tamp.refine.learned_samplers import imitating, with_learned_samplers
 from pddl_tamp.world.simulator import Simulator
 
 MAX_DEMONSTRATIONS, MAX_ROUNDS = 10_000, 1000
@@ -55,6 +56,11 @@ class Training:
             start = time.perf_counter()
             simulator, definitions = invent(simulator, shown, seed)
             seconds += time.perf_counter() - start
+        given = simulator
+        if self.samplers == "learned":
+            start = time.perf_counter()
+            simulator = imitating(simulator, shown)
+            seconds += time.perf_counter() - start
         experience = gather_aloud(simulator, seed, shown, explorations=0 if self.rounds else None)
         if self.rounds:
             from pddl_tamp.refine.online import learn_by_acting
@@ -66,9 +72,7 @@ class Training:
         model, learn_s = learn_from(experience, self.macros, self.ips, seed, None if self.rounds else simulator)
         model = replace(model, definitions=definitions, curve=curve if self.rounds else ())
         if self.samplers == "learned":
-            from pddl_tamp.refine.learned_samplers import with_learned_samplers
-
             start = time.perf_counter()
-            model = with_learned_samplers(model, simulator, experience, seed)
+            model = with_learned_samplers(model, given, experience, seed)
             seconds += time.perf_counter() - start
         return model, seconds + learn_s

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import numpy as np
 
 Values = tuple[float, ...]
+Bounds = Sequence[tuple[float, float]]  # the lowest and the highest of each value
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,16 @@ class Predicate:
 
 @dataclass(frozen=True)
 class Action:
-    """`sampler(state, rng, *objects)` proposes its continuous values. Without one, it has none."""
+    """`sampler(state, rng, *objects)` proposes its continuous values.
+
+    `bounds` is their range, or a function `bounds(state, *objects)` that gives it. With bounds alone, values are
+    drawn uniformly. With neither, the action has no values.
+    """
 
     name: str
     types: Sequence[str]
     sampler: Callable[..., Iterable[float]] | None = None
+    bounds: Bounds | Callable[..., Bounds] | None = None
 
 
 @dataclass(frozen=True)
@@ -113,7 +119,7 @@ class Environment(ABC):
 
     # A PDDL domain, as text or a Path. Operator `pick` or `pick-xyz` runs action `pick` on its first parameters.
     oracle: str | Path | None = None
-    traces: Sequence[str | Path] = ()  # files of demonstrations
+    traces: Sequence[str | Path] = ()  # files of demonstrations, symbolic or with numbers
 
     repeatable: bool = (
         False  # whether `simulate` is known to depend on its arguments alone; if not, plans are rerun

@@ -1,10 +1,11 @@
 """Every call into an environment goes through here, so that an error in it says what it was asked."""
 
 import inspect
+import math
 import re
 import traceback
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
+from functools import cached_property, partial
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.world.environment import (
+    Bounds,
     Environment,
     Failure,
     Intent,
@@ -55,6 +57,10 @@ def _takes_intent(sampler: Callable[..., object]) -> bool:
         return False
 
 
+def _is_empty(bounds: object) -> bool:
+    return isinstance(bounds, Sized) and len(bounds) == 0
+
+
 class Simulator:
     def __init__(self, environment: Environment, predicates: Sequence[Predicate] | None = None) -> None:
         """`predicates` take the place of the environment's own."""
@@ -62,7 +68,11 @@ class Simulator:
         self.predicates = environment.predicates if predicates is None else predicates
         self.name = environment.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(environment).__name__).lower()
         self.classifiers = {predicate.name: predicate.holds for predicate in self.predicates}
-        self.samplers = {action.name: action.sampler for action in environment.actions}
+        self._bounds = {a.name: None if _is_empty(a.bounds) else a.bounds for a in environment.actions}
+        self.samplers = {
+            a.name: a.sampler or (partial(self._uniform, a.name) if self._bounds[a.name] is not None else None)
+            for a in environment.actions
+        }
         self.intentional = {name for name, sampler in self.samplers.items() if sampler and _takes_intent(sampler)}
 
     @cached_property
@@ -166,6 +176,28 @@ class Simulator:
         init = self.abstract(scenario.state, pruned - {atom.predicate for atom in scenario.goal})
         init = init if whole else self.environment.relevant(init, scenario.goal)
         return Problem(name, dict(scenario.state.objects), init, tuple(dict.fromkeys(scenario.goal)))
+
+    def bounds(self, state: State, action: Step) -> Bounds | None:
+        given = self._bounds[action.name]
+        if given is None:
+            return None
+        try:
+            given = given(state, *action.args) if callable(given) else given
+        except Exception as error:
+            raise crash(error, f"finding the bounds of {action}", state) from error
+        try:
+            bounds = [(float(low), float(high)) for low, high in given]
+            if all(low <= high and math.isfinite(high - low) for low, high in bounds):
+                return bounds
+        except (TypeError, ValueError):
+            pass
+        raise self.mistake(
+            f"the bounds of '{action.name}' must be a list with a finite (low, high) for each value, such as"
+            f" [(0, 1)], not {given!r:.80}"
+        )
+
+    def _uniform(self, name: str, state: State, rng: np.random.Generator, *objects: str) -> Values:
+        return tuple(rng.uniform(low, high) for low, high in self.bounds(state, Step(name, objects)) or ())
 
     def sample(self, state: State, action: Step, rng: np.random.Generator, intent: Intent | None = None) -> Values:
         sampler = self.samplers[action.name]

@@ -1,0 +1,72 @@
+"""Whether stored data is a sampler. It needs no NumPy, so opening a model stays quick."""
+
+import math
+from typing import Any
+
+_INPUTS: dict[str, tuple[Any, ...]] = {
+    "argument": (int, str, int | None),
+    "later": (int, int, str, int | None),
+    "thing": (str, str, int | None),
+    "named": (str, str, str, int | None),
+    "highest": (str, str, str, int | None),
+    "value": (int,),
+    "bound": (int, int),
+    "next": (),
+}
+
+
+def checked_sampler(name: str, sampler: Any, parameters: int) -> Any:
+    """The sampler of an operator with so many parameters, or a ValueError that says what is wrong with it."""
+    try:
+        _require(isinstance(sampler, dict), "it must be an object")
+        count = len(sampler["rules"])
+        for rules in (sampler["rules"], *(sampler["cases"].values() if "by" in sampler else ())):
+            _require(
+                count > 0 and sorted(r["value"] for r in rules) == [*range(count)], "each value needs one rule"
+            )
+            for rule in rules:
+                _check_rule(rule)
+        if "by" in sampler:
+            _check_input(sampler["by"])
+        _require(_numbers([trust := sampler.get("trust", 1)]) and 0 <= trust <= 1, "'trust' must be from 0 to 1")
+        if room := sampler.get("room"):
+            _require(_index(room["argument"], parameters), "'room' names an argument that the operator lacks")
+            _require(all(_index(i, count) for i in room["place"].values()), "'room' names a value that it lacks")
+            _require(_numbers([room["distance"]]), "'distance' must be a number")
+    except KeyError as error:
+        raise ValueError(f"in the sampler of '{name}', {error} is missing") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise ValueError(f"in the sampler of '{name}', {error}") from None
+    return sampler
+
+
+def _check_rule(rule: dict[str, Any]) -> None:
+    _require(type(rule["value"]) is int, "'value' must be a whole number")
+    _require(_numbers(rule["shares"]) and len(rule["shares"]) > 1, "'shares' must be two or more numbers")
+    pairs = ([] if rule.get("bounded") else ["low", "high"]) + ["span"] * ("period" in rule)
+    for key in pairs:
+        _require(_numbers(rule[key]) and len(rule[key]) == 2, f"'{key}' must be two numbers")
+    if "period" in rule:
+        _require(_numbers([rule["period"]]) and rule["period"] > 0, "'period' must be a number above 0")
+        _require(rule["span"][0] <= rule["span"][1], "'span' must go from low to high")
+    for key in rule.keys() & {"anchor", "gauge"}:
+        _check_input(rule[key])
+
+
+def _check_input(source: Any) -> None:
+    kinds = _INPUTS.get(source[0]) if isinstance(source, list) and source else None
+    fits = kinds is not None and len(source) == len(kinds) + 1 and all(map(isinstance, source[1:], kinds))
+    _require(fits, f"{source!r:.80} is no input")
+
+
+def _numbers(found: Any) -> bool:
+    return isinstance(found, list) and all(type(x) in (int, float) and math.isfinite(x) for x in found)
+
+
+def _index(found: Any, count: int) -> bool:
+    return type(found) is int and 0 <= found < count
+
+
+def _require(condition: bool, complaint: str) -> None:
+    if not condition:
+        raise ValueError(complaint)
