@@ -18,7 +18,7 @@ import pddl_tamp
 from pddl_tamp import Physics, Scenario
 
 PLANS, FETCH_PLANS = 100, 10
-FIRST_SEED = 2000  # lower ones were used in development
+FIRST_SEED = 3000  # lower ones were used in development
 NOISE, PUSH = 0.005, 0.04
 
 

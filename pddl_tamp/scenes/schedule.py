@@ -14,7 +14,7 @@ from pddl_tamp.scenes.manipulator import Manipulator
 from pddl_tamp.scenes.states import ROBOT
 from pddl_tamp.world.state import State
 
-DWELL = 0.1  # seconds for a grip to tighten, and for an object to settle before it is let go
+DWELL = 0.08  # seconds for a grip to tighten, and for an object to settle before it is let go
 
 
 class Schedule:
@@ -62,13 +62,13 @@ class Schedule:
         return corners
 
     def change_grip(
-        self, held: str | None, taken: str | None, to: np.ndarray, spelling: Mapping[str, str]
+        self, held: str | None, taken: str | None, way: np.ndarray, spelling: Mapping[str, str]
     ) -> None:
-        """Move the fingers, so as to end at `to`."""
+        """Move the fingers, by way of these corners."""
         if held and not taken:
             self.wait()
             self.events.append(Event(self.time, "release", spelling.get(held, held)))
-        self.stop_and_go(to[None])
+        self.stop_and_go(way)
         if taken and not held:
             self.events.append(Event(self.time, "grasp", spelling.get(taken, taken)))
             self.wait()

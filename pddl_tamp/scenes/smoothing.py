@@ -13,11 +13,14 @@ from pddl_tamp.robot.timing import quickest
 from pddl_tamp.robot.trajectory import Trajectory
 from pddl_tamp.scenes.manipulator import Manipulator
 from pddl_tamp.scenes.schedule import Schedule
-from pddl_tamp.scenes.states import held_object
+from pddl_tamp.scenes.states import ROBOT, held_object
 from pddl_tamp.world.environment import RefinedStep, Segment
 from pddl_tamp.world.state import State
 
-_DIP = 0.002
+_DIPS, _LOOSE = (
+    (0.004, 0.002),
+    0.003,
+)  # metres by which the hand sinks at a release, as the gap first widens so much
 _LINE_CUT = 2  # so many of the outer corners of a line to or from a contact may be cut
 
 
@@ -93,9 +96,13 @@ def timed(
                 corners[:, -1] = np.interp(gone, (0, gone[-1]), gaps)
             elif segment.holding != held or abs(segment.gripper - gaps[0]) > 1e-9:
                 run.finish()
-                if smooth and held and not segment.holding:
-                    corners = _with_dip(manipulator, step, corners)
-                schedule.change_grip(held, segment.holding, corners[0], spelling)
+                way = (
+                    _dip(manipulator, step, corners[0])
+                    if smooth and held and not segment.holding
+                    else [corners[0]]
+                )
+                schedule.change_grip(held, segment.holding, np.array(way), spelling)
+                corners = np.vstack([way[-1], corners])
                 run.corners = [schedule.now]
             if not smooth:
                 schedule.stop_and_go(corners)
@@ -112,17 +119,17 @@ def timed(
     return schedule.trajectory()
 
 
-def _with_dip(manipulator: Manipulator, step: RefinedStep, retreat: np.ndarray) -> np.ndarray:
-    """The retreat, starting a little lower if that is free. Sinking as they open, fingers shear off what
-    clings."""
-    lift = np.array(step.motion[1].path[-2:])
-    height = -np.diff(manipulator.chain.tool_along(lift)[:, 2, 3])[0]
-    lower = retreat[0] + np.append(np.diff(lift, axis=0) * _DIP / height, 0)
-    path, workcell = np.array([lower[:-1], retreat[0, :-1]]), manipulator.contacts(step.after).workcell
-    free = manipulator.chain.within_limits(path) and workcell.free(
-        manipulator.moving(step.after), path, MARGIN / 2
-    )
-    return np.vstack([lower, retreat]) if free else retreat
+def _dip(manipulator: Manipulator, step: RefinedStep, contact: np.ndarray) -> list[np.ndarray]:
+    """The corners by which the fingers open at a release. They first loosen and sink, to shear off what clings."""
+    lift, loose = np.array(step.motion[1].path[-2:]), min(step.before[ROBOT]["gripper"] + _LOOSE, contact[-1])
+    down = np.diff(lift, axis=0)[0] / -np.diff(manipulator.chain.tool_along(lift)[:, 2, 3])[0]
+    workcell, opened = manipulator.contacts(step.after).workcell, manipulator.moving(step.after)
+    for depth in _DIPS:
+        path = np.array([contact[:-1] + depth * down, contact[:-1]])
+        if manipulator.chain.within_limits(path) and workcell.free(opened, path, MARGIN / 2):
+            slides = workcell.free(manipulator.moving(step.after, loose), path, MARGIN / 10)
+            return [np.append(path[0], gap) for gap in [loose] * slides + [contact[-1]]]
+    return [contact]
 
 
 def _fingers_can_move(
