@@ -10,12 +10,12 @@ from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
-_FIRST = (
-    0.3,
-    0.7,
-)  # the stretch of a step's first draws, which a trusted sampler has to itself: the middle is safest
-_GIVEN, _WIDENED = 0.25, 0.3  # shares of the later ones: from the given sampler, and of the rest from wider ranges
-_WIDEST = 3.0
+_FIRST = (0.1, 0.4)  # the stretch of a step's first draws, which a trusted sampler has to itself
+_GIVEN = 0.25  # the share of the later draws that are the given sampler's
+_RESCALED = (
+    0.6  # and of the others, those with a random stretch, since this problem's tolerances may be other ones
+)
+_STRETCHES = (0.15, 3.0)
 
 
 def learned_draw(
@@ -27,7 +27,9 @@ def learned_draw(
     turn, width = rng.random(2).tolist()
     if turn >= stage.sampler.get("trust", 1) * (1 if sure else 1 - _GIVEN):
         return None
-    stretch = _FIRST[earlier] if sure else _WIDEST ** (width / _WIDENED) if width < _WIDENED else 1.0
+    stretch = _FIRST[earlier] if sure else 1.0
+    if not sure and width < _RESCALED:
+        stretch = _STRETCHES[0] * (_STRETCHES[1] / _STRETCHES[0]) ** (width / _RESCALED)
     later = [s.action for s in ahead[1 : 1 + LOOKAHEAD]]
     occasion = Occasion(state, stage.objects, later, simulator.bounds(state, stage.action))
     return draw(stage.sampler, occasion, rng, stretch)

@@ -2,6 +2,7 @@
 simulator."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,9 +19,13 @@ from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
+log = logging.getLogger(__name__)
+
 FORMAT = 2  # 1 is a saved plan's
 
-_BETWEEN = re.compile(r"[\s,\[\]]*")  # records may be on a line each, spread over many, or in a list
+_BETWEEN = re.compile(
+    r"(?:[\s,\[\]]|(?:#|//).*)*+"
+)  # records may be on a line each, spread over many, or in a list
 _STEP_KEYS = ("action", "objects", "values", "after", "motion")
 
 
@@ -42,18 +47,21 @@ def _record(demonstration: Demonstration) -> dict[str, Any]:
 
 def has_numbers(path: PathLike) -> bool:
     """Whether a file of demonstrations is JSON, and not a symbolic trace."""
-    return re.match(r"\s*[\[{]", read_text(path, MAX_RECORD_MIB)) is not None
+    return re.match(r"(?:\s|(?:#|//).*)*+[\[{]", read_text(path, MAX_RECORD_MIB)) is not None
 
 
 def read_recordings(path: PathLike, simulator: Simulator) -> list[Demonstration]:
     """Every demonstration in a file, checked against the environment."""
-    shown = []
+    shown, doubtful = [], False
     for line, record in _records(read_text(path, MAX_RECORD_MIB), path):
         with expecting(f"{path}:{line}", "a demonstration"):
             try:
                 shown.append(_demonstration(record, simulator))
             except InputError as error:
                 raise InputError(f"{path}:{line}: {error}") from None
+        if not doubtful and _has_gaps(record):
+            doubtful = True
+            log.warning("%s:%d: a feature is NaN or infinite, so no sampler will depend on it", path, line)
     if not shown:
         raise InputError(f"{path}:1: it holds no demonstration")
     return shown
@@ -81,7 +89,7 @@ def _demonstration(record: dict[str, Any], simulator: Simulator) -> Demonstratio
     if not isinstance(record["steps"], list):
         raise InputError("'steps' must be a list")
     state, steps = State(objects, features), []
-    scenario = Scenario(state, [Atom(name, tuple(args)) for name, *args in record["goal"]])
+    scenario = Scenario(state, [Atom(name.lower(), tuple(args)) for name, *args in record["goal"]])
     simulator.check_scenario(scenario)
     simulator.abstract(state)  # a feature that is missing is reported here, with its line
     for number, entry in enumerate(record["steps"], 1):
@@ -107,7 +115,7 @@ def _step(entry: Any, state: State, simulator: Simulator) -> RefinedStep:
         raise InputError("'objects' must be a list of names")
     if not isinstance(values, list) or not all(abs(v) < 1e300 if type(v) is int else is_number(v) for v in values):
         raise InputError("'values' must be a list of finite numbers")
-    action = Step(entry["action"], tuple(objects))
+    action = Step(entry["action"].lower(), tuple(objects))
     if mistake := misuse(action, simulator.signature, state.objects):
         raise InputError(mistake)
     if len(values) != (wanted := len(simulator.sample(state, action, generator(0, Stream.CHECK)))):
@@ -134,6 +142,14 @@ def _features(things: Any) -> dict[str, dict[str, Any]]:
     if not isinstance(things, dict) or not all(isinstance(features, dict) for features in things.values()):
         raise InputError('features must be given for each name, as in {"cup": {"x": 0.5}}')
     return things
+
+
+def _has_gaps(record: dict[str, Any]) -> bool:
+    try:
+        json.dumps(record, allow_nan=False)
+    except ValueError:
+        return True
+    return False
 
 
 def _is_words(found: Any) -> bool:
