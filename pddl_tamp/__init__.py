@@ -52,6 +52,7 @@ if TYPE_CHECKING:
         Scenario,
         Segment,
     )
+    from pddl_tamp.world.gym import GymEnvironment
     from pddl_tamp.world.state import State
 
 __version__ = "0.1.0"
@@ -104,6 +105,7 @@ _HOMES = {
         "trajectory",
         "Segment",
     ),
+    "world.gym": ("GymEnvironment",),
     "world.state": ("State",),
 }
 
@@ -113,6 +115,7 @@ __all__ = [
     "Environment",
     "Execution",
     "Failure",
+    "GymEnvironment",
     "InputError",
     "Intent",
     "Limits",

@@ -132,6 +132,8 @@ class _Planning:
                     raise Stopped(
                         Status.FAILED, f"the plan fails when replayed; is the simulator random? {verdict.message}"
                     )
+                if self.strategy.motions and (failure := self.simulator.check_plan(scenario, steps)):
+                    raise Stopped(Status.FAILED, f"the plan fails when replayed: {failure.reason}")
                 check_deadline(self.deadline)
                 solution = replace(solution, skeleton=skeleton, steps=tuple(steps))
             except Stopped as stop:

@@ -38,4 +38,6 @@ def replay_steps(
     for atom in scenario.goal:
         if not simulator.holds(atom, state):
             return steps, Validation(False, f"the goal {atom} does not hold after the last step", None, str(atom))
+    if check_motions and (failure := simulator.check_plan(scenario, steps)):
+        return steps, Validation(False, failure.reason)
     return steps, Validation(True, cost=len(steps))

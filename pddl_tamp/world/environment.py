@@ -168,6 +168,10 @@ class Environment(ABC):
         """What is wrong with a saved motion, if anything."""
         return None
 
+    def check_plan(self, scenario: Scenario, steps: Sequence[RefinedStep]) -> Failure | None:
+        """What is wrong with a finished plan as a whole, with its motions, if anything."""
+        return None
+
     def describe(self, state: State) -> Mapping[str, Any]:
         """What a saved plan should record besides its states, for other programs to rebuild the scene."""
         return {}

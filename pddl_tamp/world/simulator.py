@@ -225,3 +225,9 @@ class Simulator:
             raise
         except Exception as error:
             raise crash(error, f"planning the motion of {step.action}", step.before) from error
+
+    def check_plan(self, scenario: Scenario, steps: Sequence[RefinedStep]) -> Failure | None:
+        try:
+            return self.environment.check_plan(scenario, steps)
+        except Exception as error:
+            raise crash(error, "checking a finished plan", scenario.state) from error

@@ -35,6 +35,13 @@ class State:
         """The names of all that has features, objects or not."""
         return list(self._features)
 
+    def including(self, name: str, features: Mapping[str, Any]) -> "State":
+        """A new state, in which one thing, perhaps a new one, has just these features."""
+        state = State.__new__(State)
+        state.objects = self.objects
+        state._features = {**self._features, name: MappingProxyType(dict(features))}
+        return state
+
     def of_type(self, type_: str) -> list[str]:
         """The objects of exactly this type."""
         return [name for name, own in self.objects.items() if own == type_]
