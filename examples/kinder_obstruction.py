@@ -129,7 +129,6 @@ class Obstruction(Kinder2D):
     predicates = (
         ON,
         Predicate("holding", ["block"], holding),
-        Predicate("standing", ["block"], lambda state, block: not holding(state, block)),
         Predicate("hand-empty", [], lambda state: not vacuum_on(state)),
     )
     actions = (
@@ -141,16 +140,16 @@ class Obstruction(Kinder2D):
     oracle = """
     (define (domain obstruction)
       (:types target - block block surface)
-      (:predicates (on ?t - target ?s - surface) (holding ?b - block) (standing ?b - block) (hand-empty))
+      (:predicates (on ?t - target ?s - surface) (holding ?b - block) (hand-empty))
       (:action pick :parameters (?b - block)
-        :precondition (and (hand-empty) (standing ?b))
-        :effect (and (holding ?b) (not (hand-empty)) (not (standing ?b))))
+        :precondition (hand-empty)
+        :effect (and (holding ?b) (not (hand-empty))))
       (:action put-aside :parameters (?b - block)
         :precondition (holding ?b)
-        :effect (and (standing ?b) (hand-empty) (not (holding ?b))))
+        :effect (and (hand-empty) (not (holding ?b))))
       (:action put-on :parameters (?t - target ?s - surface)
         :precondition (holding ?t)
-        :effect (and (on ?t ?s) (standing ?t) (hand-empty) (not (holding ?t)))))
+        :effect (and (on ?t ?s) (hand-empty) (not (holding ?t)))))
     """
     training_sizes = (1, 2)
     test_sizes = (3,)

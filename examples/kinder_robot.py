@@ -1,4 +1,5 @@
-"""What KinDER's kinematic 2D environments share: their states, and a round robot with a vacuum on a sliding arm."""
+"""What KinDER's kinematic 2D environments share: their states, and a round robot with a vacuum on a sliding
+arm."""
 
 import math
 
@@ -13,8 +14,8 @@ MARGIN = 0.002  # kept from walls and other things
 class Kinder2D(GymEnvironment):
     timeout = 60.0
     max_steps = 300
-    demonstrations = 8
-    explorations = 80
+    demonstrations = 4
+    explorations = 60
 
     def type_of(self, name):
         """The PDDL type of one of KinDER's objects, or None if the planner need not know it."""

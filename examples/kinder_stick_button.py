@@ -60,6 +60,8 @@ def grasp(state, values, stick):
     if vacuum_on(state):
         return Failure("the hand is full")
     x, y = clamp(state[stick]["x"] + values[0], LOW, RIGHTMOST), state[stick]["y"] - HAND
+    if not -PAD < x - state[stick]["x"] < state[stick]["width"] + PAD:
+        return Failure("the wall is too near")
     return travel(state, *round_the_stick(state, x, y), {"vacuum": 1.0})
 
 
@@ -81,7 +83,7 @@ class StickButton(Kinder2D):
     types = ("button", "stick")
     predicates = (
         PRESSED,
-        Predicate("in-reach", ["button"], lambda state, button: state[button]["y"] < HIGHEST + RADIUS),
+        Predicate("in-reach", ["button"], lambda state, button: state[button]["y"] < HIGHEST + 0.9 * TOUCH),
         Predicate("holding", ["stick"], holding),
         Predicate("hand-empty", [], lambda state: not vacuum_on(state)),
     )
@@ -105,7 +107,8 @@ class StickButton(Kinder2D):
         :precondition (holding ?s)
         :effect (pressed ?b)))
     """
-    training_sizes = (1, 2)
+    training_sizes = (1,)  # among several, a button touched in passing would be learned as an effect
+    demonstrations = 12
     test_sizes = (3,)
 
     def make(self, size):

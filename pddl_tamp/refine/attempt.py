@@ -104,6 +104,11 @@ class Attempt:
     def state(self) -> State:
         return self.steps[-1].after if self.steps else self.start
 
+    @property
+    def complete(self) -> bool:
+        """Whether no step is left to settle."""
+        return len(self.steps) == len(self.stages) or self.simulator.environment.finished(self.state)
+
     def budget(self, index: int, samples: int) -> int:
         """A step without continuous values has only one outcome."""
         return samples if self.simulator.samplers[self.stages[index].action.name] else 1
@@ -124,6 +129,9 @@ class Attempt:
         self.ledger.samples += 1
         outcome = self.simulator.step(state, stage.action, values)
         if isinstance(outcome, State):
+            if self.simulator.environment.finished(outcome):
+                self.steps.append(RefinedStep(stage.action, values, state, outcome))
+                return None
             doubted = self._watch.affected(stage.expected, state, outcome) if self.steps else None
             if not (surprise := stage.surprise(self._watch.holds, outcome, doubted)):
                 self.steps.append(RefinedStep(stage.action, values, state, outcome))

@@ -22,7 +22,7 @@ def refine_by_backjumping(
     failures: defaultdict[int, list[Failure]] = defaultdict(list)
     setbacks: Counter[int] = Counter()
     while True:
-        if len(attempt.steps) == len(attempt.stages):
+        if attempt.complete:
             if (no_motion := attempt.connect()) is None:
                 return None
             index, failed = len(attempt.steps), [no_motion]

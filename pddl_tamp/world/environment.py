@@ -141,6 +141,10 @@ class Environment(ABC):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         """The state after an action. It must depend on its arguments alone."""
 
+    def finished(self, state: State) -> bool:
+        """Whether the world has declared success and takes no more actions. A plan ends there, even if early."""
+        return False
+
     def practice(self, size: int, rng: "np.random.Generator") -> Scenario:
         """A random problem to learn from."""
         return self.scenario(size, rng)

@@ -41,7 +41,8 @@ def explore(
     Of a few random draws, the one is taken whose arguments' atoms the action has met least. Otherwise the rare
     situations in which just one precondition is missing would go untried, and it would not be learned.
     """
-    pool = [(state, simulator.abstract(state)) for state in starts]
+    finished = simulator.environment.finished  # every action fails there, whatever the atoms say
+    pool = [(state, simulator.abstract(state)) for state in starts if not finished(state)]
     known, tried = {atoms for _, atoms in pool}, Counter[object]()
 
     def situation(draw: tuple[State, Atoms, Step]) -> object:
@@ -61,7 +62,7 @@ def explore(
             if tries is not None:
                 tries.append(Tried(state, action, values, outcome if isinstance(outcome, State) else None))
             if isinstance(outcome, State) and (after := simulator.abstract(outcome)) != before:
-                pool += [] if after in known else [(outcome, after)]
+                pool += [] if after in known or finished(outcome) else [(outcome, after)]
                 known.add(after)
                 break
         yield Trace(dict(state.objects), (before, after), (action,))

@@ -91,14 +91,15 @@ class GymEnvironment(Environment):
         episode = dict(self._episode(state))
         saved, controls = episode.pop(CONTROLS, None), list[Values]()
         state = state.including(EPISODE, episode)
-        if episode["status"] == RUNNING:  # after success, whatever is left of a plan does nothing
-            policy = _policy(self._controller(action)(state, values, *action.args) if saved is None else saved)
-            outcome = self._run(policy, state, controls)
-            if isinstance(outcome, Failure):
-                return outcome
-            state = outcome
-        self._runs.append((state, tuple(controls)))
-        return state
+        if self.finished(state):
+            return Failure("the episode is over")
+        policy = _policy(self._controller(action)(state, values, *action.args) if saved is None else saved)
+        if isinstance(outcome := self._run(policy, state, controls), State):
+            self._runs.append((outcome, tuple(controls)))
+        return outcome
+
+    def finished(self, state: State) -> bool:
+        return bool(self._episode(state)["status"] == SUCCEEDED)
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
         if not any(state is step.after for state, _ in self._runs):
@@ -114,7 +115,7 @@ class GymEnvironment(Environment):
         """Runs the low-level actions in a new simulator, in one go, which shows whatever `set_state` loses."""
         start, episode = scenario.state, self._episode(scenario.state)
         controls = [control for step in steps for control in _controls(step.motion)]
-        simulator, success = self.make(int(episode["size"])), episode["status"] == SUCCEEDED
+        simulator, success = self.make(int(episode["size"])), False
         try:
             simulator.reset(seed=int(episode["seed"]))
             if _digest(start) != episode["start"]:  # the plan starts part of the way through
@@ -125,13 +126,17 @@ class GymEnvironment(Environment):
                 _, reward, terminated, truncated, info = simulator.step(self.to_action(simulator, control))
                 success = self.succeeded(reward, terminated, info)
                 if (terminated or truncated) and number < len(controls):
-                    return Failure(f"a new simulator ends the episode at low-level step {number} of {len(controls)}")
+                    return Failure(
+                        f"a new simulator ends the episode at low-level step {number} of {len(controls)}"
+                    )
             end = self.get_state(simulator).including(EPISODE, (steps[-1].after if steps else start)[EPISODE])
         finally:
             _close(simulator)
         for atom in scenario.goal:
             if not Simulator(self).holds(atom, end):
-                return Failure(f"a new simulator does not reach {atom}; do get_state and set_state miss something?")
+                return Failure(
+                    f"a new simulator does not reach {atom}; do get_state and set_state miss something?"
+                )
         if controls and not success and set(scenario.goal) >= set(self.goal(start)):
             return Failure("the goal's atoms hold, but the simulator does not report success")
         return None
