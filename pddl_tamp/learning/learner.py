@@ -67,7 +67,7 @@ def learn_model(
     prepare(macros, yardstick)
     check_options(noise, preconditions)
     greedy = preconditions == "greedy" or (preconditions == "auto" and macros == "pairs")
-    recording = _recording(demonstrations, exploration, signature, noise)
+    recording = recording_of(demonstrations, exploration, signature, noise)
     demos, explored = recording.demonstrations, recording.exploration
     primitives = learn_operators(signature, recording.transitions, greedy=greedy)
     verdict = judge(primitives, recording, signature, noise, greedy)
@@ -88,9 +88,10 @@ def learn_model(
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 
-def _recording(
+def recording_of(
     demonstrations: Sequence[Trace], exploration: Sequence[Trace], signature: Domain, noise: float | None
 ) -> Recording:
+    """The traces as episodes, restored if they are noisy or partial."""
     as_seen = Recording(episodes(demonstrations, exploring=False), episodes(exploration, exploring=True))
     partial = any(trace.false for trace in (*demonstrations, *exploration))
     if not (partial or noise or (noise is None and may_be_noisy([*as_seen.demonstrations, *as_seen.exploration]))):

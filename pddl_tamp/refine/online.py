@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.learning.learner import learn_model
+from pddl_tamp.learning.learner import recording_of
 from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.logic.outcome import Limits, Stopped
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
@@ -26,7 +27,7 @@ from pddl_tamp.world.simulator import Simulator
 log = logging.getLogger(__name__)
 
 ROUND_STEPS = 200  # at most; a step is one call of the environment's `simulate`
-EXPERIMENT_STEPS = 60  # of those
+EXPERIMENT_STEPS = 60  # of those, before the problems
 PROBLEMS = 3  # new ones in each round
 
 _SECONDS = 60.0  # for a problem: generous, so that what is learned does not depend on the machine
@@ -66,16 +67,15 @@ def learn_by_acting(
 def _round(explorer: Explorer, scenarios: Sequence[Scenario], number: int, rng: np.random.Generator) -> Round:
     """Experiments come first, since a plan that rests on a wrong precondition wastes more steps than a test."""
     start, episodes = len(explorer.tries), {}
-    explorer.limit = start + EXPERIMENT_STEPS
-    with suppress(Stopped):
-        while explorer.experiment(rng):
-            pass
+    _experiment(explorer, start + EXPERIMENT_STEPS, rng)
     explorer.limit, attempted = start + ROUND_STEPS, 0
     while attempted < len(scenarios) and len(explorer.tries) < explorer.limit:
         if (solution := _practise(explorer, scenarios[attempted], rng)).solved:
             episodes[attempted] = Demonstration(scenarios[attempted], solution.steps)
             explorer.episodes.append(episodes[attempted])
         attempted += 1
+    if len(episodes) < attempted:  # the model lacks something
+        _experiment(explorer, start + ROUND_STEPS, rng)
     point = {
         "round": number,
         "steps": len(explorer.tries),
@@ -87,6 +87,13 @@ def _round(explorer: Explorer, scenarios: Sequence[Scenario], number: int, rng: 
     return Round(explorer.tries[start:], episodes, point)
 
 
+def _experiment(explorer: Explorer, limit: int, rng: np.random.Generator) -> None:
+    explorer.limit = limit
+    with suppress(Stopped):
+        while explorer.experiment(rng):
+            pass
+
+
 def _practise(explorer: Explorer, scenario: Scenario, rng: np.random.Generator) -> Solution:
     """Plan and act. Whenever a step proves impossible, learn again and start over."""
     while True:
@@ -96,12 +103,7 @@ def _practise(explorer: Explorer, scenario: Scenario, rng: np.random.Generator) 
 
 
 def _operators(experience: Experience) -> Model:
-    return learn_model(
-        experience.signature,
-        experience.demonstrations,
-        experience.exploration,
-        macros="none",
-        ips=False,
-        noise=None if experience.recorded else 0,
-        preconditions="greedy",
-    )
+    """The model so far. It is not judged, since its gaps are no news until the last round."""
+    e = experience
+    recording = recording_of(e.demonstrations, e.exploration, e.signature, None if e.recorded else 0)
+    return learn_operators(e.signature, recording.transitions, greedy=True).model
