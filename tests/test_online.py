@@ -13,6 +13,7 @@ from pddl_tamp import InputError, Scenario, State
 from pddl_tamp.learning.doubts import Doubts
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.pddl.reader import read_domain
+from pddl_tamp.world.environment import Action, Failure
 
 PARKING = ROOT / "examples/parking.py"
 Parking = runpy.run_path(str(PARKING))["Parking"]
@@ -124,6 +125,27 @@ def test_it_starts_from_symbolic_traces(write):
     result = run(None, Recorded(), demos=None, problems=3)
     assert result.solved == 3
     assert {call.name for call in result.model.actions.values()} == {"tow", "park", "leave"}
+
+
+def test_it_acts_with_samplers_that_imitate_and_resumes_only_with_those(tmp_path):
+    class Bounded(Counted):
+        actions = (
+            Parking.actions[0],
+            *(Action(name, ["car"], bounds=[(-500, 500)]) for name in ("park", "leave")),
+        )
+
+        def simulate(self, state, action, values):
+            low, high = {"park": (20.5, 21.3), "leave": (0.5, 19.5)}.get(action.name, (0, 0))
+            return super().simulate(state, action, values) if all(low <= x <= high for x in values) else Failure()
+
+    uniform = run(tmp_path, Bounded(), rounds=2, timeout=0.1).model.curve
+    imitating = run(tmp_path, Bounded(), rounds=2, samplers="learned", timeout=0.1).model.curve
+    assert sum(point["solved"] for point in imitating) > sum(point["solved"] for point in uniform)
+
+
+def test_it_acts_with_invented_predicates():
+    result = run(None, Parking(), demos=3, predicates="invented", problems=2)
+    assert result.model.definitions and len(result.model.curve) == 3 and result.solved == 2
 
 
 def test_a_sampler_that_seldom_works_teaches_no_preconditions():

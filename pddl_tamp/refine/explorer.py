@@ -46,6 +46,7 @@ class Explorer(Simulator):
 
     def __init__(self, simulator: Simulator, experience: Experience) -> None:
         super().__init__(simulator.environment, simulator.predicates)
+        self.samplers, self.intentional = simulator.samplers, simulator.intentional  # they may have been learned
         self.tries: list[Tried] = []
         self.episodes: list[Demonstration] = []
         self.limit = 0

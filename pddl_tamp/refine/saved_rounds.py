@@ -141,7 +141,8 @@ def _settings(simulator: Simulator, experience: Experience, seed: int) -> str:
     traces = [(list(map(sorted, trace.states)), trace.steps) for trace in experience.demonstrations]
     values = [step.values for demonstration in experience.shown for step in demonstration.steps]
     world = [sources, domain_text(simulator.signature), first.as_dict(), env.describe(first), env.training_sizes]
-    return _checksum([seed, world, traces, values])
+    samplers = [getattr(sampler, "__qualname__", None) for sampler in simulator.samplers.values()]
+    return _checksum([seed, world, samplers, traces, values])
 
 
 def _checksum(data: object) -> str:
