@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from pddl_tamp.learning.predicates.classifiers import Classifier
 from pddl_tamp.learning.predicates.definitions import comment, definition, readable_name
 from pddl_tamp.learning.predicates.selection import Selection
 from pddl_tamp.learning.predicates.table import Table
-from pddl_tamp.logic.atoms import fresh_name
+from pddl_tamp.logic.atoms import Step, fresh_name
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.predicate_trial import PlanningCost
 from pddl_tamp.world.environment import Predicate
@@ -40,7 +40,8 @@ def invent(simulator: Simulator, shown: Sequence[Demonstration], seed: int) -> t
     in_goals = {atom.predicate for scenario in scenarios for atom in scenario.goal}
     bare = _with_predicates(simulator, in_goals, {})
     log.info("Inventing predicates from %d demonstrations", len(shown))
-    table = Table(_tries(bare, shown, generator(seed, Stream.EXPLORATION, 1)), bare.signature)
+    steps = [Tried(a, s.action, s.values, b) for d in shown for s, (a, b) in zip(d.steps, pairwise(d.states))]
+    table = Table(steps, _probes(bare, steps, generator(seed, Stream.EXPLORATION, 1)), bare.signature)
     if not table.numbers and not table.texts:
         raise InputError(
             f"predicates cannot be invented in '{simulator.name}': no feature is a number or a string"
@@ -79,17 +80,20 @@ def _with_predicates(simulator: Simulator, kept: Collection[str], definitions: M
     return Simulator(env, [*given, *invented])
 
 
-def _tries(simulator: Simulator, shown: Sequence[Demonstration], rng: np.random.Generator) -> list[Tried]:
-    """The demonstrated steps, and random ones from their states and from those that random steps reach."""
-    tries = [Tried(a, s.action, s.values, b) for d in shown for s, a, b in zip(d.steps, d.states, d.states[1:])]
-    pool = [state for d in shown for state in d.states]
-    for name in list(simulator.samplers) * PROBES:
-        state, after = pool[rng.integers(len(pool))], None
-        action = random_action(simulator, state, rng, name)
+def _probes(simulator: Simulator, shown: Sequence[Tried], rng: np.random.Generator) -> list[Tried]:
+    """The demonstrated steps with new values; then random steps, from their states and from those so reached."""
+    pool = [state for step in shown for state in (step.before, step.after) if state]
+
+    def probe(state: State, action: Step) -> Tried:
         for _ in range(EXPLORATION_SAMPLES if simulator.samplers[action.name] else 1):
             outcome = simulator.step(state, action, values := simulator.sample(state, action, rng))
             if isinstance(outcome, State) and outcome != state:
-                pool.append(after := outcome)
-                break
-        tries.append(Tried(state, action, values, after))
-    return tries
+                pool.append(outcome)
+                return Tried(state, action, values, outcome)
+        return Tried(state, action, values, None)
+
+    probes = [probe(step.before, step.action) for step in shown]
+    for name in list(simulator.samplers) * PROBES:
+        state = pool[rng.integers(len(pool))]
+        probes.append(probe(state, random_action(simulator, state, rng, name)))
+    return probes

@@ -117,16 +117,20 @@ def comment(entry: Mapping[str, Any]) -> str:
     return " ".join(_words(renamed(entry["formula"], own)).split()).encode("ascii", "backslashreplace").decode()
 
 
+def _enclosed(formula: Formula) -> str:
+    return _words(formula) if formula[0] == "atom" else f"({_words(formula)})"
+
+
 def _words(formula: Formula) -> str:
     match formula:
         case ["not", ["some", variable, type_, body]]:
-            return f"no {type_} {variable} has ({_words(body)})"
+            return f"no {type_} {variable} has {_enclosed(body)}"
         case ["not", body]:
-            return f"not {_words(body)}" if body[0] == "atom" else f"not ({_words(body)})"
+            return f"not {_enclosed(body)}"
         case ["and", left, right]:
             return f"{_words(left)} and {_words(right)}"
         case ["some", variable, type_, body]:
-            return f"some {type_} {variable} has ({_words(body)})"
+            return f"some {type_} {variable} has {_enclosed(body)}"
         case ["atom", name, args]:
             return f"({' '.join([name, *args])})"
         case ["within", term, low, high]:
@@ -165,7 +169,7 @@ def _name(formula: Formula) -> str:
                 else _name(formula[1]).replace("some", "nothing", 1)
             )
         case ["not", body]:
-            return f"not {_name(body)}"
+            return f"not {'both' if body[0] == 'and' else ''} {_name(body)}"
         case ["and", left, right]:
             return f"{_name(left)} and {_name(right)}"
         case ["some", variable, _, ["atom", name, [first, _]]] if first != variable:

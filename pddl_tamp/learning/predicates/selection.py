@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
 from pddl_tamp.learning.predicates.grammar import candidates, conjunctions, negated
-from pddl_tamp.learning.predicates.sketches import description_length, needed_literals
+from pddl_tamp.learning.predicates.sketches import SIZE, description_length, needed_literals
 from pddl_tamp.learning.predicates.steps import Shape, Steps, touched_objects
 from pddl_tamp.learning.predicates.table import Candidate, Table
 
@@ -13,6 +13,7 @@ MAX_MOVES = 40
 PROMISING = 12  # candidates that are also tried in conjunctions, and in the place of a chosen one
 RESERVES = 4  # candidates that planning may yet ask for
 MAX_WITNESSES = 12  # candidates that bring further objects into steps; each takes long to judge
+WORTH = 0.25  # the share of the planning cost that a change must save
 LUCK = 0.05  # the share by which planning costs differ by chance
 MINOR = 0.02  # the share of the description length that a minor predicate saves
 _NOTHING = 1e-6
@@ -50,7 +51,10 @@ class Selection:
         chosen: Chosen = ()
         for _ in range(MAX_MOVES):
             promising = self._ranked(chosen)[:PROMISING]
-            for offered in (self._plain_changes(chosen, promising), self._narrowings(chosen, promising)):
+            for offered in (
+                self._plain_changes(chosen, promising),
+                self._narrowings(chosen, (*promising, *chosen)),
+            ):
                 best = min(offered, key=self.length, default=chosen)
                 if self.length(best) < self.length(chosen) - _NOTHING:
                     chosen = best
@@ -67,13 +71,23 @@ class Selection:
             yield kept
             yield from ((*kept, new) for new in promising)
 
-    def _narrowings(self, chosen: Chosen, promising: Sequence[Candidate]) -> Iterator[Chosen]:
+    def _narrowings(self, chosen: Chosen, wide: Sequence[Candidate]) -> Iterator[Chosen]:
         plain = [c for c in (*self.given, *chosen) if c not in self._witnesses and c.formula[0] != "and"]
-        for one, other in product((*promising, *chosen), plain):
-            if one is not other and one not in self._witnesses:
+        for one, other in product(wide, plain):
+            if one is not other and one not in self._witnesses and one.formula[0] != "and":
                 for both in conjunctions(one, other, self.table):
                     if not self._steps[()].bystanders(both).any():
                         yield *_without(chosen, one), both
+
+    def _with_reserves(self, chosen: Chosen) -> Iterator[Chosen]:
+        """A predicate may foretell one step, and yet be left to chance by an earlier one. It shortens no
+        description, but it tells refinement at once that the earlier step went wrong."""
+        shapes, predicates = self.shapes(chosen), self.given + chosen
+        plain = (c for c in self.pool if c not in chosen and c not in self._witnesses)
+        for reserve in sorted(plain, key=lambda c: description_length(shapes, predicates, [c]) + SIZE * c.size)[
+            :RESERVES
+        ]:
+            yield min([(*chosen, reserve), *self._narrowings(chosen, [reserve])], key=self.length)
 
     def cheapest(self, chosen: Chosen, cost: Callable[[Chosen, float], float]) -> Chosen:
         """Add and drop predicates by what planning costs. `cost` may give up once it reaches its second argument.
@@ -81,13 +95,16 @@ class Selection:
         One that foretells much goes only if it does harm: the demonstrated problems may do without it by luck.
         """
         least = cost(chosen, math.inf)
-        for reserve in self._ranked(chosen)[:RESERVES]:
-            if (own := cost((*chosen, reserve), least / 2)) < least / 2:
-                chosen, least = (*chosen, reserve), own
+        for _ in range(RESERVES):
+            enough = (1 - WORTH) * least
+            costs = ((wider, cost(wider, enough)) for wider in self._with_reserves(chosen))
+            if not (better := next((pair for pair in costs if pair[1] < enough), None)):
+                break
+            chosen, least = better
         for old in sorted(chosen, key=lambda c: -c.size):
             rest = _without(chosen, old)
             is_minor = self.length(rest) < (1 + MINOR) * self.length(chosen)
-            enough = least * (1 + LUCK if is_minor else 1 / 2)
+            enough = least * (1 + LUCK if is_minor else 1 - WORTH)
             if (own := cost(rest, enough)) < enough:
                 chosen, least = rest, min(own, least)
         return chosen

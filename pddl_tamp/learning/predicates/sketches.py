@@ -22,18 +22,28 @@ class Literal(NamedTuple):
     cases: int  # in which it held
 
 
-def description_length(shapes: Sequence[Shape], predicates: Sequence[Candidate]) -> float:
+def description_length(
+    shapes: Sequence[Shape], predicates: Sequence[Candidate], conditions: Sequence[Candidate] = ()
+) -> float:
     """Of the predicates, of an operator for each outcome, and of whether it came about where all held that
-    always held before it."""
+    always held before it. Only probes count there, since a demonstration's outcomes show what it was after.
+
+    `conditions` are further predicates, whose effects are left out.
+    """
     length = sum(PREDICATE + SIZE * predicate.size for predicate in predicates)
     for shape in shapes:
-        sides = [side for p in predicates for atom in shape.lifted(p) for side in (atom.true, atom.false)]
+        sides = [
+            side
+            for p in (*predicates, *conditions)
+            for atom in shape.lifted(p)
+            for side in (atom.true, atom.false)
+        ]
         for outcome in shape.outcomes(predicates):
-            met = shape.cases
+            met = shape.probed
             for side in sides:
                 if side & outcome == outcome:
                     met &= side
-            worked, tried = outcome.bit_count(), met.bit_count()
+            worked, tried = (outcome & met).bit_count(), met.bit_count()
             length += OPERATOR + sum(
                 count * math.log(tried / count) for count in (worked, tried - worked) if count
             )

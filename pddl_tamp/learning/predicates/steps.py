@@ -45,10 +45,11 @@ class Shape:
                 mine = [own] if t.after is not None and tuple(types[p] for p in own) == further else []
                 for choice in dict.fromkeys([*mine, *islice(choices, _MAX_BINDINGS)]):
                     worked = choice in mine
-                    cases.append((worked, t.before, t.after if worked else t.before, *t.args, *choice))
+                    cases.append((worked, t.shown, t.before, t.after if worked else t.before, *t.args, *choice))
         columns = np.array(cases, np.intp).T
-        self.before, self.after, self.slots = columns[1], columns[2], columns[3:]
+        self.before, self.after, self.slots = columns[2], columns[3], columns[4:]
         self.worked, self.cases = bits(columns[0] > 0), (1 << len(cases)) - 1
+        self.probed = bits(columns[1] == 0)
         self._lifted: dict[Candidate, list[Lifted]] = {}
 
     def lifted(self, predicate: Candidate) -> list[Lifted]:
@@ -90,15 +91,13 @@ class Steps:
         self, table: Table, witnesses: Sequence[Candidate], touched: Sequence[dict[int, list[str]]]
     ) -> None:
         self.table = table
-        self._numbers = [number for number, t in enumerate(table.tries) if t.after is not None]
-        self._before, self._after = np.array([table.tries[n][2:] for n in self._numbers], np.intp).T
         roles = [{place: list(how) for place, how in one.items()} for one in touched]
         for number, witness in enumerate(witnesses):
-            old, new = witness.truth[self._before], witness.truth[self._after]
+            old, new = witness.truth[table.before], witness.truth[table.after]
             for step, *places in np.argwhere(old != new).tolist():
                 for position, place in enumerate(places):
                     how = f"{number} {position} {old[(step, *places)]}"
-                    roles[self._numbers[step]].setdefault(place, []).append(how)
+                    roles[table.successes[step]].setdefault(place, []).append(how)
         parts: Parts = []
         self._inside, kinds = np.zeros((len(table.tries), table.width), bool), {}
         for number, (t, role) in enumerate(zip(table.tries, roles)):
@@ -108,12 +107,12 @@ class Steps:
             self._inside[number, [*t.args, *parts[-1]]] = True
             if t.after is not None:
                 kinds[t.action, tuple(types[place] for place in parts[-1])] = True
-        self._inside = self._inside[self._numbers]
+        self._inside = self._inside[table.successes]
         self.shapes = [Shape(table, action, further, parts) for action, further in sorted(kinds)]
 
     def bystanders(self, predicate: Candidate) -> np.ndarray:
         """For each step that worked: how many objects took no part, yet are in an atom that changed."""
-        changed = predicate.truth[self._before] != predicate.truth[self._after]
+        changed = predicate.truth[self.table.before] != predicate.truth[self.table.after]
         if changed.ndim == 1:
             return np.zeros(len(changed), int)
         affected = changed if changed.ndim == 2 else changed.any(1) | changed.any(2)
@@ -123,8 +122,7 @@ class Steps:
 def touched_objects(table: Table) -> list[dict[int, list[str]]]:
     """For each try, the objects whose features changed or that a changed feature names, and how."""
     touched = [defaultdict[int, list[str]](list) for _ in table.tries]
-    numbers = [number for number, t in enumerate(table.tries) if t.after is not None]
-    before, after = np.array([table.tries[n][2:] for n in numbers], np.intp).T
+    numbers, before, after = table.successes, table.before, table.after
     for column, values in (*table.numbers.items(), *table.texts.items()):
         old, new = values[before], values[after]
         for step, *place in np.argwhere((old != new) & ((old == old) | (new == new))).tolist():

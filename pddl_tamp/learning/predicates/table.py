@@ -34,6 +34,7 @@ class Try(NamedTuple):
     args: tuple[int, ...]
     before: int
     after: int | None
+    shown: bool  # by a demonstration, rather than tried with random values
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +48,27 @@ class Candidate:
 
 
 class Table:
-    def __init__(self, tries: Sequence[Tried], signature: Domain) -> None:
+    def __init__(self, shown: Sequence[Tried], probes: Sequence[Tried], signature: Domain) -> None:
+        tries = [*shown, *probes]
         distinct = {id(s): s for t in tries for s in (t.before, t.after) if s is not None}
         self.signature, self.states = signature, list(distinct.values())
         self.row = {key: row for row, key in enumerate(distinct)}
         self.objects = [list(state.objects) for state in self.states]
         self.width = max(1, *map(len, self.objects))
-        self.tries = [self._try(tried) for tried in tries]
+        self.tries = [self._try(tried, number < len(shown)) for number, tried in enumerate(tries)]
+        self.successes = [number for number, t in enumerate(self.tries) if t.after is not None]
+        self.before, self.after = np.array([self.tries[n][2:4] for n in self.successes], np.intp).T  # of those
         self._members: dict[str, np.ndarray] = {}
         self.numbers: dict[Column, np.ndarray] = {}  # NaN where there is none
         self.texts: dict[Column, np.ndarray] = {}  # strings or tuples of them; None where there is none
         self._read_features()
 
-    def _try(self, tried: Tried) -> Try:
+    def _try(self, tried: Tried, shown: bool) -> Try:
         before = self.row[id(tried.before)]
         after = None if tried.after is None else self.row[id(tried.after)]
-        return Try(tried.action.name, tuple(map(self.objects[before].index, tried.action.args)), before, after)
+        return Try(
+            tried.action.name, tuple(map(self.objects[before].index, tried.action.args)), before, after, shown
+        )
 
     def _read_features(self) -> None:
         places, read = defaultdict[int, list[tuple[int, int]]](list), dict[int, tuple[str, Mapping[str, Any]]]()

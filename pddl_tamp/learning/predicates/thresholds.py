@@ -15,6 +15,8 @@ FEWEST = 3  # steps of a kind, to put bounds round
 RESOLUTION = 1e-6  # of a term's range: values closer than that are the same
 TAIL = 0.1  # the share of values that must lie beyond a bound that is in no gap
 GAP = 0.05  # of the range within the bounds, at least
+CLEAR = 50  # usual spacings between values, in a gap that is no accident
+FINE = 0.3  # in size, for each factor of e by which the gap at a bound is narrower than the range
 SIGNIFICANT = 5.0  # standard errors of a slope
 WIDEST = 2  # gaps that give a threshold of their own
 
@@ -42,23 +44,25 @@ def tests(term: Term, table: Table, steps: Steps, given: Sequence[Candidate]) ->
             continue
         if sloped := _sloped(term, settings, at[0][known], values[known]):
             drifts = True
-            bounds = _around(sloped.values[at][known], _levels(sloped.values))
-            yield from _within(sloped, [bounds])
+            if len(its_levels := _levels(sloped.values)) > 1:
+                yield from _within(sloped, [_around(sloped.values[at][known], its_levels)], its_levels)
         else:
             low, high = _around(values[known], levels)
             found |= dict.fromkeys([(low, None), (None, high), (low, high)])
     for gap in () if drifts else np.argsort(-np.diff(levels), kind="stable")[:WIDEST]:
         found[_between(levels[gap], levels[gap + 1]), None] = None
-    yield from _within(term._replace(size=term.size + 4 * drifts), list(found))
+    yield from _within(term._replace(size=term.size + 4 * drifts), list(found), levels)
 
 
-def _within(term: Term, all_bounds: Sequence[Bounds]) -> Iterator[Candidate]:
+def _within(term: Term, all_bounds: Sequence[Bounds], levels: np.ndarray) -> Iterator[Candidate]:
     for low, high in all_bounds:
         if (low, high) != (None, None):
             truth = (term.values > (-math.inf if low is None else low)) & (
                 term.values <= (math.inf if high is None else high)
             )
-            size = term.size + 0.5 * (low is not None and high is not None)
+            places = np.searchsorted(levels, [bound for bound in (low, high) if bound is not None])
+            gaps = np.diff(levels)[places.clip(1, len(levels) - 1) - 1]
+            size = term.size + 0.5 * (len(gaps) - 1) + FINE * float(np.log(np.ptp(levels) / gaps).sum())
             yield Candidate(("within", term.formula, low, high), term.types, truth, size)
 
 
@@ -79,19 +83,22 @@ def _levels(values: np.ndarray) -> np.ndarray:
 
 
 def _around(inside: np.ndarray, levels: np.ndarray) -> Bounds:
-    """Halfway to the nearest other values. Beyond a mere tail of values there is no bound."""
-    least, most, slack = inside.min(), inside.max(), 2 * RESOLUTION * np.ptp(levels)
-    below, above = levels[levels < least - slack], levels[levels > most + slack]
+    least, most = inside.min(), inside.max()
+    low = _bound_above(-least, most - least, -levels[::-1])
+    return None if low is None else 0 - low, _bound_above(most, most - least, levels)
 
-    def is_edge(beyond: np.ndarray, edge: float) -> bool:
-        return len(beyond) > 0 and (
-            len(beyond) >= TAIL * len(levels) or abs(beyond - edge).min() > GAP * (most - least)
-        )
 
-    return (
-        _between(below[-1], least) if is_edge(below, least) else None,
-        _between(most, above[0]) if is_edge(above, most) else None,
-    )
+def _bound_above(most: float, spread: float, levels: np.ndarray) -> float | None:
+    """In the gap just above a value, or in a far wider one that a few stragglers hide. A mere tail has no
+    bound."""
+    beyond = levels[levels > most + 2 * RESOLUTION * np.ptp(levels)]
+    if not len(beyond):
+        return None
+    edges = np.concatenate([[most], beyond[: 1 + int(TAIL * len(levels))]])
+    gaps = np.diff(edges)
+    if gaps.max() > CLEAR * np.median(np.diff(levels)) and gaps[0] < GAP * gaps.max():
+        return _between(edges[gaps.argmax()], edges[gaps.argmax() + 1])
+    return _between(most, beyond[0]) if len(beyond) >= TAIL * len(levels) or gaps[0] > GAP * spread else None
 
 
 def _between(low: float, high: float) -> float:
@@ -101,11 +108,10 @@ def _between(low: float, high: float) -> float:
 
 def _settings(table: Table) -> list[Term]:
     """The features of things other than objects that no step changes, but that differ between problems."""
-    before, after = np.array([t[2:] for t in table.tries if t.after is not None], np.intp).T
     return [
         Term(("feature", *column), (), values, 1)
         for column, values in table.numbers.items()
-        if column.owner != OBJECTS and np.ptp(values) > 0 and (values[before] == values[after]).all()
+        if column.owner != OBJECTS and np.ptp(values) > 0 and (values[table.before] == values[table.after]).all()
     ]
 
 
