@@ -146,7 +146,7 @@ def test_every_candidate_classifies_as_it_was_scored(name):
 
 def test_bounds_follow_the_size_of_the_problem():
     """Kitchen's board and burner differ only in x, and lie elsewhere in every size."""
-    run = pddl_tamp.run("kitchen", predicates="invented", demos=30, macros="none", planner="astar", timeout=60)
+    run = pddl_tamp.run("kitchen", predicates="invented", demos=30, macros="none", planner="astar", timeout=20)
     assert run.solved == 1
     assert any("* scene.size" in comment(entry) for entry in run.model.definitions.values())
 
