@@ -5,27 +5,22 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import islice, pairwise
 from typing import Any
 
-import numpy as np
-
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.predicates.classifiers import Classifier
 from pddl_tamp.learning.predicates.definitions import comment, definition, readable_name
 from pddl_tamp.learning.predicates.selection import Selection
 from pddl_tamp.learning.predicates.table import Table
-from pddl_tamp.logic.atoms import Step, fresh_name
+from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.predicate_trial import PlanningCost
+from pddl_tamp.refine.probing import random_probes
 from pddl_tamp.world.environment import Predicate
 from pddl_tamp.world.evidence import Demonstration, Tried
-from pddl_tamp.world.exploration import EXPLORATION_SAMPLES, random_action
 from pddl_tamp.world.problems import training_scenarios
-from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
-from pddl_tamp.world.state import State
 
 log = logging.getLogger(__name__)
 
-PROBES = 400  # random steps for each action, to see where it fails
 MAX_DEMONSTRATIONS = 100  # that invention looks at
 _GOALS = 20  # training problems whose goals are read, however few were demonstrated
 
@@ -41,7 +36,7 @@ def invent(simulator: Simulator, shown: Sequence[Demonstration], seed: int) -> t
     bare = _with_predicates(simulator, in_goals, {})
     log.info("Inventing predicates from %d demonstrations", len(shown))
     steps = [Tried(a, s.action, s.values, b) for d in shown for s, (a, b) in zip(d.steps, pairwise(d.states))]
-    table = Table(steps, _probes(bare, steps, generator(seed, Stream.EXPLORATION, 1)), bare.signature)
+    table = Table(steps, random_probes(bare, steps, seed), bare.signature)
     if not table.numbers and not table.texts:
         raise InputError(
             f"predicates cannot be invented in '{simulator.name}': no feature is a number or a string"
@@ -78,22 +73,3 @@ def _with_predicates(simulator: Simulator, kept: Collection[str], definitions: M
         for name, entry in definitions.items()
     ]
     return Simulator(env, [*given, *invented])
-
-
-def _probes(simulator: Simulator, shown: Sequence[Tried], rng: np.random.Generator) -> list[Tried]:
-    """The demonstrated steps with new values; then random steps, from their states and from those so reached."""
-    pool = [state for step in shown for state in (step.before, step.after) if state]
-
-    def probe(state: State, action: Step) -> Tried:
-        for _ in range(EXPLORATION_SAMPLES if simulator.samplers[action.name] else 1):
-            outcome = simulator.step(state, action, values := simulator.sample(state, action, rng))
-            if isinstance(outcome, State) and outcome != state:
-                pool.append(outcome)
-                return Tried(state, action, values, outcome)
-        return Tried(state, action, values, None)
-
-    probes = [probe(step.before, step.action) for step in shown]
-    for name in list(simulator.samplers) * PROBES:
-        state = pool[rng.integers(len(pool))]
-        probes.append(probe(state, random_action(simulator, state, rng, name)))
-    return probes

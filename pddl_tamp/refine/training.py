@@ -62,6 +62,10 @@ class Training:
             simulator = imitating(simulator, shown)
             seconds += time.perf_counter() - start
         experience = gather_aloud(simulator, seed, shown, explorations=0 if self.rounds else None)
+        if definitions and not self.rounds:
+            from pddl_tamp.refine.probing import with_every_situation
+
+            experience = with_every_situation(simulator, experience, seed)
         if self.rounds:
             from pddl_tamp.refine.online import learn_by_acting
 
