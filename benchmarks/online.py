@@ -33,7 +33,7 @@ from pddl_tamp.world.simulator import Simulator
 
 ENVIRONMENTS, SEEDS, TESTS, ROUNDS = ("blocks", "kitchen"), range(5), 20, 10
 BUDGETS = (0, 10, 20, 30, 40, 50, 75, 100, 150, 200, 300, 500, 1000, 2000)
-TEST_STEPS = 1000  # for a test problem, while looking for the first good model; a right one takes under 200
+TEST_STEPS = 1000  # for a test problem, while looking for the first good model
 
 
 class Rationed(Simulator):
