@@ -34,7 +34,7 @@ def main(description: str | None, *parts: Callable[[argparse.Namespace], None], 
         by_name[name](arguments)
 
 
-def grid(suite: Path, name: str, arguments: argparse.Namespace, **options: Any) -> list[Row]:
+def grid(suite: Path | Sequence[str], name: str, arguments: argparse.Namespace, **options: Any) -> list[Row]:
     """The rows of a comparison. It resumes from those in `--out`, so empty that after changing the code."""
 
     def progress(done: int, total: int) -> None:

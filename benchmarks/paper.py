@@ -129,7 +129,24 @@ def _ablations(rows: Sequence[Row]) -> None:
 
 
 def paper(arguments: Namespace) -> None:
-    rows = grid(PROTOCOL, "paper", arguments)
+    _tables(grid(PROTOCOL, "paper", arguments), arguments)
+
+
+def quick(arguments: Namespace) -> None:
+    """The same, with fewer of the runs that take nearly all the time: Fast Downward's, and those that time out."""
+    everything, paired = list(VARIANTS.values()), [v for v in VARIANTS.values() if v.startswith("pairs")]
+    parts = [([*PAPER_PLANNING], ["fast-downward"], everything, 5)]
+    parts += [([name for name in PAPER_PLANNING if name != "kitchen"], ["astar-tree", "astar"], everything, 20)]
+    parts += [(["kitchen"], ["astar"], everything, 20), (["kitchen"], ["astar-tree"], paired, 20)]
+    parts += [(["kitchen"], ["astar-tree"], [v for v in everything if v not in paired], 1)]
+    rows = []
+    for number, (suites, planners, variants, problems) in enumerate(parts):
+        options = {"planners": planners, "variants": variants, "problems": problems, "seeds": [*range(5)]}
+        rows += grid(suites, f"quick-{number}", arguments, reports=False, **options)
+    _tables(rows, arguments)
+
+
+def _tables(rows: Sequence[Row], arguments: Namespace) -> None:
     _discovery(arguments.data)
     _planning(rows)
     _structure(rows)
@@ -150,4 +167,4 @@ def defaults(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, paper, defaults, data=True)
+    main(__doc__, paper, quick, defaults, data=True)
