@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pddl_tamp import Run
 
-_LISTED = 3  # macros, and problems that were not solved
+_LISTED = 3  # predicates, macros, and problems that were not solved
 _ROUNDS = 10  # rows of the learning curve
 _WIDTH = 100
 
@@ -22,6 +22,9 @@ def summary(run: "Run") -> Iterator[str]:
     source = "demonstrations and by acting" if model.curve else "demonstrations"
     opening = f"Learned {operators} from {source} in {_time(run.learn_s)}" if run.learned else f"Used {operators}"
     yield f"{opening}. Each says when an action works and what it changes."
+    if invented := [name for name in model.predicates if name in model.definitions]:
+        yield f"{_counted(len(invented), 'invented predicate')}, defined in the comments of domain.pddl:"
+        yield from _listed(invented)
     if model.macros:
         yield f"{_counted(len(model.macros), 'macro')}, so that the planner can take several steps as one:"
         chains = [", ".join(model.actions[call.name].name for call in calls) for calls in model.macros.values()]

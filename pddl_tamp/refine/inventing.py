@@ -12,6 +12,7 @@ from pddl_tamp.learning.predicates.selection import Selection
 from pddl_tamp.learning.predicates.table import Table
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.refine.learned_samplers import imitating
 from pddl_tamp.refine.predicate_trial import PlanningCost
 from pddl_tamp.refine.probing import random_probes
 from pddl_tamp.world.environment import Predicate
@@ -33,7 +34,7 @@ def invent(simulator: Simulator, shown: Sequence[Demonstration], seed: int) -> t
         raise InputError(f"predicates cannot be invented in '{simulator.name}': {cause}, so they show no features")
     scenarios = [d.scenario for d in shown] + [s for s, _ in islice(training_scenarios(simulator, seed), _GOALS)]
     in_goals = {atom.predicate for scenario in scenarios for atom in scenario.goal}
-    bare = _with_predicates(simulator, in_goals, {})
+    bare = imitating(_with_predicates(simulator, in_goals, {}), shown)
     log.info("Inventing predicates from %d demonstrations", len(shown))
     steps = [Tried(a, s.action, s.values, b) for d in shown for s, (a, b) in zip(d.steps, pairwise(d.states))]
     table = Table(steps, random_probes(bare, steps, seed), bare.signature)

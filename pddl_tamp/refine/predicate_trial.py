@@ -63,6 +63,7 @@ class PlanningCost:
             holds = Classifier(definition(candidate.types, candidate.formula), bare.classifiers, bare.signature)
             predicates.append(Predicate(names[candidate], candidate.types, holds))
         simulator = Simulator(bare.environment, predicates)
+        simulator.samplers, simulator.intentional = bare.samplers, bare.intentional
         model, cost = sketched_model(self._selection.shapes(chosen), names, simulator.signature), 0.0
         for number, shown in enumerate(self._shown):
             cost += _cost(simulator, model, shown, generator(self._seed, Stream.CHECK, number))
