@@ -217,3 +217,13 @@ def test_a_plan_for_a_scene_built_in_python_asks_for_it(tmp_path):
     with pytest.raises(InputError, match=r"built in Python.*environment="):
         pddl_tamp.replay(tmp_path / "plans/p01.json")
     assert pddl_tamp.replay(tmp_path / "plans/p01.json", environment=env)
+
+
+def test_a_learned_pick_takes_the_object_from_where_it_is():
+    env = SceneEnvironment(TWO)
+    model = pddl_tamp.train(env, macros="none", demos=4)
+    for name, call in model.actions.items():
+        operator = model.domain.by_name[name]
+        assert call.name != "pick" or set(operator.delete) <= set(operator.pre)
+    assert "pick" in {call.name for call in model.actions.values()}
+    assert pddl_tamp.run(env, model=model, planner="astar").solved == 1

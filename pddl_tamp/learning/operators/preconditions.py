@@ -73,6 +73,9 @@ def searched_outcomes(
     aliases = {atom for atom in frozenset.intersection(*usual) if atom.predicate == EQUALS}
     outcomes = []
     for pre in search_preconditions(usual, coverage, cluster.delete):
+        # A parameter that nothing binds would let the planner choose what the action deletes.
+        free = set(cluster.variables[len(action.parameters) :]).difference(*(a.args for a in pre | aliases))
+        pre = pre.union(a for a in cluster.delete if free.intersection(a.args) and all(a in s for s in usual))
         left = coverage.covered(coverage.mask(map(Literal, pre)))
         operator, support, _ = _with_negations(action, cluster, pre | aliases, states, left, signature)
         dropped = frozenset.intersection(*(states[t] for t in support)).difference(operator.pre)
