@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 from functools import cache
@@ -9,6 +10,12 @@ import pytest
 import pddl_tamp
 
 ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(autouse=True, scope="session")
+def interruptible():
+    """A shell starts background jobs with Ctrl-C ignored, and the programs that tests start would inherit that."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
