@@ -113,7 +113,7 @@ def test_a_pile_that_is_pushed_is_noticed_and_rebuilt(noise, pushed, environment
     env = environment("blocks")
     scenario = Scenario(env.scenario(2, np.random.default_rng(1)).state, [Atom("on", ("block0", "block1"))])
     with Physics(env, scenario.state, noise=noise) as world:
-        world.push(pushed, (0.08, 0.0))
+        world.push(pushed, (0.08, 0.0), speed=0.4)
         done = pddl_tamp.execute(
             env, None, Scenario(world.observed, scenario.goal), world, planner="astar", timeout=5
         )

@@ -58,15 +58,17 @@ class Physics:
         """The first slip, collision or topple, if there was one."""
         return next((f"at {time:.1f} s, {what}" for time, what in self._trial.mishaps), "")
 
-    def push(self, name: str, offset: tuple[float, float], *, delay: float = 0.0) -> None:
-        """Have an object shoved by (x, y), after so many more simulated seconds."""
+    def push(self, name: str, offset: tuple[float, float], *, delay: float = 0.0, speed: float = 0.05) -> None:
+        """Have an object shoved by (x, y), after so many more simulated seconds, at this mean speed."""
         if not all(map(math.isfinite, (*offset, delay))) or len(offset) != 2 or delay < 0:
             raise InputError(f"a push is an (x, y) in metres, after 0 seconds or more, not {offset} after {delay}")
         name = name if name in self._trial.objects else name.lower()
         if name not in self._trial.objects:
             raise InputError(f"there is no object '{name}' to push{suggestion(name, self._trial.objects)}")
+        if not 0 < speed < 10:
+            raise InputError(f"a push's speed is in metres a second, above 0 and below 10, not {speed}")
         if any(offset):
-            self._trial.push(name, offset, delay)
+            self._trial.push(name, offset, delay, speed)
 
     def _look(self, expected: State) -> State:
         state = self._trial.state(expected)

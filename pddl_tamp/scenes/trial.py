@@ -22,7 +22,6 @@ _TOPPLED, _SETTLING = 0.5, 0.05  # radians of tilt; below the second, an object 
 _KNOCKED = 0.01
 _FALL_S = 1.0  # from an object's first shift to its lying down, at most
 _CLEAR_OF_REST = 0.02  # further from where it is taken or left, a load should touch nothing
-_PUSH_SPEED = 0.05  # on average; a push starts and ends gently
 
 
 class Trial:
@@ -49,9 +48,9 @@ class Trial:
     def time(self) -> float:
         return self.ticks / RATE
 
-    def push(self, name: str, offset: tuple[float, float], delay: float) -> None:
+    def push(self, name: str, offset: tuple[float, float], delay: float, speed: float) -> None:
         first = self.ticks + round(delay * RATE)
-        ticks = max(round(math.hypot(*offset) / _PUSH_SPEED * RATE), 2)
+        ticks = max(round(math.hypot(*offset) / speed * RATE), 2)
         self._pushes.append((first, first + ticks, name, np.array(offset) * RATE / ticks))
 
     def run(self, trajectory: Trajectory, spelling: Mapping[str, str], after: float = 0.0) -> Iterator[float]:
