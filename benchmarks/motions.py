@@ -13,7 +13,7 @@ from pddl_tamp.robot.bullet import Client, pybullet
 from pddl_tamp.robot.dynamics import Dynamics
 from pddl_tamp.scenes.environment import SceneEnvironment
 
-SEEDS = 3
+SEEDS = 1
 LIMIT_S = 20.0
 
 
@@ -113,7 +113,6 @@ def motions(arguments: Namespace) -> None:
             median(simplified) / median(whole),
         ),
         ("Length (rad)", median(length), median(their_length), median(their_length) / median(length)),
-        ("Length, mean (rad)", length.mean(), their_length.mean(), their_length.mean() / length.mean()),
         (f"Solved, of {SEEDS * len(results)}", *solved, ""),
     ]
     table("Medians over the problems", ("", "Ours", "OMPL", "OMPL's over ours"), rows)
