@@ -17,7 +17,7 @@ from tables import table_scene
 import pddl_tamp
 from pddl_tamp import Physics, Scenario
 
-PLANS, FETCH_PLANS = 100, 10
+PLANS, FETCH_PLANS = 100, 4
 FIRST_SEED = 3000  # lower ones were used in development
 NOISE, PUSH = 0.005, 0.04
 

@@ -63,6 +63,8 @@ class Dynamics:
                 self._efforts[k] = min(self._efforts[k], _KNUCKLE_EFFORT)
         for joint, value in zip(self._driven, joints.values()):
             client.resetJointState(self.robot, joint, value)
+            # PyBullet adds a URDF's damping explicitly, which makes light links shake apart.
+            client.changeDynamics(self.robot, joint, jointDamping=0)
         self._gear_fingers()
         self.bodies: dict[str, tuple[int, Pose]] = {}  # each with the pose of its centre of mass in its frame
         soles = [n for n, link in self._link.items() if link in tree.pieces and chain.carrier(link) == chain.based]
