@@ -135,10 +135,10 @@ class Attempt:
             doubted = self._watch.affected(stage.expected, state, outcome) if self.steps else None
             if not (surprise := stage.surprise(self._watch.holds, outcome, doubted)):
                 self.steps.append(RefinedStep(stage.action, values, state, outcome))
-                if stage.role and [s.position for s in self.stages[len(self.steps) : len(self.steps) + 1]] != [
-                    stage.position
-                ]:
-                    self._memory.worked(len(self.steps))
+                settled = len(self.steps)
+                last_of_operator = settled == len(self.stages) or self.stages[settled].position != stage.position
+                if stage.role and last_of_operator:
+                    self._memory.worked(settled)
                 return None
             outcome = Failure(surprise)
         elif drawn and drawn.cramped and outcome.blockers and not isinstance(outcome, Impasse):
@@ -171,10 +171,9 @@ class Attempt:
                     self.ledger.note(step.action, motion)
                     self.back_to(self._connected)
                     return motion
-                self.steps[self._connected] = RefinedStep(
-                    step.action, step.values, step.before, step.after, tuple(motion)
-                )
-                if role and any(len(segment.path) > 2 for segment in tuple(motion)[:1]):
-                    self._memory.motions[role] = tuple(motion)
+                motion = tuple(motion)
+                self.steps[self._connected] = replace(step, motion=motion)
+                if role and motion and len(motion[0].path) > 2:  # it made a detour
+                    self._memory.motions[role] = motion
                 self._connected += 1
         return None

@@ -14,10 +14,8 @@ from pddl_tamp.robot.workcell import Workcell
 
 NODES = (256, 1024, 4096)  # RRT-Connect starts afresh with room for so many
 ROOM = 0.012  # a path keeps so much further from objects if it easily can, as their poses are seldom exact
-POLISH, ROUGH_POLISH = (
-    20,
-    0,
-)  # tries at shortening a path that is asked for itself, and one on the way to a contact
+POLISH = 20  # tries at shortening a path that is asked for itself
+ROUGH_POLISH = 0  # and one on the way to a contact, which timing shortens later
 _ROAMING = (0.3, 1.5)  # how far beyond the two ends a rail may take the arm, and a base may drive, at first
 _LEAST_MARGIN = 1e-4
 
@@ -30,7 +28,6 @@ def find_path(
     tucked: Sequence[np.ndarray],
     rng: np.random.Generator,
     deadline: float,
-    nodes: Sequence[int] = NODES,
     polish: int = POLISH,
     like: np.ndarray | None = None,
 ) -> np.ndarray | None:
@@ -52,12 +49,12 @@ def find_path(
         for room in (ROOM, ROOM / 3) if workcell.has_objects else ():
             if workcell.free(moving, a[None], margin, room) and workcell.free(moving, b[None], margin, room):
                 found = _connect(
-                    workcell, workcell.cell(moving, margin, room), a, b, drives, rng, deadline, nodes[:1], polish
+                    workcell, workcell.cell(moving, margin, room), a, b, drives, rng, deadline, NODES[:1], polish
                 )
                 if found is not None:
                     return found
                 break
-        return _connect(workcell, workcell.cell(moving, margin), a, b, drives, rng, deadline, nodes, polish)
+        return _connect(workcell, workcell.cell(moving, margin), a, b, drives, rng, deadline, NODES, polish)
 
     if workcell.chain.mount.base != "mobile" or (start[:based] == goal[:based]).all():
         return leg(start, goal)
