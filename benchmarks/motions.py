@@ -9,8 +9,8 @@ import numpy as np
 from measuring import main, table
 
 import pddl_tamp
-from pddl_tamp.robot.bullet import Client, pybullet
-from pddl_tamp.robot.dynamics import Dynamics
+from pddl_tamp.robot.physics.bullet import Client, pybullet
+from pddl_tamp.robot.physics.dynamics import Dynamics
 from pddl_tamp.scenes.environment import SceneEnvironment
 
 SEEDS = 1

@@ -21,10 +21,10 @@ from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
-from pddl_tamp.refine.demonstrating import demonstrations
-from pddl_tamp.refine.experience import Experience, gather, learn_from
-from pddl_tamp.refine.explorer import Explorer
-from pddl_tamp.refine.online import PROBLEMS, learn_by_acting
+from pddl_tamp.training.demonstrating import demonstrations
+from pddl_tamp.training.experience import Experience, gather, learn_from
+from pddl_tamp.training.explorer import Explorer
+from pddl_tamp.training.online import PROBLEMS, learn_by_acting
 from pddl_tamp.world.evidence import Tried
 from pddl_tamp.world.exploration import explore
 from pddl_tamp.world.problems import training_scenarios

@@ -10,7 +10,7 @@ from unittest.mock import patch
 from measuring import main, table
 
 import pddl_tamp
-from pddl_tamp.refine import inventing
+from pddl_tamp.training import inventing
 
 SIZES = {"cover": 4, "blocks": None, "painting": None, "kitchen": None}  # Cover's own tests are no larger
 SEEDS, PROBLEMS, DEMONSTRATIONS = 5, 20, 50

@@ -13,8 +13,8 @@ from statistics import mean
 from measuring import main, table
 
 import pddl_tamp
-from pddl_tamp.refine.demonstrating import demonstrations
-from pddl_tamp.refine.recordings import recordings_text
+from pddl_tamp.training.demonstrating import demonstrations
+from pddl_tamp.training.recordings import recordings_text
 from pddl_tamp.world.simulator import Simulator
 
 SEEDS, PROBLEMS, DEMONSTRATIONS = 5, 20, 50

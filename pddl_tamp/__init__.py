@@ -39,9 +39,9 @@ if TYPE_CHECKING:
     from pddl_tamp.planners.up_plugin import register_engines
     from pddl_tamp.refine.bilevel import Solution
     from pddl_tamp.refine.executor import Execution
-    from pddl_tamp.robot.trajectory import Trajectory
+    from pddl_tamp.robot.motion.trajectory import Trajectory
     from pddl_tamp.scenes.environment import SceneEnvironment
-    from pddl_tamp.scenes.physics import Physics
+    from pddl_tamp.scenes.execution.physics import Physics
     from pddl_tamp.world.environment import (
         Action,
         Environment,
@@ -72,8 +72,8 @@ _HOMES = {
     "api.solve": ("solve",),
     "api.train": ("train",),
     "api.trajectory": ("trajectory",),
-    "robot.trajectory": ("Trajectory",),
-    "scenes.physics": ("Physics",),
+    "robot.motion.trajectory": ("Trajectory",),
+    "scenes.execution.physics": ("Physics",),
     "api.validate": ("validate",),
     "compare.grid": ("compare_planners",),
     "compare.reports": ("report",),

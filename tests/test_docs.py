@@ -4,9 +4,9 @@ import re
 import shlex
 
 import pytest
-from samples import DOMAIN, PROBLEM, ROOT
 
 import pddl_tamp
+from tests.support.samples import DOMAIN, PROBLEM, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -3,8 +3,9 @@
 import json
 from pathlib import Path
 
-import interface
 import pytest
+
+from tests.support import interface
 
 RELEASED = Path(__file__).parent / "data" / "released"
 RECORDS = [json.loads(path.read_text()) for path in sorted(RELEASED.glob("*.json"))]

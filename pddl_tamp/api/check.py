@@ -11,15 +11,15 @@ from pddl_tamp.envs.registry import is_scene, opened_environment
 from pddl_tamp.files.reading import PathLike, read_text
 from pddl_tamp.files.writing import OutputFile
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.refine.experience import gather
 from pddl_tamp.refine.oracle import oracle_model
-from pddl_tamp.refine.oracle_trial import OracleTrial
-from pddl_tamp.robot.facts import robot_facts, robot_lines
+from pddl_tamp.robot.description.facts import robot_facts, robot_lines
 from pddl_tamp.scenes.environment import SceneEnvironment
 from pddl_tamp.scenes.lone_robot import LoneRobot
-from pddl_tamp.scenes.manipulation import Manipulation
-from pddl_tamp.scenes.states import ROBOT
+from pddl_tamp.scenes.manipulation.states import ROBOT
+from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.scenes.survey import grasp_counts, hopeless
+from pddl_tamp.training.experience import gather
+from pddl_tamp.training.oracle_trial import OracleTrial
 from pddl_tamp.world.checks import random_walks
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.randomness import Stream, generator
@@ -121,7 +121,7 @@ def _portray(env: Manipulation, state: State, found: Examination, picture: Outpu
     if picture:
         from PIL import Image
 
-        from pddl_tamp.robot.portrait import portrait
+        from pddl_tamp.robot.drawing.portrait import portrait
 
         buffer = io.BytesIO()
         Image.fromarray(portrait(env.view(state)[0], env.snapshot(state), env.robot)).save(buffer, "PNG")

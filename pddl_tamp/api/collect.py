@@ -8,11 +8,11 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.pddl.traces import traces_text
 from pddl_tamp.pddl.writer import domain_text
-from pddl_tamp.refine.demonstrating import demonstrations
-from pddl_tamp.refine.experience import gather_aloud
-from pddl_tamp.refine.learned_samplers import imitating
-from pddl_tamp.refine.recordings import recordings_text
-from pddl_tamp.refine.training import Training
+from pddl_tamp.training.demonstrating import demonstrations
+from pddl_tamp.training.experience import gather_aloud
+from pddl_tamp.training.learned_samplers import imitating
+from pddl_tamp.training.pipeline import Training
+from pddl_tamp.training.recordings import recordings_text
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 

@@ -9,7 +9,7 @@ from pddl_tamp.files.records import expecting
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.refine.replaying import replay_steps
-from pddl_tamp.refine.saved_plans import read_saved_plan
+from pddl_tamp.runs.saved_plans import read_saved_plan
 from pddl_tamp.scenes.environment import BUILT_IN_PYTHON, SceneEnvironment
 from pddl_tamp.scenes.identity import difference
 from pddl_tamp.world import pictures
@@ -58,7 +58,7 @@ def replay(
         if timed and verdict:
             write_trajectory(trajectory_of(env, scenario.state, steps), timed)
         if physics and verdict:
-            from pddl_tamp.scenes.physics import Physics
+            from pddl_tamp.scenes.execution.physics import Physics
 
             film: list[pictures.Moment] = []
             with Physics(env, scenario.state) as world:

@@ -11,9 +11,9 @@ from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Limits
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.registry import opened
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
-from pddl_tamp.refine.model_source import ModelSource
-from pddl_tamp.refine.run_folder import RunFolder
-from pddl_tamp.refine.training import Training
+from pddl_tamp.runs.run_folder import RunFolder
+from pddl_tamp.training.model_source import ModelSource
+from pddl_tamp.training.pipeline import Training
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.problems import check_counts, check_size
 from pddl_tamp.world.simulator import Simulator

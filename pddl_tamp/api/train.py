@@ -3,7 +3,7 @@
 from pddl_tamp.envs.registry import opened_environment
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.learning.model import Model
-from pddl_tamp.refine.training import Training
+from pddl_tamp.training.pipeline import Training
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 

@@ -12,7 +12,7 @@ from pddl_tamp.world.environment import Environment, RefinedStep
 from pddl_tamp.world.state import State
 
 if TYPE_CHECKING:
-    from pddl_tamp.robot.trajectory import Trajectory
+    from pddl_tamp.robot.motion.trajectory import Trajectory
 
 
 def trajectory(
@@ -42,7 +42,7 @@ def trajectory_file(path: PathLike, *, force: bool, inputs: Iterable[PathLike] =
 def trajectory_of(
     environment: Environment, start: State, steps: Sequence[RefinedStep], *, smooth: bool = True
 ) -> "Trajectory":
-    from pddl_tamp.scenes.manipulation import Manipulation
+    from pddl_tamp.scenes.robot_environment import Manipulation
 
     if not isinstance(environment, Manipulation):
         raise InputError(f"{type(environment).__name__} has no robot, so its plans have no trajectory")

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pddl_tamp.envs.solids import Solid
-from pddl_tamp.robot.poses import Pose
-from pddl_tamp.scenes.states import ROBOT
+from pddl_tamp.robot.geometry.poses import Pose
+from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.state import State
 
 DEPTH = 0.02  # of the fingertips' middle below the top of what they hold

@@ -21,7 +21,7 @@ from pddl_tamp.envs.tabletop import (
 )
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.shapes import Body
+from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 

@@ -16,8 +16,8 @@ from pddl_tamp.envs.rail import counter
 from pddl_tamp.envs.solids import TOUCHING, Solid
 from pddl_tamp.envs.tabletop import Tabletop, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
-from pddl_tamp.robot.shapes import Body
-from pddl_tamp.scenes.states import ROBOT
+from pddl_tamp.robot.geometry.shapes import Body
+from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.environment import Action, Bounds, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 

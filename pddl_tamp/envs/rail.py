@@ -11,13 +11,13 @@ from pddl_tamp.envs.gripper import tool_at
 from pddl_tamp.envs.solids import Solid
 from pddl_tamp.jit.compiler import compiling
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.chain import Chain
-from pddl_tamp.robot.contacts import Retreat
-from pddl_tamp.robot.linkage import Linkage
-from pddl_tamp.robot.poses import pose_at
-from pddl_tamp.robot.postures import Postures
-from pddl_tamp.robot.robot import Mount, Robot
-from pddl_tamp.robot.workcell import Workcell
+from pddl_tamp.robot.description.robot import Mount, Robot
+from pddl_tamp.robot.geometry.poses import pose_at
+from pddl_tamp.robot.kinematics.chain import Chain
+from pddl_tamp.robot.kinematics.contacts import Retreat
+from pddl_tamp.robot.kinematics.linkage import Linkage
+from pddl_tamp.robot.kinematics.postures import Postures
+from pddl_tamp.robot.kinematics.workcell import Workcell
 
 FLOOR, COUNTER_DEPTH = -0.5, 0.6
 GROUND = "the ground"

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.poses import pose_at
-from pddl_tamp.robot.shapes import Body, Color, Geometry, Shape, primitive
+from pddl_tamp.robot.geometry.poses import pose_at
+from pddl_tamp.robot.geometry.shapes import Body, Color, Geometry, Shape, primitive
 
 TOUCHING = 1e-3
 _SHAPES = ("box", "cylinder", "sphere")

@@ -13,14 +13,14 @@ import numpy as np
 
 from pddl_tamp.envs import gripper, rail
 from pddl_tamp.envs.solids import TOUCHING, Solid
-from pddl_tamp.robot.contacts import Contact
-from pddl_tamp.robot.linkage import MARGIN
-from pddl_tamp.robot.loading import load_robot
-from pddl_tamp.robot.poses import inverse, pose_at, times
-from pddl_tamp.robot.shapes import Body
-from pddl_tamp.scenes.manipulation import Manipulation
-from pddl_tamp.scenes.manipulator import Setting
-from pddl_tamp.scenes.states import ROBOT, held_object, pose_of
+from pddl_tamp.robot.description.loading import load_robot
+from pddl_tamp.robot.geometry.poses import inverse, pose_at, times
+from pddl_tamp.robot.geometry.shapes import Body
+from pddl_tamp.robot.kinematics.contacts import Contact
+from pddl_tamp.robot.kinematics.linkage import MARGIN
+from pddl_tamp.scenes.manipulation.manipulator import Setting
+from pddl_tamp.scenes.manipulation.states import ROBOT, held_object, pose_of
+from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.world.environment import Bounds, Failure, Motion, RefinedStep, Values
 from pddl_tamp.world.state import State
 

@@ -14,10 +14,10 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from pddl_tamp.files.checksums import checksum, has_seal, is_intact, sealed
 from pddl_tamp.files.manifest import MANIFEST, Checksums, manifest_bytes, read_manifest
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import MAX_RECORD_MIB
-from pddl_tamp.files.seals import checksum, has_seal, is_intact, sealed
 from pddl_tamp.files.staging import check_writable, replace_files, taking_turns, writing
 from pddl_tamp.logic.errors import InputError
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING
 
+from pddl_tamp.learning.denoising.signs import may_be_noisy
 from pddl_tamp.learning.judging import judge
 from pddl_tamp.learning.macros.pairs import find_pairs, with_pair_macros
 from pddl_tamp.learning.macros.yardsticks import Yardstick
@@ -13,7 +14,6 @@ from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.learning.pruning import select_predicates
 from pddl_tamp.learning.recording import Recording
-from pddl_tamp.learning.restoring.signs import may_be_noisy
 from pddl_tamp.learning.transitions import Episode, Transition, episodes
 from pddl_tamp.logic.atoms import Atoms, Plan, Step
 from pddl_tamp.logic.domain import Domain
@@ -96,7 +96,7 @@ def recording_of(
     partial = any(trace.false for trace in (*demonstrations, *exploration))
     if not (partial or noise or (noise is None and may_be_noisy([*as_seen.demonstrations, *as_seen.exploration]))):
         return as_seen
-    from pddl_tamp.learning.restoring.restorer import restore
+    from pddl_tamp.learning.denoising.denoiser import restore
 
     restored = restore(demonstrations, exploration, signature, noise)
     return restored if partial or restored.noise else as_seen

@@ -18,7 +18,7 @@ from pddl_tamp.planners.checking import checked
 from pddl_tamp.refine.attempt import Attempt, Ledger
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.chronological import refine_chronologically
-from pddl_tamp.refine.lessons import Lessons
+from pddl_tamp.refine.nogoods import Lessons
 from pddl_tamp.refine.oracle import check_fit, oracle_model
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.skeleton import stages
@@ -85,7 +85,7 @@ class Bilevel:
 
     def __post_init__(self) -> None:
         if self.model.definitions:
-            from pddl_tamp.refine.inventing import equipped
+            from pddl_tamp.refine.invented import equipped
 
             object.__setattr__(self, "simulator", equipped(self.simulator, self.model))
 

@@ -17,21 +17,21 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.formulas import literals_of
 from pddl_tamp.pddl.syntax import Source, is_name
 from pddl_tamp.pddl.writer import domain_text
-from pddl_tamp.robot.poses import pose_at
-from pddl_tamp.robot.shapes import Body, Shape, primitive
-from pddl_tamp.robot.snapshot import body_points
-from pddl_tamp.robot.workcell import Workcell
-from pddl_tamp.scenes.chores import FACTS, Chores, facts_feature
-from pddl_tamp.scenes.domain import Symbols, symbols_of
-from pddl_tamp.scenes.manipulation import Manipulation
-from pddl_tamp.scenes.manipulator import Setting
-from pddl_tamp.scenes.placements import Placements
-from pddl_tamp.scenes.reading import read_scene, scene_from
-from pddl_tamp.scenes.relations import Relations
-from pddl_tamp.scenes.skills import Skills
-from pddl_tamp.scenes.soundness import check_start
-from pddl_tamp.scenes.spots import Spots
-from pddl_tamp.scenes.states import ROBOT, hand_empty, holding, pose_features
+from pddl_tamp.robot.drawing.snapshot import body_points
+from pddl_tamp.robot.geometry.poses import pose_at
+from pddl_tamp.robot.geometry.shapes import Body, Shape, primitive
+from pddl_tamp.robot.kinematics.workcell import Workcell
+from pddl_tamp.scenes.file.reading import read_scene, scene_from
+from pddl_tamp.scenes.manipulation.domain import Symbols, symbols_of
+from pddl_tamp.scenes.manipulation.manipulator import Setting
+from pddl_tamp.scenes.manipulation.placements import Placements
+from pddl_tamp.scenes.manipulation.relations import Relations
+from pddl_tamp.scenes.manipulation.skills import Skills
+from pddl_tamp.scenes.manipulation.soundness import check_start
+from pddl_tamp.scenes.manipulation.spots import Spots
+from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, holding, pose_features
+from pddl_tamp.scenes.manipulation.symbolic_actions import FACTS, Chores, facts_feature
+from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
@@ -62,7 +62,7 @@ class SceneEnvironment(Manipulation):
         domain: str | None = None,
     ) -> None:
         self.scene = scene_from(scene, robot) if isinstance(scene, Mapping) else read_scene(scene, robot)
-        self.spelling, self._replaced_robot = self.scene.spelling, robot is not None
+        self._replaced_robot = robot is not None
         self.has_code = bool(predicates or actions) or type(self) is not SceneEnvironment
         self.spec = (
             os.path.abspath(self.scene.path)
@@ -81,6 +81,7 @@ class SceneEnvironment(Manipulation):
         typed = {p.name: tuple(Parameter(f"?x{n}", type_) for n, type_ in enumerate(p.types)) for p in predicates}
         symbols = symbols_of(self.scene, self.name, theirs, Domain("", predicates=typed))
         super().__init__(self.scene.mount)
+        self.manipulator.spelling = self.scene.spelling
         for warning in self.robot.warnings:
             log.warning("%s", warning)
         self._setting = Setting(self.scene.fixtures, self.scene.objects)

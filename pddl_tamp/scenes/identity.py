@@ -6,10 +6,10 @@ import json
 import numpy as np
 
 from pddl_tamp.files.reading import read_text
-from pddl_tamp.robot.facts import robot_facts
-from pddl_tamp.scenes.chores import FACTS
+from pddl_tamp.robot.description.facts import robot_facts
 from pddl_tamp.scenes.environment import SceneEnvironment
-from pddl_tamp.scenes.states import ROBOT, pose_of
+from pddl_tamp.scenes.manipulation.states import ROBOT, pose_of
+from pddl_tamp.scenes.manipulation.symbolic_actions import FACTS
 from pddl_tamp.world.environment import Scenario
 
 _SAME = 1e-6  # metres and radians

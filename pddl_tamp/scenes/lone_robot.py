@@ -3,11 +3,11 @@
 import numpy as np
 
 from pddl_tamp.logic.atoms import Step
-from pddl_tamp.robot.workcell import Workcell
-from pddl_tamp.scenes.manipulation import Manipulation
-from pddl_tamp.scenes.manipulator import Setting
-from pddl_tamp.scenes.reading import scene_from
-from pddl_tamp.scenes.states import ROBOT
+from pddl_tamp.robot.kinematics.workcell import Workcell
+from pddl_tamp.scenes.file.reading import scene_from
+from pddl_tamp.scenes.manipulation.manipulator import Setting
+from pddl_tamp.scenes.manipulation.states import ROBOT
+from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.world.environment import Failure, Scenario, Values
 from pddl_tamp.world.state import State
 

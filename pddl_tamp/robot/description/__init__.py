@@ -1,0 +1,1 @@
+"""URDFs, and what is inferred from them: which joints are the arm, and which the gripper."""

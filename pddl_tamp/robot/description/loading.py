@@ -1,0 +1,80 @@
+"""The robot that `--robot`, or a scene's [robot] table, names."""
+
+import os
+import re
+import tomllib
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pddl_tamp.files.reading import read_text
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.robot.description.inference import infer_robot
+from pddl_tamp.robot.description.locating import find_file
+from pddl_tamp.robot.description.robot import Robot
+from pddl_tamp.robot.description.robot_keys import ROBOT_KEYS, Keys
+from pddl_tamp.robot.description.urdf import read_urdf
+
+__all__ = ["ROBOT_KEYS", "load_robot"]
+
+_BUILT_IN = Path(__file__).with_name("built_in")
+
+
+def load_robot(
+    spec: str | os.PathLike[str] = "panda",
+    overrides: Mapping[str, Any] | None = None,
+    where: Callable[[str], str] | None = None,
+) -> Robot:
+    """`spec` is `panda`, `fetch:PATH`, a URDF, a folder with one, or a robot file in TOML.
+
+    `overrides` has keys of a robot file. `where` gives the "file:line" of one, such as `arm` or `tool.link`.
+    """
+    spec = os.fspath(spec)
+    name, _, given = spec.partition(":")
+    built_in = sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+    if name in built_in:
+        path, urdf = _BUILT_IN / f"{name}.toml", find_file(given, ".") if given else None
+        spec = f"{name}:{urdf}" if urdf else name
+    else:
+        path, urdf = find_file(spec, "."), None
+        if not spec or not os.path.exists(path):
+            if path.suffix.lower() in (".urdf", ".toml"):
+                raise InputError(f"{path}: there is no such file")
+            kinds = "panda, fetch:PATH, a URDF or a TOML file"
+            raise InputError(f"unknown robot '{spec}'{suggestion(name, built_in)} (use {kinds})")
+        spec = spec if name == "pybullet_data" else str(path)
+    keys = Keys(where("urdf") if where else str(urdf or path))
+    if path.is_dir() or path.suffix.lower() in (".urdf", ".xacro") or read_text(path, 16).lstrip()[:1] == "<":
+        urdf = path
+    else:
+        text = read_text(path, 1)
+        try:
+            table = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        written = table.pop("urdf", None)
+        keys.add(table, partial(_line_of, path, text))
+        if not urdf and name in built_in and not written:
+            raise InputError(f"robot '{name}' needs the path of its URDF: --robot {name}:PATH")
+        if not urdf and not isinstance(written, str):
+            raise InputError(f'{_line_of(path, text, "urdf")}: a robot file needs urdf = "PATH"')
+        urdf = urdf or find_file(written, path.parent)
+    # In a scene, `base` may instead be a word, which says how the base moves.
+    extra = {k: v for k, v in (overrides or {}).items() if not (k == "base" and isinstance(v, str))}
+    keys.add(extra, where or (lambda _: keys.source))
+    return infer_robot(spec, read_urdf(_the_urdf(urdf, name if name in built_in else "*")), keys)
+
+
+def _line_of(path: Path, text: str, key: str) -> str:
+    found = re.search(rf"(?m)^[^#\n]*?\b{re.escape(key.rpartition('.')[2])}[\"']?\s*[=\].]", text)
+    return f"{path}:{text.count(chr(10), 0, found.start()) + 1}" if found else str(path)
+
+
+def _the_urdf(path: Path, name: str) -> Path:
+    """A URDF file, or the one that a package's folder holds."""
+    found = (sorted(path.rglob(f"{name}.urdf")) or sorted(path.rglob("*.urdf"))) if os.path.isdir(path) else [path]
+    if len(found) != 1 or not os.path.isfile(found[0]):
+        some = f"; it has {', '.join(str(f.relative_to(path)) for f in found[:8])}" if len(found) > 1 else ""
+        raise InputError(f"{path}: expected a URDF file, or a folder with just one{some}")
+    return found[0]

@@ -1,0 +1,178 @@
+"""Reading a URDF as its specification says."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.robot.description.locating import find_mesh
+from pddl_tamp.robot.description.markup import Element, read_markup
+from pddl_tamp.robot.description.tree import Joint, Tree
+from pddl_tamp.robot.geometry.pieces import mesh_pieces, placed
+from pddl_tamp.robot.geometry.poses import Pose, pose_at, times
+from pddl_tamp.robot.geometry.shapes import Convex
+
+MAX_LINKS = 2000
+_KINDS = ("revolute", "continuous", "prismatic", "fixed")
+_HELD = ("floating", "planar", "spherical")
+_VERTICES, _VERTICES_AT_ENDS = 40, 96  # in a link's hull; hands and fingers work close to things
+
+
+def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
+    path = Path(path).absolute()
+    robot = read_markup(path)
+    links, elements = _named(robot, "link"), _named(robot, "joint")
+    if not 0 < len(links) <= MAX_LINKS:
+        raise robot.error(f"a URDF must have from 1 to {MAX_LINKS} links, and this has {len(links)}")
+    warnings: list[str] = []
+    joints = {name: _joint(element, links, scale, warnings) for name, element in elements.items()}
+    joints = {name: _following(joint, joints, elements, warnings) for name, joint in joints.items()}
+    root, joints = _ordered(joints, links, elements)
+    below = dict.fromkeys(links, 0)  # the most joints that move between a link and an end of the tree
+    for joint in reversed(joints.values()):
+        below[joint.parent] = max(below[joint.parent], below[joint.child] + (joint.kind != "fixed"))
+    pieces = {}
+    for name, link in links.items():
+        budget = _VERTICES_AT_ENDS if below[name] < 2 else _VERTICES
+        pieces[name] = tuple(p for shape in link.all("collision") for p in _pieces(shape, path, scale, budget))
+    visible = frozenset(name for name, link in links.items() if link.all("visual"))
+    return Tree(path, root, joints, pieces, visible, tuple(warnings))
+
+
+def _named(robot: Element, tag: str) -> dict[str, Element]:
+    found: dict[str, Element] = {}
+    for element in robot.all(tag):
+        if found.setdefault(name := element.text("name"), element) is not element:
+            raise element.error(f"there are two {tag}s named '{name}'")
+    return found
+
+
+def _origin(element: Element, scale: float) -> Pose:
+    origin = element.first("origin")
+    return pose_at(np.multiply(origin.numbers("xyz", 3, (0, 0, 0)), scale), origin.numbers("rpy", 3, (0, 0, 0)))
+
+
+def _joint(element: Element, links: dict[str, Element], scale: float, warnings: list[str]) -> Joint:
+    name, kind, limit = element.text("name"), element.text("type"), element.first("limit")
+    parent, child = (element.first(end).text("link") for end in ("parent", "child"))
+    for end, link in (("parent", parent), ("child", child)):
+        if link not in links:
+            raise element.first(end).error(f"there is no link '{link}'{suggestion(link, links)}")
+    if kind in _HELD:
+        warnings.append(f"{element.where}: the {kind} joint '{name}' is held fixed")
+        kind = "fixed"
+    if kind not in _KINDS:
+        raise element.error(f"unknown joint type '{kind}'{suggestion(kind, _KINDS)}")
+    if kind == "fixed":
+        return Joint(name, kind, parent, child, _origin(element, scale), np.array([1.0, 0, 0]), 0.0, 0.0, 0.0, 0.0)
+    axis = np.array(element.first("axis").numbers("xyz", 3, (1.0, 0, 0)))
+    if np.linalg.norm(axis) < 1e-9:
+        raise element.first("axis").error(f"the axis of joint '{name}' has no length")
+    lower, upper = -math.inf, math.inf
+    if kind != "continuous":
+        if not element.all("limit"):
+            raise element.error(f"the {kind} joint '{name}' needs a <limit>")
+        lower, upper = (
+            limit.number(key, 0.0) * (scale if kind == "prismatic" else 1) for key in ("lower", "upper")
+        )
+        if lower > upper or (kind == "revolute" and upper - lower > 1e4):  # the first is PyBullet's "no limit"
+            if kind == "prismatic":
+                raise limit.error(f"the lower limit of joint '{name}' is above its upper limit")
+            if lower > upper:
+                warnings.append(f"{limit.where}: the limits of '{name}' are reversed, so it turns freely")
+            kind, lower, upper = "continuous", -math.inf, math.inf
+        elif not math.isfinite(upper - lower):
+            raise limit.error(f"the limits of joint '{name}' must be finite")
+    speed, effort = (abs(limit.number(key, 0.0)) for key in ("velocity", "effort"))
+    mimic = None
+    for tag in element.all("mimic")[:1]:
+        mimic = tag.text("joint"), tag.number("multiplier", 1.0), tag.number("offset", 0.0)
+    origin, axis, speed = _origin(element, scale), axis / np.linalg.norm(axis), speed if speed < math.inf else 0.0
+    return Joint(name, kind, parent, child, origin, axis, lower, upper, speed, effort, mimic)
+
+
+def _following(joint: Joint, joints: dict[str, Joint], elements: dict[str, Element], warnings: list[str]) -> Joint:
+    """The joint, mimicking the head of its chain of mimics."""
+    leader, factor, offset, seen = joint, 1.0, 0.0, {joint.name}
+    while leader.mimic:
+        name, multiplier, shift = leader.mimic
+        tag = elements[leader.name].first("mimic")
+        if name not in joints:
+            raise tag.error(f"there is no joint '{name}' to mimic{suggestion(name, joints)}")
+        if name in seen:
+            raise tag.error(f"joint '{name}' mimics itself")
+        seen.add(name)
+        leader, factor, offset = joints[name], factor * multiplier, offset + factor * shift
+    if leader is joint:
+        return joint
+    if leader.kind == "fixed":
+        warnings.append(f"{elements[joint.name].where}: '{joint.name}' mimics a fixed joint, so it is held fixed")
+        return replace(joint, kind="fixed", origin=joint.displaced(offset), lower=0.0, upper=0.0, mimic=None)
+    return replace(joint, mimic=(leader.name, factor, offset))
+
+
+def _ordered(
+    joints: dict[str, Joint], links: dict[str, Element], elements: dict[str, Element]
+) -> tuple[str, dict[str, Joint]]:
+    """The root, and the joints depth first from it."""
+    children: dict[str, list[Joint]] = {name: [] for name in links}
+    parents: dict[str, Joint] = {}
+    for joint in joints.values():
+        if parents.setdefault(joint.child, joint) is not joint:
+            other = parents[joint.child].name
+            raise elements[joint.name].error(f"link '{joint.child}' is already the child of joint '{other}'")
+        children[joint.parent].append(joint)
+    roots = [name for name in links if name not in parents]
+    if len(roots) > 1:
+        raise links[roots[1]].error(f"no joint connects link '{roots[1]}' with link '{roots[0]}'")
+    ordered, waiting = {}, children[roots[0]][::-1] if roots else []
+    while waiting:
+        joint = waiting.pop()
+        ordered[joint.name] = joint
+        waiting += children[joint.child][::-1]
+    for name in joints:
+        if name not in ordered:
+            raise elements[name].error(f"joint '{name}' is on a loop of links, or below one; a URDF is a tree")
+    return roots[0], ordered
+
+
+def _pieces(collision: Element, urdf: Path, scale: float, budget: int) -> list[Convex]:
+    pose, shapes = _origin(collision, scale), collision.first("geometry").children
+    if not shapes:
+        raise collision.error("a <collision> needs a <geometry> with a box, cylinder, sphere or mesh in it")
+    shape = shapes[0]
+    if shape.tag == "mesh":
+        name = shape.text("filename")
+        if not (path := find_mesh(name, urdf)):
+            advice = "; keep the URDF in its package, or set ROS_PACKAGE_PATH" if "package:" in name else ""
+            raise shape.error(f"cannot find the mesh '{name}'{advice}")
+        factors = tuple(factor * scale for factor in mesh_scale(shape))
+        concave = collision.attributes.get("concave", "no").lower() not in ("no", "false", "0")  # PyBullet's
+        try:
+            return [placed(piece, pose) for piece in mesh_pieces(path, factors, None if concave else budget)]
+        except InputError as error:
+            raise shape.error(str(error)) from None
+    if shape.tag == "box":
+        half = np.array(shape.numbers("size", 3)) / 2
+    elif shape.tag in ("sphere", "cylinder", "capsule"):
+        radius = shape.number("radius")
+        half = np.array([radius, radius, radius if shape.tag == "sphere" else shape.number("length") / 2])
+    else:
+        raise shape.error(f"unknown shape <{shape.tag}>: use box, cylinder, sphere, capsule or mesh")
+    if half.min() < 0:
+        raise shape.error(f"a {shape.tag} cannot have a negative size")
+    if not half.any():
+        return []
+    half = np.maximum(half * scale, 1e-6)
+    if shape.tag != "capsule":
+        return [Convex(shape.tag, pose, half)]
+    ends = [Convex("sphere", times(pose, pose_at((0, 0, z))), np.full(3, half[0])) for z in (-half[2], half[2])]
+    return [Convex("cylinder", pose, half), *ends]
+
+
+def mesh_scale(mesh: Element) -> tuple[float, ...]:
+    """PyBullet takes one number for all three axes."""
+    single = len(mesh.attributes.get("scale", "").split()) == 1
+    return mesh.numbers("scale", 1) * 3 if single else mesh.numbers("scale", 3, (1.0, 1.0, 1.0))

@@ -1,0 +1,1 @@
+"""Pictures of a robot and its scene, in a file or a window."""

@@ -1,0 +1,190 @@
+"""Bodies and a robot in a PyBullet server, there only to be drawn."""
+
+import logging
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.robot.description.markup import read_markup
+from pddl_tamp.robot.description.robot import Robot
+from pddl_tamp.robot.drawing.camera import FOCAL, HEIGHT, WIDTH, Camera
+from pddl_tamp.robot.drawing.snapshot import Snapshot
+from pddl_tamp.robot.geometry.hulls import triangles_of
+from pddl_tamp.robot.geometry.poses import from_quaternion, inverse, times, to_quaternion
+from pddl_tamp.robot.geometry.shapes import Body, Geometry, normals
+from pddl_tamp.robot.physics.bullet import Client, pybullet, silenced
+from pddl_tamp.robot.physics.bullet_urdf import load_in_bullet
+
+log = logging.getLogger(__name__)
+
+Key = tuple[str, str, int]  # what a body is, its name, and how many before it have that name
+Window = tuple[int, int, int, int]  # of a picture: left, top, right and bottom, in pixels
+
+WHOLE: Window = (0, 0, WIDTH, HEIGHT)
+
+_CHUNK = 2500  # triangles in one visual shape; PyBullet on macOS takes 8192 vertices
+_TWO_SIDED = 100_000  # a file with fewer triangles is drawn from both sides, since it may be open
+_NEAR, _FAR = 0.05, 30.0  # in distances to the camera's target
+_LIGHT = (-0.45, 0.55, 0.7)  # in the camera's frame: from above its left shoulder
+_GHOST_ALPHA = 0.45
+_LINK_COLOR = (0.85, 0.85, 0.88)
+
+
+class Layer(NamedTuple):
+    color: np.ndarray  # rows x columns x RGB
+    nearness: np.ndarray  # the inverse of depth, which is linear across a flat face; 0 where there is nothing
+
+
+def looks_same(a: Body, b: Body) -> bool:
+    return a is b or (a.geometry is b.geometry and a.color == b.color and np.array_equal(a.pose, b.pose))
+
+
+class BulletScene:
+    def __init__(
+        self, robot: Robot | None = None, *, window: bool = False, links: Collection[str] | None = None
+    ) -> None:
+        self.client, self.robot, self._window = Client(window=window), robot, window
+        self._shown: dict[Key, tuple[Body, list[int]]] = {}
+        self._visuals: dict[Geometry, list[int]] = {}
+        self._stand_ins: dict[str, Geometry] = {}  # for the links of a robot whose own meshes cannot be drawn
+        self._figure: int | None = None
+        self._values: dict[str, float] = {}
+        if robot:
+            self._load(robot, robot.tree.above if links is None else links)
+
+    def show(self, bodies: Mapping[Key, Body], snapshot: Snapshot) -> bool:
+        """Show just these bodies, and the robot as in the snapshot. Returns whether a body changed."""
+        if self._figure is not None:
+            self._pose_robot(snapshot)
+        elif self.robot:
+            links = snapshot.links(self.robot)
+            parts = {("link", n, 0): Body(n, form, links[n], _LINK_COLOR) for n, form in self._stand_ins.items()}
+            bodies = {**bodies, **parts}
+        gone = [
+            k for k, (old, _) in self._shown.items() if k not in bodies or bodies[k].geometry is not old.geometry
+        ]
+        for key in gone:
+            for part in self._shown.pop(key)[1]:
+                self.client.removeBody(part)
+        changed = [
+            k for k, body in bodies.items() if k not in self._shown or not looks_same(body, self._shown[k][0])
+        ]
+        for key in changed:
+            self._place(key, bodies[key])
+        return bool(gone or changed)
+
+    def layer(self, camera: Camera, window: Window, samples: int) -> Layer:
+        """A part of the picture, with `samples` times as many rows and columns as it has pixels."""
+        left, top, right, bottom = window
+        shape = ((bottom - top) * samples, (right - left) * samples)
+        if not self._shown and self._figure is None:
+            return Layer(np.zeros((*shape, 3), np.uint8), np.zeros(shape, np.float32))
+        near, far = _NEAR * camera.distance, _FAR * camera.distance
+        x0, x1, y0, y1 = left - WIDTH / 2, right - WIDTH / 2, HEIGHT / 2 - bottom, HEIGHT / 2 - top
+        projection = pybullet.computeProjectionMatrix(*(v * near / FOCAL for v in (x0, x1, y0, y1)), near, far)
+        image = self.client.getCameraImage(
+            *shape[::-1],
+            np.vstack([inverse(camera.pose), (0, 0, 0, 1)]).T.ravel().tolist(),
+            projection,
+            lightDirection=(camera.pose[:, :3] @ _LIGHT + (0, 0, 0.5)).tolist(),
+            lightAmbientCoeff=0.55,
+            lightDiffuseCoeff=0.48,
+            lightSpecularCoeff=0.0,
+            renderer=pybullet.ER_TINY_RENDERER,
+            flags=pybullet.ER_NO_SEGMENTATION_MASK,
+        )
+        depth = np.asarray(image[3], np.float32).reshape(shape)  # from 0 at `near` to 1 at `far`
+        nearness = ((1 - depth) * (1 / near - 1 / far) + 1 / far) * (depth < 1 - 1e-6)
+        return Layer(np.asarray(image[2], np.uint8).reshape(*shape, 4)[:, :, :3], nearness)
+
+    def _load(self, robot: Robot, links: Collection[str]) -> None:
+        try:
+            figure = load_in_bullet(self.client, robot.tree.path, visual=True)
+        except (InputError, pybullet.error) as error:
+            log.info("Drawing the robot's collision shapes: %s", error)
+        else:
+            if self.client.getVisualShapeData(figure):
+                joints = [self.client.getJointInfo(figure, n) for n in range(self.client.getNumJoints(figure))]
+                self._figure, self._indices = figure, {joint[1].decode(): joint[0] for joint in joints}
+                self._centre = from_quaternion(*self.client.getDynamicsInfo(figure, -1)[3:5])
+                indices = {robot.tree.root: -1} | {joint[12].decode(): joint[0] for joint in joints}
+                colors = _link_colors(robot.tree.path) | {
+                    link: (0, 0, 0, 0) for link in indices if link not in links
+                }
+                for link in colors.keys() & indices:
+                    self.client.changeVisualShape(figure, indices[link], rgbaColor=colors[link])
+                return
+        for link, pieces in robot.tree.pieces.items():
+            if pieces and link in links:
+                self._stand_ins[link] = Geometry((), pieces, np.concatenate([triangles_of(p) for p in pieces]))
+
+    def _pose_robot(self, snapshot: Snapshot) -> None:
+        assert self.robot
+        self.client.resetBasePositionAndOrientation(
+            self._figure, *to_quaternion(times(snapshot.base, self._centre))
+        )
+        values = self.robot.tree.completed(snapshot.joints)
+        changed = [name for name in values if name in self._indices and values[name] != self._values.get(name)]
+        if changed:  # in one call, since in a window each waits for a frame
+            indices, targets = [self._indices[name] for name in changed], [[values[name]] for name in changed]
+            self.client.resetJointStatesMultiDof(self._figure, indices, targets)
+        self._values = values
+
+    def _place(self, key: Key, body: Body) -> None:
+        old, parts = self._shown.get(key, (None, []))
+        if old is None:
+            parts = [self.client.createMultiBody(baseVisualShapeIndex=v) for v in self._visual(body.geometry)]
+        alpha = _GHOST_ALPHA if self._window and key[0] == "mark" else 1
+        for part in parts:
+            self.client.resetBasePositionAndOrientation(part, *to_quaternion(body.pose))
+            if old is None or old.color != body.color:
+                self.client.changeVisualShape(part, -1, rgbaColor=(*body.color, alpha), specularColor=(0, 0, 0))
+        self._shown[key] = body, parts
+
+    def _visual(self, geometry: Geometry) -> list[int]:
+        if geometry not in self._visuals:
+            triangles = geometry.triangles
+            if len(triangles) < _TWO_SIDED and any(shape.path for shape in geometry.shapes):
+                triangles = np.concatenate([triangles, triangles[:, ::-1]])
+            outwards = normals(triangles)
+            outwards = outwards / np.maximum(np.linalg.norm(outwards, axis=1, keepdims=True), 1e-30)
+            with silenced():
+                self._visuals[geometry] = [
+                    self.client.createVisualShape(
+                        pybullet.GEOM_MESH,
+                        vertices=triangles[n : n + _CHUNK].reshape(-1, 3).tolist(),
+                        normals=outwards[n : n + _CHUNK].repeat(3, 0).tolist(),
+                        uvs=[(0, 0)] * (3 * len(triangles[n : n + _CHUNK])),
+                        indices=list(range(3 * len(triangles[n : n + _CHUNK]))),
+                    )
+                    for n in range(0, len(triangles), _CHUNK)
+                ]
+        return self._visuals[geometry]
+
+
+def _link_colors(urdf: Path) -> dict[str, tuple[float, ...]]:
+    """Of the links that a URDF gives one colour. PyBullet would paint a mesh as its last material, or black."""
+    robot = read_markup(urdf)
+    used = {
+        link.text("name"): [visual.first("material") for visual in link.all("visual")]
+        for link in robot.all("link")
+    }
+    named = {
+        material.attributes.get("name"): material.first("color").attributes["rgba"]
+        for material in (*(m for materials in used.values() for m in materials), *robot.all("material"))
+        if "rgba" in material.first("color").attributes
+    }
+    colors: dict[str, tuple[float, ...]] = {}
+    for link, materials in used.items():
+        given = {
+            m.first("color").attributes.get("rgba") or named.get(m.attributes.get("name"), "") for m in materials
+        }
+        with suppress(ValueError):
+            (rgba,) = given
+            red, green, blue, _ = map(float, rgba.split())
+            colors[link] = (red, green, blue, 1.0)
+    return colors

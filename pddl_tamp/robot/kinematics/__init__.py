@@ -1,0 +1,1 @@
+"""A mounted robot: its chain, its inverse kinematics, and what it collides with."""

@@ -1,0 +1,165 @@
+"""A robot among fixtures and objects, and what it would run into."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.robot.geometry.poses import Pose, inverse, times
+from pddl_tamp.robot.geometry.shapes import Body
+from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.kernels.forward import place_pieces
+from pddl_tamp.robot.kernels.sweep import obstacle_along
+from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
+
+ITSELF = "the robot itself"
+TOUCHING = 1e-3
+
+_NO_PAIRS = np.zeros((0, 2), np.int64)
+_MOST_PENDING = 1 << 23
+_SLIDES = 3  # the joints of a hand without an arm: along the world's x, y and z
+
+
+class Hits(NamedTuple):
+    """What is in the way: something that cannot be moved, or else all the objects that are."""
+
+    fixture: str = ""
+    objects: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.fixture or self.objects)
+
+
+_CLEAR = Hits()
+
+
+class Workcell:
+    """Checks take `moving`: the robot's rows from its linkage, with or without a load."""
+
+    def __init__(self, linkage: Linkage, fixtures: Iterable[Body], objects: Iterable[Body]) -> None:
+        self.linkage, self.chain, self.pieces = linkage, linkage.chain, linkage.pieces
+        fixtures, objects = list(fixtures), list(objects)
+        bodies = [*fixtures, *objects]
+        self.has_objects = bool(objects)
+        self.names = [body.name for body in bodies]
+        self.geometry = {body.name: body.geometry for body in bodies}
+        blocks = [self.pieces.at(body.geometry, body.pose) for body in bodies]
+        for number, rows in enumerate(blocks):
+            rows[:, t.OWNER], rows[:, t.ROLE] = number, t.FIXTURE if number < len(fixtures) else t.OBJECT
+        self.fixed = np.concatenate([np.zeros((0, t.FIXED_COLUMNS)), *blocks])
+        ends = np.cumsum([len(rows) for rows in blocks]).tolist()
+        self.rows = {body.name: self.fixed[end - len(rows) : end] for body, rows, end in zip(bodies, blocks, ends)}
+        self._settings, self._hits = np.zeros(t.SETTINGS), np.zeros(len(bodies), np.uint8)
+        self._settings[t.RESTS_AT] = -math.inf
+        self._level = self.chain.level_joints
+        most = len(linkage.empty(linkage.opening, linkage.opening))
+        most += max((len(body.geometry.pieces) for body in objects), default=0) + 1
+        pairs = most * (len(self.fixed) + most)
+        pending = np.empty(max(2 * pairs, min(pairs * t.DEPTH, _MOST_PENDING)), np.int64)
+        self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(7 * (len(self.chain.names) + _SLIDES))
+        self._slides, self._slide_frames = np.zeros((_SLIDES, t.JOINT_COLUMNS)), np.zeros((_SLIDES + 1, t.POSE))
+        self._slides[:, t.SLIDES], self._from_tool = 1, inverse(self.chain.tool)
+
+    def put(self, name: str, pose: Pose | None) -> None:
+        """Move an object, or take it away."""
+        rows = self.rows[name]
+        rows[:, t.ROLE] = t.ABSENT if pose is None else t.OBJECT
+        if pose is not None:
+            place_pieces(self.pieces.local(self.geometry[name]), pose.ravel(), rows)
+
+    def cell(self, moving: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> t.Cell:
+        """The kernels' view, set to stop at the first thing in the way."""
+        settings, chain = self._settings, self.chain
+        settings[t.MARGIN], settings[t.ROOM], settings[t.LEVEL_JOINTS] = margin, room, self._level
+        settings[t.BLAME] = settings[t.SNUG] = 0
+        pairs = self.linkage.pairs if len(moving) > self.linkage.soles else _NO_PAIRS
+        return t.Cell(
+            chain.joints,
+            chain.frames,
+            moving,
+            self.fixed,
+            self.pieces.vertices,
+            pairs,
+            settings,
+            self._hits,
+            *self._scratch,
+        )
+
+    def free(self, moving: np.ndarray, path: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> bool:
+        return obstacle_along(self.cell(moving, margin, room), path, -math.inf) == t.FREE
+
+    def standing(self, stances: np.ndarray) -> Iterable[np.ndarray]:
+        """Those of the configurations, each as a path of one, at which the base is free."""
+        soles = self.linkage.empty(self.linkage.opening, self.linkage.opening)[: self.linkage.soles]
+        for n in range(len(stances)):
+            if obstacle_along(self.cell(soles), stances[n : n + 1], -math.inf) == t.FREE:
+                yield stances[n : n + 1]
+
+    def hits(
+        self,
+        moving: np.ndarray,
+        path: np.ndarray,
+        *,
+        resting: np.ndarray | None = None,
+        snug: bool = False,
+        margin: float = MARGIN,
+    ) -> Hits:
+        """What is in the way on a path.
+
+        `resting` are the load's rows where it rests at the start, if it does. The first edge must then lift it
+        straight up, and there it may touch what is beneath it. If `snug`, it may graze all that it touches at
+        rest.
+        """
+        return self._blame(self.cell(moving, margin), path, resting, snug)
+
+    def hand(self, moving: np.ndarray) -> np.ndarray:
+        """The rows of the hand and its load alone, for `hand_hits`."""
+        rows = np.zeros((len(moving) - self.linkage.first_of_hand, t.moving_columns(_SLIDES)))
+        rows[:, : t.FIXED_COLUMNS] = moving[self.linkage.first_of_hand :, : t.FIXED_COLUMNS]
+        rows[:, t.CARRIER], rows[:, t.MARK], rows[:, t.LEVERS : t.LEVERS + _SLIDES] = _SLIDES, 0, 1
+        return rows
+
+    def hand_hits(
+        self,
+        hand: np.ndarray,
+        tool: Pose,
+        offsets: np.ndarray,
+        *,
+        resting: np.ndarray | None = None,
+        snug: bool = False,
+    ) -> Hits:
+        """What is in the way of the hand alone, whatever the arm does, as it shifts by these offsets."""
+        root = times(tool, self._from_tool)
+        self._slide_frames[0], self._slides[:, t.AXIS : t.AXIS + 3] = root.ravel(), root[:, :3]
+        cell = t.Cell(
+            self._slides,
+            self._slide_frames,
+            *self.cell(hand)[2:5],
+            _NO_PAIRS,
+            self._settings,
+            self._hits,
+            *self._scratch,
+        )
+        self._settings[t.LEVEL_JOINTS] = _SLIDES - 1
+        return self._blame(cell, offsets, resting, snug)
+
+    def _blame(self, cell: t.Cell, path: np.ndarray, resting: np.ndarray | None, snug: bool) -> Hits:
+        rests_at = -math.inf if resting is None else min(resting[:, t.LOW + 2].tolist()) + TOUCHING
+        if snug and resting is not None:
+            self.fixed[:, t.MARK] = self.pieces.distances(resting, self.fixed, 2 * MARGIN)[:, 0] < 2 * MARGIN
+            self._settings[t.SNUG] = 1
+        self._settings[t.BLAME] = 1
+        found = obstacle_along(cell, path, rests_at)
+        objects = self._hits.nonzero()[0].tolist()
+        if objects:
+            self._hits[:] = 0
+        if found != t.FREE:
+            return Hits(ITSELF if found == t.SELF else self.names[found])
+        return Hits("", tuple(self.names[number] for number in objects)) if objects else _CLEAR
+
+    def near(self, rows: np.ndarray, within: float, inset: float = 0.0) -> Sequence[tuple[str, float, float]]:
+        """For each piece within a distance of some rows: its body, the distance, and how far upwards that is."""
+        found = self.pieces.distances(rows, self.fixed, within, inset)
+        close = np.flatnonzero((found[:, 0] < within) & (self.fixed[:, t.ROLE] != t.ABSENT)).tolist()
+        return [(self.names[int(self.fixed[n, t.OWNER])], found[n, 0], found[n, 1]) for n in close]

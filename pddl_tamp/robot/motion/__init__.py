@@ -1,0 +1,1 @@
+"""Collision-free paths, and the timed trajectories that follow them."""

@@ -1,0 +1,1 @@
+"""A robot and its scene in PyBullet, with motors, friction and gravity."""

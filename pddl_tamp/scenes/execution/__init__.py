@@ -1,0 +1,1 @@
+"""Plans as timed trajectories, and those run under physics."""

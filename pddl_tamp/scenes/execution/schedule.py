@@ -1,0 +1,113 @@
+"""Timed pieces of motion, put together into a trajectory."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from pddl_tamp.robot.description.robot import Gripper
+from pddl_tamp.robot.motion.paths import without_repeats
+from pddl_tamp.robot.motion.timing import Limits, Timed, limits_of, straight
+from pddl_tamp.robot.motion.trajectory import Event, Trajectory
+from pddl_tamp.scenes.manipulation.manipulator import Manipulator
+from pddl_tamp.scenes.manipulation.states import ROBOT
+from pddl_tamp.world.state import State
+
+DWELL = 0.08  # seconds for a grip to tighten, and for an object to settle before it is let go
+
+
+class Schedule:
+    """Collects timed pieces, whose last column is the gap between the fingers."""
+
+    def __init__(self, manipulator: Manipulator, start: State) -> None:
+        self.chain, self.gripper = manipulator.chain, manipulator.chain.robot.gripper
+        self.now = np.array([*start[ROBOT]["q"], start[ROBOT]["gripper"]], float)
+        self.pieces = [Timed(np.zeros(1), self.now[None], *np.zeros((2, 1, len(self.now))))]
+        self.events, self.ends = list[Event](), list[float]()
+        own = limits_of(self.chain.mount, self.chain.names)
+        self.limits = Limits(*(np.append(arm, gap) for arm, gap in zip(own, self._gap_limits())))
+
+    def _gap_limits(self) -> tuple[float, float]:
+        if not self.gripper:
+            return 1.0, 1.0
+        gaps = np.interp(np.arange(0, len(self.gripper.gaps), 1 / 32), *zip(*enumerate(self.gripper.gaps)))
+        _, slopes, bends = (np.abs(table).max(0) + 1e-9 for table in _fingers_at(self.gripper, gaps))
+        speeds, accelerations = limits_of(self.chain.mount, self.gripper.joints)
+        accelerations = accelerations / (1 + (bends > 1e-3))  # a linkage's bend takes the other half
+        speed = np.minimum(speeds / slopes, np.sqrt(accelerations / bends)).min()
+        return float(speed), float((accelerations / slopes).min())
+
+    @property
+    def time(self) -> float:
+        return float(self.pieces[-1].times[-1])
+
+    def add(self, timed: Timed) -> None:
+        self.pieces.append(Timed(self.time + timed.times[1:], *(table[1:] for table in timed[1:])))
+        self.now = timed.positions[-1]
+
+    def stop_and_go(self, corners: np.ndarray) -> None:
+        for a, b in pairwise(without_repeats(np.array([self.now, *corners]))):
+            self.add(straight(a, b, self.limits))
+
+    def wait(self) -> None:
+        self.add(Timed(np.array([0, DWELL]), np.array([self.now] * 2), *np.zeros((2, 2, len(self.now)))))
+
+    def corners(self, path: Sequence[Sequence[float]], gap: float, now: np.ndarray) -> np.ndarray:
+        """A segment's path, with a base's yaw going on from where it is."""
+        corners = np.column_stack([path, np.full(len(path), gap)])
+        if self.chain.mount.base == "mobile":
+            corners[:, 2] += round((now[2] - corners[0, 2]) / math.tau) * math.tau
+        corners[0, :-1] = now[:-1]
+        return corners
+
+    def change_grip(
+        self, held: str | None, taken: str | None, way: np.ndarray, spelling: Mapping[str, str]
+    ) -> None:
+        """Move the fingers, by way of these corners."""
+        if held and not taken:
+            self.wait()
+            self.events.append(Event(self.time, "release", spelling.get(held, held)))
+        self.stop_and_go(way)
+        if taken and not held:
+            self.events.append(Event(self.time, "grasp", spelling.get(taken, taken)))
+            self.wait()
+
+    def trajectory(self) -> Trajectory:
+        """With the URDF's joints: all that move, and those that stay anywhere but at zero."""
+        chain, based = self.chain, self.chain.based
+        times, *tables = (np.concatenate(columns) for columns in zip(*self.pieces))
+        gaps, fingers = tables[0][:, -1], self.gripper.joints if self.gripper else ()
+        columns = {name: [table[:, k] for table in tables] for k, name in enumerate(chain.names)}
+        if self.gripper:
+            rate, push = tables[1][:, -1], tables[2][:, -1]
+            for name, values, slope, bend in zip(fingers, *(table.T for table in _fingers_at(self.gripper, gaps))):
+                columns[name] = [values, slope * rate, slope * push + bend * rate**2]
+        for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
+            leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
+            if name not in columns and leader in (*chain.names[based:], *fingers):
+                columns[name] = [factor * column + offset * (not n) for n, column in enumerate(columns[leader])]
+            elif name not in columns and value:
+                columns[name] = [np.full(len(times), value), *np.zeros((2, len(times)))]
+        positions, velocities, accelerations = (np.array(table).T + 0.0 for table in zip(*columns.values()))
+        return Trajectory(
+            tuple(columns), times, positions, velocities, accelerations, gaps, tuple(self.events), tuple(self.ends)
+        )
+
+
+def _fingers_at(gripper: Gripper, gaps: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The fingers' joints at each gap, and their two derivatives by it.
+
+    Cubics join the gripper's postures, since at a kink a linkage's speed would jump.
+    """
+    known, postures = np.asarray(gripper.gaps), np.asarray(gripper.postures)
+    slopes = np.gradient(postures, known, axis=0)
+    n = np.clip(np.searchsorted(known, gaps), 1, len(known) - 1) - 1
+    width, x = np.diff(known)[n, None], (np.clip(gaps, known[0], known[-1]) - known[n])[:, None]
+    first, last, mean = slopes[n], slopes[n + 1], (postures[n + 1] - postures[n]) / width
+    square, cube = (3 * mean - 2 * first - last) / width, (first + last - 2 * mean) / width**2
+    return (
+        postures[n] + x * (first + x * (square + x * cube)),
+        first + x * (2 * square + 3 * x * cube),
+        2 * square + 6 * x * cube,
+    )

@@ -1,0 +1,141 @@
+"""A plan's motions as one trajectory, which stops only where it must."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.kinematics.linkage import MARGIN
+from pddl_tamp.robot.motion.paths import ROOM, without_repeats
+from pddl_tamp.robot.motion.rounding import rounding, shortened
+from pddl_tamp.robot.motion.timing import quickest
+from pddl_tamp.robot.motion.trajectory import Trajectory
+from pddl_tamp.scenes.execution.schedule import Schedule
+from pddl_tamp.scenes.manipulation.manipulator import Manipulator
+from pddl_tamp.scenes.manipulation.states import ROBOT, held_object
+from pddl_tamp.world.environment import RefinedStep, Segment
+from pddl_tamp.world.state import State
+
+_DIPS, _LOOSE = (
+    (0.004, 0.002),
+    0.003,
+)  # metres by which the hand sinks at a release, as the gap first widens so much
+_LINE_CUT = 2  # so many of the outer corners of a line to or from a contact may be cut
+
+
+class _Run:
+    """The corners from one stop of the arm to the next. All the while, the same things are in the same places."""
+
+    def __init__(self, manipulator: Manipulator, schedule: Schedule) -> None:
+        self.manipulator, self.schedule = manipulator, schedule
+        self.corners, self.movable = [schedule.now], [False]
+        self.ends: list[int] = []  # the corners at which steps end
+        self.state: State | None = None
+
+    def extend(self, state: State, segment: Segment, corners: np.ndarray) -> None:
+        """Go on along a segment, in the state that it starts from."""
+        self.state, new = state, without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]
+        kept = len(new) - _LINE_CUT if segment.phase == "retreat" else 0
+        self.corners += list(new)
+        self.movable += [n >= kept and (segment.phase != "approach" or n < _LINE_CUT - 1) for n in range(len(new))]
+
+    def _free(self, path: np.ndarray, roomy: bool) -> bool:
+        assert self.state
+        gaps, linkage = sorted({corner[-1] for corner in self.corners}), self.manipulator.linkage
+        gaps = gaps if np.ptp(path[:, -1]) else [path[0, -1]]
+        held = held_object(self.state)
+        moving = self.manipulator.moving(self.state) if held else linkage.empty(gaps[0], gaps[-1])
+        return self.manipulator.contacts(self.state).workcell.free(moving, path[:, :-1].copy(), room=ROOM * roomy)
+
+    def finish(self) -> None:
+        """Time the corners, and start anew."""
+        schedule, corners, stops = self.schedule, np.array(self.corners), np.zeros(len(self.corners), bool)
+        movable = np.outer([*self.movable[:-1], False], np.ones(corners.shape[1], bool))
+        if schedule.chain.mount.base == "mobile":  # it turns on the spot, and drives straight
+            moves = np.abs(np.diff(corners[:, :3], axis=0)) > 1e-9
+            drives = moves[:, :2].max(1)
+            stops = np.r_[drives, False] | np.r_[False, drives]
+            movable[stops, :3] = False
+        corners, kept = shortened(corners, movable, schedule.limits.speeds, self._free)
+        passed = {0: schedule.time}
+        for first, last in pairwise(sorted({0, *np.flatnonzero(stops[kept]).tolist(), len(kept) - 1})):
+            assert self.state
+            levers = np.append(
+                self.manipulator.moving(self.state)[:, t.LEVERS :][:, : corners.shape[1] - 1].max(0), 0.5
+            )
+            shares = [rounding(corners[n - 1 : n + 2], levers, self._free) for n in range(first + 1, last)]
+            piece, times = quickest(corners[first : last + 1], shares, schedule.limits, levers)
+            passed |= dict(zip(kept[first:], (schedule.time + times).tolist()))
+            schedule.add(piece)
+        schedule.ends += np.interp(self.ends, list(passed), list(passed.values())).tolist()
+        self.corners, self.movable, self.ends = [schedule.now], [False], []
+
+
+def timed(
+    manipulator: Manipulator,
+    start: State,
+    steps: Sequence[RefinedStep],
+    *,
+    smooth: bool = True,
+) -> Trajectory:
+    """Unless `smooth`, the robot keeps to the plan's edges and stops at every corner."""
+    schedule, held = Schedule(manipulator, start), held_object(start)
+    run = _Run(manipulator, schedule)
+    for step in steps:
+        for segment in step.motion:
+            state = step.after if segment.phase == "retreat" else step.before
+            corners = schedule.corners(segment.path, segment.gripper, run.corners[-1])
+            gaps = (
+                run.corners[-1][-1],
+                step.motion[1].gripper if segment.phase == "transit" and step.motion[1:] else segment.gripper,
+            )
+            if smooth and segment.phase == "transit" and _fingers_can_move(manipulator, state, corners, *gaps):
+                gone = np.r_[0, np.cumsum(np.abs(np.diff(corners, axis=0)).max(1))]
+                corners[:, -1] = np.interp(gone, (0, gone[-1]), gaps)
+            elif segment.holding != held or abs(segment.gripper - gaps[0]) > 1e-9:
+                run.finish()
+                way = (
+                    _dip(manipulator, step, corners[0])
+                    if smooth and held and not segment.holding
+                    else [corners[0]]
+                )
+                schedule.change_grip(held, segment.holding, np.array(way), manipulator.spelling)
+                corners = np.vstack([way[-1], corners])
+                run.corners = [schedule.now]
+            if not smooth:
+                schedule.stop_and_go(corners)
+                run.corners = [schedule.now]
+            elif segment.phase != "hold":
+                run.extend(state, segment, corners)
+            held = segment.holding
+        run.ends.append(len(run.corners) - 1)
+        if not smooth or (
+            step.motion and step.motion[-1].phase == "transit"
+        ):  # it was asked for that very posture
+            run.finish()
+    run.finish()
+    return schedule.trajectory()
+
+
+def _dip(manipulator: Manipulator, step: RefinedStep, contact: np.ndarray) -> list[np.ndarray]:
+    """The corners by which the fingers open at a release. They first loosen and sink, to shear off what clings."""
+    lift, loose = np.array(step.motion[1].path[-2:]), min(step.before[ROBOT]["gripper"] + _LOOSE, contact[-1])
+    down = np.diff(lift, axis=0)[0] / -np.diff(manipulator.chain.tool_along(lift)[:, 2, 3])[0]
+    workcell, opened = manipulator.contacts(step.after).workcell, manipulator.moving(step.after)
+    for depth in _DIPS:
+        path = np.array([contact[:-1] + depth * down, contact[:-1]])
+        if manipulator.chain.within_limits(path) and workcell.free(opened, path, MARGIN / 2):
+            slides = workcell.free(manipulator.moving(step.after, loose), path, MARGIN / 10)
+            return [np.append(path[0], gap) for gap in [loose] * slides + [contact[-1]]]
+    return [contact]
+
+
+def _fingers_can_move(
+    manipulator: Manipulator, state: State, corners: np.ndarray, gap: float, other: float
+) -> bool:
+    """Whether the fingers can go from one gap to another on the way."""
+    if gap == other or not np.ptp(corners, axis=0).any():
+        return False
+    swept = manipulator.linkage.empty(min(gap, other), max(gap, other))
+    return manipulator.contacts(state).workcell.free(swept, corners[:, :-1].copy())

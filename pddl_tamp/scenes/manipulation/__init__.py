@@ -1,0 +1,1 @@
+"""Grasps, placements and skills, and the PDDL that describes them."""

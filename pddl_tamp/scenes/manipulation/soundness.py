@@ -1,0 +1,73 @@
+"""What makes a scene impossible from the start: things inside each other, or in the air."""
+
+import numpy as np
+
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.motion.paths import margin_at
+from pddl_tamp.scenes.manipulation.manipulator import Manipulator
+from pddl_tamp.scenes.manipulation.placements import Placements
+from pddl_tamp.scenes.manipulation.relations import Relations
+from pddl_tamp.scenes.manipulation.states import ROBOT
+from pddl_tamp.world.state import State
+
+
+def check_start(state: State, manipulator: Manipulator, placements: Placements) -> None:
+    scene, relations = placements.scene, placements.relations
+    if scene.objects and not scene.mount.robot.gripper:
+        raise InputError(
+            f"{scene.where('[robot]')}: no gripper was found on this robot, so it cannot move objects"
+        )
+    _check_objects(state, relations)
+    for region, fixture in placements.under_regions.items():
+        if fixture is None:
+            raise InputError(f"{scene.where(region)}: region '{region}' does not lie on a fixture's surface")
+    workcell, moving, q = (
+        manipulator.contacts(state).workcell,
+        manipulator.moving(state),
+        np.array([state[ROBOT]["q"]]),
+    )
+    if margin_at(workcell, moving, q) is None:
+        hits = workcell.hits(moving, q, margin=1e-4)
+        raise InputError(
+            f"{scene.where('[robot]')}: the robot starts in collision "
+            f"with {hits.fixture or ', '.join(hits.objects)}"
+        )
+    if scene.mount.base == "fixed":  # no motion is checked against links that never move
+        rows = manipulator.linkage.posed(moving[: manipulator.linkage.soles], q[0])
+        rows[:, t.NOW + 11] += 0.02
+        for name, _, _ in workcell.near(rows, 1e-6, 0.01):
+            if name in scene.objects or not _is_stand(workcell.rows[name], rows):
+                raise InputError(f"{scene.where(name)}: '{name}' overlaps the robot's base")
+
+
+def _is_stand(rows: np.ndarray, base: np.ndarray) -> bool:
+    """Whether a fixture ends in the lower half of the base, as a table or a pedestal that it is set into does."""
+    return bool(rows[:, t.HIGH + 2].min() < (base[:, t.LOW + 2].min() + base[:, t.HIGH + 2].max()) / 2)
+
+
+def _check_objects(state: State, relations: Relations) -> None:
+    scene = relations.scene
+    bodies = {name: relations.body(state, name) for name in (*scene.fixtures, *scene.objects)}
+    for name in scene.objects:
+        for other, body in bodies.items():
+            if other == name:
+                break
+            if relations.overlaps(bodies[name], body):
+                depth = body.high[2] - bodies[name].low[2]
+                hint = (
+                    f"; raise it by {depth:.3f} to stand on it"
+                    if 0 < depth < bodies[name].high[2] - bodies[name].low[2] - 1e-3
+                    else ""
+                )
+                raise InputError(f"{scene.where(name)}: '{name}' overlaps '{other}'{hint}")
+    for name in scene.objects:
+        others = {other: body for other, body in bodies.items() if other != name}
+        if not any(relations.rests_on(bodies[name], body) for body in others.values()):
+            landed = relations.lowered(scene.objects[name].geometry, bodies[name].pose, others.values(), 10.0)
+            height = (
+                "with nothing beneath it"
+                if landed is None
+                else f"{bodies[name].pose[2, 3] - landed[2, 3]:.3f} above what is beneath it"
+            )
+            raise InputError(f"{scene.where(name)}: '{name}' floats {height}")

@@ -1,0 +1,175 @@
+"""Samplers for a model's operators, from the steps that were seen to work."""
+
+import copy
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import cycle, islice, product
+
+import numpy as np
+
+from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.samplers.drawing import Sampler, draw
+from pddl_tamp.learning.samplers.fitting import fit_sampler
+from pddl_tamp.learning.samplers.inputs import LOOKAHEAD, Example, Occasion, is_number
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.logic.domain import Operator
+from pddl_tamp.training.experience import Experience
+from pddl_tamp.world.environment import Intent, RefinedStep, Values
+from pddl_tamp.world.evidence import Demonstration, Tried
+from pddl_tamp.world.randomness import Stream, generator
+from pddl_tamp.world.simulator import Simulator
+from pddl_tamp.world.state import State
+
+log = logging.getLogger(__name__)
+
+_ENOUGH = 10  # demonstrated steps. With fewer, exploration's count too, though they led to no goal.
+_TRIALS = 20  # in the simulator, of a learned sampler and of the given one
+_NEIGHBOURS = 4  # whose places are tried in each of those
+_LEAST_TRUST = 0.1
+_UNIFORM = 0.1  # the share of exploration's draws that ignore the demonstrations
+
+Seen = tuple[RefinedStep | Tried, Sequence[Step]]  # with the actions that came next
+
+
+def with_learned_samplers(model: Model, simulator: Simulator, experience: Experience, seed: int) -> Model:
+    """An operator that no step with values shows keeps its action's sampler."""
+    if not experience.shown:
+        log.warning("the traces have no numbers, so samplers are learned from exploration alone")
+    shown, tried = list(_steps(experience.shown)), [(t, ()) for t in experience.tried if t.values]
+    samplers = {}
+    for number, name in enumerate(model.actions):
+        examples = list(_examples(name, model, simulator, shown))
+        if len(examples) < _ENOUGH:
+            examples += _examples(name, model, simulator, tried)
+        if examples and len({len(example.values) for example in examples}) == 1:
+            sampler = fit_sampler(examples, model.domain.constants)
+            if "room" in sampler and _can_coincide(name, sampler["room"], examples, model, simulator):
+                del sampler["room"]
+            rng = generator(seed, Stream.CHECK, number)
+            samplers[name] = sampler | {"trust": _trust(name, sampler, examples, model, simulator, rng)}
+    return replace(model, samplers=samplers)
+
+
+def imitating(simulator: Simulator, shown: Sequence[Demonstration]) -> Simulator:
+    """A simulator in which actions that have only bounds draw values as the demonstrations did.
+
+    It serves until there are operators. Uniform values so seldom work that exploration would take an action that
+    is possible for one that is not.
+    """
+    bare = {
+        action.name for action in simulator.environment.actions if action.bounds is not None and not action.sampler
+    }
+    outcomes: dict[str, dict[frozenset[str], list[Example]]] = defaultdict(lambda: defaultdict(list))
+    for step, _ in _steps(shown):
+        if step.action.name in bare and step.after:
+            added = simulator.abstract(step.after) - simulator.abstract(step.before)
+            occasion = Occasion(step.before, step.action.args, (), simulator.bounds(step.before, step.action))
+            example = Example(occasion, step.values, step.after)
+            outcomes[step.action.name][frozenset(atom.predicate for atom in added)].append(example)
+    guided = copy.copy(simulator)
+    guided.samplers = simulator.samplers | {
+        name: _imitator(simulator, name, {k: fit_sampler(e, simulator.signature.constants) for k, e in by.items()})
+        for name, by in outcomes.items()
+    }
+    guided.intentional = simulator.intentional | outcomes.keys()
+    return guided
+
+
+def _imitator(simulator: Simulator, name: str, by_added: dict[frozenset[str], Sampler]) -> Callable[..., Values]:
+    def sample(state: State, rng: np.random.Generator, *objects: str, intent: Intent) -> Values:
+        action, wanted = Step(name, objects), {atom.predicate for atom in intent.add}
+        fitting = [sampler for added, sampler in by_added.items() if wanted <= added] or [*by_added.values()]
+        occasion = Occasion(state, objects, (), simulator.bounds(state, action))
+        drawn = draw(fitting[rng.integers(len(fitting))], occasion, rng) if rng.random() > _UNIFORM else None
+        return drawn.values if drawn else simulator.sample(state, action, rng)
+
+    return sample
+
+
+def _steps(shown: Sequence[Demonstration]) -> Iterator[Seen]:
+    for demonstration in shown:
+        for number, step in enumerate(demonstration.steps, 1):
+            if step.values:
+                yield step, [later.action for later in demonstration.steps[number : number + LOOKAHEAD]]
+
+
+def _examples(name: str, model: Model, simulator: Simulator, steps: Sequence[Seen]) -> Iterator[Example]:
+    """The steps that did what an operator says, on some objects."""
+    operator, call = model.domain.by_name[name], model.actions[name]
+    for step, later in steps:
+        if step.action.name != call.name or step.after is None:
+            continue
+        known = dict(zip(call.indices, step.action.args))
+        choices = [
+            [known[i]] if i in known else simulator.objects_of(step.before, parameter.type)
+            for i, parameter in enumerate(operator.parameters)
+        ]
+        for objects in product(*choices):
+            bound = operator.bind(objects)
+            if (
+                call.step(objects) == step.action
+                and _agree(simulator, step.before, bound.pre, bound.pre_not)
+                and _achieved(simulator, step.after, bound)
+                and not (_achieved(simulator, step.before, bound) and (bound.add or bound.delete))
+            ):
+                bounds = simulator.bounds(step.before, step.action)
+                yield Example(Occasion(step.before, objects, later, bounds), step.values, step.after)
+                break
+
+
+def _agree(simulator: Simulator, state: State, true: Sequence[Atom], false: Sequence[Atom]) -> bool:
+    return all(
+        simulator.holds(atom, state) == wanted
+        for atoms, wanted in ((true, True), (false, False))
+        for atom in atoms
+        if atom.predicate in simulator.classifiers
+    )
+
+
+def _achieved(simulator: Simulator, state: State, bound: Operator) -> bool:
+    return _agree(simulator, state, bound.add, [atom for atom in bound.delete if atom not in bound.add])
+
+
+def _can_coincide(
+    name: str, room: Sampler, examples: Sequence[Example], model: Model, simulator: Simulator
+) -> bool:
+    """Whether the simulator lets an object go just where another is. Then the features are no place, but a colour,
+    say, and there is no room to look for."""
+    for example in examples[:: max(1, len(examples) // _TRIALS)]:
+        state, objects, bounds = example.occasion.state, example.occasion.objects, example.occasion.bounds
+        for other in [o for o in state.objects if o != objects[room["argument"]]][:_NEIGHBOURS]:
+            taken = {index: state[other].get(key) for key, index in room["place"].items()}
+            if all(map(is_number, taken.values())):
+                values = tuple(float(taken.get(i, value)) for i, value in enumerate(example.values))  # type: ignore[arg-type]
+                within = all(low <= value <= high for value, (low, high) in zip(values, bounds or ()))
+                if within and isinstance(simulator.step(state, model.actions[name].step(objects), values), State):
+                    return True
+    return False
+
+
+def _trust(
+    name: str,
+    sampler: Sampler,
+    examples: Sequence[Example],
+    model: Model,
+    simulator: Simulator,
+    rng: np.random.Generator,
+) -> float:
+    """How often to ask the learned sampler first: always, unless the given one does clearly better in a trial."""
+    learned = given = 0
+    for example in islice(cycle(examples[:: max(1, len(examples) // _TRIALS)]), _TRIALS):
+        occasion = example.occasion
+        action, bound = (
+            model.actions[name].step(occasion.objects),
+            model.domain.by_name[name].bind(occasion.objects),
+        )
+        drawn = draw(sampler, occasion, rng)
+        own = simulator.sample(occasion.state, action, rng, Intent(bound.add, bound.delete, occasion.later))
+        outcomes = [
+            values and simulator.step(occasion.state, action, values) for values in (drawn and drawn[0], own)
+        ]
+        first, second = (isinstance(o, State) and _achieved(simulator, o, bound) for o in outcomes)
+        learned, given = learned + first, given + second
+    return 1.0 if learned >= 0.8 * given else round(max(_LEAST_TRUST, learned / (learned + given)), 2)

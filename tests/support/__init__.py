@@ -1,0 +1,1 @@
+"""Samples, plain references and outside judges that several tests share."""

@@ -1,0 +1,74 @@
+"""Small scenes, and the outside judge of their trajectories."""
+
+import json
+import math
+import subprocess
+import sys
+
+import pddl_tamp
+from tests.support.samples import ROOT
+
+JUDGE = ROOT.parent / "shared" / "judges" / "scene_judge.py"
+PANDA = {"urdf": "pybullet_data:franka_panda/panda.urdf"}
+TABLE = {"name": "table", "position": [0.3, 0, -0.02], "box": [1.2, 1.2, 0.04]}
+
+
+def box(name, x, y, size=(0.04, 0.04, 0.04), z=0.0, **more):
+    """Its bottom is at z."""
+    return {"name": name, "position": [x, y, z + size[2] / 2], "box": list(size), **more}
+
+
+TRAY = box("tray", 0.45, 0.3, (0.2, 0.2, 0.02))
+CUBE = box("cube", 0.5, -0.1)
+
+
+def scene(goal="(on cube tray)", objects=(CUBE,), fixtures=(TABLE, TRAY), robot=PANDA, **more):
+    return {"goal": goal, "robot": robot, "fixture": list(fixtures), "object": list(objects), **more}
+
+
+def _value(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+    return f"[{', '.join(map(_value, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+def toml(keys):
+    lines = [f"{key} = {_value(value)}" for key, value in keys.items() if isinstance(value, str) and value]
+    for key, value in keys.items():
+        for table in [] if isinstance(value, str) else value if isinstance(value, list) else [value]:
+            lines += [f"[[{key}]]" if isinstance(value, list) else f"[{key}]"]
+            lines += [f"{name} = {_value(item)}" for name, item in table.items()]
+    return "\n".join(lines) + "\n"
+
+
+def judged(path, trajectory):
+    """Skipped silently where the judge is not there, as our own replay has checked the plan too."""
+    if JUDGE.is_file():
+        done = subprocess.run(
+            [sys.executable, JUDGE, path, trajectory], capture_output=True, text=True, timeout=120
+        )
+        assert done.stdout.splitlines()[-1:] == ["ok"], done.stdout[-300:] + done.stderr[-600:]
+
+
+def solved(path, judge=True, **options):
+    """The solution, once it has been saved, replayed and judged."""
+    out = path.parent / "run"
+    (solution,) = pddl_tamp.run(path, **{"planner": "astar", "timeout": 20, **options}, out=out).solutions
+    assert solution.solved, solution.message
+    verdict = pddl_tamp.replay(out / "plans/p01.json", trajectory=out / "path.json", force=True)
+    assert verdict, verdict.message
+    if judge:
+        judged(path, out / "path.json")
+    return solution
+
+
+def lathed(profile, sides=16):
+    """OBJ text of the solid that a closed profile of (radius, z), from axis to axis, makes about z."""
+    turns = [math.tau * k / sides for k in range(sides)]
+    lines = [f"v {r * math.cos(a):.6f} {r * math.sin(a):.6f} {z}" for r, z in profile for a in turns]
+    for ring in range(len(profile) - 1):
+        for k in range(sides):
+            a, b = (1 + ring * sides + n % sides for n in (k, k + 1))
+            lines += [f"f {a} {b} {b + sides}"] * (profile[ring][0] > 0)
+            lines += [f"f {a} {b + sides} {a + sides}"] * (profile[ring + 1][0] > 0)
+    return "\n".join(lines) + "\n"
