@@ -32,7 +32,8 @@ def reading(arguments: Namespace) -> None:
 
     rows: list[tuple[object, ...]] = []
     with tempfile.TemporaryDirectory() as folder:
-        domain, problem = Path(folder, "domain.pddl"), Path(folder, "problem.pddl")
+        domain = Path(folder, "domain.pddl")
+        problem = Path(folder, "problem.pddl")
         domain.write_text("""(define (domain roads) (:predicates (at ?a) (road ?a ?b))
           (:action go :parameters (?a ?b) :precondition (and (at ?a) (road ?a ?b)) :effect (at ?b)))""")
         for atoms in (1_000, 10_000, 100_000):
@@ -74,7 +75,8 @@ def _rich_texts(size: int) -> tuple[str, str]:
 
 def growth(arguments: Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        calls, sizes = {}, {}
+        calls = {}
+        sizes = {}
         for size in (100, 1_000, 10_000):
             files = Path(folder, f"d{size}.pddl"), Path(folder, f"p{size}.pddl")
             sizes[f"{size:,}"] = sum(path.write_text(text) for path, text in zip(files, _rich_texts(size))) / 1e3

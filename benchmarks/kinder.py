@@ -18,7 +18,9 @@ from measuring import ROOT, main, table
 import pddl_tamp
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
 
-SEEDS, PROBLEMS, SECONDS = 5, 20, 60
+SEEDS = 5
+PROBLEMS = 20
+SECONDS = 60
 
 
 def judge(name: str, seed: int, controls: list[tuple[float, ...]]) -> bool:
@@ -34,7 +36,8 @@ def attempt(bilevel: Bilevel, name: str, seed: int, index: int) -> dict[str, Any
     """A problem of `pddl-tamp run --seed`, planned as it is there."""
     cpu = time.process_time()
     solution = bilevel.solve_test_problem(seed, index, None, pddl_tamp.Limits(SECONDS))
-    wall, cpu = solution.seconds, time.process_time() - cpu
+    wall = solution.seconds
+    cpu = time.process_time() - cpu
     controls = [control for step in solution.steps for segment in step.motion for control in segment.path]
     episode = bilevel.simulator.environment.describe(solution.scenario.state)["seed"]
     row = {
@@ -52,7 +55,8 @@ def measure(example: str, name: str, out: Path) -> None:
     sys.path.append(sys.path.pop(0))  # or this file would be imported in place of the package
     import_module("kinder").register_all_environments()
     sys.path.insert(0, sys.path.pop())
-    env, rows = pddl_tamp.load_environment(f"{ROOT}/examples/{example}"), []
+    env = pddl_tamp.load_environment(f"{ROOT}/examples/{example}")
+    rows = []
     for index, seed in product(range(PROBLEMS), range(SEEDS)):
         folder = out / name / f"seed{seed}"
         if not (folder / "model").exists():

@@ -42,16 +42,20 @@ def sizes(arguments: Namespace) -> None:
 
 def execution(arguments: Namespace) -> None:
     env = pddl_tamp.load_environment("kitchen")
-    model, rows = pddl_tamp.train(env), []
+    model = pddl_tamp.train(env)
+    rows = []
     for label, noise, replans in (("no", 0.0, 0), ("yes", 0.0, 20), ("yes", 0.003, 20)):
-        executions, drops = [], 0
+        executions = []
+        drops = 0
         for seed in range(PROBLEMS if not noise else PROBLEMS // 5):
             rng = np.random.default_rng(seed)
-            scenario, world = env.scenario(7, rng), Mishaps(env, rng, drop=0.1, noise=noise)
+            scenario = env.scenario(7, rng)
+            world = Mishaps(env, rng, drop=0.1, noise=noise)
             executions.append(pddl_tamp.execute(env, model, scenario, world, planner="astar", max_replans=replans))
             drops += world.drops
         finished = [e for e in executions if e.finished]
-        count, steps = f"{len(finished)}/{len(executions)}", fmean(len(e.steps) for e in finished)
+        count = f"{len(finished)}/{len(executions)}"
+        steps = fmean(len(e.steps) for e in finished)
         rows.append((label, round(1e3 * noise), count, drops / len(executions), steps))
     headings = ("Replanning", "Noise (mm)", "Finished", "Drops a problem", "Steps when finished")
     table("7 ingredients; one placement in ten drops its object", headings, rows)

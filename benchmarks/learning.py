@@ -34,7 +34,8 @@ def loft(arguments: Namespace) -> None:
         folder = arguments.data / "loft" / name
         files = folder / "signature.pddl", folder / "demos.traj"
         learn = partial(pddl_tamp.learn, *files, explore=folder / "explore.traj")
-        plain, model = learn(macros="none", ips=False), learn(macros="pairs")
+        plain = learn(macros="none", ips=False)
+        model = learn(macros="pairs")
         seconds = side_by_side({"ours": partial(learn, macros="pairs")}, 5)["ours"]
         problems = sorted((folder / "problems").iterdir())
         solved = sum(pddl_tamp.solve(model, problem, timeout=30).solved for problem in problems)
@@ -77,7 +78,9 @@ def _medians(rounds: int, *calls: Callable[[], float]) -> list[float]:
 
 
 def growth(arguments: Namespace) -> None:
-    rows, timer, noise = [], Timer(), Damage("5 % flipped", "flip", 0.05)
+    rows = []
+    timer = Timer()
+    noise = Damage("5 % flipped", "flip", 0.05)
     with timer.process:
         for folder in domains(arguments):
             learn = partial(timer.seconds, "auto", folder / "signature.pddl")
@@ -104,7 +107,8 @@ def release(arguments: Namespace) -> None:
             arguments.data / "loft" / name / file for file in ("signature.pddl", "demos.traj", "explore.traj")
         )
         inputs[f"LOFT's {name}"] = ("pairs", *files)
-    rows, timers = [], (Timer(arguments.before), Timer())
+    rows = []
+    timers = (Timer(arguments.before), Timer())
     with timers[0].process, timers[1].process:
         for name, words in inputs.items():
             before, now = _medians(5, *(partial(timer.seconds, *words) for timer in timers))

@@ -21,7 +21,8 @@ import pddl_tamp
 from pddl_tamp.learning.learner import prepare
 from pddl_tamp.learning.storage import model_domain_text
 
-PLANNER, LIMIT_S = "fast-downward:lama-first", 5
+PLANNER = "fast-downward:lama-first"
+LIMIT_S = 5
 OURS = "pddl-tamp"
 
 
@@ -67,7 +68,8 @@ def _kept(path: Path, measure: Callable[[], Any]) -> Any:
 
 
 def _ours(arguments: Namespace, folder: Path, damage: Damage, out: Path) -> dict[str, Any]:
-    traces, file = folder / "traces", out / "rough.traj"
+    traces = folder / "traces"
+    file = out / "rough.traj"
     if damage.kind:
         file.write_text("\n".join(roughened(arguments, folder, damage, sorted(traces.iterdir()))))
     start = time.process_time()
@@ -88,7 +90,8 @@ def _theirs(arguments: Namespace, folder: Path, damage: Damage, out: Path) -> di
     clean = sorted((folder / "traces").iterdir())
     traces = roughened(arguments, folder, damage, clean)
     if damage.kind == "flip":
-        true, rough = folder / "true-domain.pddl", _rough(arguments)
+        true = folder / "true-domain.pddl"
+        rough = _rough(arguments)
         traces = [with_false_atoms(trace, path, true, rough) for trace, path in zip(traces, clean)]
     domain, reason = learn_with(damage.peer, arguments.peers, folder / "signature.pddl", traces, damage.amount)
     if domain:
@@ -115,7 +118,9 @@ def _outcomes(arguments: Namespace, folder: Path, model: Path, domain: str) -> C
 
 
 def _row(arguments: Namespace, damage: Damage, learner: str) -> tuple[object, ...]:
-    total, seconds, lost = Counter[str](), [], []
+    total = Counter[str]()
+    seconds = []
+    lost = []
     for folder in domains(arguments):
         piece = f"{learner}-{damage.kind or 'clean'}-{damage.amount}"
         out = arguments.out / "learning" / f"seed-{arguments.seed}" / piece / folder.name

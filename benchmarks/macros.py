@@ -16,15 +16,20 @@ from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 CASES = {"cover": (2,), "blocks": (6,), "painting": (6, 10, 30), "kitchen": (7, 30)}
-SEEDS, PROBLEMS = 3, 10
+SEEDS = 3
+PROBLEMS = 10
 PLANNERS = ("gbfs", "fast-downward")  # the second runs lama-first
-MINED_PROBLEMS, LEARNED_TASKS = 2, 4
-TIMEOUT, ROUNDS, REPEAT_S = 4, 7, 1.5
+MINED_PROBLEMS = 2
+LEARNED_TASKS = 4
+TIMEOUT = 4
+ROUNDS = 7
+REPEAT_S = 1.5
 MAX_SLOWDOWN = 1.5
 
 
 def environments(arguments: Namespace) -> None:
-    planner, rows = pddl_tamp.get_planner("astar"), []
+    planner = pddl_tamp.get_planner("astar")
+    rows = []
 
     def solve_all(tasks: list[pddl_tamp.Task], validate: bool) -> None:
         for task in tasks:
@@ -99,7 +104,9 @@ def _slowdown(rows: list[dict[str, float | None]], way: str) -> float:
 
 
 def competition(arguments: Namespace) -> None:
-    lines, without, missed = [], dict.fromkeys(PLANNERS, 0), []
+    lines = []
+    without = dict.fromkeys(PLANNERS, 0)
+    missed = []
     for name in PLANNERS:
         with pddl_tamp.get_planner(name) as planner:
             for domain, make, problems in _domains(arguments.data):
@@ -115,7 +122,8 @@ def competition(arguments: Namespace) -> None:
                 solved = " → ".join(str(sum(row[way] is not None for row in rows)) for way in ("none", "guarded"))
                 plain = sum(row["none"] or 0.0 for row in rows)
                 lost = sum(bool(row["none"] and not row["guarded"]) for row in rows)
-                guarded, unguarded = _slowdown(rows, "guarded"), _slowdown(rows, "unguarded")
+                guarded = _slowdown(rows, "guarded")
+                unguarded = _slowdown(rows, "unguarded")
                 lines.append(
                     (domain, name, len(model.macros), f"{solved} of {len(rows)}", lost, plain, guarded, unguarded)
                 )

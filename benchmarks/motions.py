@@ -26,7 +26,8 @@ def ours(env: SceneEnvironment, seed: int) -> tuple[float, float, float]:
     action = pddl_tamp.Step("move-to", env.goal[0].args)
     values = env.skills.sample_posture(env.start, np.random.default_rng(seed), *action.args)
     step = pddl_tamp.RefinedStep(action, values, env.start, env.simulate(env.start, action, values))
-    rng, start = np.random.default_rng(seed), time.process_time()
+    rng = np.random.default_rng(seed)
+    start = time.process_time()
     motion = env.motion(step, rng, time.perf_counter() + LIMIT_S)
     seconds = time.process_time() - start
     solution = pddl_tamp.plan(env, None, pddl_tamp.Scenario(env.start, env.goal), planner="astar", seed=seed)
@@ -38,13 +39,15 @@ def theirs(env: SceneEnvironment) -> tuple[float, float, float]:
     own."""
     from ompl import base, geometric
 
-    chain, start = env.manipulator.chain, env.start["robot"]["q"]
+    chain = env.manipulator.chain
+    start = env.start["robot"]["q"]
     world = Dynamics(
         chain, env.scene.fixtures.values(), [], chain.joint_values(start, env.start["robot"]["gripper"])
     )
     client: Client = world.client
     info = [client.getJointInfo(world.robot, n) for n in range(client.getNumJoints(world.robot))]
-    joints, links = [i[0] for i in info if i[1].decode() in chain.names], {i[12].decode(): i[0] for i in info}
+    joints = [i[0] for i in info if i[1].decode() in chain.names]
+    links = {i[12].decode(): i[0] for i in info}
     solid = env.manipulator.linkage.links
     pairs = [
         (links[a], links[b]) for a, b in combinations(solid, 2) if abs(chain.carrier(a) - chain.carrier(b)) > 2
@@ -60,22 +63,26 @@ def theirs(env: SceneEnvironment) -> tuple[float, float, float]:
             for a, b in pairs
         )
 
-    space, bounds = base.RealVectorStateSpace(len(joints)), base.RealVectorBounds(len(joints))
+    space = base.RealVectorStateSpace(len(joints))
+    bounds = base.RealVectorBounds(len(joints))
     for k, (low, high) in enumerate(chain.span.T.tolist()):
         bounds.setLow(k, low)
         bounds.setHigh(k, high)
     space.setBounds(bounds)
-    setup, ends = geometric.SimpleSetup(space), [space.allocState(), space.allocState()]
+    setup = geometric.SimpleSetup(space)
+    ends = [space.allocState(), space.allocState()]
     target = env.scene.postures[env.goal[0].args[0]]
     for k, name in enumerate(chain.names):
-        ends[0][k], ends[1][k] = start[k], target[name]
+        ends[0][k] = start[k]
+        ends[1][k] = target[name]
     setup.setStateValidityChecker(valid)
     setup.setStartAndGoalStates(*ends)
     setup.setPlanner(geometric.RRTConnect(setup.getSpaceInformation()))
     setup.setup()
     began = time.process_time()
     setup.solve(LIMIT_S)
-    solving, solved = time.process_time() - began, setup.haveExactSolutionPath()
+    solving = time.process_time() - began
+    solved = setup.haveExactSolutionPath()
     if solved:
         setup.simplifySolution()
     client.close()

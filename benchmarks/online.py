@@ -31,7 +31,10 @@ from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
-ENVIRONMENTS, SEEDS, TESTS, ROUNDS = ("blocks", "kitchen"), range(5), 20, 10
+ENVIRONMENTS = ("blocks", "kitchen")
+SEEDS = range(5)
+TESTS = 20
+ROUNDS = 10
 BUDGETS = (0, 10, 20, 30, 40, 50, 75, 100, 150, 200, 300, 500, 1000, 2000)
 TEST_STEPS = 1000  # for a test problem, while looking for the first good model
 
@@ -48,7 +51,8 @@ class Rationed(Simulator):
 
 def is_good(simulator: Simulator, model: Model, seed: int) -> bool:
     """Whether it solves 95 % of the test problems, motions aside."""
-    rationed, failures = Rationed(simulator.environment), 0
+    rationed = Rationed(simulator.environment)
+    failures = 0
     bilevel = Bilevel(rationed, model, get_planner("astar"), Strategy(motions=False))
     for index in range(TESTS):
         rationed.left = TEST_STEPS
@@ -60,7 +64,8 @@ def is_good(simulator: Simulator, model: Model, seed: int) -> bool:
 
 def by_acting(simulator: Simulator, given: Experience, seed: int) -> Iterator[Experience]:
     """What it knows at each budget, within a round too. It may run out of experiments before the last."""
-    tries, explorer = learn_by_acting(simulator, given, ROUNDS, seed)[0].tried, Explorer(simulator, given)
+    tries = learn_by_acting(simulator, given, ROUNDS, seed)[0].tried
+    explorer = Explorer(simulator, given)
     for budget in BUDGETS:
         for tried in tries[len(explorer.tries) : budget]:
             explorer.remember(tried)
@@ -70,7 +75,9 @@ def by_acting(simulator: Simulator, given: Experience, seed: int) -> Iterator[Ex
 def at_random(samples: int, simulator: Simulator, given: Experience, seed: int) -> Iterator[Experience]:
     """It starts where the other's first round does, and may finish the action on which a budget ends."""
     problems = islice(training_scenarios(simulator, seed), 1, 1 + PROBLEMS)
-    starts, tries, traces = [*given.shown[0].states, *(p.state for p, _ in problems)], list[Tried](), []
+    starts = [*given.shown[0].states, *(p.state for p, _ in problems)]
+    tries = list[Tried]()
+    traces = []
     steps = explore(simulator, starts, generator(seed, Stream.EXPLORATION), tries, samples)
     for budget in BUDGETS:
         while len(tries) < budget:
@@ -105,7 +112,8 @@ def needed(arguments: argparse.Namespace) -> None:
 
     def measure(name: str, method: str, seed: int) -> list[bool]:
         with opened_environment(name) as env:
-            simulator, good = Simulator(env), []
+            simulator = Simulator(env)
+            good = []
             given = gather(simulator, seed, demonstrations(simulator, seed, 1), 0)
             for experience in methods[method](simulator, given, seed):
                 model = learn_from(experience, "none", True, seed)[0]

@@ -134,7 +134,8 @@ def paper(arguments: Namespace) -> None:
 
 def quick(arguments: Namespace) -> None:
     """The same, with fewer of the runs that take nearly all the time: Fast Downward's, and those that time out."""
-    everything, paired = list(VARIANTS.values()), [v for v in VARIANTS.values() if v.startswith("pairs")]
+    everything = list(VARIANTS.values())
+    paired = [v for v in VARIANTS.values() if v.startswith("pairs")]
     parts = [([*PAPER_PLANNING], ["fast-downward"], everything, 5)]
     parts += [([name for name in PAPER_PLANNING if name != "kitchen"], ["astar-tree", "astar"], everything, 20)]
     parts += [(["kitchen"], ["astar"], everything, 20), (["kitchen"], ["astar-tree"], paired, 20)]

@@ -17,9 +17,11 @@ from tables import table_scene
 import pddl_tamp
 from pddl_tamp import Physics, Scenario
 
-PLANS, FETCH_PLANS = 100, 4
+PLANS = 100
+FETCH_PLANS = 4
 FIRST_SEED = 3000  # lower ones were used in development
-NOISE, PUSH = 0.005, 0.04
+NOISE = 0.005
+PUSH = 0.04
 
 
 def _rows(arguments: Namespace, name: str, count: int, trial: Callable[[int], dict]) -> list[dict]:
@@ -79,7 +81,8 @@ def fetch(arguments: Namespace) -> None:
 def tables(arguments: Namespace) -> None:
     def trial(seed: int) -> dict:
         with tempfile.TemporaryDirectory() as folder:
-            scene, timed = Path(folder, "table.toml"), Path(folder, "trajectory.json")
+            scene = Path(folder, "table.toml")
+            timed = Path(folder, "trajectory.json")
             scene.write_text(table_scene(seed))
             env = pddl_tamp.load_environment(scene)
             row, solution = _open_loop(env, seed)
@@ -96,12 +99,12 @@ def _disturbed(seed: int) -> dict:
     """Both loops start from the same looks, and meet the same push: of one of the goal's objects, mid-plan."""
     with tempfile.TemporaryDirectory() as folder:
         (scene := Path(folder, "table.toml")).write_text(table_scene(seed))
-        env, rng, row = pddl_tamp.load_environment(scene), np.random.default_rng(seed), {}
-    name, angle, delay = (
-        rng.choice([atom.args[0] for atom in env.goal]),
-        rng.uniform(0, 2 * np.pi),
-        rng.uniform(5, 15),
-    )
+        env = pddl_tamp.load_environment(scene)
+        rng = np.random.default_rng(seed)
+        row = {}
+    name = rng.choice([atom.args[0] for atom in env.goal])
+    angle = rng.uniform(0, 2 * np.pi)
+    delay = rng.uniform(5, 15)
     for loop in ("open", "closed"):
         with Physics(env, env.start, noise=NOISE, seed=seed) as world:
             world.push(str(name), (PUSH * np.cos(angle), PUSH * np.sin(angle)), delay=delay)

@@ -13,14 +13,18 @@ import pddl_tamp
 from pddl_tamp.training import inventing
 
 SIZES = {"cover": 4, "blocks": None, "painting": None, "kitchen": None}  # Cover's own tests are no larger
-SEEDS, PROBLEMS, DEMONSTRATIONS = 5, 20, 50
+SEEDS = 5
+PROBLEMS = 20
+DEMONSTRATIONS = 50
 
 
 def measured(environment: str, seed: int) -> dict[str, Any]:
-    seconds, invent = [], inventing.invent
+    seconds = []
+    invent = inventing.invent
 
     def timed(*arguments: Any) -> Any:
-        start, invented = time.perf_counter(), invent(*arguments)
+        start = time.perf_counter()
+        invented = invent(*arguments)
         seconds.append(time.perf_counter() - start)
         return invented
 
@@ -44,7 +48,8 @@ def measured(environment: str, seed: int) -> dict[str, Any]:
 
 def invented(arguments: Namespace) -> None:
     """Each seed's record is kept in `--out`, and not measured again."""
-    folder, rows = arguments.out / "predicates", []
+    folder = arguments.out / "predicates"
+    rows = []
     folder.mkdir(parents=True, exist_ok=True)
     for seed in range(SEEDS):
         for environment in SIZES:

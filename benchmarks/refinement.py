@@ -47,7 +47,8 @@ def _race(
     """For each case and each (interpreter, macros): CPU milliseconds a problem, and a step; and how many
     solved."""
     with ExitStack() as stack:
-        folder, workers = stack.enter_context(tempfile.TemporaryDirectory()), {}
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        workers = {}
         for python in {python for python, _ in contenders.values()}:
             variables = {k: v for k, v in os.environ.items() if python == sys.executable or k != "PYTHONPATH"}
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -61,7 +62,8 @@ def _race(
                 for label, (python, macros) in contenders.items():
                     print(json.dumps([*case, macros, seed]), file=workers[python].stdin, flush=True)
                     rounds[label].append(json.loads(workers[python].stdout.readline()))
-            count, totals = ROUNDS * case[2], [map(sum, zip(*found)) for found in rounds.values()]
+            count = ROUNDS * case[2]
+            totals = [map(sum, zip(*found)) for found in rounds.values()]
             results.append(
                 [(1000 * s / count, 1000 * s / steps, f"{solved}/{count}") for s, steps, solved in totals]
             )

@@ -17,7 +17,9 @@ from pddl_tamp.training.demonstrating import demonstrations
 from pddl_tamp.training.recordings import recordings_text
 from pddl_tamp.world.simulator import Simulator
 
-SEEDS, PROBLEMS, DEMONSTRATIONS = 5, 20, 50
+SEEDS = 5
+PROBLEMS = 20
+DEMONSTRATIONS = 50
 PAPER = ("cover", "blocks", "painting", "kitchen")
 SIZES = {"cover": 4}  # its own test problems are no larger than its training ones
 UNIFORM = {
@@ -41,7 +43,9 @@ def _from_bounds(name, seed, predicates="given"):
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "demos.jsonl")
         file.write_text(recordings_text(demonstrations(Simulator(env), seed, DEMONSTRATIONS)))
-        env.actions, env.oracle, env.traces = [replace(a, sampler=None) for a in env.actions], None, [file]
+        env.actions = [replace(a, sampler=None) for a in env.actions]
+        env.oracle = None
+        env.traces = [file]
         return env, pddl_tamp.train(env, samplers="learned", predicates=predicates, seed=seed)
 
 
@@ -90,7 +94,8 @@ def written(arguments: Namespace) -> None:
             return {"before": before, "after": _solve(env, name, model, seed)}
 
         before, after = _kept(arguments, f"written-{name}", measure).values()
-        old, new = _mean(before, "samples"), _mean(after, "samples")
+        old = _mean(before, "samples")
+        new = _mean(after, "samples")
         return name, _solved(before), old, _solved(after), new, new / old, _mean(after, "steps")
 
     headings = ("Environment", "Before: solved", "Samples", "After: solved", "Samples", "Ratio", "Steps")

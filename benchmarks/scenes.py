@@ -40,7 +40,8 @@ def _results(arguments: Namespace, family: str, planner: str) -> dict[str, dict]
 
 
 def _report(arguments: Namespace, family: str, planners: list[str]) -> None:
-    rows, failures = [], []
+    rows = []
+    failures = []
     for planner in planners:
         results = _results(arguments, family, planner)
         seconds = [r["seconds"] if r["verdict"] == "ok" else 60.0 for r in results.values()]
@@ -79,7 +80,8 @@ def robots(arguments: Namespace) -> None:
 
 def crowd(arguments: Namespace) -> None:
     """200 boxes of different sizes along a table, of which five go onto a tray."""
-    rng, goal = np.random.default_rng(0), " ".join(f"(on box{n} tray)" for n in range(3, 200, 41))
+    rng = np.random.default_rng(0)
+    goal = " ".join(f"(on box{n} tray)" for n in range(3, 200, 41))
     lines = [
         f'goal = "(and {goal})"',
         "[robot]",

@@ -44,8 +44,10 @@ def _contenders(domain: Path, problem: Path) -> dict[str, Callable[[], object]]:
     from unified_planning.shortcuts import OneshotPlanner, get_environment
 
     get_environment().credits_stream = None
-    task, ours = pddl_tamp.read_task(domain, problem), pddl_tamp.get_planner("astar")
-    parsed, engine = PDDLReader().parse_problem(str(domain), str(problem)), OneshotPlanner(name="fast-downward")
+    task = pddl_tamp.read_task(domain, problem)
+    ours = pddl_tamp.get_planner("astar")
+    parsed = PDDLReader().parse_problem(str(domain), str(problem))
+    engine = OneshotPlanner(name="fast-downward")
     plain = pddl_tamp.export(domain, [problem], "strips", strips=True)
     theirs = pyperplan._parse(*map(str, plain))
 

@@ -24,7 +24,8 @@ SOLVE = (*PROGRAM, "solve", "--planner", "astar")
 def _timed(command: Sequence[str | Path], folder: str) -> tuple[float, float]:
     """Wall and CPU seconds, with the kernels cached in `folder`. CPU leaves out what compiles in the
     background."""
-    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    start = time.perf_counter()
     subprocess.run(
         command, env={**os.environ, "NUMBA_CACHE_DIR": folder}, cwd=folder, capture_output=True, check=True
     )

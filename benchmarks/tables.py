@@ -10,9 +10,11 @@ _APART = 0.13  # between the places where things stand, so that every problem ha
 
 def table_scene(seed: int, urdf: str = "pybullet_data:franka_panda/panda.urdf", base: tuple = (0, 0, 0)) -> str:
     """Five objects, two of them stacked. Two go to spots, one onto one of those, and one onto a tray."""
-    rng, places = np.random.default_rng([seed, 15]), []
+    rng = np.random.default_rng([seed, 15])
+    places = []
     while len(places) < 6:
-        radius, angle = rng.uniform(0.38, 0.66), rng.uniform(-0.55, 1.0)
+        radius = rng.uniform(0.38, 0.66)
+        angle = rng.uniform(-0.55, 1.0)
         place = (round(radius * math.cos(angle), 4), round(radius * math.sin(angle), 4))
         places = [] if rng.random() < 0.002 else places
         places += [place] * all(math.dist(place, other) > _APART for other in places)

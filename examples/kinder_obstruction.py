@@ -11,7 +11,9 @@ from kinder_robot import MARGIN, SUCTION_GAP, Kinder2D, clamp, travel, vacuum_on
 from pddl_tamp import Action, Failure, Predicate
 
 WORLD = Obstruction2DEnvConfig()
-TABLE, RADIUS, PAD = WORLD.table_height, WORLD.robot_base_radius, WORLD.robot_gripper_height / 2
+TABLE = WORLD.table_height
+RADIUS = WORLD.robot_base_radius
+PAD = WORLD.robot_gripper_height / 2
 HAND = WORLD.robot_arm_length + SUCTION_GAP  # from the robot's centre down to the top of what it holds
 LEFTMOST, RIGHTMOST = RADIUS + MARGIN, WORLD.world_max_x - RADIUS - MARGIN  # for the robot's centre
 HOVER = 0.04  # a block is let go with a last step from this height; KinDER counts one at 0.025 as placed
@@ -43,10 +45,12 @@ def on(state, block, surface):
 
 def in_the_way(state, block, x, left):
     """The other blocks that the robot at `x` would hit, coming down to have this one on the table at `left`."""
-    height, hit = TABLE + state[block]["height"], []
+    height = TABLE + state[block]["height"]
+    hit = []
     for other in blocks(state):
         start, end = span(state[other])
-        aside, above = max(start - x, x - end, 0), top(state[other]) - height
+        aside = max(start - x, x - end, 0)
+        above = top(state[other]) - height
         by_block = start - MARGIN < left + state[block]["width"] and left < end + MARGIN
         by_pad = aside < PAD + MARGIN and above > -SUCTION_GAP / 2
         by_base = math.hypot(aside, max(HAND - above, 0)) < RADIUS + MARGIN
@@ -73,8 +77,10 @@ def sample_grasp(state, rng, block):
 
 def sample_aside(state, rng, block):
     """A left edge at which the block is well clear of the surface and, if it can be, of the target."""
-    width, offset = state[block]["width"], carrier(state, block, 0)
-    low, high = max(MARGIN, LEFTMOST - offset), min(WORLD.world_max_x - width - MARGIN, RIGHTMOST - offset)
+    width = state[block]["width"]
+    offset = carrier(state, block, 0)
+    low = max(MARGIN, LEFTMOST - offset)
+    high = min(WORLD.world_max_x - width - MARGIN, RIGHTMOST - offset)
 
     def cost(left):
         spans = [span(state[name]) for name in ("target_surface", "target_block")]

@@ -8,7 +8,8 @@ from kinder_robot import MARGIN, SUCTION_GAP, Kinder2D, clamp, travel, vacuum_on
 from pddl_tamp import Action, Failure, Predicate
 
 WORLD = StickButton2DEnvConfig()
-RADIUS, PAD = WORLD.robot_base_radius, WORLD.robot_gripper_height / 2
+RADIUS = WORLD.robot_base_radius
+PAD = WORLD.robot_gripper_height / 2
 HAND = RADIUS + SUCTION_GAP  # from the robot's centre up to the stick's end; the arm stays in
 TOUCH = RADIUS + WORLD.button_radius - MARGIN  # between the centres of the robot and a button
 LOW, RIGHTMOST = RADIUS + MARGIN, WORLD.world_max_x - RADIUS - MARGIN  # for the robot's centre
@@ -21,14 +22,16 @@ def pressed(state, button):
 
 
 def holding(state, stick):
-    robot, held = state["robot"], state[stick]
+    robot = state["robot"]
+    held = state[stick]
     below = held["x"] - PAD < robot["x"] < held["x"] + held["width"] + PAD
     return vacuum_on(state) and below and abs(held["y"] - robot["y"] - HAND) < MARGIN
 
 
 def sample_touch(state, rng, button):
     """The robot's place, from the button's centre."""
-    angle, distance = rng.uniform(0, math.tau), rng.uniform(0, TOUCH)
+    angle = rng.uniform(0, math.tau)
+    distance = rng.uniform(0, TOUCH)
     return [distance * math.cos(angle), distance * math.sin(angle)]
 
 
@@ -39,8 +42,10 @@ def sample_grasp(state, rng, stick):
 
 def round_the_stick(state, x, y):
     """Waypoints to a place, passing under the stick if that is between here and there."""
-    robot, stick = state["robot"], state["stick"]
-    lane, room = stick["y"] - HAND - SUCTION_GAP, HAND + stick["width"]
+    robot = state["robot"]
+    stick = state["stick"]
+    lane = stick["y"] - HAND - SUCTION_GAP
+    room = HAND + stick["width"]
     if not min(x, robot["x"]) - room < stick["x"] < max(x, robot["x"]) + room:
         return [{"theta": UP}, {"x": x, "y": y}]
     return [{"y": min(robot["y"], lane)}, {"theta": UP}, {"x": x, "y": min(y, lane)}, {"y": y}]
@@ -50,7 +55,8 @@ def touch(state, values, button):
     if vacuum_on(state):
         return Failure("the hand is full")
     at = state[button]["x"], state[button]["y"]
-    x, y = clamp(at[0] + values[0], LOW, RIGHTMOST), clamp(at[1] + values[1], LOW, HIGHEST)
+    x = clamp(at[0] + values[0], LOW, RIGHTMOST)
+    y = clamp(at[1] + values[1], LOW, HIGHEST)
     if math.dist(at, (x, y)) > TOUCH:
         return Failure("it is out of reach")
     return travel(state, *round_the_stick(state, x, y))
@@ -59,7 +65,8 @@ def touch(state, values, button):
 def grasp(state, values, stick):
     if vacuum_on(state):
         return Failure("the hand is full")
-    x, y = clamp(state[stick]["x"] + values[0], LOW, RIGHTMOST), state[stick]["y"] - HAND
+    x = clamp(state[stick]["x"] + values[0], LOW, RIGHTMOST)
+    y = state[stick]["y"] - HAND
     if not -PAD < x - state[stick]["x"] < state[stick]["width"] + PAD:
         return Failure("the wall is too near")
     return travel(state, *round_the_stick(state, x, y), {"vacuum": 1.0})
@@ -69,8 +76,11 @@ def poke(state, values, button, stick):
     """Bring the upright stick, or the robot under it, over the button."""
     if not holding(state, stick):
         return Failure("the stick is not held")
-    robot, held, at = state["robot"], state[stick], state[button]
-    offset, length = robot["x"] - held["x"], HAND + held["height"]
+    robot = state["robot"]
+    held = state[stick]
+    at = state[button]
+    offset = robot["x"] - held["x"]
+    length = HAND + held["height"]
     left = clamp(at["x"] - held["width"] / 2, MARGIN, WORLD.world_max_x - held["width"] - MARGIN)
     y = clamp(clamp(robot["y"], at["y"] - length, at["y"] - HAND), LOW, WORLD.world_max_y - length - MARGIN)
     return travel(state, {"x": clamp(left + offset, LOW, RIGHTMOST), "y": y})

@@ -62,7 +62,8 @@ def examine(
 ) -> Examination:
     if render is not None and Path(render).suffix.lower() != ".png":
         raise InputError(f"{render}: what was inferred is drawn as .png")
-    picture, found = None if render is None else OutputFile(render, force=force), Examination()
+    picture = None if render is None else OutputFile(render, force=force)
+    found = Examination()
     if not isinstance(environment, Environment) and names_robot(str(environment)):
         if robot is not None:
             raise InputError(f"{environment} is a robot itself, so it takes no --robot")
@@ -96,7 +97,8 @@ def _try_environment(simulator: Simulator, seed: int, findings: list[str]) -> No
 
 
 def _try_scene(env: SceneEnvironment, simulator: Simulator, seed: int, found: Examination) -> None:
-    counts, rng = grasp_counts(env), generator(seed, Stream.CHECK)
+    counts = grasp_counts(env)
+    rng = generator(seed, Stream.CHECK)
     found.facts["objects"] = {
         name: {"grasps": count, "why": None} if isinstance(count, int) else {"grasps": 0, "why": count}
         for name, count in counts.items()

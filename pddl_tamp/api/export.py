@@ -32,11 +32,10 @@ def export(
         stems.append(fresh_name(Path(path).stem, stems))
     names = [f"{stem}.pddl" for stem in stems]
     folder = OutputFolder(out, names, force=force, inputs=[*problems, *model_inputs(model)])
-    source, model = "the model" if isinstance(model, Model) else model, model_or_domain(model)
-    domain, read = (
-        model.domain,
-        [model.task(read_problem(path, model.domain, CLASSICAL)).problem for path in problems],
-    )
+    source = "the model" if isinstance(model, Model) else model
+    model = model_or_domain(model)
+    domain = model.domain
+    read = [model.task(read_problem(path, model.domain, CLASSICAL)).problem for path in problems]
     if strips:
         try:
             domain, read = plainest(*without_adl(domain, read))

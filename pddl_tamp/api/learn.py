@@ -42,7 +42,8 @@ def learn(
     inputs = [signature, *listed_files(traces), *listed_files(explore), *listed_files(problems)]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
     domain = read_signature(signature)
-    demonstrations, exploration = _traces(traces, domain, partial), _traces(explore, domain, partial)
+    demonstrations = _traces(traces, domain, partial)
+    exploration = _traces(explore, domain, partial)
     if not any(trace.steps for trace in demonstrations):
         raise InputError(
             f"{', '.join(map(str, listed_files(traces))) or 'no trace was given'}: there is no step to learn from"

@@ -37,8 +37,10 @@ def add_macros(
 
     inputs = [domain, *listed_files(problems)]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
-    limits, model = Limits(timeout), Model.of(read_domain(domain, CLASSICAL))
-    training, plans = {path: read_problem(path, model.domain, CLASSICAL) for path in listed_files(problems)}, []
+    limits = Limits(timeout)
+    model = Model.of(read_domain(domain, CLASSICAL))
+    training = {path: read_problem(path, model.domain, CLASSICAL) for path in listed_files(problems)}
+    plans = []
     with opened(planner) as chosen:
         yardstick = yardstick_for(chosen)
         for path, problem in training.items():

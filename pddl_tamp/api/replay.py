@@ -35,7 +35,8 @@ def replay(
     picture = pictures.requested(render, gui, force=force, inputs=[plan])
     timed = None if trajectory is None else trajectory_file(trajectory, force=force, inputs=[plan])
     saved = read_saved_plan(plan)
-    spec, scenario = saved.environment, saved.scenario
+    spec = saved.environment
+    scenario = saved.scenario
     if environment is None and is_scene(spec) and not os.path.isfile(spec):
         raise InputError(f"{plan}: its scene, {spec}, is no longer there; say where it is with --env")
     if environment is None and spec == BUILT_IN_PYTHON:

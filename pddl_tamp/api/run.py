@@ -58,7 +58,8 @@ def run(
     force: bool = False,
 ) -> Run:
     """Collect, learn, plan and refine. With `model` or `oracle`, plan with those operators instead of learning."""
-    strategy, limits = Strategy(refinement, samples), Limits(timeout, memory_mb)
+    strategy = Strategy(refinement, samples)
+    limits = Limits(timeout, memory_mb)
     source = ModelSource(model, oracle, Training(macros, ips, samplers, predicates, demos, rounds), macro_costs)
     check_counts(problems, size)
     folder = None if out is None else RunFolder(Path(out), problems, model, force=force, rounds=rounds)
@@ -67,7 +68,8 @@ def run(
         simulator = Simulator(env)
         chosen.prepare()
         model, learn_s = source.obtain(simulator, seed, None if out is None else Path(out))
-        bilevel, solutions = Bilevel(simulator, model, chosen, strategy), []
+        bilevel = Bilevel(simulator, model, chosen, strategy)
+        solutions = []
         for index in range(problems):
             solutions.append(solution := bilevel.solve_test_problem(seed, index, size, limits))
             outcome = f"{len(solution.steps)} steps" if solution.solved else solution.status

@@ -28,7 +28,8 @@ def report_on(results: Path, output: Output, force: bool) -> None:
     from pddl_tamp.compare.results import read_results
     from pddl_tamp.compare.statistics import summarize
 
-    files, rows = pddl_tamp.report(results, force=force), read_results(results_file(results))
+    files = pddl_tamp.report(results, force=force)
+    rows = read_results(results_file(results))
     summaries = summarize(rows)
     lines = [tables.terminal_text(tables.summary_table(summary)) for summary in summaries]
     record = {"runs": len(rows), "summary": tables.summary_records(summaries), "files": list(map(str, files))}

@@ -55,7 +55,8 @@ def _outcome(run: "Run") -> Iterator[str]:
     planners = " and ".join(dict.fromkeys(solution.planner for solution in run.solutions))
     yield f"Solved {len(solved)} of {_counted(len(run.solutions), 'problem')} with {planners}."
     if solved:
-        steps, total = mean(len(s.steps) for s in solved), mean(s.seconds for s in solved)
+        steps = mean(len(s.steps) for s in solved)
+        total = mean(s.seconds for s in solved)
         opening = "The plan has" if len(solved) == 1 else "On average, a plan has"
         length = _counted(round(steps), "step")
         yield f"{opening} {length}, reached the goal in simulation, and took {_time(total)} to find:"

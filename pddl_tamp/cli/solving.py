@@ -37,7 +37,9 @@ class Request(NamedTuple):
 def plain_request(arguments: Sequence[str]) -> Request | None:
     """What the arguments of `solve` ask for, if they are plainly right. All else is for typer to read or
     refuse."""
-    files, options, words = [], dict[str, Any](), iter(arguments)
+    files = []
+    options = dict[str, Any]()
+    words = iter(arguments)
     for word in words:
         name, equals, value = word.partition("=")
         if word in _SWITCHES:
@@ -57,7 +59,8 @@ def plain_request(arguments: Sequence[str]) -> Request | None:
 def _solved(request: Request) -> Result:
     from pddl_tamp.planners.registry import IN_HOUSE
 
-    files, planner = (request.domain, request.problem), request.planner
+    files = (request.domain, request.problem)
+    planner = request.planner
     solve = partial(
         pddl_tamp.solve,
         *files,
@@ -91,7 +94,8 @@ def answer(request: Request, output: Output) -> None:
     try:
         result = _solved(request)
     except Interrupted as interrupted:
-        result, output.interrupted = interrupted.result, True
+        result = interrupted.result
+        output.interrupted = True
     text = plan_text(result.plan, result.cost, result.schedule)
     if file and result.solved:
         file.write(text)

@@ -86,13 +86,15 @@ def _spec(
 
 
 def _pddl_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunSpec]:
-    root, variants = Path(suite.source), suite.parsed_variants()
+    root = Path(suite.source)
+    variants = suite.parsed_variants()
     for variant in variants:
         if variant.base not in ("none", "auto") or not variant.ips or variant.refinement != "informed":
             raise InputError(
                 f"{root}: variant '{variant.name}' needs an environment; PDDL takes none, auto or auto+costs"
             )
-    tasks, limits = find_tasks(root), Limits(suite.timeout or PDDL_TIMEOUT, suite.memory)
+    tasks = find_tasks(root)
+    limits = Limits(suite.timeout or PDDL_TIMEOUT, suite.memory)
 
     @cache
     def text(path: Path) -> tuple[Text, str]:
@@ -159,7 +161,8 @@ def _environment_runs(suite: Suite, planners: list[_Contender]) -> Iterator[RunS
             experience = None
             for variant in suite.parsed_variants():
                 if variant.base == "oracle":
-                    model, learn_s = oracle_model(simulator), 0.0
+                    model = oracle_model(simulator)
+                    learn_s = 0.0
                 else:
                     experience = experience or gather(simulator, seed)
                     log.info("Learning %s, %s, seed %d", suite.label, variant.name, seed)

@@ -20,7 +20,8 @@ MAX_RUNS = 1_000_000
 _SCENE_KEY = re.compile(
     r"(?im)^[ \t]*(\[+\s*(robot|fixture|object)\s*\]|(goal|fixture|object)\s*=|robot\s*(\.|=\s*\{))"
 )
-_BASES, _MODIFIERS = ("none", "pairs", "auto", "oracle"), ("no-ips", "costs", "chronological")
+_BASES = ("none", "pairs", "auto", "oracle")
+_MODIFIERS = ("no-ips", "costs", "chronological")
 
 
 @dataclass(frozen=True)

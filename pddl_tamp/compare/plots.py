@@ -33,7 +33,8 @@ def plots(summary: Summary) -> Iterator[tuple[str, bytes, bytes]]:
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         for name, draw in (("cactus", _cactus), ("time", _time_split), ("scatter", _scatters)):
             if (figure := draw(summary)) is not None:
-                svg, pdf = io.BytesIO(), io.BytesIO()
+                svg = io.BytesIO()
+                pdf = io.BytesIO()
                 figure.savefig(svg, format="svg", metadata={"Date": None})
                 figure.set_layout_engine("none")
                 figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
@@ -80,7 +81,8 @@ def _time_split(summary: Summary) -> Figure | None:
         return None
     figure = Figure(figsize=(7, 1.2 + 0.36 * len(summary.lines)), layout="constrained")
     axes = figure.subplots()
-    left, places = [0.0] * len(summary.lines), range(len(summary.lines))
+    left = [0.0] * len(summary.lines)
+    places = range(len(summary.lines))
     for phase, color in zip(PHASES, _COLORS):
         widths = [mean.mean if (mean := line.means[phase]) else 0.0 for line in summary.lines]
         if any(widths):

@@ -61,7 +61,8 @@ def _report_files(rows: Sequence[Row]) -> dict[str, str | bytes]:
         stem = fresh_name(re.sub(r"[^a-z0-9]+", "-", summary.suite.lower()).strip("-")[:60] or "suite", pictures)
         pictures[stem] = {}
         for name, svg, pdf in plots(summary):
-            pictures[stem][name], files[f"{stem}-{name}.pdf"] = svg, pdf
+            pictures[stem][name] = svg
+            files[f"{stem}-{name}.pdf"] = pdf
     files["report.html"] = page(summaries, list(pictures.values()), rows)
     return files
 

@@ -19,14 +19,16 @@ from pddl_tamp.logic.errors import InputError
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-RESULTS, SUPERSEDED = "results.jsonl", "superseded.jsonl"
+RESULTS = "results.jsonl"
+SUPERSEDED = "superseded.jsonl"
 
 _OPENING = f'{{"format": {FORMAT}, "suite": '
 _SET_UP_ERROR = re.compile(
     r"\A(unknown )?planner '|No module named|ended with exit code 12[67]\b"
     r"|No space left on device|Disk quota exceeded|File too large|File size limit exceeded|No usable temporary dir"
 )
-_NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
+_NUMBER = (int, float)
+_OPTIONAL = (int, float, type(None))
 _REQUIRED: dict[str, Any] = {
     **dict.fromkeys(("suite", "problem", "planner", "variant", "status", "key"), str),
     **dict.fromkeys(("seconds", "timeout", "seed"), _NUMBER),
@@ -36,7 +38,8 @@ _REQUIRED: dict[str, Any] = {
 
 def read_results(path: PathLike) -> list[dict[str, Any]]:
     """The rows of a results file. A last line that a killed process left unfinished is not one."""
-    lines, rows = read_text(path, MAX_RECORD_MIB).split("\n"), []
+    lines = read_text(path, MAX_RECORD_MIB).split("\n")
+    rows = []
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
@@ -74,9 +77,11 @@ class Journal:
     """
 
     def __init__(self, folder: Path, keys: Collection[str], *, force: bool = False) -> None:
-        self.path, superseded = folder / RESULTS, folder / SUPERSEDED
+        self.path = folder / RESULTS
+        superseded = folder / SUPERSEDED
         self.rows: dict[str, dict[str, Any]] = {}
-        found, aside = _earlier_rows(self.path, force), _earlier_rows(superseded, force)
+        found = _earlier_rows(self.path, force)
+        aside = _earlier_rows(superseded, force)
         for row in (*found, *aside):
             if row["key"] in keys and not is_set_up_error(row):
                 self.rows.setdefault(row["key"], row)

@@ -106,10 +106,8 @@ def _line(planner: str, variant: str, runs: dict[Instance, Row], common: Sequenc
     def mean_of(key: str) -> Figure | None:
         return over_seeds((runs[instance] for instance in common), lambda row: row.get(key))
 
-    coverage, agile = (
-        over_seeds(runs.values(), lambda row: 100 * is_solved(row)),
-        over_seeds(runs.values(), agile_score, sum),
-    )
+    coverage = over_seeds(runs.values(), lambda row: 100 * is_solved(row))
+    agile = over_seeds(runs.values(), agile_score, sum)
     return Line(
         planner,
         variant,

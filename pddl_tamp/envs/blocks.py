@@ -23,7 +23,8 @@ ROWS = (0.12, 0.26)
 
 
 def on(state: State, upper: str, lower: str) -> bool:
-    a, b = state[upper], state[lower]
+    a = state[upper]
+    b = state[lower]
     touching = abs(a["z"] - b["z"] - EDGE) < TOUCHING and math.hypot(a["x"] - b["x"], a["y"] - b["y"]) < EDGE / 2
     return bool(touching) and not gripper.holding(state, upper)
 
@@ -47,7 +48,8 @@ class Blocks(Tabletop):
         ON_TABLE,
     )
     oracle = Path(__file__).with_suffix(".pddl")
-    training_sizes, test_sizes = (3, 4, 5), (6,)
+    training_sizes = (3, 4, 5)
+    test_sizes = (6,)
     explorations = 100
 
     def __init__(self, robot: str = "panda") -> None:
@@ -63,7 +65,9 @@ class Blocks(Tabletop):
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
         names = [f"block{i}" for i in range(size)]
-        piles, spots, solids = _piles(names, rng), list[tuple[float, float]](), []
+        piles = _piles(names, rng)
+        spots = list[tuple[float, float]]()
+        solids = []
         for pile in piles:
             spots.append(free_spot(rng, (0.1, _length(size) - 0.1), ROWS, spots, SPACING, tries=200))
             yaw = rng.uniform(-math.pi, math.pi)

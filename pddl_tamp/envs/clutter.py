@@ -19,7 +19,9 @@ from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
-WIDTH, SHORTEST, TALLER = 0.04, 0.04, 0.04
+WIDTH = 0.04
+SHORTEST = 0.04
+TALLER = 0.04
 BESIDE = 0.044  # between the middles of neighbours
 GROUP, GROUP_ROOM = 7, 0.5  # beyond so many cans, the rest stand in further groups
 TRAY = 0.07  # room for one
@@ -28,7 +30,8 @@ TRAY = 0.07  # room for one
 class Clutter(Tabletop):
     types = ("can",)
     oracle = Path(__file__).with_suffix(".pddl")
-    training_sizes, test_sizes = (3, 4), (7,)
+    training_sizes = (3, 4)
+    test_sizes = (7,)
     explorations = 300
 
     def __init__(self, robot: str = "panda") -> None:
@@ -61,23 +64,29 @@ class Clutter(Tabletop):
         cans: list[Solid] = []
         for number in range(size):
             group, rank = divmod(number, GROUP)
-            x, y = 0.6 + GROUP_ROOM * group, sum(REACHABLE) / 2
+            x = 0.6 + GROUP_ROOM * group
+            y = sum(REACHABLE) / 2
             while rank and (
                 not REACHABLE[0] < y < REACHABLE[1]
                 or any(math.hypot(x - c.x, y - c.y) < BESIDE - 1e-6 for c in cans)
             ):
-                blocked, angle = cans[-1 if rank < 3 else -1 - rng.integers(rank)], rng.uniform(0, math.tau)
-                x, y = blocked.x + BESIDE * math.cos(angle), blocked.y + BESIDE * math.sin(angle)
+                blocked = cans[-1 if rank < 3 else -1 - rng.integers(rank)]
+                angle = rng.uniform(0, math.tau)
+                x = blocked.x + BESIDE * math.cos(angle)
+                y = blocked.y + BESIDE * math.sin(angle)
             name, color = (f"can{number}", distinct_color(number)) if number else ("target", (0.95, 0.1, 0.1))
             cans.append(Solid(name, "cylinder", (WIDTH, WIDTH, SHORTEST + TALLER * rank), x, y, 0.0, 0.0, color))
         return Scenario(self.initial_state(size, "can", cans), [Atom("on-tray", ("target",))])
 
     def sample_place(self, place: str, state: State, rng: np.random.Generator, can: str) -> Values:
         """(base, x, y, yaw), anywhere on the surface: also where the can will be in the way again."""
-        tray, play = self.furniture(state)["the tray"], (TRAY - WIDTH) / 2
-        x, y = tray.x + rng.uniform(-play, play), tray.y + rng.uniform(-play, play)
+        tray = self.furniture(state)["the tray"]
+        play = (TRAY - WIDTH) / 2
+        x = tray.x + rng.uniform(-play, play)
+        y = tray.y + rng.uniform(-play, play)
         if place == "table":
-            x, y = rng.uniform(0.05, _table(len(state.objects))), rng.uniform(*REACHABLE)
+            x = rng.uniform(0.05, _table(len(state.objects)))
+            y = rng.uniform(*REACHABLE)
         return sample_base(rng, x), x, y, gripper.sample_yaw(rng)
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:

@@ -35,7 +35,8 @@ def hand_empty(state: State) -> bool:
 
 
 def covers(state: State, block: str, target: str) -> bool:
-    b, t = state[block], state[target]
+    b = state[block]
+    t = state[target]
     return not holding(state, block) and bool(2 * abs(b["x"] - t["x"]) <= b["width"] - t["width"])
 
 
@@ -70,7 +71,8 @@ class Cover(Environment):
         widths = {f"block{i}": BLOCK_WIDTHS[i % 2] * scale for i in range(size)}
         widths |= {f"targ{i}": TARGET_WIDTHS[i % 2] * scale for i in range(size)}
         slack = 1 - sum(widths.values()) - GAP * scale * (len(widths) + 1)
-        features, edge = {HAND: {"x": 0.5}}, 0.0
+        features = {HAND: {"x": 0.5}}
+        edge = 0.0
         for name, shift in zip(rng.permutation(list(widths)).tolist(), sorted(rng.uniform(0, slack, len(widths)))):
             edge += GAP * scale + widths[name]
             x = float(edge + shift - widths[name] / 2)
@@ -98,7 +100,8 @@ class Cover(Environment):
             return state.changed(HAND, x=x).changed(block, height=_LIFTED)
         if held is None:
             return Failure("the hand is empty")
-        middle, width = x + state[held]["x"] - state[HAND]["x"], state[held]["width"]
+        middle = x + state[held]["x"] - state[HAND]["x"]
+        width = state[held]["width"]
         if overlapped := [
             b for b in blocks if b != held and 2 * abs(middle - state[b]["x"]) < width + state[b]["width"]
         ]:
@@ -120,7 +123,9 @@ class Cover(Environment):
         )
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
-        held, start, end = step.motion[0].holding, step.before[HAND]["x"], step.after[HAND]["x"]
+        held = step.motion[0].holding
+        start = step.before[HAND]["x"]
+        end = step.after[HAND]["x"]
         for x in np.linspace(start, end, 10):
             state = step.before.changed(HAND, x=x)
             yield state.changed(held, x=state[held]["x"] + x - start) if held else state
@@ -140,13 +145,15 @@ class Cover(Environment):
         pen = ImageDraw.Draw(image)
         pen.line((20, 200, 780, 200), "black", 2)
         for name, type_ in state.objects.items():
-            f, number = state[name], int(name.removeprefix(type_))
+            f = state[name]
+            number = int(name.removeprefix(type_))
             left, right = (20 + 760 * (f["x"] + side * f["width"] / 2) for side in (-1, 1))
             top, bottom = (202, 214) if type_ == "targ" else (165 - 70 * f["height"], 199 - 70 * f["height"])
             color = tuple(int(255 * c) for c in hsv_to_rgb((0.08 + number * 0.382) % 1, 0.7, 0.95))
             pen.rectangle((left, top, right, bottom), color, "black")
             pen.text(((left + right) / 2, 226 if type_ == "targ" else top + 17), name, "black", anchor="mm")
-        x, tip = 20 + 760 * state[HAND]["x"], 165 - 70 * state[HAND].get("height", _LIFTED)
+        x = 20 + 760 * state[HAND]["x"]
+        tip = 165 - 70 * state[HAND].get("height", _LIFTED)
         pen.line((x, 0, x, tip), "dimgray", 4)
         pen.rectangle((x - 8, tip - 5, x + 8, tip), "dimgray")
         return np.asarray(image)

@@ -15,7 +15,8 @@ _ALIGNED = 0.01
 
 def holding(state: State, name: str) -> bool:
     """Whether the fingers are closed, with the point between them inside the object."""
-    robot, f = state[ROBOT], state[name]
+    robot = state[ROBOT]
+    f = state[name]
     return bool(
         robot["gripper"] < robot["open"]
         and 0 < robot["z"] - f["z"] < f["size"][2]
@@ -38,7 +39,10 @@ def hand_empty(state: State) -> bool:
 def tool_at(x: float, y: float, z: float, yaw: float, tilt: float, side: int = 1) -> Pose:
     """With no tilt the tool points straight down, and with no yaw it closes along the counter. Tilting swings the
     fingers forward, away from the robot. With a `side` of -1, the two fingers have changed places."""
-    cos, sin, down, forward = math.cos(yaw), math.sin(yaw), side * math.cos(tilt), math.sin(tilt)
+    cos = math.cos(yaw)
+    sin = math.sin(yaw)
+    down = side * math.cos(tilt)
+    forward = math.sin(tilt)
     return np.array(
         [
             [-sin * down, side * cos, -sin * forward, x],

@@ -43,12 +43,14 @@ RAW, DONE = 20.0, 75.0  # degrees
 class Kitchen(Tabletop):
     types = ("ingredient",)
     oracle = Path(__file__).with_name("kitchen.pddl")
-    training_sizes, test_sizes = (2, 3), (7,)
+    training_sizes = (2, 3)
+    test_sizes = (7,)
     explorations = 1500
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)
-        places, one = ("counter", *PADS), ["ingredient"]
+        places = ("counter", *PADS)
+        one = ["ingredient"]
         self.predicates = (
             *(Predicate(f"on-{place}", one, partial(self.rests_on, f"the {place}")) for place in places),
             Predicate("holding", one, gripper.holding),
@@ -71,7 +73,8 @@ class Kitchen(Tabletop):
 
     def layout(self, size: int) -> Sequence[Solid]:
         """Along the counter: a bare stretch, the board, the burner and the dish."""
-        pads, edge = [], _zone(size) + 0.1
+        pads = []
+        edge = _zone(size) + 0.1
         for pad, color in PADS.items():
             length, depth = self.pad_size(pad, size)
             room = max(length, 0.25)
@@ -106,11 +109,14 @@ class Kitchen(Tabletop):
 
     def sample_place(self, place: str, state: State, rng: np.random.Generator, name: str) -> Values:
         """(base, x, y, yaw)"""
-        xs, ys = (0.06, _zone(len(state.objects))), REACHABLE
+        xs = (0.06, _zone(len(state.objects)))
+        ys = REACHABLE
         if place != "counter":
-            pad, inset = self.furniture(state)[f"the {place}"], Solid.of(name, state[name]).radius
+            pad = self.furniture(state)[f"the {place}"]
+            inset = Solid.of(name, state[name]).radius
             dx, dy = (max(extent / 2 - inset, 0) for extent in pad.size[:2])
-            xs, ys = (pad.x - dx, pad.x + dx), (pad.y - dy, pad.y + dy)
+            xs = (pad.x - dx, pad.x + dx)
+            ys = (pad.y - dy, pad.y + dy)
         x, y = free_spot(rng, xs, ys, footprints(state, name), SPACING)
         return sample_base(rng, x), x, y, gripper.sample_yaw(rng)
 
@@ -154,7 +160,8 @@ class TightKitchen(Kitchen):
         if size < 2:
             raise InputError("kitchen-tight needs a size of at least 2")
         scenario = super().scenario(size, rng)
-        state, occupants = scenario.state, rng.permutation(list(scenario.state.objects))[:2].tolist()
+        state = scenario.state
+        occupants = rng.permutation(list(scenario.state.objects))[:2].tolist()
         for name, place in zip(occupants, ("the board", "the burner")):
             pad = self.furniture(state)[place]
             state = state.changed(name, x=pad.x, y=pad.y, z=pad.top)

@@ -20,7 +20,10 @@ class Mishaps:
     def __init__(
         self, environment: Tabletop, rng: np.random.Generator, *, drop: float = 0.1, noise: float = 0.003
     ) -> None:
-        self.environment, self.rng, self.drop, self.noise = environment, rng, drop, noise
+        self.environment = environment
+        self.rng = rng
+        self.drop = drop
+        self.noise = noise
         self.drops = 0
 
     def __call__(self, step: RefinedStep) -> State:
@@ -30,13 +33,12 @@ class Mishaps:
         dropped = self.rng.random() < self.drop
         fixtures = [solid for solid in self.environment.furniture(step.after).values() if solid.top >= 0]
         others = [Solid.of(other, step.after[other]) for other in step.after.objects if other != name]
-        meant, length = (
-            Solid.of(name, step.after[name]),
-            self.environment.furniture(step.after)["the counter"].size[0],
-        )
+        meant = Solid.of(name, step.after[name])
+        length = self.environment.furniture(step.after)["the counter"].size[0]
         for _ in range(_TRIES):
             if dropped:
-                x, y = self.rng.uniform(0.05, length - 0.05), self.rng.uniform(*REACHABLE)
+                x = self.rng.uniform(0.05, length - 0.05)
+                y = self.rng.uniform(*REACHABLE)
                 z = max(solid.top for solid in fixtures if solid.spans(x, y))
                 landed = meant._replace(x=x, y=y, z=z, yaw=self.rng.uniform(-math.pi, math.pi))
             else:

@@ -27,7 +27,8 @@ BLANK, BOX_COLOR, SHELF_COLOR, TOLERANCE = 0.0, 0.3, 0.8, 0.05  # colour is one 
 ROW, PITCH = 0.42, 0.15  # where the objects stand, and how far apart
 SHELF_ROW = 0.46
 EFFORT = ((0.0, 1.5),)  # of washing or drying
-RED, BLUE = (0.85, 0.25, 0.2), (0.25, 0.45, 0.85)
+RED = (0.85, 0.25, 0.2)
+BLUE = (0.25, 0.45, 0.85)
 
 
 def _feature(name: str, test: Callable[[float], bool]) -> Callable[[State, str], bool]:
@@ -37,7 +38,8 @@ def _feature(name: str, test: Callable[[float], bool]) -> Callable[[State, str],
 class Painting(Tabletop):
     types = ("obj",)
     oracle = Path(__file__).with_suffix(".pddl")
-    training_sizes, test_sizes = (3, 4, 5), (6, 7, 8, 9, 10)
+    training_sizes = (3, 4, 5)
+    test_sizes = (6, 7, 8, 9, 10)
     explorations = 2500
 
     def __init__(self, robot: str = "panda") -> None:
@@ -76,8 +78,11 @@ class Painting(Tabletop):
 
     def layout(self, size: int) -> Sequence[Solid]:
         """Along the counter: the objects' row, the box and the shelf."""
-        x, wall = PITCH * size + 0.3, 0.01
-        xs, ys, zs = (x - 0.08, x + 0.08), (0.25, 0.37), (0.0, 0.14)
+        x = PITCH * size + 0.3
+        wall = 0.01
+        xs = (x - 0.08, x + 0.08)
+        ys = (0.25, 0.37)
+        zs = (0.0, 0.14)
         box = [Solid.slab("the box", xs, ys, (0, wall), RED)]
         for i, (side, other) in enumerate(((-wall, 0), (0, wall))):
             box.append(
@@ -86,7 +91,9 @@ class Painting(Tabletop):
                 )
             )
             box.append(Solid.slab(f"the box's end {i}", xs, (ys[i] + side, ys[i] + other), zs, RED))
-        xs, ys, roof = (x + 0.3, x + 0.54 + 0.12 * size), (SHELF_ROW - 0.06, SHELF_ROW + 0.08), 0.29
+        xs = (x + 0.3, x + 0.54 + 0.12 * size)
+        ys = (SHELF_ROW - 0.06, SHELF_ROW + 0.08)
+        roof = 0.29
         shelf = [
             Solid.slab("the shelf", xs, ys, (0, 0.04), BLUE),
             Solid.slab("the shelf's roof", xs, ys, (roof, roof + wall), BLUE),
@@ -122,9 +129,11 @@ class Painting(Tabletop):
         """(base, x, y, yaw): in the box or on the shelf, as it falls."""
         if rng.random() < 0.5:
             box = self.furniture(state)["the box"]
-            x, y = box.x + rng.uniform(-0.01, 0.01), box.y + rng.uniform(-0.01, 0.01)
+            x = box.x + rng.uniform(-0.01, 0.01)
+            y = box.y + rng.uniform(-0.01, 0.01)
         else:
-            shelf, taken = self.furniture(state)["the shelf"], footprints(state, gripper.held_object(state))
+            shelf = self.furniture(state)["the shelf"]
+            taken = footprints(state, gripper.held_object(state))
             reach = shelf.size[0] / 2 - 0.13
             x, y = free_spot(
                 rng, (shelf.x - reach, shelf.x + reach), (SHELF_ROW - 0.01, SHELF_ROW + 0.01), taken, 0.09

@@ -19,7 +19,8 @@ from pddl_tamp.robot.kinematics.linkage import Linkage
 from pddl_tamp.robot.kinematics.postures import Postures
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
-FLOOR, COUNTER_DEPTH = -0.5, 0.6
+FLOOR = -0.5
+COUNTER_DEPTH = 0.6
 GROUND = "the ground"
 RETREAT = Retreat(lift=0.02, stand_off=0.13)
 
@@ -32,7 +33,8 @@ _WORK = (  # (y, z, tilt) of the tool in typical grasps: on the counter, on a ta
     *((y, z, 0.0) for y, z in ((0.12, 0.02), (0.28, 0.02), (0.43, 0.02), (0.43, 0.12), (0.12, 0.3), (0.26, 0.3))),
     *((y, z, 0.93) for y, z in ((0.41, 0.1), (0.47, 0.14))),
 )
-_ASIDE, _WORK_SEEDS = (-0.15, 0.0), 4
+_ASIDE = (-0.15, 0.0)
+_WORK_SEEDS = 4
 _HEADROOM = 0.36  # over the counter, above all that stands on it at the start
 _HOMES = tuple(product((0.45, 0.4, 0.55), (0.15, 0.0, 0.3), (1, -1)))  # the tool's z, y and side
 
@@ -73,7 +75,8 @@ def _best_base(robot: Robot) -> tuple[float, float]:
     takes the middle one."""
     postures = Postures(Linkage(_mounted(robot, 0, 0)))
     tall = postures.chain.envelope()[0][2] > -FLOOR
-    most, best = 0, None
+    most = 0
+    best = None
     for z in (FLOOR,) if tall else _HEIGHTS:
         counts = [_reached(postures, -distance, z) for distance in _DISTANCES]
         if max(counts) > most:
@@ -90,10 +93,12 @@ def _best_base(robot: Robot) -> tuple[float, float]:
 
 def _reached(postures: Postures, y: float, z: float) -> int:
     """How many typical grasps a robot that is mounted at the origin could make if it stood at (y, z)."""
-    linkage, count = postures.linkage, 0
+    linkage = postures.linkage
+    count = 0
     solids = [*ground(2, y, z).values(), counter(2)]
     workcell = Workcell(linkage, [s._replace(x=0, y=s.y - y, z=s.z - z).body() for s in solids], [])
-    moving, seeds = linkage.empty(linkage.opening, linkage.opening), postures.seeds[:_WORK_SEEDS].copy()
+    moving = linkage.empty(linkage.opening, linkage.opening)
+    seeds = postures.seeds[:_WORK_SEEDS].copy()
     seeds[:, 0] = 0
     for (ahead, up, tilt), aside in product(_WORK, _ASIDE):
         tools = [tool_at(aside, ahead - y, up - z, 0, tilt, side) for side in (1, -1)]
@@ -106,13 +111,15 @@ def _reached(postures: Postures, y: float, z: float) -> int:
 
 def home(postures: Postures) -> np.ndarray:
     """The robot file's; or else a posture that is clear of whatever is on the counter, pointing down if it can."""
-    linkage, chain = postures.linkage, postures.chain
+    linkage = postures.linkage
+    chain = postures.chain
     if chain.robot.home:
         return postures.ready
     things = Solid.slab("what is on it", (0, 4), (0.06, COUNTER_DEPTH), (0, _HEADROOM), (0, 0, 0))
     solids = *ground(4, *chain.mount.pose[1:, 3].tolist()).values(), counter(4), things
     workcell = Workcell(linkage, [solid._replace(x=0).body() for solid in solids], [])
-    moving, seed = linkage.empty(linkage.opening, linkage.opening), postures.ready[None]
+    moving = linkage.empty(linkage.opening, linkage.opening)
+    seed = postures.ready[None]
     usual = side_of(chain, postures.ready)
     for z, y, side in _HOMES:
         for q in chain.solutions(tool_at(0, y, z, 0, 0, side * usual), seed):
@@ -129,7 +136,8 @@ def side_of(chain: Chain, q: Sequence[float] | np.ndarray, yaw: float = 0.0) -> 
 
 def description(mount: Mount, rest: np.ndarray) -> dict[str, Any]:
     """All that a reader of a saved plan needs besides the URDF."""
-    robot, gripper = mount.robot, mount.robot.gripper
+    robot = mount.robot
+    gripper = mount.robot.gripper
     assert gripper
     _, closing, approach, offset = gripper.tool.T.tolist()
     return {

@@ -55,7 +55,10 @@ class Solid(NamedTuple):
 
     def spans(self, x: float, y: float) -> bool:
         """Whether a point is over or under it."""
-        dx, dy, cos, sin = x - self.x, y - self.y, math.cos(self.yaw), math.sin(self.yaw)
+        dx = x - self.x
+        dy = y - self.y
+        cos = math.cos(self.yaw)
+        sin = math.sin(self.yaw)
         return 2 * abs(dx * cos + dy * sin) <= self.size[0] and 2 * abs(dy * cos - dx * sin) <= self.size[1]
 
     def supports(self, f: Mapping[str, Any]) -> bool:

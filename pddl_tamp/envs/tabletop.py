@@ -73,10 +73,8 @@ class Tabletop(Manipulation):
 
     def initial_state(self, size: int, type_: str, solids: Iterable[Solid], **features: Any) -> State:
         """The robot at home, and these objects, each with the given further features."""
-        things, opening = (
-            {solid.name: solid.features() | features for solid in solids},
-            self.manipulator.linkage.opening,
-        )
+        things = {solid.name: solid.features() | features for solid in solids}
+        opening = self.manipulator.linkage.opening
         robot = self.manipulator.standing((_START, *self._home[1:]), opening) | {
             "open": opening,
             "yaw": 0,
@@ -104,7 +102,8 @@ class Tabletop(Manipulation):
         if not gripper.hand_empty(state):
             return Failure("the hand is not empty")
         solid = Solid.of(name, state[name])
-        low, high = solid.top - TOUCHING, solid.top + TOUCHING
+        low = solid.top - TOUCHING
+        high = solid.top + TOUCHING
         if above := [o for o in state.objects if low < (f := state[o])["z"] < high and solid.supports(f)]:
             return Failure("something rests on it", above)
         outcome = self._touch(state, solid, base, yaw, tilt, self._side, picking=True)
@@ -119,7 +118,9 @@ class Tabletop(Manipulation):
         """Put the held object down at (x, y, z), with the tool at this yaw."""
         if not gripper.holding(state, name):
             return Failure("it is not in the hand")
-        f, robot, resting = state[name], state[ROBOT], {"x": x, "y": y, "z": z}
+        f = state[name]
+        robot = state[ROBOT]
+        resting = {"x": x, "y": y, "z": z}
         if not any(fixture.supports(resting) for fixture in self.furniture(state).values()) and not any(
             Solid.of(other, state[other]).supports(resting) for other in state.objects if other != name
         ):
@@ -133,7 +134,8 @@ class Tabletop(Manipulation):
         self, state: State, solid: Solid, base: float, yaw: float, tilt: float, side: int, *, picking: bool
     ) -> State | Failure:
         """Take or leave an object where it rests."""
-        width, opening = gripper.grasp_width(solid, yaw), self.manipulator.linkage.opening
+        width = gripper.grasp_width(solid, yaw)
+        opening = self.manipulator.linkage.opening
         if width is None or width > opening - 3 * MARGIN:
             return Failure("the fingers do not fit round it that way")
         pose = pose_at((solid.x, solid.y, solid.z), (0, 0, solid.yaw))
@@ -149,7 +151,8 @@ class Tabletop(Manipulation):
 
     def _as_posed(self, state: State) -> State:
         """With the hand holding what the poses say. A state that was observed may have no other word of it."""
-        name, robot = gripper.held_object(state), state[ROBOT]
+        name = gripper.held_object(state)
+        robot = state[ROBOT]
         if name == held_object(state):
             return state
         if name is None:
@@ -158,7 +161,8 @@ class Tabletop(Manipulation):
         return state.changed(ROBOT, holding=name, grasp=tuple(grasp.ravel().tolist()))
 
     def _posed_step(self, step: RefinedStep) -> RefinedStep:
-        before, after = self._as_posed(step.before), self._as_posed(step.after)
+        before = self._as_posed(step.before)
+        after = self._as_posed(step.after)
         return step if before is step.before and after is step.after else replace(step, before=before, after=after)
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
@@ -199,7 +203,8 @@ def free_spot(
     tries: int = 20,
 ) -> tuple[float, float]:
     """A random point at least `spacing` from those taken, or the roomiest of those tried."""
-    best, room = (x[0], y[0]), -1.0
+    best = (x[0], y[0])
+    room = -1.0
     taken = [other for other in taken if x[0] - spacing < other[0] < x[1] + spacing]
     for _ in range(tries):
         spot = rng.uniform(*x), rng.uniform(*y)
@@ -207,7 +212,8 @@ def free_spot(
         if distance >= spacing:
             return spot
         if distance > room:
-            best, room = spot, distance
+            best = spot
+            room = distance
     return best
 
 

@@ -43,7 +43,9 @@ class OutputFile:
     """One file that the user named. A link is followed, and a pipe or device is written to as it is."""
 
     def __init__(self, path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
-        self.path, self.force, self._inputs = Path(path), force, _identities(inputs)
+        self.path = Path(path)
+        self.force = force
+        self._inputs = _identities(inputs)
         with writing(self.path):
             if not self._is_stream():
                 self._check(None)
@@ -99,7 +101,9 @@ class OutputFolder:
         inputs: Iterable[PathLike] = (),
         ours: Mapping[str, bytes] = {},
     ) -> None:
-        self.path, self.force, self._inputs = Path(path), force, _identities(inputs)
+        self.path = Path(path)
+        self.force = force
+        self._inputs = _identities(inputs)
         self._ours = {self.path / name: [checksum(data)] for name, data in ours.items()}
         check_writable(self.path)
         manifests = cache(read_manifest)

@@ -32,7 +32,8 @@ class _Routine:
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
-        self.function, self._options = function, options
+        self.function = function
+        self._options = options
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
         return self.function(*arguments, **named)

@@ -32,7 +32,8 @@ class _QuickCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         with _CONFIG_LOCK:  # numba reads the folder from a global setting, which is the user's
-            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            theirs = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(folder)
             try:
                 super().__init__(function)
             finally:

@@ -40,7 +40,8 @@ def image_of(data: bytes, entry: str) -> Image | None:
         start = sections[strings].offset + offset
         return data[start : data.index(0, start)].decode()
 
-    code, starts = bytearray(), {}
+    code = bytearray()
+    starts = {}
     for number, section in enumerate(sections):
         if section.flags & _LOADED and section.size and text(names, section.name) != ".eh_frame":
             if section.kind != _PROGRAM or section.flags & _WRITTEN:

@@ -22,7 +22,9 @@ _DATA, _DIMENSIONS, _SHAPE, _STRIDES, _, _DTYPE, _FLAGS = range(_BODY, _BODY + 7
 _LETTER, _BYTE_ORDER = _BODY + ADDRESS_BYTES + 1, _BODY + ADDRESS_BYTES + 2  # of a dtype
 _C_ORDER, _F_ORDER, _ALIGNED, _WRITABLE = 0x1, 0x2, 0x100, 0x400  # an array's flags
 
-_BYTE, _INT, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+_BYTE = ir.IntType(8)
+_INT = ir.IntType(32)
+_WORD = ir.IntType(64)
 _POINTER = _BYTE.as_pointer()
 
 
@@ -30,7 +32,8 @@ def write_entry(module: Any, context: Any, compiled: Any) -> None:
     """Add `entry(otherwise, arguments)` for numba's result `compiled`."""
     function = ir.Function(module, ir.FunctionType(_POINTER, [_POINTER, _POINTER]), ENTRY)
     builder = ir.IRBuilder(function.append_basic_block())
-    python, signature = context.get_python_api(builder), compiled.signature
+    python = context.get_python_api(builder)
+    signature = compiled.signature
     declined = function.append_basic_block()
     with builder.goto_block(declined):
         builder.ret(python.call(*function.args))
@@ -58,7 +61,9 @@ class _Unpacker:
     """Writes the code that turns objects into numba's values, and that goes to `declined` at a wrong type."""
 
     def __init__(self, context: Any, builder: Any, declined: Any) -> None:
-        self.context, self.builder, self.declined = context, builder, declined
+        self.context = context
+        self.builder = builder
+        self.declined = declined
 
     def items(self, item: Any, kinds: Any) -> list[Any]:
         self._require(self._equals(self._field(item, _BODY, _WORD), len(kinds)))
@@ -75,13 +80,12 @@ class _Unpacker:
         return self._scalar(item, kind)
 
     def _array(self, item: Any, kind: Any) -> Any:
-        builder, dtype = self.builder, as_dtype(kind.dtype)
+        builder = self.builder
+        dtype = as_dtype(kind.dtype)
         self._require(self._is_a(item, np.ndarray))
         theirs = self._field(item, _DTYPE, _POINTER)
-        letter, letters = (
-            self._field(theirs, _LETTER, _BYTE),
-            [c for c in "?bBhHiIlLqQefd" if np.dtype(c) == dtype],
-        )
+        letter = self._field(theirs, _LETTER, _BYTE)
+        letters = [c for c in "?bBhHiIlLqQefd" if np.dtype(c) == dtype]
         self._require(builder.or_(*(self._equals(letter, ord(letters[n])) for n in (0, -1))))  # l and q are alike
         self._require(builder.not_(self._equals(self._field(theirs, _BYTE_ORDER, _BYTE), ord(">"))))
         self._require(self._equals(self._field(item, _DIMENSIONS, _INT), kind.ndim))
@@ -98,7 +102,8 @@ class _Unpacker:
         return array._getvalue()
 
     def _scalar(self, item: Any, kind: Any) -> Any:
-        builder, numpy_class = self.builder, as_dtype(kind).type
+        builder = self.builder
+        numpy_class = as_dtype(kind).type
         stored = self.context.get_data_type(kind)
         value = cgutils.alloca_once(builder, stored)
         python_class = next((ours for ours, theirs in SCALARS.items() if theirs is numpy_class), numpy_class)
@@ -122,7 +127,8 @@ class _Unpacker:
         return value
 
     def _is_a(self, item: Any, kind: type) -> Any:
-        module, name = self.builder.module, class_symbol(kind)
+        module = self.builder.module
+        name = class_symbol(kind)
         symbol = module.globals.get(name) or ir.GlobalVariable(module, _BYTE, name)
         return self.builder.icmp_unsigned("==", self._field(item, _CLASS, _POINTER), symbol)
 

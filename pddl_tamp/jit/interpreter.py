@@ -64,7 +64,10 @@ class _Array:
     __slots__ = ("_array", "_clock", "_stored", "shape")
 
     def __init__(self, array: np.ndarray, clock: Iterator[None]) -> None:
-        self._array, self._clock, self._stored, self.shape = array, clock, array.dtype.type, array.shape
+        self._array = array
+        self._clock = clock
+        self._stored = array.dtype.type
+        self.shape = array.shape
 
     def __len__(self) -> int:
         return self.shape[0]

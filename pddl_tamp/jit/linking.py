@@ -45,7 +45,8 @@ class _Whole(_Part):
 @contextmanager
 def _making_parts(codegen: Any) -> Iterator[None]:
     """Only with numba's lock held, so that nobody else's function is compiled meanwhile."""
-    codegen._library_class, codegen.set_env = _Part, lambda name, environment: None
+    codegen._library_class = _Part
+    codegen.set_env = lambda name, environment: None
     try:
         yield
     finally:
@@ -54,7 +55,8 @@ def _making_parts(codegen: Any) -> Iterator[None]:
 
 def compile_image(dispatcher: Any, arguments: tuple[Any, ...]) -> Image | None:
     """The image of a function for such arguments, or None if it cannot be one."""
-    signature, context = tuple(map(numba.typeof, arguments)), dispatcher.targetctx
+    signature = tuple(map(numba.typeof, arguments))
+    context = dispatcher.targetctx
     with global_compiler_lock:
         dispatcher.typingctx.refresh()
         context.refresh()  # this compiles numba's runtime, which must be real code

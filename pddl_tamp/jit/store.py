@@ -27,13 +27,15 @@ class KernelStore:
     """
 
     def __init__(self, stem: Path, source_stamp: object) -> None:
-        self._stem, self._source_stamp = stem, source_stamp
+        self._stem = stem
+        self._source_stamp = source_stamp
 
     def load(self, key: object) -> Any:
         """None, which makes numba compile and save, unless the code is there and whole."""
         index, code = self._paths(key)
         try:
-            expected, data = index.read_bytes(), code.read_bytes()
+            expected = index.read_bytes()
+            data = code.read_bytes()
         except OSError:
             return None
         if expected != _checksum(code, data):

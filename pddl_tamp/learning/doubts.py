@@ -63,7 +63,8 @@ class Doubts:
     def shown(self, before: Atoms, step: Step, after: Atoms) -> None:
         """Note a step that somebody was seen to take."""
         if before != after:
-            context, action = self.context(before, step), self._actions[step.name]
+            context = self.context(before, step)
+            action = self._actions[step.name]
             effect = self.context(after - before, step).atoms, self.context(before - after, step).atoms
             action.always[effect] = action.always.get(effect, context.atoms) & context.atoms
             action.seen[effect] += 1
@@ -87,14 +88,17 @@ class Doubts:
 
     def impossible(self, name: str) -> list[Context]:
         """The situations in which the action has never worked, and not for want of luck."""
-        action, patience = self._actions[name], self.patience(name)
+        action = self._actions[name]
+        patience = self.patience(name)
         return [c for c, tries in action.tries.items() if tries >= patience and c not in action.worked]
 
     def judge(self, name: str) -> Callable[[Context], tuple[Doubt, int] | None]:
         """What gives each situation its rank as an experiment: the lowest is the best, and None is no use."""
-        action, patience = self._actions[name], min(self.patience(name), MAX_PATIENCE)
+        action = self._actions[name]
+        patience = min(self.patience(name), MAX_PATIENCE)
         failed = [c for c, tries in action.tries.items() if tries >= patience and c not in action.worked]
-        spent, familiar = set(failed), {context.own for context in (*failed, *action.worked)}
+        spent = set(failed)
+        familiar = {context.own for context in (*failed, *action.worked)}
         # For each effect, the sets of atoms that have been missing when the action failed.
         needs = [(always, {always & ~c.atoms for c in failed} - {0}) for always in action.always.values()]
         hopeless = {context.own for context in failed}

@@ -23,7 +23,8 @@ _MAX_WARNINGS = 5  # for one action
 def judge(
     primitives: Primitives, recording: Recording, signature: Domain, given_noise: float | None, greedy: bool
 ) -> Verdict:
-    model, steps = primitives.model, recording.transitions
+    model = primitives.model
+    steps = recording.transitions
     unexplained = list(_unexplained(primitives, recording))
     _warn(unexplained, model, steps, signature)
     learned = Counter(call.name for call in model.actions.values())

@@ -68,7 +68,8 @@ def learn_model(
     check_options(noise, preconditions)
     greedy = preconditions == "greedy" or (preconditions == "auto" and macros == "pairs")
     recording = recording_of(demonstrations, exploration, signature, noise)
-    demos, explored = recording.demonstrations, recording.exploration
+    demos = recording.demonstrations
+    explored = recording.exploration
     primitives = learn_operators(signature, recording.transitions, greedy=greedy)
     verdict = judge(primitives, recording, signature, noise, greedy)
     model = replace(primitives.model, pairs=find_pairs(demos, explored, signature), verdict=verdict)
@@ -117,7 +118,8 @@ def _plans(
 
 def _as_problem(episode: Episode, signature: Domain) -> Problem:
     """The problem of achieving what the demonstration achieved."""
-    first, last = episode[0], episode[-1]
+    first = episode[0]
+    last = episode[-1]
     objects = {
         n: signature.common_type([t]) for n, t in sorted(first.objects.items()) if n not in signature.constants
     }

@@ -150,7 +150,8 @@ class Model:
 
     def composed(self, name: str) -> Operator | None:
         """What a macro must at least be, given its steps as they are now, in the macro's own variables."""
-        operator, macro = compose(self.macros[name], self.domain), self.domain.by_name[name]
+        operator = compose(self.macros[name], self.domain)
+        macro = self.domain.by_name[name]
         if operator is None:
             return None
         narrower = (

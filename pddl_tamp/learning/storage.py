@@ -70,14 +70,17 @@ def load_model(folder: PathLike) -> Model:
     path = Path(folder, "model.json")
     if not path.exists():
         raise InputError(f"{folder}: not a model folder (it has no model.json)")
-    record, domain = read_record(path, FORMAT), read_domain(Path(folder, "domain.pddl"), CLASSICAL)
+    record = read_record(path, FORMAT)
+    domain = read_domain(Path(folder, "domain.pddl"), CLASSICAL)
     with expecting(path, "a model"):
         model = _model(record, domain, path)
     return with_current_macros(model, Path(folder, "domain.pddl"))
 
 
 def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
-    actions, macros, evidence = dict(Model.of(domain).actions), {}, {}
+    actions = dict(Model.of(domain).actions)
+    macros = {}
+    evidence = {}
     for name, entry in record["operators"].items():
         if name not in domain.by_name:
             continue  # the user removed it
@@ -125,7 +128,8 @@ def _definitions(record: dict[str, Any], domain: Domain, path: Path) -> dict[str
 
 def _verdict(record: dict[str, Any]) -> Verdict:
     unexplained = tuple(Unexplained(**entry) for entry in record["unexplained"])
-    guesses, advice = tuple(Guess(**entry) for entry in record["guesses"]), tuple(record["advice"])
+    guesses = tuple(Guess(**entry) for entry in record["guesses"])
+    advice = tuple(record["advice"])
     return Verdict(**{**record, "unexplained": unexplained, "guesses": guesses, "advice": advice})
 
 

@@ -46,7 +46,8 @@ def is_variable(term: str) -> bool:
 
 def fresh_name(wanted: str, taken: Container[str]) -> str:
     """`wanted`, numbered if that is what it takes to be new."""
-    name, number = wanted, 1
+    name = wanted
+    number = 1
     while name in taken:
         number += 1
         name = f"{wanted}-{number}"

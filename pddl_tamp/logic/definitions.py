@@ -29,7 +29,8 @@ class NeedsObjects(Exception):
 
 def unfolded(condition: Condition, names: Container[str], types: Mapping[str, str], domain: Domain) -> Condition:
     """The condition without the derived predicates in `names`. `types` are those of its free terms."""
-    needs, done = dependencies(domain.axioms), count(1)
+    needs = dependencies(domain.axioms)
+    done = count(1)
 
     def within(part: Condition, types: Mapping[str, str], depth: int) -> Condition:
         match part:

@@ -218,7 +218,8 @@ class Domain:
     def ancestors(self, type_: str) -> frozenset[str]:
         """The type itself and every type above it."""
         if type_ not in self._ancestors:
-            found, todo = {type_, OBJECT}, [type_]
+            found = {type_, OBJECT}
+            todo = [type_]
             while todo:
                 parents = set(self.types.get(todo.pop(), ())) - found
                 found |= parents

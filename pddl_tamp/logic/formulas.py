@@ -62,7 +62,8 @@ class Forall:
 
 
 Condition = Atom | Not | Compare | And | Or | Exists | Forall
-TRUE, FALSE = And(), Or()
+TRUE = And()
+FALSE = Or()
 
 
 @dataclass(frozen=True)

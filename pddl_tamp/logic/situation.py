@@ -163,7 +163,8 @@ class Situation:
             case Not(atom):
                 return not self.truth(atom, binding)
             case Compare(relation, left, right):
-                a, b = self.value(left, binding), self.value(right, binding)
+                a = self.value(left, binding)
+                b = self.value(right, binding)
                 return None if a is None or b is None else bool(RELATIONS[relation](a, b))
             case And(parts) | Or(parts):
                 answers = (self.truth(part, binding) for part in parts)
@@ -230,7 +231,8 @@ class Situation:
         return next((f"{ground} has no value" for ground in missing), "it divides by zero")
 
     def _update(self, update: Update, binding: Binding) -> tuple[str, Atom, Fraction]:
-        function, amount = update.function.bind(binding), self.value(update.amount, binding)
+        function = update.function.bind(binding)
+        amount = self.value(update.amount, binding)
         if update.operation != "assign" and function not in self.values:
             raise Undefined(f"{function} has no value")
         if amount is None or (update.operation == "scale-down" and not amount):
@@ -336,10 +338,12 @@ def _cases(variables: Variables, body: Condition) -> Iterator[tuple[Variables, C
         for part in body.parts:
             yield from _cases(variables, part)
         return
-    parts, hoisted = [], list(variables)
+    parts = []
+    hoisted = list(variables)
     for part in conjuncts(body):
         if isinstance(part, Exists):
-            taken, names = {*terms_of(body), *dict(hoisted)}, {}
+            taken = {*terms_of(body), *dict(hoisted)}
+            names = {}
             for name, type_ in part.variables:
                 names[name] = fresh_name(name, taken)
                 taken.add(names[name])

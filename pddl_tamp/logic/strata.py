@@ -12,7 +12,8 @@ def dependencies(axioms: Iterable[Axiom]) -> dict[str, frozenset[str]]:
         direct.setdefault(axiom.predicate, set()).update(atom.predicate for atom, _ in literals_of(axiom.body))
     found = {}
     for name, first in direct.items():
-        reached, todo = set(first), list(first)
+        reached = set(first)
+        todo = list(first)
         while todo:
             new = direct.get(todo.pop(), set()) - reached
             reached |= new

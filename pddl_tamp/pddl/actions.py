@@ -30,7 +30,9 @@ from pddl_tamp.pddl.refusals import refusal
 from pddl_tamp.pddl.syntax import Node
 
 UPDATES = ("assign", "increase", "decrease", "scale-up", "scale-down")
-START, THROUGHOUT, END = "at start", "over all", "at end"
+START = "at start"
+THROUGHOUT = "over all"
+END = "at end"
 
 _MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}
 
@@ -95,7 +97,8 @@ def changed_atom(reader: ConditionReader, node: Node, scope: Scope) -> Atom | No
 
 
 def _header(reader: ConditionReader, node: Node, keys: tuple[str, ...]) -> tuple[str, Variables, dict[str, Node]]:
-    source, keys = reader.source, (":parameters", *keys)
+    source = reader.source
+    keys = (":parameters", *keys)
     name = source.name_at(node, 1, "the action's name")
     fields: dict[str, Node] = {}
     for index in range(2, len(node), 2):
@@ -115,11 +118,13 @@ def _operator(
 ) -> Operator:
     """The STRIPS part goes into the operator's own fields, and with `costs`, so does a plain action cost."""
     plain = next((e for e in effects if not e.variables and e.condition == TRUE), Effect())
-    others, updates = [effect for effect in effects if effect is not plain], plain.updates
+    others = [effect for effect in effects if effect is not plain]
+    updates = plain.updates
     charges = [u for u in updates if u.function.predicate == TOTAL_COST]
     cost: float | Atom = 0
     if costs and (price := _price(charges)) is not None:
-        cost, updates = price, tuple(u for u in updates if u not in charges)
+        cost = price
+        updates = tuple(u for u in updates if u not in charges)
     others = [Effect(updates=updates), *others] if updates else others
     true, false, conditions = separated(pre)
     return Operator(name, parameters, true, false, plain.add, plain.delete, cost, conditions, tuple(others))
@@ -188,7 +193,8 @@ def _changes(
 def _update(reader: ConditionReader, node: Node, scope: Scope) -> Update:
     if len(node) != 3:
         raise reader.source.error(node, f"'{node.head}' takes a function and an amount")
-    function, amount = reader.function(node, 1, scope), reader.expression(node, 2, scope)
+    function = reader.function(node, 1, scope)
+    amount = reader.expression(node, 2, scope)
     if function == DURATION:
         raise reader.source.error(node, "an effect cannot change ?duration", 1)
     if (

@@ -68,7 +68,9 @@ class ConditionReader:
     def __init__(
         self, source: Source, domain: Domain, objects: Mapping[str, str], specials: tuple[Atom, ...] = ()
     ) -> None:
-        self.source, self.domain, self.objects = source, domain, objects
+        self.source = source
+        self.domain = domain
+        self.objects = objects
         self.functions = {TOTAL_COST: (), **{atom.predicate: () for atom in specials}, **domain.functions}
 
     def atom(self, node: Node, scope: Scope) -> Atom:
@@ -195,7 +197,8 @@ class ConditionReader:
 
     def widened(self, node: Node, scope: Scope) -> tuple[Variables, Scope]:
         """A quantifier's variables, and the scope within it."""
-        inner, variables = dict(scope), []
+        inner = dict(scope)
+        variables = []
         for name, type_ in read_parameters(
             self.source, self.source.list_at(node, 1, "variables"), 0, self.domain.types
         ):

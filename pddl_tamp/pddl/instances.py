@@ -31,12 +31,14 @@ MAX_UNFOLDING_DEPTH = 25
 
 class Instances:
     def __init__(self, task: Task) -> None:
-        self.task, domain = task, task.domain
+        self.task = task
+        domain = task.domain
         needs = dependencies(domain.axioms)
         self.changing = domain.fluents.union(name for name in needs if needs[name] & domain.fluents)
         self.initial = Situation(task.problem.init, task.objects_of, axioms=domain.axioms)
         self.reachable = self._reachable()
-        self._needs, self._unfolded = needs, 0
+        self._needs = needs
+        self._unfolded = 0
         self._definitions: dict[Atom, Condition] = {}
 
     def _hopeful(self, condition: Condition) -> Condition:
@@ -106,7 +108,8 @@ class Instances:
                 cases = ((body, wider) for wider in self.reachable.suspects(variables, body, binding))
             case _:
                 raise AssertionError(condition)
-        decisive, grounded = TRUE if isinstance(condition, Or | Exists) else FALSE, []
+        decisive = TRUE if isinstance(condition, Or | Exists) else FALSE
+        grounded = []
         for part, wider in cases:
             if (ground := self._ground(part, wider, deriving)) == decisive:
                 return decisive

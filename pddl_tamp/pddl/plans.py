@@ -59,10 +59,15 @@ def read_plan(path: PathLike, actions: Container[str] = ()) -> PlanFile:
 
 def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool = False) -> PlanFile:
     """Words without parentheses are a step if they are numbered, `announced`, or start with one of `actions`."""
-    text, offset = source.text.rstrip(), 0
+    text = source.text.rstrip()
+    offset = 0
     if listed := _LISTED.fullmatch(text):
-        text, offset, announced = text[: listed.end(2)].rstrip(), listed.end(1), True
-    steps, lines, schedule = [], [], list[tuple[float, float | None]]()
+        text = text[: listed.end(2)].rstrip()
+        offset = listed.end(1)
+        announced = True
+    steps = []
+    lines = []
+    schedule = list[tuple[float, float | None]]()
     line = 1 + text.count("\n", 0, offset)
     while offset < len(text):
         if _CLOSING.match(text, offset) and not _STAMPED.search(text, offset) and (announced or schedule):
@@ -80,7 +85,8 @@ def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool 
         steps.append(Step(words[0], tuple(words[1:])))
         lines.append(line)
         if match["start"] and (match["mark"] in (":", None) or match["duration"]):  # '1.' only numbers a step
-            start, duration = float(match["start"]), float(match["duration"]) if match["duration"] else None
+            start = float(match["start"])
+            duration = float(match["duration"]) if match["duration"] else None
             if not math.isfinite(start + (duration or 0)):
                 raise source.error_at(match.start("start"), "this time is too large")
             schedule.append((start, duration))

@@ -51,7 +51,8 @@ class Avoiding:
             predicates[name] = like.parameters if like else ()
             return name
 
-        inside, outside = Atom(declared("in-prefix")), Atom(declared("past-prefix"))
+        inside = Atom(declared("in-prefix"))
+        outside = Atom(declared("past-prefix"))
         at = {place: Atom(declared(f"prefix-{number}")) for number, place in enumerate(places)}
         bars = {name: declared(f"barred-{name}", domain.by_name[name]) for name in sorted({s.name for s in steps})}
         marks = {
@@ -65,7 +66,8 @@ class Avoiding:
             )
         for number, (place, edges) in enumerate(places.items()):
             for step in (step for step, ends in edges.items() if not ends):
-                before, after = marks[place], marks[*place, step]
+                before = marks[place]
+                after = marks[*place, step]
                 op = domain.by_name[step.name].bind(step.args)
                 gone = [atom for atom in before if atom not in after]
                 self._add(f"follow-{number}", step, op.extended(pre=[inside, at[place]], add=after, delete=gone))
@@ -76,7 +78,8 @@ class Avoiding:
 
     def _add(self, role: str, meaning: Step, operator: Operator) -> None:
         name = fresh_name(f"{role}-{operator.name}", self._operators)
-        self._operators[name], self._meaning[name] = replace(operator, name=name), meaning
+        self._operators[name] = replace(operator, name=name)
+        self._meaning[name] = meaning
 
     def original(self, plan: Plan) -> Plan:
         meanings = (self._meaning.get(step.name, Step(step.name)) for step in plan)

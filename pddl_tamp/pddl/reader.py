@@ -104,10 +104,12 @@ def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
     """A derived predicate needs no declaration besides its definition."""
     if len(nodes) > MAX_AXIOMS:
         raise source.error(nodes[MAX_AXIOMS], f"more than the limit of {MAX_AXIOMS:,} axioms")
-    predicates, heads = dict(domain.predicates), []
+    predicates = dict(domain.predicates)
+    heads = []
     for node in nodes:
         head = source.list_at(node, 1, "the derived predicate")
-        name, parameters = source.name_at(head, 0, "a predicate"), read_parameters(source, head, 1, domain.types)
+        name = source.name_at(head, 0, "a predicate")
+        parameters = read_parameters(source, head, 1, domain.types)
         if len(wanted := predicates.setdefault(name, parameters)) != len(parameters):
             raise source.error(head, f"'{name}' takes {len(wanted)} argument(s), not {len(parameters)}")
         heads.append((name, parameters))
@@ -177,7 +179,10 @@ def _metric(reader: ConditionReader, nodes: list[Node]) -> Metric | None:
 def _initial_state(
     reader: ConditionReader, nodes: list[Node]
 ) -> tuple[list[Atom], dict[Atom, Number], tuple[TimedEffect, ...]]:
-    source, init, values, timed = reader.source, [], dict[Atom, Number](), []
+    source = reader.source
+    init = []
+    values = dict[Atom, Number]()
+    timed = []
     costs = {op.cost.predicate for op in reader.domain.operators if isinstance(op.cost, Atom)}
     false: dict[Atom, Node] = {}
     todo = [node for section in reversed(nodes) for node in reversed(reader.operands(section, "an atom"))]

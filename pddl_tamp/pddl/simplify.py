@@ -34,7 +34,8 @@ def original_step(step: Step, domain: Domain) -> Step:
 def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """No `either`, and one parent a type. Where widening is not enough, types become predicates."""
     untyping = _Untyping(domain)
-    untyped, goals = untyping.domain(domain), [untyping.problem(problem) for problem in problems]
+    untyped = untyping.domain(domain)
+    goals = [untyping.problem(problem) for problem in problems]
     tests = untyping.tests
     unions = any(t.startswith("(") for t in (*tests, *domain.constants.values(), *_object_types(problems)))
     flatten = unions or any(len(parents) > 1 for parents in domain.types.values())
@@ -81,7 +82,8 @@ class _Untyping(Rewrite):
 
 def without_costs(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """Every step costs 1. A step whose cost has no value stays impossible."""
-    predicates, priced = dict(domain.predicates), {}
+    predicates = dict(domain.predicates)
+    priced = {}
     if any(problem.minimize_cost for problem in problems):
         for name in sorted({op.cost.predicate for op in domain.operators if isinstance(op.cost, Atom)}):
             priced[name] = fresh_name(f"has-{name}", predicates)
@@ -106,7 +108,8 @@ def without_negation(domain: Domain, problems: Sequence[Problem], only: Collecti
     effects += [e for part in replace(domain, operators=()).parts for e in part.effects]
     kept = domain.derived.union([EQUALS], (atom.predicate for e in effects for atom in e.add + e.delete))
     negated = [atom for op in domain.operators for atom in op.pre_not] + [a for p in problems for a in p.goal_not]
-    predicates, opposite = dict(domain.predicates), {}
+    predicates = dict(domain.predicates)
+    opposite = {}
     for name in sorted({atom.predicate for atom in negated if only is None or atom.predicate in only} - kept):
         opposite[name] = fresh_name(f"not-{name}", predicates)
         arities = range(len(domain.predicates[name]))
@@ -143,7 +146,8 @@ def without_negation(domain: Domain, problems: Sequence[Problem], only: Collecti
 def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """Equality and inequality become the static predicates `same` and `distinct`."""
     rewrite = _Distinguishing(*(fresh_name(name, domain.predicates) for name in ("same", "distinct")))
-    domain, problems = rewrite.domain(domain), [rewrite.problem(problem) for problem in problems]
+    domain = rewrite.domain(domain)
+    problems = [rewrite.problem(problem) for problem in problems]
     used = domain.used_predicates.union(*(problem.goal_predicates for problem in problems))
     names = [name for name in (rewrite.same, rewrite.distinct) if name in used]
     predicates = {**domain.predicates, **dict.fromkeys(names, (Parameter("?a"), Parameter("?b")))}
@@ -159,7 +163,8 @@ def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
 
 class _Distinguishing(Rewrite):
     def __init__(self, same: str, distinct: str) -> None:
-        self.same, self.distinct = same, distinct
+        self.same = same
+        self.distinct = distinct
 
     def condition(self, condition: Condition, scope: Scope) -> Condition:
         if isinstance(condition, Not) and condition.atom.predicate == EQUALS:

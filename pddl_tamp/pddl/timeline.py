@@ -36,7 +36,8 @@ from pddl_tamp.pddl.trajectory import History
 from pddl_tamp.pddl.verdict import Rejected, Validation, step_fails, unchecked
 
 # A duration may be off by a hundredth of itself, within these bounds: planners print it rounded.
-LEAST_TOLERANCE, MOST_TOLERANCE = Fraction(1, 10_000), Fraction(1, 100)
+LEAST_TOLERANCE = Fraction(1, 10_000)
+MOST_TOLERANCE = Fraction(1, 100)
 
 
 @dataclass(eq=False)
@@ -53,8 +54,11 @@ class _Running:
 
 class Timeline:
     def __init__(self, task: Task, plan: Sequence[Step], schedule: Schedule) -> None:
-        self.task, self.plan, self.schedule = task, plan, schedule
-        features, problem = features_of(task), task.problem
+        self.task = task
+        self.plan = plan
+        self.schedule = schedule
+        features = features_of(task)
+        problem = task.problem
         self.timed = not TIMED.isdisjoint(features)
         self.counts_cost = problem.minimize_cost or NUMERIC in features
         values = {Atom(TOTAL_COST): Fraction(), **{f: exact(value) for f, value in problem.values.items()}}
@@ -75,11 +79,14 @@ class Timeline:
 
     def run(self) -> Fraction:
         """The plan's cost. Raises Rejected."""
-        problem, state = self.task.problem, self.state
+        problem = self.task.problem
+        state = self.state
         history = History((*self.task.domain.constraints, *problem.constraints), state)
-        goal, makespan = problem.goal_condition, Fraction()
+        goal = problem.goal_condition
+        makespan = Fraction()
         while self.queue:
-            time, numbers = self.queue[0][0], []
+            time = self.queue[0][0]
+            numbers = []
             while self.queue and self.queue[0][0] == time:
                 numbers.append(heapq.heappop(self.queue)[1])
             if numbers[-1] > 0 or not state.truth(goal):  # a plan lasts until its goal holds for good
@@ -141,7 +148,8 @@ class Timeline:
         return self._event(number, "at its start, ", action.start, binding, also)
 
     def _end(self, running: _Running) -> Event:
-        action, binding = running.action, running.binding
+        action = running.action
+        binding = running.binding
         self._check_duration(running.number, action.duration_at_end, binding, running.duration)
         self.state.values[DURATION] = running.meant
         effects = [replace(span.effect, variables=()).bind(wider) for span, wider in running.pending]
@@ -151,7 +159,8 @@ class Timeline:
     def _event(
         self, number: int, when: str, operator: Operator, binding: Binding, also_reads: Sequence[Condition] = ()
     ) -> Event:
-        precondition, effects = operator.precondition, operator.all_effects
+        precondition = operator.precondition
+        effects = operator.all_effects
         if failure := unmet(precondition, binding, self.state):
             raise self._fails(number, when + failure.text, failure.atom)
         if operator.cost and self.counts_cost:

@@ -50,7 +50,8 @@ def steps_in(domain: Domain, plan: Iterable[Step]) -> list[Step | None]:
 
 class _Compilation:
     def __init__(self, domain: Domain, problems: Sequence[Problem]) -> None:
-        self.domain, self.problems = domain, list(problems)
+        self.domain = domain
+        self.problems = list(problems)
         self.predicates = {name: ps for name, ps in domain.predicates.items() if name not in domain.derived}
         self.operators: dict[str, Operator] = {}
         self.numbers = Counter[str]()
@@ -79,7 +80,8 @@ class _Compilation:
         ]
 
     def _compile(self, operator: Operator) -> None:
-        derived, types = self.domain.derived, dict(operator.parameters)
+        derived = self.domain.derived
+        types = dict(operator.parameters)
         if operator.is_strips and derived.isdisjoint(atom.predicate for atom in operator.atoms):
             self.operators[operator.name] = operator
             return
@@ -103,7 +105,8 @@ class _Compilation:
             condition := self.instances(index).condition(self.problems[index].goal_condition)
         )
         if rest:
-            goal, goal_not = (reached := self._declared("goal-reached"),), ()
+            goal = (reached := self._declared("goal-reached"),)
+            goal_not = ()
             self.operators = {name: op.extended(delete=[reached]) for name, op in self.operators.items()}
             name = fresh_name(GOAL_STEP, self.domain.actions)
             self._add(strips_cases(Operator(name, add=goal, conditions=(condition,))), index)

@@ -73,7 +73,8 @@ class _Cast:
 
     def admit(self, name: str, wanted: str) -> str:
         """Record that an object is used as `wanted`. Returns the objection, if there is one."""
-        known, fits = self.objects.get(name), self.signature.fits
+        known = self.objects.get(name)
+        fits = self.signature.fits
         if known is not None and fits(known, wanted):
             return ""
         if known is None and not is_name(name):
@@ -91,11 +92,15 @@ class _Cast:
 
 class _Scanner:
     def __init__(self, source: Source, signature: Domain, partial: bool) -> None:
-        self.source, self.text, self.signature, self.partial = source, source.text.rstrip(), signature, partial
+        self.source = source
+        self.text = source.text.rstrip()
+        self.signature = signature
+        self.partial = partial
         self.numbers: dict[str, int] = {}  # where each function is first given a value
         self.actions = {operator.name: operator.parameters for operator in signature.operators}
         self.offset = self.counted = 0
-        self.line, self.warned = 1, False
+        self.line = 1
+        self.warned = False
         self.casts: dict[str, _Cast] = {}
 
     def traces(self) -> list[Trace]:
@@ -107,13 +112,17 @@ class _Scanner:
                 raise self._expected("(:trajectory ...)")
             traces.append(self._trajectory())
         if self.numbers:
-            where, names = self.source.position(min(self.numbers.values())), ", ".join(sorted(self.numbers))
+            where = self.source.position(min(self.numbers.values()))
+            names = ", ".join(sorted(self.numbers))
             log.warning("%s: numbers are not learned from, so these are passed over: %s", where, names)
         return traces
 
     def _trajectory(self) -> Trace:
-        cast, start = self._cast(), self.offset
-        states, steps, origins = [self._state(cast)], [], []
+        cast = self._cast()
+        start = self.offset
+        states = [self._state(cast)]
+        steps = []
+        origins = []
         while not self._take(_CLOSE):
             match = self._take(_ACTION)
             if not match:
@@ -165,7 +174,8 @@ class _Scanner:
         with suppress(KeyError):
             return frozenset(map(cast.atoms.__getitem__, pieces)), frozenset()
         if "=" not in match[1] and not _NESTED.search(match[1]):  # only atoms, and some are new
-            offset, predicates = match.start(1), self.signature.predicates
+            offset = match.start(1)
+            predicates = self.signature.predicates
             for piece in pieces:
                 if piece not in cast.atoms:
                     cast.atoms[piece] = Atom(*self._applied(piece, offset, predicates, "predicate", cast))

@@ -52,7 +52,8 @@ def _broken_at(
     kind: str, limits: list[Fraction], times: list[Fraction], first: list[bool], second: list[bool]
 ) -> int | None:
     """The state that breaks a constraint, or one past the last if it is broken by what never happens."""
-    never, states = len(times), range(len(times))
+    never = len(times)
+    states = range(len(times))
     match kind:
         case "at end":
             return None if first[-1] else never
@@ -68,7 +69,8 @@ def _broken_at(
         case "sometime-before":
             return first.index(True) if any(first) and not any(second[: first.index(True)]) else None
         case "sometime-after" | "always-within":
-            broken, answered = None, None
+            broken = None
+            answered = None
             for i in reversed(states):
                 answered = times[i] if second[i] else answered
                 if first[i] and (answered is None or (limits and answered - times[i] > limits[0])):

@@ -54,7 +54,8 @@ def _check_use(number: int, step: Step, task: Task) -> None:
 def _run_strips(task: Task, plan: Sequence[Step]) -> Number:
     """What `Timeline` does, for STRIPS steps in sequence. Kept lean, as it checks every skeleton."""
     problem = task.problem
-    state, prices = set(problem.init), Counter([problem.values.get(Atom(TOTAL_COST), 0)])
+    state = set(problem.init)
+    prices = Counter([problem.values.get(Atom(TOTAL_COST), 0)])
     for number, step in enumerate(plan, 1):
         _check_use(number, step, task)
         operator = task.domain.by_name[step.name].bind(step.args)

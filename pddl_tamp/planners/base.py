@@ -63,7 +63,8 @@ class Skeletons:
     """Successive plans from any planner, which is asked each time for one that avoids the rejected prefixes."""
 
     def __init__(self, planner: Planner, task: Task) -> None:
-        self.planner, self.task = planner, task
+        self.planner = planner
+        self.task = task
         self.rejected: list[Plan] = []
 
     def reject(self, prefix: Plan) -> None:

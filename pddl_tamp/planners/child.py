@@ -68,7 +68,8 @@ class Child:
     ) -> bool:
         """Wait until the process ends (False), or `answer` is readable or `enough()` (True). Raises Stopped."""
         assert self.process and self.process.stdout
-        deadline, next_look = limits.deadline(), time.perf_counter() + _TICK_S
+        deadline = limits.deadline()
+        next_look = time.perf_counter() + _TICK_S
         output = self.process.stdout.fileno()
         with selectors.DefaultSelector() as selector:
             for descriptor in (output,) if answer is None else (output, answer):

@@ -57,7 +57,8 @@ class DefaultPlanner(Planner):
 
     def _solve_richer(self, task: Task, limits: Limits) -> Result:
         """The first engine that reads the task. If there is none or it fails, a small task is searched exactly."""
-        deadline, failures = limits.deadline(), []
+        deadline = limits.deadline()
+        failures = []
         others = [name for name in installed_engines() if not family_of(name)]
         for name in (name for name in (*RICHER_CHOICES, *others) if not obstacle(name)):
             with EnginePlanner(name, self.seed) as planner:

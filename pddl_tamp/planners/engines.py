@@ -75,7 +75,8 @@ def obstacle(name: str) -> str:
 
 class EnginePlanner(OutsidePlanner):
     def __init__(self, name: str, seed: int = 0, also_known: tuple[str, ...] = ()) -> None:
-        self.name, self.seed = name, seed
+        self.name = name
+        self.seed = seed
         self.engine_name, _, self.configuration = name.partition(":")
         engines = installed_engines()
         if self.engine_name not in (known := {*engines, *PACKAGES}) or (":" in name and not self._configurable):
@@ -132,7 +133,8 @@ class EnginePlanner(OutsidePlanner):
             return Result(stop.status, message=stop.message, planner=self.name)
 
     def _solve_reduced(self, task: Task, limits: Limits, first: bool) -> Result:
-        deadline, metric = limits.deadline(), task.problem.metric
+        deadline = limits.deadline()
+        metric = task.problem.metric
         if metric and self.family == "enhsp" and not (self.optimal and metric.minimize):
             task = Task(task.domain, replace(task.problem, metric=None))  # its heuristics need costs from 0 up
         written = in_dialect(task, self.dialect)
@@ -156,21 +158,24 @@ class EnginePlanner(OutsidePlanner):
 
     def _run_scaled(self, task: Task, limits: Limits, first: bool) -> Result:
         """Run with whole costs. If they were rounded, the plan's cost may allow a finer scale for another run."""
-        deadline, costs = limits.deadline(), WholeCosts(task, MAX_STEP_COST)
+        deadline = limits.deadline()
+        costs = WholeCosts(task, MAX_STEP_COST)
         result = self._run(costs.task, limits, first)
         if first or not self.optimal or not result.solved or any(misuse(s, task.domain) for s in result.plan):
             return result
         most = MAX_SUMS.get(self.family, MAX_PLAN_COST)
         while costs.lost(result.plan) or costs.cost(result.plan) / costs.unit > most:
             known = costs.cost(result.plan)
-            overflowed, better = known / costs.unit > most, WholeCosts(task, MAX_PLAN_COST, known)
+            overflowed = known / costs.unit > most
+            better = WholeCosts(task, MAX_PLAN_COST, known)
             worthwhile = overflowed or better.is_exact or better.unit * 100 <= costs.unit
             again = self._run(better.task, limits.until(deadline), first) if worthwhile else None
             if not again or not again.solved or better.unit == costs.unit:
                 gap = known if overflowed else costs.lost(result.plan)
                 note = f"{self.name} needs whole costs, so they were rounded"
                 return _noted(result, f"{note}: another plan may be cheaper by {float(gap):.2g}")
-            costs, result = better, again
+            costs = better
+            result = again
         return result
 
     def _run(self, task: Task, limits: Limits, first: bool) -> Result:
@@ -181,7 +186,8 @@ class EnginePlanner(OutsidePlanner):
         if self.engine_name != "fast-downward-opt":
             return self._call(self.engine_class(**self._options(limits)), task, limits, first)
         # Even from STRIPS, the translator can make conditional effects and axioms. Only it knows if it does.
-        deadline, has_axioms = limits.deadline(), DERIVED in features_of(task)
+        deadline = limits.deadline()
+        has_axioms = DERIVED in features_of(task)
         for heuristic in ("lmcut", "hmax", "blind"):
             if not has_axioms or heuristic == "blind":  # h_max takes axioms, but can then overestimate
                 engine = installed_engines()["fast-downward"](fast_downward_search_config=f"astar({heuristic}())")

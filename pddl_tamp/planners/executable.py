@@ -27,7 +27,8 @@ def run_executable(
     name: str, command: Command, diagnose: Diagnosis, task: Task, limits: Limits, *, first: bool = False
 ) -> Result:
     """Run a program on the task, under safe names. With `first`, it is stopped once it has written a plan."""
-    deadline, renaming = limits.deadline(), Renaming(task)
+    deadline = limits.deadline()
+    renaming = Renaming(task)
     with Child() as child:
         domain, problem, plan = (child.folder / file for file in ("domain.pddl", "problem.pddl", "plan"))
         for path, text in zip((domain, problem), task_texts(renaming.task)):
@@ -56,7 +57,8 @@ def run_executable(
 
 
 def _outcome(name: str, child: Child, stop: Stopped | None, diagnose: Diagnosis, task: Task) -> Result:
-    expanded, evaluated = _count("Expanded", child.log), _count("Evaluated", child.log)
+    expanded = _count("Expanded", child.log)
+    evaluated = _count("Evaluated", child.log)
     result = Result(Status.FAILED, planner=name, expanded=expanded, evaluated=evaluated)
     code = child.process.returncode if child.process else 0
     found = _plan_file(child.folder, finished=not stop)

@@ -17,7 +17,8 @@ _SUPPORTED = ADL | {DERIVED}
 
 class InHousePlanner(Planner):
     def __init__(self, name: str, seed: int = 0) -> None:
-        self.name, self.seed = name, seed
+        self.name = name
+        self.seed = seed
         self.kind, _, heuristic = name.partition(":")
         self.heuristic = heuristic or "hadd"
         self.search = Greedy if self.kind == "gbfs" else AStar
@@ -67,11 +68,17 @@ class _Searching(Skeletons):
         try:
             search = self.search = search or self.planner.start(self._ground(budget), budget)
             search.budget.deadline = budget.deadline
-            status, plan, message = Status.SOLVED, search.next_plan(), ""
+            status = Status.SOLVED
+            plan = search.next_plan()
+            message = ""
         except Stopped as stop:
-            status, plan, message = stop.status, (), stop.message
+            status = stop.status
+            plan = ()
+            message = stop.message
         except MemoryError:
-            status, plan, message = Status.MEMORY, (), "the machine ran out of memory"
+            status = Status.MEMORY
+            plan = ()
+            message = "the machine ran out of memory"
         expanded, evaluated = (search.expanded - before[0], search.evaluated - before[1]) if search else (0, 0)
         return Result(status, plan, message, self.planner.name, expanded=expanded, evaluated=evaluated)
 

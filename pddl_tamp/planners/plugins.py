@@ -21,7 +21,10 @@ def plugins() -> dict[str, str]:
 
 class PluginPlanner(Planner):
     def __init__(self, name: str, target: str, seed: int) -> None:
-        self.name, self.target, self.seed, self.worker = name, target, seed, Worker()
+        self.name = name
+        self.target = target
+        self.seed = seed
+        self.worker = Worker()
 
     def prepare(self) -> None:
         try:

@@ -42,7 +42,9 @@ def search_exhaustively(task: Task, limits: Limits) -> Result:
         return unknown
     start = task.problem.init, frozenset((f, exact(value)) for f, value in task.problem.values.items())
     plans: dict[State, Plan] = {start: ()}
-    queue, effort, deadline = deque([start]), 0, limits.deadline()
+    queue = deque([start])
+    effort = 0
+    deadline = limits.deadline()
     try:
         while queue:
             state = queue.popleft()

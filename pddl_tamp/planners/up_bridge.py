@@ -53,7 +53,8 @@ def _build(task: Task) -> Any:
     """A STRIPS task with simple types, built directly: Unified Planning's reader would take far longer."""
     import unified_planning.shortcuts as up
 
-    domain, result = task.domain, up.Problem(task.problem.name)
+    domain = task.domain
+    result = up.Problem(task.problem.name)
     types = {OBJECT: up.UserType(OBJECT)}
     for name in sorted(domain.types, key=lambda t: len(domain.ancestors(t))):
         types[name] = up.UserType(name, types[domain.types[name][0]])

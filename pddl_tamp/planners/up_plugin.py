@@ -33,7 +33,9 @@ _STATUSES = {
 
 
 class AStarEngine(Engine, OneshotPlannerMixin):
-    engine_name, planner, optimal = "pddl-tamp-astar", "astar", False
+    engine_name = "pddl-tamp-astar"
+    planner = "astar"
+    optimal = False
 
     def __init__(self) -> None:
         Engine.__init__(self)
@@ -75,7 +77,8 @@ class AStarEngine(Engine, OneshotPlannerMixin):
         try:
             result, plan = self._search(problem, math.inf if timeout is None else start + timeout)
         except Stopped as stop:
-            result, plan = Result(stop.status, message=stop.message), None
+            result = Result(stop.status, message=stop.message)
+            plan = None
         status = _STATUSES[result.status]
         if result.solved and self.optimal and problem.quality_metrics:
             status = UpStatus.SOLVED_OPTIMALLY
@@ -101,15 +104,19 @@ class AStarEngine(Engine, OneshotPlannerMixin):
 
 
 class OptimalEngine(AStarEngine):
-    engine_name, planner, optimal = "pddl-tamp-astar-opt", "astar:hmax", True
+    engine_name = "pddl-tamp-astar-opt"
+    planner = "astar:hmax"
+    optimal = True
 
 
 class TreeEngine(AStarEngine):
-    engine_name, planner = "pddl-tamp-astar-tree", "astar-tree"
+    engine_name = "pddl-tamp-astar-tree"
+    planner = "astar-tree"
 
 
 class GreedyEngine(AStarEngine):
-    engine_name, planner = "pddl-tamp-gbfs", "gbfs"
+    engine_name = "pddl-tamp-gbfs"
+    planner = "gbfs"
 
 
 def register_engines(environment: Any = None) -> list[str]:

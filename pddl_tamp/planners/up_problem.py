@@ -41,7 +41,8 @@ class Translation:
     """Everything is named by a number, so the user's names may be anything. Raises Stopped."""
 
     def __init__(self, problem: Any, deadline: float) -> None:
-        self.problem, self.deadline = problem, deadline
+        self.problem = problem
+        self.deadline = deadline
         self._names: dict[tuple[str, Any], str] = {}
         self._objects = {self._name("object", obj): obj for obj in problem.all_objects}
         self._actions = {f"action{number}": action for number, action in enumerate(problem.actions)}
@@ -58,7 +59,8 @@ class Translation:
         numbers = {atom: Fraction(value) for atom, value in initial.items() if not isinstance(value, bool)}
         goal, goal_not, conditions = separated(conjunction(map(self._condition, problem.goals)))
         operators = [self._operator(name, action) for name, action in self._actions.items()]
-        domain, values = Domain("domain", types, constants), {}
+        domain = Domain("domain", types, constants)
+        values = {}
         plain = Problem("problem", {}, init, goal, goal_not, conditions=conditions)
         if metric is not None:
             situation = Situation((), Task(domain, plain).objects_of, numbers)
@@ -102,13 +104,16 @@ class Translation:
             if effect.variables or effect.condition != TRUE:
                 effects.append(effect)
             else:
-                add, delete = add + effect.add, delete + effect.delete
+                add = add + effect.add
+                delete = delete + effect.delete
         return Operator(name, parameters, pre, pre_not, add, delete, 0, conditions, tuple(effects))
 
     def _effects(self, effect: Any) -> list[Effect]:
         """An assignment adds its atom where the value is true, and deletes it where the value is false."""
-        variables, atom = self._variables(effect.forall), self._atom(effect.fluent)
-        condition, value = self._condition(effect.condition), self._condition(effect.value)
+        variables = self._variables(effect.forall)
+        atom = self._atom(effect.fluent)
+        condition = self._condition(effect.condition)
+        value = self._condition(effect.value)
         both = (
             Effect(variables, conjunction((condition, value)), add=(atom,)),
             Effect(variables, conjunction((condition, negated(value))), delete=(atom,)),
@@ -121,7 +126,8 @@ class Translation:
         """The operator with a cost function of its own, and the values of that function."""
         mentioned = {term for function in functions_of(cost) for term in function.args}
         variables = tuple(parameter for parameter in operator.parameters if parameter.name in mentioned)
-        function, values = Atom(f"cost-of-{operator.name}", tuple(name for name, _ in variables)), {}
+        function = Atom(f"cost-of-{operator.name}", tuple(name for name, _ in variables))
+        values = {}
         for binding in situation.candidates(variables, TRUE):
             check_deadline(self.deadline)
             if (value := situation.value(cost, binding)) is not None:

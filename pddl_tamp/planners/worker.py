@@ -86,7 +86,8 @@ class Worker:
             self.close()
 
     def close(self) -> None:
-        running, self._running = self._running, None
+        running = self._running
+        self._running = None
         self._prepared.clear()
         if running:
             running[0].close()

@@ -42,10 +42,12 @@ class Ledger:
             self._switch(outer)
 
     def _switch(self, phase: str) -> str:
-        now, outer = time.perf_counter(), self._running
+        now = time.perf_counter()
+        outer = self._running
         if outer:
             self.seconds[outer] += now - self._since  # type: ignore[assignment]
-        self._running, self._since = phase, now
+        self._running = phase
+        self._since = now
         return outer
 
     def note(self, action: Step, failure: Failure) -> None:
@@ -97,7 +99,8 @@ class Attempt:
     _connected: int = 0  # so many of the steps have their motions
 
     def __post_init__(self) -> None:
-        self._watch, self._memory = Watch(self.simulator), Memory(self.rng)
+        self._watch = Watch(self.simulator)
+        self._memory = Memory(self.rng)
         self._draws = Counter[int]()  # of each step that has a learned sampler
 
     @property
@@ -116,7 +119,8 @@ class Attempt:
     def advance(self, values: Values | None = None) -> Failure | None:
         """Try the next step once, with these values or new ones."""
         check_deadline(self.deadline)
-        stage, state = self.stages[len(self.steps)], self.state
+        stage = self.stages[len(self.steps)]
+        state = self.state
         drawn = None
         if values is None:
             draws = self.simulator.samplers[stage.action.name] is not None

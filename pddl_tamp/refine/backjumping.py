@@ -25,10 +25,12 @@ def refine_by_backjumping(
         if attempt.complete:
             if (no_motion := attempt.connect()) is None:
                 return None
-            index, failed = len(attempt.steps), [no_motion]
+            index = len(attempt.steps)
+            failed = [no_motion]
             remembered.pop(index, None)
         else:
-            index, failed = len(attempt.steps), []
+            index = len(attempt.steps)
+            failed = []
             left = attempt.budget(index, samples)
             while left > 0:
                 again = remembered.pop(index, None)

@@ -112,10 +112,16 @@ class _Planning:
     """The work on one problem."""
 
     def __init__(self, bilevel: Bilevel, scenario: Scenario, limits: Limits, rng: np.random.Generator) -> None:
-        self.simulator, self.model = bilevel.simulator, bilevel.model
-        self.planner, self.strategy = bilevel.planner, bilevel.strategy
-        self.scenario, self.limits, self.deadline, self.rng = scenario, limits, limits.deadline(), rng
-        self.ledger, self.answers = Ledger(), list[Result]()
+        self.simulator = bilevel.simulator
+        self.model = bilevel.model
+        self.planner = bilevel.planner
+        self.strategy = bilevel.strategy
+        self.scenario = scenario
+        self.limits = limits
+        self.deadline = limits.deadline()
+        self.rng = rng
+        self.ledger = Ledger()
+        self.answers = list[Result]()
         with self.ledger.timing("sampling"):
             learned = not self.model.evidence.keys().isdisjoint(self.model.actions)
             self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned, whole=learned))
@@ -169,7 +175,8 @@ class _Planning:
         """Rounds with rising budgets. Each forgets the last one's conclusions, which may have been bad luck."""
         for number in range(ROUNDS):
             lessons = Lessons(self.model, self.task, generalize=number % 2 == 0)
-            skeletons, blind = self.planner.skeletons(self.task), count(1)
+            skeletons = self.planner.skeletons(self.task)
+            blind = count(1)
             while True:
                 deadline = self.deadline
                 if lessons and self.limits.seconds:

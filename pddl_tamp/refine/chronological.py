@@ -5,7 +5,8 @@ from pddl_tamp.refine.attempt import Attempt, DeadEnd
 
 def refine_chronologically(attempt: Attempt, samples: int) -> DeadEnd | None:
     """Complete the attempt, or exhaust the skeleton and return the furthest step that failed."""
-    tries, furthest = [0] * len(attempt.stages), 0
+    tries = [0] * len(attempt.stages)
+    furthest = 0
     while not attempt.complete or attempt.connect():
         index = len(attempt.steps)
         furthest = max(furthest, index)

@@ -29,7 +29,9 @@ def execute_plan(
     bilevel: Bilevel, scenario: Scenario, act: Act, limits: Limits, max_replans: int, rng: np.random.Generator
 ) -> Execution:
     """Step a plan. If the expected atoms do not hold, replan; if only poses are off, refine the rest again."""
-    simulator, state, done = bilevel.simulator, scenario.state, list[RefinedStep]()
+    simulator = bilevel.simulator
+    state = scenario.state
+    done = list[RefinedStep]()
     for replans in range(max_replans + 1):
         solution = bilevel.solve(Scenario(state, scenario.goal), limits, rng)
         if not solution.solved:
@@ -37,11 +39,13 @@ def execute_plan(
         ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem)
         steps: Sequence[RefinedStep] = solution.steps
         while steps:
-            step, state = steps[0], act(steps[0])
+            step = steps[0]
+            state = act(steps[0])
             done.append(RefinedStep(step.action, step.values, step.before, state, step.motion))
             if ahead[0].surprise(simulator.holds, state):
                 break
-            ahead, steps = ahead[1:], steps[1:]
+            ahead = ahead[1:]
+            steps = steps[1:]
             if state != step.after:
                 steps = _refined_again(bilevel, state, ahead, steps, limits, rng)
         if all(simulator.holds(atom, state) for atom in scenario.goal):

@@ -17,7 +17,8 @@ Role = tuple[str, str]
 
 class Memory:
     def __init__(self, rng: np.random.Generator) -> None:
-        self._rng, self._again = rng, np.random.Generator(type(rng.bit_generator)(0))
+        self._rng = rng
+        self._again = np.random.Generator(type(rng.bit_generator)(0))
         self._good: dict[Role, Mapping[str, Any]] = {}  # the generator's state
         self._latest: dict[int, tuple[Role, Mapping[str, Any]]] = {}  # of the steps whose macros are not yet done
         self.motions: dict[Role, Motion] = {}  # the last detour of each, for the environment to try first

@@ -22,7 +22,8 @@ def learned_draw(
     simulator: Simulator, state: State, ahead: Sequence[Stage], earlier: int, rng: np.random.Generator
 ) -> Draw | None:
     """Values for the first stage, which has had so many earlier draws; None if it is the given sampler's turn."""
-    stage, sure = ahead[0], earlier < len(_FIRST)
+    stage = ahead[0]
+    sure = earlier < len(_FIRST)
     assert stage.sampler
     turn, width = rng.random(2).tolist()
     if turn >= stage.sampler.get("trust", 1) * (1 if sure else 1 - _GIVEN):

@@ -68,7 +68,8 @@ class Lessons:
 
     def _learn_impasses(self, impasses: Sequence[Impasse], dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
         """What is in the way must go, or else the step's own object must have been elsewhere."""
-        action, last = stages[dead_end.index].action, impasses[-1]
+        action = stages[dead_end.index].action
+        last = impasses[-1]
         remedies = [remedy for f in impasses for remedy in self._gone(f.blockers, f.pins, dead_end, stages)]
         if last.subject:
             remedies += self._gone([last.subject], last.pins, dead_end, stages)

@@ -14,7 +14,8 @@ from pddl_tamp.world.simulator import Simulator
 
 def oracle_model(simulator: Simulator) -> Model:
     """The environment's own operators. Each runs the action that its name is or starts with."""
-    oracle, signature = simulator.environment.oracle, simulator.signature
+    oracle = simulator.environment.oracle
+    signature = simulator.signature
     if oracle is None:
         raise simulator.mistake("it needs oracle operators, a demonstrate method or traces")
     is_text = isinstance(oracle, str) and "(" in oracle and not oracle.endswith(".pddl")
@@ -41,7 +42,8 @@ def oracle_model(simulator: Simulator) -> Model:
 
 def check_fit(model: Model, simulator: Simulator, source: str) -> None:
     """Whether a model speaks of this environment's types, predicates and actions."""
-    signature, domain = simulator.signature, model.domain
+    signature = simulator.signature
+    domain = model.domain
     complaint = f"{source} does not fit environment '{simulator.name}', which has no"
     for name in domain.types.keys() - signature.types.keys():
         raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
@@ -49,7 +51,8 @@ def check_fit(model: Model, simulator: Simulator, source: str) -> None:
         if name not in signature.predicates or len(signature.predicates[name]) != len(domain.predicates[name]):
             raise InputError(f"{complaint} predicate '{name}' with {len(domain.predicates[name])} argument(s)")
     for name, call in model.actions.items():
-        own, action = domain.by_name[name].parameters, signature.by_name.get(call.name)
+        own = domain.by_name[name].parameters
+        action = signature.by_name.get(call.name)
         if (
             action is None
             or len(action.parameters) != len(call.indices)

@@ -23,7 +23,8 @@ def replay_steps(
     simulator: Simulator, scenario: Scenario, commands: Iterable[Command], *, check_motions: bool = False
 ) -> tuple[list[RefinedStep], Validation]:
     """The steps that worked, and the verdict."""
-    steps, state = list[RefinedStep](), scenario.state
+    steps = list[RefinedStep]()
+    state = scenario.state
     for number, command in enumerate(commands, 1):
         mistake = misuse(command.action, simulator.signature, state.objects)
         guided = simulator.environment.following(state, command.motion) if check_motions else state

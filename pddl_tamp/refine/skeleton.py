@@ -49,7 +49,9 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     bound = {step: model.domain.by_name[step.name].bind(step.args) for step in {step for _, step in steps}}
     operators = [bound[step] for _, step in steps]
     needed_false = [operator.pre_not for operator in operators[1:]] + [problem.goal_not]
-    result, atoms, unseen = [], problem.init, {EQUALS, *model.domain.derived}
+    result = []
+    atoms = problem.init
+    unseen = {EQUALS, *model.domain.derived}
     for (position, step), operator, next_false in zip(steps, operators, needed_false):
         if operator.effects:
             after = successor(step, atoms, {**model.domain.constants, **problem.objects}, model.domain)
@@ -62,7 +64,8 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
         )
         calls = model.macros.get(skeleton[position].name)
         role = (step.name, calls[-1].name) if calls else None
-        action, sampler = model.actions[step.name].step(step.args), model.samplers.get(step.name)
+        action = model.actions[step.name].step(step.args)
+        sampler = model.samplers.get(step.name)
         result.append(Stage(action, position, operator.add, false, atoms, role, sampler, step.args))
     if result and (derived := tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)):
         result[-1] = replace(result[-1], added=result[-1].added + derived)

@@ -15,7 +15,8 @@ def curve_picture(curve: Sequence[Mapping[str, Any]]) -> bytes:
         "operators": [point["operators"] for point in curve],
         "untested situations": [point["untested"] for point in curve],
     }
-    figure, steps = Figure(figsize=(8, 2.6), layout="constrained"), [point["steps"] for point in curve]
+    figure = Figure(figsize=(8, 2.6), layout="constrained")
+    steps = [point["steps"] for point in curve]
     for number, (title, values) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(1, len(panels), number)
         axes.plot(steps, values, "o-", color="#0072b2", markersize=4, clip_on=False)

@@ -48,7 +48,8 @@ class SavedPlan(NamedTuple):
 def read_saved_plan(plan: PathLike) -> SavedPlan:
     record = read_record(plan, FORMAT)
     with expecting(plan, "a saved plan"):
-        spec, saved_robot = str(record["environment"]), record["scene"].get("robot", {}).get("spec")
+        spec = str(record["environment"])
+        saved_robot = record["scene"].get("robot", {}).get("spec")
         scenario = Scenario(State(**record["state"]), [Atom(name, tuple(args)) for name, *args in record["goal"]])
         commands = [_command(step, scenario.state) for step in record["steps"]]
     return SavedPlan(spec, saved_robot, scenario, commands)

@@ -48,9 +48,13 @@ class SceneEnvironment(Manipulation):
     of the scene's `domain`, and has their operators. A subclass's `simulate` gives your actions their effects.
     """
 
-    learned, resizable, oriented, timeout = False, False, True, 60.0
+    learned = False
+    resizable = False
+    oriented = True
+    timeout = 60.0
     training_sizes, test_sizes = (1, 2), (1,)  # in practice, how many atoms a goal has
-    demonstrations, explorations = 12, 200
+    demonstrations = 12
+    explorations = 200
 
     def __init__(
         self,
@@ -91,12 +95,14 @@ class SceneEnvironment(Manipulation):
         )
         self._placements = Placements(self._spots.relations, self.manipulator.chain)
         self.skills = Skills(self.manipulator, self._placements)
-        self.start, self.goal = self._start(), symbols.goal
+        self.start = self._start()
+        self.goal = symbols.goal
         check_start(self.start, self.manipulator, self._placements)
         self._spots.check()
         self._chores = Chores(symbols, [*self._predicates(), *predicates])
         self.constants = symbols.domain.constants
-        self.types, self.oracle = symbols.domain.types, domain_text(symbols.domain)
+        self.types = symbols.domain.types
+        self.oracle = domain_text(symbols.domain)
         self.predicates, self.actions = tuple(self._chores.predicates.values()), self._actions(actions)
 
     def _find_spots(self, symbols: Symbols) -> Spots:
@@ -119,7 +125,9 @@ class SceneEnvironment(Manipulation):
             wanted += [Atom("at", (name, spot)) for spot, name in missing.items()]
 
     def _start(self) -> State:
-        scene, manipulator, gripper = self.scene, self.manipulator, self.robot.gripper
+        scene = self.scene
+        manipulator = self.manipulator
+        gripper = self.robot.gripper
         q = manipulator.postures.rest(
             Workcell(manipulator.linkage, scene.fixtures.values(), scene.objects.values())
         )
@@ -131,7 +139,9 @@ class SceneEnvironment(Manipulation):
         )
 
     def _predicates(self) -> list[Predicate]:
-        spots, relations, under = self._spots, self._spots.relations, self._placements.under_regions
+        spots = self._spots
+        relations = self._spots.relations
+        under = self._placements.under_regions
         holds: dict[str, Any] = {
             "on": relations.on,
             "holding": holding,
@@ -155,7 +165,8 @@ class SceneEnvironment(Manipulation):
         return body is None or body.support
 
     def _actions(self, extra: Sequence[Action]) -> tuple[Action, ...]:
-        skills, given = self.skills, {action.name: action for action in extra}
+        skills = self.skills
+        given = {action.name: action for action in extra}
         samplers = {
             "pick": skills.sample_pick,
             "place": skills.sample_place,

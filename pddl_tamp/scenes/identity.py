@@ -17,7 +17,8 @@ _SAME = 1e-6  # metres and radians
 
 def fingerprint(env: SceneEnvironment) -> str:
     """Of the scene's file, its domain, the shapes of its bodies, and what is known of its robot."""
-    scene, facts = env.scene, robot_facts(env.robot)
+    scene = env.scene
+    facts = robot_facts(env.robot)
     robot = {key: facts[key] for key in ("arm", "gripper", "tool")}
     home = [round(value, 4) + 0.0 for value in env.start[ROBOT]["q"]]
     texts = [read_text(scene.path) if scene.path else scene.goal, env.oracle, robot, home]
@@ -31,7 +32,9 @@ def difference(env: SceneEnvironment, saved: Scenario) -> str | None:
     """How a saved start and goal differ from the scene's. Replaying the plan checks the rest."""
     if type(env).scenario is not SceneEnvironment.scenario:
         return None
-    then, now, chain = saved.state, env.start, env.manipulator.chain
+    then = saved.state
+    now = env.start
+    chain = env.manipulator.chain
     for name in sorted(then.objects.keys() ^ now.objects.keys()):
         return f"'{name}' is {'new' if name in now.objects else 'gone'}"
     for name in env.scene.objects:

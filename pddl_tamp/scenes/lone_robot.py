@@ -15,7 +15,8 @@ from pddl_tamp.world.state import State
 class LoneRobot(Manipulation):
     def __init__(self, spec: str) -> None:
         super().__init__(scene_from({}, spec).mount)
-        self._setting, linkage = Setting({}, {}), self.manipulator.linkage
+        self._setting = Setting({}, {})
+        linkage = self.manipulator.linkage
         q = self.manipulator.postures.rest(Workcell(linkage, [], []))
         self.start = State({}, {ROBOT: self.manipulator.standing(q, linkage.opening)})
 

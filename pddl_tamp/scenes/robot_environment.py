@@ -35,7 +35,8 @@ class Manipulation(Environment):
     oriented = False  # whether predicates can tell a cube's faces apart
 
     def __init__(self, mount: Mount) -> None:
-        self.manipulator, self.robot = Manipulator(mount, self.setting, self.oriented), mount.robot
+        self.manipulator = Manipulator(mount, self.setting, self.oriented)
+        self.robot = mount.robot
         self._viewer: Viewer | None = None
         self._camera: tuple[Setting, Camera] | None = None
 
@@ -60,7 +61,8 @@ class Manipulation(Environment):
         return timed(self.manipulator, start, steps, smooth=smooth)
 
     def describe(self, state: State) -> Mapping[str, Any]:
-        robot, mount = self.robot, self.manipulator.chain.mount
+        robot = self.robot
+        mount = self.manipulator.chain.mount
         return {"robot": {"spec": robot.spec, "urdf": str(robot.tree.path), "joints": mount.names}}
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
@@ -78,11 +80,13 @@ class Manipulation(Environment):
         self, clock: np.ndarray, trajectory: Trajectory, steps: Sequence[RefinedStep]
     ) -> Iterator[State]:
         """A step takes effect at its grasp or release, or else at its end."""
-        events, count = iter(trajectory.events), len(self.manipulator.chain.names)
+        events = iter(trajectory.events)
+        count = len(self.manipulator.chain.names)
         effects = [next(events).time if len(s.motion) > 1 else end for s, end in zip(steps, trajectory.steps)]
         for time in clock.tolist():
             done = bisect_right(effects, time)
-            q, gap = trajectory.at(time)[:count], np.interp(time, trajectory.times, trajectory.gaps)
+            q = trajectory.at(time)[:count]
+            gap = np.interp(time, trajectory.times, trajectory.gaps)
             state = steps[done - 1].after if done else steps[0].before
             yield state.changed(ROBOT, q=tuple(q.tolist()), gripper=float(gap))
 
@@ -100,7 +104,9 @@ class Manipulation(Environment):
         return np.concatenate([np.zeros((0, 3)), *map(body_points, (*objects, *self.decoration(state)[1]))])
 
     def snapshot(self, state: State) -> Snapshot:
-        robot, setting, kinematics = state[ROBOT], self.setting(state), self.manipulator.chain
+        robot = state[ROBOT]
+        setting = self.setting(state)
+        kinematics = self.manipulator.chain
         poses = {name: pose_of(state[name]) for name in setting.objects}
         if held := held_object(state):
             poses[held] = times(kinematics.forward(robot["q"]), np.reshape(robot["grasp"], (3, 4)))

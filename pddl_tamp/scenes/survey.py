@@ -8,7 +8,8 @@ from pddl_tamp.world.environment import Intent
 
 def grasp_counts(env: SceneEnvironment) -> dict[str, int | str]:
     """For each object, how many grasps its shape has as it stands, or why it has none."""
-    skills, start = env.skills, env.start
+    skills = env.skills
+    start = env.start
     return {
         name: len(skills.grasps(start, name).found) or skills.no_grasp(start, name) for name in env.scene.objects
     }

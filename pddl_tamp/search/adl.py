@@ -26,7 +26,9 @@ _LITERAL_BYTES = 96  # of memory, over all the arrays built here
 
 def lay_out_adl(form: NormalForm, reachable: Reachable, found: Instances, budget: Budget, prune: bool) -> Layout:
     budget.claim(_LITERAL_BYTES * len(found.pre.items))
-    settled, operators, all_facts = found.settled, len(found.priced_by), len(found.settled)
+    settled = found.settled
+    operators = len(found.priced_by)
+    all_facts = len(found.settled)
     names = list(reachable.compiled.relations)
     relation = reachable.work.atoms[: all_facts // FACTS_PER_ATOM, PREDICATE].repeat(FACTS_PER_ATOM)
     stratum = np.array([form.strata.get(name, _UNDERIVED) for name in names])[relation]
@@ -82,8 +84,11 @@ def lay_out_adl(form: NormalForm, reachable: Reachable, found: Instances, budget
     pre_rows = joined(needs, Pairs(free, np.zeros_like(free))).rows(len(order))
     tests, sets, clears = (renumbered(pairs, last=len(stored)) for pairs in (pre, add, delete))
 
-    actions, effects = kept[kind[kept] == Kind.ACTION], kept[kind[kept] == Kind.EFFECT]
-    owners, rules, atom = place[action[effects]], len(heads.op), stored // FACTS_PER_ATOM
+    actions = kept[kind[kept] == Kind.ACTION]
+    effects = kept[kind[kept] == Kind.EFFECT]
+    owners = place[action[effects]]
+    rules = len(heads.op)
+    atom = stored // FACTS_PER_ATOM
     negative = np.append(False, stored % FACTS_PER_ATOM == NEGATION)  # these start with fact 0
     derived = np.append(False, stratum[stored] != _UNDERIVED)
     initial = packed(np.append(True, (atom > 0) & (atom < reachable.initial_atoms)) != negative)
@@ -106,8 +111,10 @@ def lay_out_adl(form: NormalForm, reachable: Reachable, found: Instances, budget
 
 def _actions_of(pre: Pairs, add: Pairs, applied: np.ndarray, operators: int) -> np.ndarray:
     """For each conditional effect its action, and for any other operator itself."""
-    adders, readers = add.where(applied[add.fact]), pre.where(applied[pre.fact])
-    by_fact, action = np.zeros(len(applied), np.int64), np.arange(operators)
+    adders = add.where(applied[add.fact])
+    readers = pre.where(applied[pre.fact])
+    by_fact = np.zeros(len(applied), np.int64)
+    action = np.arange(operators)
     by_fact[adders.fact] = adders.op
     action[readers.op] = by_fact[readers.fact]
     return action
@@ -123,7 +130,8 @@ def _relevant(pre: Pairs, add: Pairs, goal: np.ndarray, operators: int, facts: i
 
 def _achievers_needed(pre: Pairs, add: Pairs, wanted: np.ndarray, operators: int) -> np.ndarray:
     """Mark the operators that lead to the wanted facts, and add what they need to those."""
-    used, achievers = np.zeros(operators, np.bool_), inverted(add.rows(operators), len(wanted))
+    used = np.zeros(operators, np.bool_)
+    achievers = inverted(add.rows(operators), len(wanted))
     mark_relevant(
         pre.rows(operators), achievers, np.zeros_like(wanted), wanted, used, np.empty(len(wanted), np.uint32)
     )
@@ -140,12 +148,15 @@ def _denials(
     """
     counted = np.ones(operators, np.bool_)
     counted[cyclic.op] = False
-    heads, bodies = heads.where(counted[heads.op]), bodies.where(counted[bodies.op])
+    heads = heads.where(counted[heads.op])
+    bodies = bodies.where(counted[bodies.op])
     fails = len(stratum) + np.arange(operators)  # per rule: the fact that it fails
     atoms = np.flatnonzero(stratum != _UNDERIVED)[::FACTS_PER_ATOM]
-    by_literal, by_atom = np.arange(len(bodies.op)), len(bodies.op) + np.arange(len(atoms))
+    by_literal = np.arange(len(bodies.op))
+    by_atom = len(bodies.op) + np.arange(len(atoms))
     order = heads.fact.argsort(kind="stable")
-    rules, head = heads.op[order], heads.fact[order]
+    rules = heads.op[order]
+    head = heads.fact[order]
     all_fail = Pairs(by_atom[np.searchsorted(atoms, head)], fails[rules])
     all_fail = all_fail.where(np.arange(len(head)) - np.searchsorted(head, head) < (1 << COUNT_BITS) - 1)
     return (

@@ -33,16 +33,20 @@ def clause_table(
     (pre, add, delete), first_rule = changes, actions + len(owners)
     action = np.concatenate([np.arange(actions), owners, np.full(rules, actions + 1)])
     conditional = np.isin(action, owners)
-    sets_late, clears_late = ~negative[add.fact] | (add.op >= first_rule), negative[delete.fact]
+    sets_late = ~negative[add.fact] | (add.op >= first_rule)
+    clears_late = negative[delete.fact]
     early = np.union1d(add.op[~sets_late], delete.op[~clears_late])
     late = np.union1d(add.op[sets_late], delete.op[clears_late])
-    early, late = early[early >= actions], late[conditional[late] | (late >= first_rule)]
+    early = early[early >= actions]
+    late = late[conditional[late] | (late >= first_rule)]
     sources = np.concatenate([early, late])
     order = action[sources].argsort(kind="stable")
     first_clause = READERS + len(negative)
     rows = first_clause + CLAUSE_ROWS * order.argsort()
 
-    tests, lists, row_of = pre.where(pre.op >= actions), [], np.zeros(len(action), np.int64)
+    tests = pre.where(pre.op >= actions)
+    lists = []
+    row_of = np.zeros(len(action), np.int64)
     for is_late, ops, own in ((False, early, rows[: len(early)]), (True, late, rows[len(early) :])):
         row_of[:] = 0
         row_of[ops] = own
@@ -52,7 +56,8 @@ def clause_table(
 
     effects = first_clause + CLAUSE_ROWS * np.searchsorted(action[sources[order]], np.arange(actions + 2))
     end = first_clause + CLAUSE_ROWS * len(sources)
-    stack, rule_bounds = np.zeros(len(derived), np.int64), np.array([effects[-1], end])
+    stack = np.zeros(len(derived), np.int64)
+    rule_bounds = np.array([effects[-1], end])
     header = [packed(~derived), packed(derived & negative), stack, effects, rule_bounds]
     body = joined(*lists).rows(end)
     sizes = np.diff(body.start).astype(np.int64)

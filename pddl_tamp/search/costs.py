@@ -48,7 +48,8 @@ class Prices:
         No plan costs less than this one's lower bound, so it is off by at most what rounding took from it.
         """
         steps = [self.amounts[self.index[operator]] for operator in plan]
-        total, counted = sum(steps), sum(amount // unit for amount in steps)
+        total = sum(steps)
+        counted = sum(amount // unit for amount in steps)
         doubt = total - unit * min(counted, MAX_G)
         if not doubt or (self.from_floats and doubt << _FLOAT_BITS <= total * len(steps)):
             return None

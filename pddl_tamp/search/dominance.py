@@ -21,7 +21,8 @@ _LITERAL_BYTES = 200  # of memory, for a moment
 
 # Past these limits, comparisons are left out. That costs only speed.
 _WIDEST = 32  # preconditions of an operator
-_SUBSETS_PER_OPERATOR, _RIVALS_PER_EFFECT = 8, 4
+_SUBSETS_PER_OPERATOR = 8
+_RIVALS_PER_EFFECT = 4
 
 
 def relaxed_operators(
@@ -31,7 +32,8 @@ def relaxed_operators(
 
     No operator may cost more than one of the same or a higher tier, under any costs that a heuristic will use.
     """
-    literals, facts = int(pre.start[-1]) + int(add.start[-1]), len(consumers.start) - 1
+    literals = int(pre.start[-1]) + int(add.start[-1])
+    facts = len(consumers.start) - 1
     if literals >= _FEWEST_LITERALS and budget.allocated + _LITERAL_BYTES * literals <= budget.memory_mb * 2**20:
         needs, effects = shrunk(pre, add, tiers, facts, budget)
         if len(needs.items) + len(effects.items) <= _WORTHWHILE * literals:
@@ -83,7 +85,9 @@ def _precondition_sets(pre: Rows, facts: int, budget: Budget) -> tuple[np.ndarra
 
     The number is a node in the trie of sorted preconditions: node n + 1 is where edge n leads.
     """
-    start, width, owner = pre.start[:-1].astype(np.int64), np.diff(pre.start), _owners(pre)
+    start = pre.start[:-1].astype(np.int64)
+    width = np.diff(pre.start)
+    owner = _owners(pre)
     items = np.sort(owner * facts + pre.items[: len(owner)]) - owner * facts
     too_wide = (width > _WIDEST).nonzero()[0]
     width[too_wide] = 0
@@ -103,7 +107,8 @@ def _precondition_sets(pre: Rows, facts: int, budget: Budget) -> tuple[np.ndarra
     for depth in range(width.max()):
         walking = (width[op] > depth).nonzero()[0]
         went, edge = _find(edges, node[walking] * facts + items[start[op[walking]] + depth])
-        op, node = np.concatenate([op, op[walking[went]]]), np.concatenate([node, edge + 1])
+        op = np.concatenate([op, op[walking[went]]])
+        node = np.concatenate([node, edge + 1])
         budget.next_pause(0)
         if len(op) > _SUBSETS_PER_OPERATOR * len(sets):
             break

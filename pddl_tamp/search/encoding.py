@@ -16,7 +16,8 @@ class Encoding(dict[Atom, bytes]):
     """Each atom's row, packed so that sorting the bytes sorts the rows; empty if no operator uses it."""
 
     def __init__(self, compiled: Compiled, task: Task) -> None:
-        self.compiled, relations = compiled, compiled.relations
+        self.compiled = compiled
+        relations = compiled.relations
         self.numbers = {name: number for number, name in enumerate(task.objects, 1)}
         self._pack = struct.Struct(f">{compiled.width}i").pack
         types = [name for name in relations if name.startswith(TYPE)]
@@ -25,10 +26,8 @@ class Encoding(dict[Atom, bytes]):
         self._always = [self[atom] for atom in (START, *always)]
 
     def __missing__(self, atom: Atom) -> bytes:
-        relation, padding = (
-            self.compiled.relations.get(atom.predicate),
-            [0] * (self.compiled.width - 1 - len(atom.args)),
-        )
+        relation = self.compiled.relations.get(atom.predicate)
+        padding = [0] * (self.compiled.width - 1 - len(atom.args))
         row = self[atom] = (
             b"" if relation is None else self._pack(relation, *map(self.numbers.__getitem__, atom.args), *padding)
         )

@@ -55,7 +55,8 @@ class GroundTask:
         return len(self.consumers.start) - 1
 
     def plan(self, operators: Sequence[int]) -> Plan:
-        names, schemas = ("", *self.task.objects), self.task.domain.operators
+        names = ("", *self.task.objects)
+        schemas = self.task.domain.operators
         steps = []
         for row in self.operators.take(np.asarray(operators, np.intp), 0).tolist():
             schema = schemas[row[join.SCHEMA]]
@@ -67,9 +68,11 @@ class GroundTask:
         """The same task, in which no plan may start with any of the prefixes."""
         numbers = {step: number for number, step in enumerate(self.plan(range(len(self.operators))))}
         places = trie(prefixes)
-        first_rows, row = {}, TRIE_ROOT
+        first_rows = {}
+        row = TRIE_ROOT
         for place, edges in places.items():
-            first_rows[place], row = row, row + len(edges) + 1
+            first_rows[place] = row
+            row = row + len(edges) + 1
         rows = [(END, OFF_TRIE)]
         for place, edges in places.items():
             rows += [(numbers[s], FORBIDDEN if ends else first_rows[*place, s]) for s, ends in edges.items()]
@@ -95,7 +98,8 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
     form = normal_form(task) if features_of(task) else None
     task = form.task if form else task
     reachable = reach(task, budget)
-    work, relations = reachable.work, reachable.compiled.relations
+    work = reachable.work
+    relations = reachable.compiled.relations
     atoms, operators, literals = map(work.registers.item, (join.ATOMS, join.OPERATORS, join.LITERALS))
     goal = _goal_facts(task, reachable)
     if form:
@@ -109,7 +113,8 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
         if atom.predicate in relations:
             negated[relations[atom.predicate]] = True
     pre, add, delete = (empty_rows(operators, literals) for _ in range(3))
-    priced_by, settled = np.zeros(operators, np.int32), np.zeros(FACTS_PER_ATOM * atoms, np.bool_)
+    priced_by = np.zeros(operators, np.int32)
+    settled = np.zeros(FACTS_PER_ATOM * atoms, np.bool_)
     instantiate(reachable.compiled.program, work, negated, pre, add, delete, priced_by)
     budget.next_pause(0)
     mark_settled(*delete, reachable.initial_atoms, settled)
@@ -119,7 +124,8 @@ def ground(task: Task, budget: Budget, *, prune: bool = True) -> GroundTask:
     else:
         laid = lay_out_strips(found, reachable.initial_atoms, prune)
 
-    rows, facts = work.operators.take(laid.actions, 0), laid.last_fact + 1
+    rows = work.operators.take(laid.actions, 0)
+    facts = laid.last_fact + 1
     priced = None
     if task.problem.minimize_cost:
         priced = prices(task, reachable, rows[:, join.SCHEMA], priced_by[laid.actions])
@@ -156,7 +162,8 @@ def _tiers(priced: Prices, actions: int, operators: int) -> np.ndarray:
 
 
 def _goal_facts(task: Task, reachable: Reachable) -> np.ndarray:
-    fluents, problem = task.domain.fluents, task.problem
+    fluents = task.domain.fluents
+    problem = task.problem
     true = [atom for atom in problem.goal if atom.predicate in fluents]
     false = [atom for atom in problem.goal_not if atom.predicate in fluents]
     facts = FACTS_PER_ATOM * reachable.find(true + false)

@@ -40,15 +40,18 @@ class Layout(NamedTuple):
 def lay_out_strips(found: Instances, initial_atoms: int, prune: bool) -> Layout:
     pre, add, delete, priced_by, settled, goal = found
     all_facts = len(settled)
-    facts, used = np.zeros(all_facts, np.bool_), np.zeros(len(priced_by), np.bool_)
+    facts = np.zeros(all_facts, np.bool_)
+    used = np.zeros(len(priced_by), np.bool_)
     facts[goal] = True
     if prune:
         mark_relevant(pre, inverted(add, all_facts), settled, facts, used, np.empty(all_facts, np.uint32))
     else:
         used[:] = facts[pre.items[: pre.start[-1]]] = facts[add.items[: add.start[-1]]] = True
-    initial, numbers = np.zeros(state_words(all_facts), np.int64), np.zeros(all_facts, np.uint32)
+    initial = np.zeros(state_words(all_facts), np.int64)
+    numbers = np.zeros(all_facts, np.uint32)
     last = number_facts(facts, settled, initial_atoms, numbers, initial)
     kept = used.nonzero()[0]
     pre = restricted(pre, kept, numbers, fill_empty=True)
-    add, delete = restricted(add, kept, numbers), restricted(delete, kept, numbers)
+    add = restricted(add, kept, numbers)
+    delete = restricted(delete, kept, numbers)
     return Layout(kept, pre, add, delete, add, numbers, last, initial[: state_words(last)])

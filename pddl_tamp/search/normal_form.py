@@ -52,7 +52,9 @@ class NormalForm:
 
 
 def normal_form(task: Task) -> NormalForm:
-    domain, problem, writer = task.domain, task.problem, _Writer(task)
+    domain = task.domain
+    problem = task.problem
+    writer = _Writer(task)
     for operator in domain.operators:
         writer.action(operator)
     for group in strata(dependencies(domain.axioms)):
@@ -63,11 +65,13 @@ def normal_form(task: Task) -> NormalForm:
     others = [part for part in problem.conditions if not isinstance(part, Forall)]
     true, false = writer.literals({}, And(tuple(others)))
 
-    kinds, schemas = (tuple(x for x, _ in writer.schemas), tuple(x for _, x in writer.schemas))
+    kinds = tuple(x for x, _ in writer.schemas)
+    schemas = tuple(x for _, x in writer.schemas)
     named = {term for schema in schemas for atom in schema.atoms for term in atom.args}
     constants = {name: t for name, t in task.objects.items() if name in named or name in domain.constants}
     init = frozenset(atom for atom in problem.init if atom.predicate not in domain.derived).union(writer.order)
-    goal, goal_not = problem.goal + true, problem.goal_not + false
+    goal = problem.goal + true
+    goal_not = problem.goal_not + false
     plain = Task(
         Domain(domain.name, domain.types, constants, operators=schemas),
         replace(problem, init=init, goal=goal, goal_not=goal_not, conditions=()),
@@ -153,12 +157,16 @@ class _Writer:
         """
         if not formula.variables:
             return self._one_by_one(free, Forall((Parameter("? any"),), formula.body), known, cycle)
-        first, others = formula.variables[0], formula.variables[1:]
+        first = formula.variables[0]
+        others = formula.variables[1:]
         if not (objects := self.task.objects_of(first.type)):
             return ()
         names, scope = self._opened((first,), free)
-        this, before, follows = names[first.name], "? before", f"follows {first.type}"
-        holds, so_far = self._atom("holds ", (*free, this)), self._atom("so far ", (*free, this))
+        this = names[first.name]
+        before = "? before"
+        follows = f"follows {first.type}"
+        holds = self._atom("holds ", (*free, this))
+        so_far = self._atom("so far ", (*free, this))
         self.order.update(Atom(follows, pair) for pair in pairwise(objects))
         self.define(
             holds, scope, bound(Forall(others, formula.body) if others else formula.body, names), known, cycle

@@ -14,7 +14,8 @@ from pddl_tamp.search.kernels import join
 from pddl_tamp.search.kernels.join import Program
 
 # Types, equality and cost functions are joined like static predicates. A space keeps their names apart.
-TYPE, FUNCTION = "type ", "function "
+TYPE = "type "
+FUNCTION = "function "
 START = Atom(" start")  # fires the rules of operators that no changing atom would fire
 
 

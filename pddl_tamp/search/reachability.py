@@ -37,7 +37,8 @@ class Reachable:
 
 def reach(task: Task, budget: Budget) -> Reachable:
     rows = encoding(task)
-    compiled, initial = rows.compiled, rows.initial_rows(task.problem)
+    compiled = rows.compiled
+    initial = rows.initial_rows(task.problem)
     work = _workspace(compiled, initial, len(rows.numbers), budget)
     reg = work.registers
     while (outcome := join.join(compiled.program, work, budget.next_pause(reg[join.WORK]))) != DONE:
@@ -54,14 +55,16 @@ def reach(task: Task, budget: Budget) -> Reachable:
         if reg[join.OPERATORS] == len(work.operators):
             work = work._replace(operators=budget.doubled(work.operators))
         else:
-            atoms, links = budget.doubled(work.atoms), budget.doubled(work.links)
+            atoms = budget.doubled(work.atoms)
+            links = budget.doubled(work.links)
             work = work._replace(atoms=atoms, links=links, table=budget.doubled(work.table, keep=False))
             index_atoms(work.atoms, work.table, reg[join.ATOMS])
     return Reachable(compiled, work, rows, len(initial) + 1)
 
 
 def _workspace(compiled: Compiled, initial: np.ndarray, objects: int, budget: Budget) -> join.Workspace:
-    program, capacity = compiled.program, max(_FIRST_ATOMS, 2 << len(initial).bit_length())
+    program = compiled.program
+    capacity = max(_FIRST_ATOMS, 2 << len(initial).bit_length())
     head_cells = int(program.index_start[-1]) * (objects + 1)
     atom_cells = 2 * capacity * (compiled.width + 1)  # `atoms`, `links` and `table`
     budget.claim(_CELL_BYTES * (head_cells + atom_cells))
@@ -77,6 +80,7 @@ def _workspace(compiled: Compiled, initial: np.ndarray, objects: int, budget: Bu
         registers=np.zeros(join.REGISTERS, np.int64),
     )
     work.atoms[1 : len(initial) + 1] = initial
-    work.registers[join.ATOMS], work.registers[join.DEPTH] = len(initial) + 1, join.BETWEEN_RULES
+    work.registers[join.ATOMS] = len(initial) + 1
+    work.registers[join.DEPTH] = join.BETWEEN_RULES
     index_atoms(work.atoms, work.table, len(initial) + 1)
     return work

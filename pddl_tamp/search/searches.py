@@ -57,7 +57,8 @@ class Search(ABC):
     """A search in progress."""
 
     def __init__(self, task: GroundTask, budget: Budget) -> None:
-        self.task, self.budget = task, budget
+        self.task = task
+        self.budget = budget
         self.space = space.Space(
             nodes=np.empty((_FIRST_ROWS, space.NODE_COLUMNS), np.int32),
             g=np.empty(_FIRST_ROWS, np.int64),
@@ -68,7 +69,8 @@ class Search(ABC):
             registers=np.zeros(space.REGISTERS, np.int64),
         )
         self.space.states[space.ROOT] = task.initial
-        self.space.registers[space.NODES], self.space.registers[space.STATES] = space.ROOT, space.ROOT + 1
+        self.space.registers[space.NODES] = space.ROOT
+        self.space.registers[space.STATES] = space.ROOT + 1
 
     @property
     def expanded(self) -> int:
@@ -93,14 +95,17 @@ class Search(ABC):
 
     def path(self) -> list[int]:
         """The operators of the plan last found."""
-        operators, node, cell = [], self.space.registers.item(space.CURRENT), self.space.nodes.item
+        operators = []
+        node = self.space.registers.item(space.CURRENT)
+        cell = self.space.nodes.item
         while node != space.ROOT:
             operators.append(cell(node, space.OPERATOR))
             node = cell(node, space.PARENT)
         return operators[::-1]
 
     def _grow_nodes(self, *, index: bool) -> None:
-        doubled, old = self.budget.doubled, self.space
+        doubled = self.budget.doubled
+        old = self.space
         self.space = old._replace(nodes=doubled(old.nodes), g=doubled(old.g))
         if index:
             self.space = self.space._replace(table=doubled(old.table, keep=False))
@@ -121,7 +126,8 @@ class AStar(Search):
         self, task: GroundTask, budget: Budget, heuristic: str = "hadd", *, tree: bool = False, seed: int = 0
     ) -> None:
         super().__init__(task, budget)
-        self.heuristic, self.tree = HEURISTICS[heuristic], tree
+        self.heuristic = HEURISTICS[heuristic]
+        self.tree = tree
         self.shift = heuristic_shift(task.strips.cost)
         cost = -(-task.strips.cost >> self.shift) if self.heuristic == H_ADD else task.strips.cost >> self.shift
         self.relaxation = relaxation(task, cost)
@@ -155,11 +161,13 @@ class Optimal(AStar):
     """A* with an admissible heuristic. Where rounded costs leave its plan in doubt, it searches again."""
 
     def __init__(self, task: GroundTask, budget: Budget, heuristic: str) -> None:
-        self.heuristic_name, self.allocated = heuristic, budget.allocated
+        self.heuristic_name = heuristic
+        self.allocated = budget.allocated
         self._start(task, budget, task.prices.first_unit if task.prices else 1)
 
     def _start(self, task: GroundTask, budget: Budget, unit: int) -> None:
-        self.unit, budget.allocated = unit, self.allocated
+        self.unit = unit
+        budget.allocated = self.allocated
         rounded = task.costing(task.prices.lower_bounds(unit)) if task.prices else task
         super().__init__(rounded, budget, self.heuristic_name)
 
@@ -178,7 +186,8 @@ class Greedy(Search):
 
     def __init__(self, task: GroundTask, budget: Budget) -> None:
         super().__init__(task, budget)
-        cost, actions = task.strips.cost >> heuristic_shift(task.strips.cost), len(task.operators)
+        cost = task.strips.cost >> heuristic_shift(task.strips.cost)
+        actions = len(task.operators)
         if not cost[:actions].all():
             cost[:actions] += 1
         self.relaxation = relaxation(task, cost)

@@ -26,7 +26,9 @@ def demonstrations(simulator: Simulator, seed: int, count: int | None = None) ->
     """So many, or as many as the environment asks for. If it has files, they are those with numbers in them."""
     if simulator.environment.traces:
         return _recorded(simulator, count)
-    env, oracle, failures = simulator.environment, None, 0
+    env = simulator.environment
+    oracle = None
+    failures = 0
     solved: list[Demonstration] = []
     for scenario, rng in training_scenarios(simulator, seed):
         if len(solved) >= (count or env.demonstrations):

@@ -40,7 +40,9 @@ def gather(
     simulator: Simulator, seed: int, shown: Sequence[Demonstration] | None = None, explorations: int | None = None
 ) -> Experience:
     """By default, with the environment's own demonstrations and as many random steps as it asks for."""
-    env, rng, tried = simulator.environment, generator(seed, Stream.EXPLORATION), list[Tried]()
+    env = simulator.environment
+    rng = generator(seed, Stream.EXPLORATION)
+    tried = list[Tried]()
     shown = demonstrations(simulator, seed) if shown is None else shown
     demos = [t for path in env.traces if not has_numbers(path) for t in read_traces(path, simulator.signature)]
     recorded = bool(demos) or not shown
@@ -48,7 +50,8 @@ def gather(
         scenarios = [scenario for scenario, _ in islice(training_scenarios(simulator, seed), env.demonstrations)]
         visited = [scenario.state for scenario in scenarios]  # traces hold no continuous states
     else:
-        scenarios, visited = [d.scenario for d in shown], [state for d in shown for state in d.states]
+        scenarios = [d.scenario for d in shown]
+        visited = [state for d in shown for state in d.states]
         demos += [
             Trace(
                 dict(d.scenario.state.objects),
@@ -70,7 +73,8 @@ def learn_from(
 ) -> tuple[Model, float]:
     """The model, and the seconds that learning it took. With a simulator, macros must pay in refinement too."""
     prepare(macros)
-    start, e = time.perf_counter(), experience
+    start = time.perf_counter()
+    e = experience
     # The simulator checks every plan, so a precondition too few costs a skeleton, and one too many the problem.
     model = learn_model(
         e.signature,

@@ -51,7 +51,8 @@ class Explorer(Simulator):
         self.episodes: list[Demonstration] = []
         self.limit = 0
         self._impossible: set[Context] = set()  # all that were ever believed to be
-        self._given, self._doubts = experience, Doubts(self.signature.constants)
+        self._given = experience
+        self._doubts = Doubts(self.signature.constants)
         self._moves = Counter[_Move]()
         self._atoms: dict[int, tuple[State, Atoms]] = {}  # by identity, since states have no hash
         self._visited: set[tuple[Objects, Atoms]] = set()
@@ -66,7 +67,8 @@ class Explorer(Simulator):
     def step(self, state: State, action: Step, values: Values) -> State | Failure:
         if len(self.tries) >= self.limit:
             raise Stopped(Status.FAILED, "the round has no steps left")
-        outcome, known = super().step(state, action, values), len(self._impossible)
+        outcome = super().step(state, action, values)
+        known = len(self._impossible)
         self.remember(Tried(state, action, values, outcome if isinstance(outcome, State) else None))
         if len(self._impossible) > known:
             raise Refuted
@@ -121,9 +123,12 @@ class Explorer(Simulator):
 
         A failure that may have been bad luck is among the tries, but gives no trace.
         """
-        given, moves, demonstrations = self._given, self._moves.copy(), []
+        given = self._given
+        moves = self._moves.copy()
+        demonstrations = []
         for episode in self.episodes:
-            objects, states = episode.scenario.state.objects, tuple(map(self.visit, episode.states))
+            objects = episode.scenario.state.objects
+            states = tuple(map(self.visit, episode.states))
             actions = tuple(step.action for step in episode.steps)
             demonstrations.append(Trace(dict(objects), states, actions))
             moves.subtract(_Move(tuple(objects.items()), *move) for move in zip(states, actions, states[1:]))

@@ -26,7 +26,8 @@ _GOALS = 20  # training problems whose goals are read, however few were demonstr
 
 def invent(simulator: Simulator, shown: Sequence[Demonstration], seed: int) -> tuple[Simulator, dict[str, Any]]:
     """A simulator with just the goal's predicates and invented ones, and the definitions of those."""
-    env, shown = simulator.environment, shown[:MAX_DEMONSTRATIONS]
+    env = simulator.environment
+    shown = shown[:MAX_DEMONSTRATIONS]
     if not any(d.steps for d in shown):
         cause = "its traces are symbolic" if env.traces and not shown else "its demonstrations have no steps"
         raise InputError(f"predicates cannot be invented in '{simulator.name}': {cause}, so they show no features")

@@ -37,7 +37,8 @@ def with_learned_samplers(model: Model, simulator: Simulator, experience: Experi
     """An operator that no step with values shows keeps its action's sampler."""
     if not experience.shown:
         log.warning("the traces have no numbers, so samplers are learned from exploration alone")
-    shown, tried = list(_steps(experience.shown)), [(t, ()) for t in experience.tried if t.values]
+    shown = list(_steps(experience.shown))
+    tried = [(t, ()) for t in experience.tried if t.values]
     samplers = {}
     for number, name in enumerate(model.actions):
         examples = list(_examples(name, model, simulator, shown))
@@ -79,7 +80,8 @@ def imitating(simulator: Simulator, shown: Sequence[Demonstration]) -> Simulator
 
 def _imitator(simulator: Simulator, name: str, by_added: dict[frozenset[str], Sampler]) -> Callable[..., Values]:
     def sample(state: State, rng: np.random.Generator, *objects: str, intent: Intent) -> Values:
-        action, wanted = Step(name, objects), {atom.predicate for atom in intent.add}
+        action = Step(name, objects)
+        wanted = {atom.predicate for atom in intent.add}
         fitting = [sampler for added, sampler in by_added.items() if wanted <= added] or [*by_added.values()]
         occasion = Occasion(state, objects, (), simulator.bounds(state, action))
         drawn = draw(fitting[rng.integers(len(fitting))], occasion, rng) if rng.random() > _UNIFORM else None
@@ -97,7 +99,8 @@ def _steps(shown: Sequence[Demonstration]) -> Iterator[Seen]:
 
 def _examples(name: str, model: Model, simulator: Simulator, steps: Sequence[Seen]) -> Iterator[Example]:
     """The steps that did what an operator says, on some objects."""
-    operator, call = model.domain.by_name[name], model.actions[name]
+    operator = model.domain.by_name[name]
+    call = model.actions[name]
     for step, later in steps:
         if step.action.name != call.name or step.after is None:
             continue
@@ -138,7 +141,9 @@ def _can_coincide(
     """Whether the simulator lets an object go just where another is. Then the features are no place, but a colour,
     say, and there is no room to look for."""
     for example in examples[:: max(1, len(examples) // _TRIALS)]:
-        state, objects, bounds = example.occasion.state, example.occasion.objects, example.occasion.bounds
+        state = example.occasion.state
+        objects = example.occasion.objects
+        bounds = example.occasion.bounds
         for other in [o for o in state.objects if o != objects[room["argument"]]][:_NEIGHBOURS]:
             taken = {index: state[other].get(key) for key, index in room["place"].items()}
             if all(map(is_number, taken.values())):
@@ -161,15 +166,14 @@ def _trust(
     learned = given = 0
     for example in islice(cycle(examples[:: max(1, len(examples) // _TRIALS)]), _TRIALS):
         occasion = example.occasion
-        action, bound = (
-            model.actions[name].step(occasion.objects),
-            model.domain.by_name[name].bind(occasion.objects),
-        )
+        action = model.actions[name].step(occasion.objects)
+        bound = model.domain.by_name[name].bind(occasion.objects)
         drawn = draw(sampler, occasion, rng)
         own = simulator.sample(occasion.state, action, rng, Intent(bound.add, bound.delete, occasion.later))
         outcomes = [
             values and simulator.step(occasion.state, action, values) for values in (drawn and drawn[0], own)
         ]
         first, second = (isinstance(o, State) and _achieved(simulator, o, bound) for o in outcomes)
-        learned, given = learned + first, given + second
+        learned = learned + first
+        given = given + second
     return 1.0 if learned >= 0.8 * given else round(max(_LEAST_TRUST, learned / (learned + given)), 2)

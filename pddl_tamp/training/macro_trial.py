@@ -31,18 +31,17 @@ def judged_end_to_end(
 
     def work(candidate: Model) -> tuple[float, float]:
         """In all, and in samples a step."""
-        bilevel, total, samples, steps = (
-            Bilevel(simulator, candidate, get_planner("astar"), Strategy(motions=False)),
-            0.0,
-            0,
-            1,
-        )
+        bilevel = Bilevel(simulator, candidate, get_planner("astar"), Strategy(motions=False))
+        total = 0.0
+        samples = 0
+        steps = 1
         for number, scenario in enumerate(largest):
             found = bilevel.solve(scenario, Limits(_SECONDS), generator(seed, Stream.CHECK, number))
             if not found.solved:
                 return float("inf"), 0.0
             total += found.samples + _EXPANSION * (found.expanded or 0) + _SKELETON * found.skeletons
-            samples, steps = samples + found.samples, steps + len(found.steps)
+            samples = samples + found.samples
+            steps = steps + len(found.steps)
         return total, samples / steps
 
     least, waste = work(model)
@@ -55,10 +54,8 @@ def judged_end_to_end(
         : _CANDIDATES * (waste > _WASTEFUL)
     ]:
         if isinstance(operator := macro_or_obstacle(calls, model.domain), Operator):
-            richer, steps = (
-                model.with_macro(calls, operator, Evidence(chains.counts[calls])),
-                tuple(c.name for c in calls),
-            )
+            richer = model.with_macro(calls, operator, Evidence(chains.counts[calls]))
+            steps = tuple(c.name for c in calls)
             if (total := work(richer)[0]) < _GAIN * least:
                 decision = Decision(
                     steps,
@@ -66,8 +63,6 @@ def judged_end_to_end(
                     True,
                     f"saves {1 - total / least:.0%} of the work of a refined plan",
                 )
-                model, least = (
-                    replace(richer, decisions=(decision, *(d for d in model.decisions if d.steps != steps))),
-                    total,
-                )
+                model = replace(richer, decisions=(decision, *(d for d in model.decisions if d.steps != steps)))
+                least = total
     return model

@@ -38,7 +38,8 @@ def learn_by_acting(
     simulator: Simulator, experience: Experience, rounds: int, seed: int, folder: Path | None = None
 ) -> tuple[Experience, tuple[Mapping[str, Any], ...]]:
     """The experience after so many rounds, and the learning curve. Rounds saved in `folder` are not repeated."""
-    explorer, curve = Explorer(simulator, experience), []
+    explorer = Explorer(simulator, experience)
+    curve = []
     saved = None if folder is None else SavedRounds(folder, simulator, experience, seed)
     fresh = (
         scenario for scenario, _ in islice(training_scenarios(simulator, seed), len(experience.problems), None)
@@ -66,9 +67,11 @@ def learn_by_acting(
 
 def _round(explorer: Explorer, scenarios: Sequence[Scenario], number: int, rng: np.random.Generator) -> Round:
     """Experiments come first, since a plan that rests on a wrong precondition wastes more steps than a test."""
-    start, episodes = len(explorer.tries), {}
+    start = len(explorer.tries)
+    episodes = {}
     _experiment(explorer, start + EXPERIMENT_STEPS, rng)
-    explorer.limit, attempted = start + ROUND_STEPS, 0
+    explorer.limit = start + ROUND_STEPS
+    attempted = 0
     while attempted < len(scenarios) and len(explorer.tries) < explorer.limit:
         if (solution := _practise(explorer, scenarios[attempted], rng)).solved:
             episodes[attempted] = Demonstration(scenarios[attempted], solution.steps)

@@ -26,7 +26,9 @@ class OracleTrial:
     """
 
     def __init__(self, simulator: Simulator, oracle: Model, rng: np.random.Generator) -> None:
-        self.simulator, self.oracle, self.rng = simulator, oracle, rng
+        self.simulator = simulator
+        self.oracle = oracle
+        self.rng = rng
         self.worked: defaultdict[str, list[tuple[Atoms, set[str]]]] = defaultdict(
             list
         )  # lifted state, surplus effects
@@ -56,8 +58,10 @@ class OracleTrial:
 
     def _try(self, step: Step, action: Step, state: State, atoms: Atoms) -> list[State]:
         schema = self.oracle.domain.by_name[step.name]
-        operator, lifter = schema.bind(step.args), Lifter(dict(zip(schema.variables, step.args)), ())
-        expected, happened = successor(step, atoms, state.objects, self.oracle.domain), ""
+        operator = schema.bind(step.args)
+        lifter = Lifter(dict(zip(schema.variables, step.args)), ())
+        expected = successor(step, atoms, state.objects, self.oracle.domain)
+        happened = ""
         for _ in range(SAMPLES if self.simulator.samplers[action.name] else 1):
             outcome = self.simulator.step(state, action, self.simulator.sample(state, action, self.rng))
             if not isinstance(outcome, State):
@@ -83,13 +87,15 @@ class OracleTrial:
         return []
 
     def _verdict(self, name: str) -> str:
-        worked, failed = self.worked[name], self.failed[name]
+        worked = self.worked[name]
+        failed = self.failed[name]
         if not worked:
             return f"it never does what it says; for one, {failed[0][1]}" if len(failed) >= _ENOUGH else ""
         if surplus := set.intersection(*(effects for _, effects in worked)):
             return f"the action also {' and '.join(sorted(surplus))}"
         if min(len(worked), len(failed)) >= _ENOUGH:
-            yes, no = [state for state, _ in worked], [state for state, _ in failed]
+            yes = [state for state, _ in worked]
+            no = [state for state, _ in failed]
             for atom in sorted(frozenset.intersection(*yes) - frozenset.union(*no)):
                 return f"it lacks the precondition {atom}; for one, {failed[0][1]}"
             for atom in sorted(frozenset.intersection(*no) - frozenset.union(*yes)):

@@ -13,7 +13,8 @@ from pddl_tamp.training.experience import gather_aloud, learn_from
 from pddl_tamp.training.learned_samplers import imitating, with_learned_samplers
 from pddl_tamp.world.simulator import Simulator
 
-MAX_DEMONSTRATIONS, MAX_ROUNDS = 10_000, 1000
+MAX_DEMONSTRATIONS = 10_000
+MAX_ROUNDS = 1000
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Training:
     def train(self, simulator: Simulator, seed: int, folder: Path | None = None) -> tuple[Model, float]:
         """The model, and the seconds spent learning it. Rounds of acting keep their progress in `folder`."""
         prepare(self.macros)
-        shown, seconds, definitions = demonstrations(simulator, seed, self.demos), 0.0, dict[str, Any]()
+        shown = demonstrations(simulator, seed, self.demos)
+        seconds = 0.0
+        definitions = dict[str, Any]()
         if self.predicates == "invented":
             from pddl_tamp.training.inventing import invent
 

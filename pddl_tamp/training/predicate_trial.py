@@ -51,20 +51,25 @@ class PlanningCost:
     def __init__(
         self, simulator: Simulator, selection: Selection, shown: Sequence[Demonstration], seed: int
     ) -> None:
-        self._bare, self._selection, self._seed = simulator, selection, seed
+        self._bare = simulator
+        self._selection = selection
+        self._seed = seed
         self._shown = sorted(shown, key=lambda d: -len(d.steps))[:PROBLEMS]
         warm_up(AStar)
 
     def __call__(self, chosen: Chosen, enough: float) -> float:
         bare = self._bare
-        names, predicates = dict(zip(self._selection.given, bare.classifiers)), list(bare.predicates)
+        names = dict(zip(self._selection.given, bare.classifiers))
+        predicates = list(bare.predicates)
         for candidate in chosen:
             names[candidate] = fresh_name("invented", set(names.values()))
             holds = Classifier(definition(candidate.types, candidate.formula), bare.classifiers, bare.signature)
             predicates.append(Predicate(names[candidate], candidate.types, holds))
         simulator = Simulator(bare.environment, predicates)
-        simulator.samplers, simulator.intentional = bare.samplers, bare.intentional
-        model, cost = sketched_model(self._selection.shapes(chosen), names, simulator.signature), 0.0
+        simulator.samplers = bare.samplers
+        simulator.intentional = bare.intentional
+        model = sketched_model(self._selection.shapes(chosen), names, simulator.signature)
+        cost = 0.0
         for number, shown in enumerate(self._shown):
             cost += _cost(simulator, model, shown, generator(self._seed, Stream.CHECK, number))
             if cost >= enough:
@@ -74,7 +79,8 @@ class PlanningCost:
 
 def _cost(simulator: Simulator, model: Model, shown: Demonstration, rng: np.random.Generator) -> float:
     """Of the first skeleton alone."""
-    problem, ration = simulator.problem(shown.scenario, whole=True), PATIENCE * len(shown.steps)
+    problem = simulator.problem(shown.scenario, whole=True)
+    ration = PATIENCE * len(shown.steps)
     try:
         budget = Budget(work=SEARCH_WORK)
         search = AStar(ground(Task(model.domain, problem), budget), budget)

@@ -48,7 +48,8 @@ def _in_every_situation(
     simulator: Simulator, starts: Sequence[State], rng: np.random.Generator
 ) -> Iterator[Trace]:
     """A situation is an action, and the atoms of its arguments."""
-    queue, tried = deque((state, simulator.abstract(state)) for state in starts), Counter[object]()
+    queue = deque((state, simulator.abstract(state)) for state in starts)
+    tried = Counter[object]()
     while queue:
         state, before = queue.popleft()
         for action in simulator.signature.operators:

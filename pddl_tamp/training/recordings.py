@@ -52,7 +52,8 @@ def has_numbers(path: PathLike) -> bool:
 
 def read_recordings(path: PathLike, simulator: Simulator) -> list[Demonstration]:
     """Every demonstration in a file, checked against the environment."""
-    shown, doubtful = [], False
+    shown = []
+    doubtful = False
     for line, record in _records(read_text(path, MAX_RECORD_MIB), path):
         with expecting(f"{path}:{line}", "a demonstration"):
             try:
@@ -69,9 +70,12 @@ def read_recordings(path: PathLike, simulator: Simulator) -> list[Demonstration]
 
 def _records(text: str, path: PathLike) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each with the line on which it starts."""
-    line, counted, end = 1, 0, 0
+    line = 1
+    counted = 0
+    end = 0
     while (between := _BETWEEN.match(text, end)) and (start := between.end()) < len(text):
-        line, counted = line + text.count("\n", counted, start), start
+        line = line + text.count("\n", counted, start)
+        counted = start
         try:
             end = json.JSONDecoder().raw_decode(text, start)[1]
         except (ValueError, RecursionError):  # parse_record says what is wrong; a bad line does not spoil the next
@@ -81,14 +85,16 @@ def _records(text: str, path: PathLike) -> Iterator[tuple[int, dict[str, Any]]]:
 
 
 def _demonstration(record: dict[str, Any], simulator: Simulator) -> Demonstration:
-    objects, features = record["state"]["objects"], _features(record["state"]["features"])
+    objects = record["state"]["objects"]
+    features = _features(record["state"]["features"])
     if not isinstance(objects, dict) or not all(isinstance(type_, str) for type_ in objects.values()):
         raise InputError("'objects' must give the type of each name")
     if not isinstance(record["goal"], list) or not all(_is_words(atom) and atom for atom in record["goal"]):
         raise InputError('\'goal\' must be a list of atoms, such as [["on", "a", "b"]]')
     if not isinstance(record["steps"], list):
         raise InputError("'steps' must be a list")
-    state, steps = State(objects, features), []
+    state = State(objects, features)
+    steps = []
     scenario = Scenario(state, [Atom(name.lower(), tuple(args)) for name, *args in record["goal"]])
     simulator.check_scenario(scenario)
     simulator.abstract(state)  # a feature that is missing is reported here, with its line
@@ -110,7 +116,8 @@ def _step(entry: Any, state: State, simulator: Simulator) -> RefinedStep:
     for key in entry.keys() - set(_STEP_KEYS):
         if hint := suggestion(key, [known for known in _STEP_KEYS if known not in entry]):
             raise InputError(f"unknown key '{key}'{hint}")
-    objects, values = entry.get("objects", []), entry.get("values", [])
+    objects = entry.get("objects", [])
+    values = entry.get("values", [])
     if not _is_words(objects):
         raise InputError("'objects' must be a list of names")
     if not isinstance(values, list) or not all(abs(v) < 1e300 if type(v) is int else is_number(v) for v in values):

@@ -47,8 +47,10 @@ class SavedRounds:
     """
 
     def __init__(self, folder: Path, simulator: Simulator, experience: Experience, seed: int) -> None:
-        self._folder, self._simulator = OutputFolder(folder, force=True), simulator
-        self._checksum, self._resuming = _settings(simulator, experience, seed), True
+        self._folder = OutputFolder(folder, force=True)
+        self._simulator = simulator
+        self._checksum = _settings(simulator, experience, seed)
+        self._resuming = True
 
     def read(self, number: int, scenarios: Sequence[Scenario]) -> Round | None:
         """The round, if it was saved by a run like this one."""
@@ -133,7 +135,8 @@ def _like(example: Any, value: Any) -> Any:
 
 def _settings(simulator: Simulator, experience: Experience, seed: int) -> str:
     """A checksum of what the rounds depend on, the source of the environment's classes included."""
-    env, sources = simulator.environment, []
+    env = simulator.environment
+    sources = []
     for kind in type(env).__mro__:
         with suppress(OSError, TypeError):  # it has no file
             sources.append(checksum(Path(inspect.getfile(kind)).read_bytes()))

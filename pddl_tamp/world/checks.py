@@ -15,12 +15,14 @@ from pddl_tamp.world.state import State
 
 T = TypeVar("T")
 
-WALKS, WALK_STEPS = 6, 120
+WALKS = 6
+WALK_STEPS = 120
 
 
 def random_walks(simulator: Simulator, seed: int, findings: list[str], steps: int = WALK_STEPS) -> list[State]:
     """Take random actions, making every call twice. Returns the states visited."""
-    reported, visited = set(), []
+    reported = set()
+    visited = []
 
     def report(kind: str, message: str) -> None:
         if kind not in reported:
@@ -34,7 +36,8 @@ def random_walks(simulator: Simulator, seed: int, findings: list[str], steps: in
         rng: np.random.Generator,
         call: Callable[[np.random.Generator], T],
     ) -> T:
-        snapshot, twin = state and state.as_dict(), copy.deepcopy(rng)
+        snapshot = state and state.as_dict()
+        twin = copy.deepcopy(rng)
         first = call(rng)
         if state and state.as_dict() != snapshot:
             report(who, f"{who} changes its input state {where}; copy lists and arrays before changing them")
@@ -46,7 +49,8 @@ def random_walks(simulator: Simulator, seed: int, findings: list[str], steps: in
 
     sizes = [*simulator.environment.training_sizes, *simulator.environment.test_sizes]
     for walk in range(WALKS):
-        rng, size = generator(seed, Stream.CHECK, walk), sizes[walk % len(sizes)]
+        rng = generator(seed, Stream.CHECK, walk)
+        size = sizes[walk % len(sizes)]
         state = twice("scenario", f"at size {size}", None, rng, partial(simulator.scenario, size)).state
         visited.append(state)
         for _ in range(steps):

@@ -43,7 +43,8 @@ def explore(
     """
     finished = simulator.environment.finished  # every action fails there, whatever the atoms say
     pool = [(state, simulator.abstract(state)) for state in starts if not finished(state)]
-    known, tried = {atoms for _, atoms in pool}, Counter[object]()
+    known = {atoms for _, atoms in pool}
+    tried = Counter[object]()
 
     def situation(draw: tuple[State, Atoms, Step]) -> object:
         _, atoms, action = draw

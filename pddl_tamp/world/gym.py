@@ -17,7 +17,9 @@ from pddl_tamp.world.state import State
 
 # The thing that is added to each state. Its features are text, so that nothing is learned from them as numbers.
 EPISODE = "episode"
-RUNNING, SUCCEEDED, LOST = "running", "succeeded", "lost"
+RUNNING = "running"
+SUCCEEDED = "succeeded"
+LOST = "lost"
 CONTROLS = "controls"  # the phase of the segment whose path is a step's low-level actions
 
 _SEEDS = 2**31
@@ -40,7 +42,8 @@ class GymEnvironment(Environment):
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "GymEnvironment":
         self = super().__new__(cls)  # not in __init__, which a subclass is free to replace
-        self._simulators, self._runs = {}, deque(maxlen=_REMEMBERED)
+        self._simulators = {}
+        self._runs = deque(maxlen=_REMEMBERED)
         return self
 
     _simulators: dict[int, Any]  # by size
@@ -89,7 +92,8 @@ class GymEnvironment(Environment):
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         episode = dict(self._episode(state))
-        saved, controls = episode.pop(CONTROLS, None), list[Values]()
+        saved = episode.pop(CONTROLS, None)
+        controls = list[Values]()
         state = state.including(EPISODE, episode)
         if self.finished(state):
             return Failure("the episode is over")
@@ -113,9 +117,11 @@ class GymEnvironment(Environment):
 
     def check_plan(self, scenario: Scenario, steps: Sequence[RefinedStep]) -> Failure | None:
         """Runs the low-level actions in a new simulator, in one go, which shows whatever `set_state` loses."""
-        start, episode = scenario.state, self._episode(scenario.state)
+        start = scenario.state
+        episode = self._episode(scenario.state)
         controls = [control for step in steps for control in _controls(step.motion)]
-        simulator, success = self.make(int(episode["size"])), False
+        simulator = self.make(int(episode["size"]))
+        success = False
         try:
             simulator.reset(seed=int(episode["seed"]))
             if _digest(start) != episode["start"]:  # the plan starts part of the way through

@@ -19,9 +19,11 @@ log = logging.getLogger(__name__)
 
 Moment = tuple[float, State, str]  # a time, what to draw, and a caption
 
-MAX_FRAMES, MAX_FILM_FRAMES = 240, 600
+MAX_FRAMES = 240
+MAX_FILM_FRAMES = 600
 STILLS = 4
-_FRAME_MS, _PAUSE_MS = 90, 1200
+_FRAME_MS = 90
+_PAUSE_MS = 1200
 
 
 @runtime_checkable
@@ -71,10 +73,8 @@ def _animation(env: Environment, moments: Sequence[tuple[State, str]], durations
     from PIL import Image
 
     log.info("Rendering %d frames", len(moments))
-    buffer, some = (
-        io.BytesIO(),
-        [_captioned(env.draw(state), text) for state, text in _spread(list(moments), STILLS)],
-    )
+    buffer = io.BytesIO()
+    some = [_captioned(env.draw(state), text) for state, text in _spread(list(moments), STILLS)]
     palette = _sheet(some).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     frames = (_captioned(env.draw(state), text) for state, text in moments)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)

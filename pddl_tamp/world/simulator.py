@@ -129,7 +129,8 @@ class Simulator:
     def check_scenario(self, scenario: Any) -> None:
         if not isinstance(scenario, Scenario) or not isinstance(scenario.state, State):
             raise self.mistake("scenario must return Scenario(State(objects, features), goal)")
-        objects, signature = scenario.state.objects, self.signature
+        objects = scenario.state.objects
+        signature = self.signature
         self._check_names("object", list(objects))
         for name, type_ in objects.items():
             if type_ != OBJECT and type_ not in signature.types:

@@ -56,7 +56,8 @@ class State:
 
     def replaced(self, other: "State") -> list[str]:
         """The things whose features were set since the other state, which has the same things."""
-        ours, theirs = self._features, other._features
+        ours = self._features
+        theirs = other._features
         return list(compress(ours, map(is_not, ours.values(), map(theirs.get, ours))))
 
     def as_dict(self) -> dict[str, Any]:

@@ -17,7 +17,9 @@ class _Watched(State):
     __slots__ = ("_state", "read")
 
     def __init__(self, state: State) -> None:
-        self._state, self.objects, self.read = state, state.objects, set[str]()
+        self._state = state
+        self.objects = state.objects
+        self.read = set[str]()
 
     def __getitem__(self, name: str) -> Mapping[str, Any]:
         self.read.add(name)
@@ -34,7 +36,8 @@ class _Watched(State):
 
 class Watch:
     def __init__(self, simulator: Simulator) -> None:
-        self._simulator, self._readers = simulator, defaultdict[str, set[Atom]](set)
+        self._simulator = simulator
+        self._readers = defaultdict[str, set[Atom]](set)
 
     def holds(self, atom: Atom, state: State) -> bool:
         watched = _Watched(state)

@@ -21,7 +21,9 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
 
-SEEN_TRUE, UNSEEN, SEEN_FALSE = 1, 0, -1
+SEEN_TRUE = 1
+UNSEEN = 0
+SEEN_FALSE = -1
 
 MAX_COLUMNS = 4000  # of one predicate in one episode; past that, atoms that never show up are sampled
 MAX_CELLS = 60_000_000
@@ -43,7 +45,8 @@ class Cells:
     """A *kind* is a set of roles: more than one where a step has the same object in two parameters."""
 
     def __init__(self, traces: Sequence[Trace], signature: Domain) -> None:
-        self.signature, self.traces = signature, traces
+        self.signature = signature
+        self.traces = traces
         self.predicates = {name: number for number, name in enumerate(signature.predicates)}
         self._shared: dict[object, _Columns] = {}
         self.columns = [self._columns(trace) for trace in traces]
@@ -64,12 +67,15 @@ class Cells:
         self._slots: dict[object, int] = {}
         for e, (trace, columns) in enumerate(zip(traces, self.columns)):
             where = self.of_episode(e)
-            self.seen[where], self.predicate[where] = _observed(trace, columns), columns.predicate
-            self.weight[where], before[where[1:]] = columns.weight, where[:-1]
+            self.seen[where] = _observed(trace, columns)
+            self.predicate[where] = columns.predicate
+            self.weight[where] = columns.weight
+            before[where[1:]] = where[:-1]
             step[where[1:]] = self.first_step[e] + np.arange(len(trace.steps))[:, None]
             key[where[1:]] = [self._keys(one, columns) for one in trace.steps]
         self.changes = slice(int(self.start[1]), None)
-        self.step, self.before = step[self.changes], before[self.changes]
+        self.step = step[self.changes]
+        self.before = before[self.changes]
         _, examples, self.kind = np.unique(key[self.changes], return_index=True, return_inverse=True)
         kinds = [list(self._roles(int(example))) for example in examples]
         self.roles = sorted({role for roles in kinds for role in roles})
@@ -83,7 +89,8 @@ class Cells:
 
     def times(self) -> Iterator[tuple[slice, slice, slice]]:
         """For each time after 0: the cells before the step, those after it, and their places among the changes."""
-        starts, first = self.start.tolist(), int(self.start[1])
+        starts = self.start.tolist()
+        first = int(self.start[1])
         for earlier, now, later in zip(starts, starts[1:], starts[2:]):
             yield slice(earlier, earlier + later - now), slice(now, later), slice(now - first, later - first)
 
@@ -99,7 +106,8 @@ class Cells:
                 weights.update(self._sampled(trace, name, choices))
                 key = frozenset()
         for atom in sorted(frozenset().union(*trace.states).difference(weights)):  # of objects with looser types
-            weights[atom], key = 1.0, frozenset()
+            weights[atom] = 1.0
+            key = frozenset()
         objects = {name: number for number, name in enumerate(trace.objects, 1)}
         arity = max(map(len, self.signature.predicates.values()), default=0)
         args = [[objects[obj] for obj in atom.args] + [0] * (arity - len(atom.args)) for atom in weights]
@@ -154,7 +162,8 @@ class Cells:
 
 
 def _observed(trace: Trace, columns: _Columns) -> np.ndarray:
-    seen, index = np.full((len(trace.states), len(columns.atoms)), SEEN_FALSE, np.int8), columns.index
+    seen = np.full((len(trace.states), len(columns.atoms)), SEEN_FALSE, np.int8)
+    index = columns.index
     for row, true, false in zip(seen, trace.states, trace.false or repeat(None)):
         if false is not None:
             row[:] = UNSEEN

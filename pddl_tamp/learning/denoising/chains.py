@@ -22,20 +22,30 @@ def messages(
 
     `rise` and `fall` are each change's chances of making a false atom true, and a true one false.
     """
-    past, future, times = evidence.copy(), evidence.copy(), list(cells.times())
+    past = evidence.copy()
+    future = evidence.copy()
+    times = list(cells.times())
     for before, after, change in times:
-        odds, up, down = np.exp(np.clip(past[before], -30, 30)), rise[change], fall[change]
+        odds = np.exp(np.clip(past[before], -30, 30))
+        up = rise[change]
+        down = fall[change]
         past[after] += np.log((odds * (1 - down) + up) / (odds * down + (1 - up)))
     for before, after, change in reversed(times):
-        odds, up, down = np.exp(np.clip(future[after], -30, 30)), rise[change], fall[change]
+        odds = np.exp(np.clip(future[after], -30, 30))
+        up = rise[change]
+        down = fall[change]
         future[before] += np.log((odds * (1 - down) + down) / (odds * up + (1 - up)))
     return past, future
 
 
 def likeliest(cells: Cells, evidence: np.ndarray, rise: np.ndarray, fall: np.ndarray) -> np.ndarray:
     """The most likely truth of every cell, taken together (Viterbi)."""
-    up, down, stays_false, stays_true = np.log(rise), np.log(fall), np.log1p(-rise), np.log1p(-fall)
-    future, times = evidence.copy(), list(cells.times())
+    up = np.log(rise)
+    down = np.log(fall)
+    stays_false = np.log1p(-rise)
+    stays_true = np.log1p(-fall)
+    future = evidence.copy()
+    times = list(cells.times())
     for before, after, c in reversed(times):
         odds = future[after]
         future[before] += np.maximum(odds + stays_true[c], down[c]) - np.maximum(odds + up[c], stays_false[c])

@@ -48,7 +48,8 @@ def restore(
     for _ in range(ROUNDS):
         fit.improve()
     truth, doubt = fit.decided()
-    cells, restored = fit.cells, []
+    cells = fit.cells
+    restored = []
     for number, trace in enumerate(cells.traces):
         atoms = cells.columns[number].atoms
         states = (
@@ -96,7 +97,9 @@ class _Fit:
     beliefs: Beliefs
 
     def __init__(self, cells: Cells, demonstrations: int, noise: float | None) -> None:
-        self.cells, self.sensor, self.model = cells, Sensor(cells, noise), RoleModel(cells)
+        self.cells = cells
+        self.sensor = Sensor(cells, noise)
+        self.model = RoleModel(cells)
         groups: dict[tuple[bool, str], int] = {}  # of steps that are alike in how often they fail
         steps = [(e >= demonstrations, step.name) for e, trace in enumerate(cells.traces) for step in trace.steps]
         self.group = np.array([groups.setdefault(key, len(groups)) for key in steps])
@@ -122,15 +125,18 @@ class _Fit:
         return of_roles[self.leader].astype(np.float32)[self.cells.kind]
 
     def _rates(self, success: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        least, worked = self._of_changes(np.where(self.model.named, *_LEAST_RATE)), success[self.cells.step]
+        least = self._of_changes(np.where(self.model.named, *_LEAST_RATE))
+        worked = success[self.cells.step]
         rise, fall = (np.clip(self._of_changes(r) * worked, least, 1 - least) for r in (self.rise, self.fall))
         return rise.astype(np.float32), fall.astype(np.float32)
 
     def improve(self) -> None:
-        cells, evidence = self.cells, self.sensor.evidence()
+        cells = self.cells
+        evidence = self.sensor.evidence()
         rise, fall = self._rates(self.success)
         past, future = messages(cells, evidence, rise, fall)
-        before, after = past[cells.before], future[cells.changes]
+        before = past[cells.before]
+        after = future[cells.changes]
         self.rounds += 1
         if self.rounds > _ROUNDS_BEFORE_FAILURES:
             self._judge_steps(probability(before), probability(after))
@@ -145,18 +151,21 @@ class _Fit:
 
     def _update_sensor(self, beliefs: np.ndarray, rates: np.ndarray) -> None:
         cells = self.cells
-        quiet, busy = np.ones(len(beliefs), np.bool_), rates > _QUIET_RATE
+        quiet = np.ones(len(beliefs), np.bool_)
+        busy = rates > _QUIET_RATE
         quiet[cells.changes] = ~busy
         quiet[cells.before[busy]] = False
         self.sensor.update(probability(beliefs + self.sensor.prior()), quiet)
 
     def _judge_steps(self, before: np.ndarray, after: np.ndarray) -> None:
         """A failed attempt changes nothing, and may lack a precondition."""
-        cells, true = self.cells, self.beliefs.true
+        cells = self.cells
+        true = self.beliefs.true
         density = self.sensor.density[[cells.predicates[role.atom.predicate] for role in cells.roles]]
         usual = _TYPICAL * true + (1 - _TYPICAL) * (density + 0.5 * true * (1 - density))
         # How often each atom holds before a failed attempt: apart for demonstrations and for exploration.
-        groups, size = 2 * cells.kind + self.exploring[cells.step], 2 * len(cells.kinds)
+        groups = 2 * cells.kind + self.exploring[cells.step]
+        size = 2 * len(cells.kinds)
         held = before * self.before_failing / (likelihood(before, 0.5, self.before_failing, 0.0, 0.0) * 2 + 1e-9)
         weight = 1 - self.success[cells.step]
         shares = np.bincount(groups, weight * held, size) + _USUAL_STEPS * usual[self.leader].repeat(2)
@@ -176,7 +185,9 @@ class _Fit:
         """Each cell's truth; and each step's chance of being wrong, if it is odd or its action has several
         outcomes."""
         self.beliefs = self._with_hidden_purposes(self.beliefs)
-        cells, beliefs, worked = self.cells, self.beliefs, self.success >= 0.5
+        cells = self.cells
+        beliefs = self.beliefs
+        worked = self.success >= 0.5
         self.rise, self.fall = beliefs.rates(decided=True)
         rise, fall = self._rates(worked)
         evidence = self.sensor.evidence()
@@ -196,7 +207,8 @@ class _Fit:
             (self.effect != NONE) & np.array([role.action in varied for role in cells.roles])
         )
         wrong = np.minimum(np.maximum(unsure[cells.before], unsure[cells.changes]) * counted, 0.99)
-        was, now = truth[cells.before], truth[cells.changes]
+        was = truth[cells.before]
+        now = truth[cells.changes]
         chance = np.where(was, np.where(now, 1 - fall, fall), np.where(now, rise, 1 - rise))
         wrong[chance < 2 * max(_LEAST_RATE)] = 0.99  # the sensors overruled the roles, so the step is an odd one
         doubt = -np.expm1(np.bincount(cells.step, np.log1p(-wrong), len(worked)))
@@ -206,7 +218,8 @@ class _Fit:
         """An action adds something, and a predicate is true sometimes. If neither seems so, and just one role that
         the traces leave open would settle both, that role is taken to be added. It stays undecided.
         """
-        roles, effects = self.cells.roles, beliefs.effects.copy()
+        roles = self.cells.roles
+        effects = beliefs.effects.copy()
         seen = {role.atom.predicate for role, never in zip(roles, beliefs.never) if never < 0.1}
         adding = {role.action for role, rise in zip(roles, self.rise) if rise > 0.5}
         unseen: dict[str, list[int]] = {}

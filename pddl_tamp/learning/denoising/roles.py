@@ -75,7 +75,8 @@ class RoleModel:
 
     def expect(self, noise: float) -> None:
         """Tabulate the likelihoods. With more noise, more beliefs are confidently wrong through other roles."""
-        chance, odd = probability(np.linspace(-SURE, SURE, LEVELS)), max(_ODD, noise**2 / 2)
+        chance = probability(np.linspace(-SURE, SURE, LEVELS))
+        odd = max(_ODD, noise**2 / 2)
         before, after = (x.reshape(-1, 1) for x in np.meshgrid(chance, chance, indexing="ij"))
         self.table = np.log(likelihood(before, after, self.true, self.rise, self.fall) + odd / 4).astype(
             np.float32
@@ -103,7 +104,8 @@ class RoleModel:
         posterior /= posterior.sum(1, keepdims=True)
         effects = posterior @ self.of_effect
         rise, fall = ((posterior * rate) @ self.of_effect / (effects + 1e-300) for rate in (self.rise, self.fall))
-        always, never = posterior @ (self.true == 1), posterior @ (self.true == 0)
+        always = posterior @ (self.true == 1)
+        never = posterior @ (self.true == 0)
         return Beliefs(effects, always, never, posterior @ self.true, rise, fall)
 
 
@@ -115,7 +117,8 @@ def likelihood(
     fall: np.ndarray | float,
 ) -> np.ndarray:
     """Of what was seen on either side of a step, given as the chances that the atom is true there."""
-    if_true, if_false = fall + after * (1 - 2 * fall), 1 - rise - after * (1 - 2 * rise)
+    if_true = fall + after * (1 - 2 * fall)
+    if_false = 1 - rise - after * (1 - 2 * rise)
     return true * before * if_true + (1 - true) * (1 - before) * if_false
 
 

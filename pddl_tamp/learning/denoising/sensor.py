@@ -6,13 +6,15 @@ from pddl_tamp.learning.denoising.cells import SEEN_FALSE, Cells
 from pddl_tamp.learning.denoising.chains import log_odds
 
 FIRST_GUESS = 0.05
-LEAST, MOST = 1e-6, 0.45
+LEAST = 1e-6
+MOST = 0.45
 POOLING = 300  # a predicate's own rates outweigh those of all predicates once it has so many observations
 
 
 class Sensor:
     def __init__(self, cells: Cells, noise: float | None) -> None:
-        self.cells, self.given = cells, noise is not None
+        self.cells = cells
+        self.given = noise is not None
         first = FIRST_GUESS if noise is None else max(noise, LEAST)
         self.invented, self.missed = np.full((2, len(cells.predicates)), first)
         self._code = 3 * cells.predicate + cells.seen - SEEN_FALSE
@@ -21,7 +23,8 @@ class Sensor:
 
     def evidence(self) -> np.ndarray:
         """What each cell's own observation says, as log-odds."""
-        if_false, if_true = np.log(self.missed / (1 - self.invented)), np.log((1 - self.missed) / self.invented)
+        if_false = np.log(self.missed / (1 - self.invented))
+        if_true = np.log((1 - self.missed) / self.invented)
         return np.stack([if_false, 0 * if_true, if_true], 1).astype(np.float32).ravel()[self._code]
 
     def prior(self) -> np.ndarray:
@@ -36,7 +39,8 @@ class Sensor:
         weight = self.cells.weight
         self.density = (self._counts(weight * true).sum(1) + 0.01) / (self._counts(weight).sum(1) + 0.02)
         if not self.given:
-            truly, falsely = self._counts(weight * quiet * true), self._counts(weight * quiet * (1 - true))
+            truly = self._counts(weight * quiet * true)
+            falsely = self._counts(weight * quiet * (1 - true))
             self.missed = _rates(truly[:, 0], truly[:, -1], self.missed)
             self.invented = _rates(falsely[:, -1], falsely[:, 0], self.invented)
 

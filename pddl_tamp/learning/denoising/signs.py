@@ -14,10 +14,8 @@ def may_be_noisy(episodes: Sequence[Episode]) -> bool:
         for t in episode:
             if len(slots := {obj: i for i, obj in enumerate(t.step.args)}) == len(t.step.args):
                 for atom in t.added | t.deleted:
-                    role, rises = (
-                        (t.step.name, atom.predicate, tuple(slots.get(o, -1) for o in atom.args)),
-                        atom in t.added,
-                    )
+                    role = (t.step.name, atom.predicate, tuple(slots.get(o, -1) for o in atom.args))
+                    rises = atom in t.added
                     if (*role, not rises) in seen:
                         return True
                     seen.add((*role, rises))

@@ -34,7 +34,9 @@ def causal_graph(model: Model, kind: str) -> bytes:
     }
     figure.draw_without_rendering()  # so that arrows can stop at the boxes
     for pair in model.pairs:
-        start, end, color = at[pair.first], at[pair.second], _KEPT if pair.kept else _DROPPED
+        start = at[pair.first]
+        end = at[pair.second]
+        color = _KEPT if pair.kept else _DROPPED
         arrow = FancyArrowPatch(
             start, end, arrowstyle="-|>", connectionstyle=f"arc3,rad={_BEND}", mutation_scale=18
         )

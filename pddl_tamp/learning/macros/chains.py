@@ -70,22 +70,26 @@ def _chains(
     state = state.intersection(atom for operator in operators for atom in operator.pre + operator.pre_not)
     for last in links:
         reached = state = operators[last].apply(state)
-        members, enabled = [last], set(links.successors(last))
+        members = [last]
+        enabled = set(links.successors(last))
         while enabled:
-            last, steps = min(enabled), [plan[member] for member in members]
+            last = min(enabled)
+            steps = [plan[member] for member in members]
             objects, calls = unify_arguments([*steps, plan[last]])
             if len(objects) > widest or plan[last] in steps or not operators[last].applies(reached):
                 break
             members = [*members, last]
             yield members, calls
-            reached, enabled = operators[last].apply(reached), (enabled - {last}).union(links.successors(last))
+            reached = operators[last].apply(reached)
+            enabled = (enabled - {last}).union(links.successors(last))
 
 
 def _as_they_ran(
     operators: Sequence[Operator], state: Atoms, objects_of: ObjectsOf, domain: Domain
 ) -> list[Operator]:
     """Each step as STRIPS: the effects that it had, and the basic atoms by which its conditions held."""
-    situation, plain = Situation(state, objects_of, axioms=domain.axioms), []
+    situation = Situation(state, objects_of, axioms=domain.axioms)
+    plain = []
     for operator in operators:
         changes = situation.changes(operator.all_effects)
         pre = tuple(dict.fromkeys(situation.support(operator.precondition)))

@@ -59,7 +59,8 @@ def macro_or_obstacle(calls: Calls, domain: Domain) -> Operator | str:
             return str(obstacle)
         if FALSE in beyond.conditions or not composer.append(step):
             return "its steps cannot follow one another"
-    needed, written = composer.needed, composer.written
+    needed = composer.needed
+    written = composer.written
     delete = tuple(atom for atom, (true, _) in written.items() if not true)
     unsure = {atom.predicate for effect in beyond.effects for atom in effect.delete}
     add = tuple(  # an atom that held and is restored needs no mention, unless a delete could be the same atom
@@ -97,7 +98,8 @@ def _parameters(calls: Calls, domain: Domain) -> tuple[Parameter, ...] | None:
 
 class _Composer:
     def __init__(self, types: dict[str, str], domain: Domain) -> None:
-        self.types, self.domain = types, domain
+        self.types = types
+        self.domain = domain
         self.needed: dict[Atom, bool] = {}  # the value that an atom must have at the start
         self.written: dict[Atom, tuple[bool, int]] = {}  # the value last given to an atom, and by which step
         self.steps = 0

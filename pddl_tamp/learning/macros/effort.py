@@ -35,7 +35,8 @@ class Bench:
 
     def __init__(self, model: Model, problems: Sequence[Problem], planner: str | Yardstick, work: float) -> None:
         self.yardstick = Yardstick(planner) if isinstance(planner, str) else planner
-        self.planner, self.work_left = InHousePlanner(self.yardstick.search), work
+        self.planner = InHousePlanner(self.yardstick.search)
+        self.work_left = work
         self.planner.prepare()
         self.baseline: list[tuple[Problem, Measurement]] = []
         room = 2 * work / _TRIALS

@@ -55,13 +55,17 @@ def validate_pairs(candidates: Links, episodes: Sequence[Episode]) -> tuple[Pair
     rank = {pair: number for number, (pair, _) in enumerate(counts.most_common())}
     pairs = []
     for (first, second), shared in candidates.items():
-        count, reverse = counts[first, second], (second, first)
+        count = counts[first, second]
+        reverse = (second, first)
         if not count:
-            kept, reason = False, "never occurs"
+            kept = False
+            reason = "never occurs"
         elif reverse in candidates and counts[reverse] and rank[reverse] < rank[first, second]:
-            kept, reason = False, f"its reverse occurs {counts[reverse]} times"
+            kept = False
+            reason = f"its reverse occurs {counts[reverse]} times"
         else:
-            kept, reason = True, "kept"
+            kept = True
+            reason = "kept"
         pairs.append(
             Pair(first, second, tuple(sorted(shared)), count, count / max(counts.total(), 1), kept, reason)
         )
@@ -99,7 +103,8 @@ def with_pair_macros(
     The learner sees a sample of states and can miss a precondition, so each operator that it finds is joined
     with the composition of the primitive operators that `explained` gives for its transitions.
     """
-    primitives, pool = model, [t for episode in exploration or demos for t in episode]
+    primitives = model
+    pool = [t for episode in exploration or demos for t in episode]
     for macro in build_macros(model.pairs, [*demos, *exploration]):
         if not (composed := compose(macro.calls, signature)):
             continue

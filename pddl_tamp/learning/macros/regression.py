@@ -33,7 +33,8 @@ class Regression:
     """
 
     def __init__(self, domain: Domain, types: Mapping[str, str]) -> None:
-        self.domain, self.types = domain, types
+        self.domain = domain
+        self.types = types
         self.needs = dependencies(domain.axioms)
         self.conditions: list[Condition] = []
         self.effects: list[Effect] = []

@@ -42,7 +42,9 @@ def select_macros(model: Model, chains: Chains, bench: Bench) -> Model:
 
 class _Selection:
     def __init__(self, model: Model, chains: Chains, bench: Bench) -> None:
-        self.model, self.chains, self.bench = model, chains, bench
+        self.model = model
+        self.chains = chains
+        self.bench = bench
         self.candidates: dict[Calls, Operator] = {}
         self.reasons: dict[Calls, str] = {}
         counts = chains.counts
@@ -78,7 +80,8 @@ class _Selection:
             if isinstance(without, str):
                 self.reasons[calls] = "one of a set that pays as a whole"
             elif without < effort * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
-                effort, kept = without, rest
+                effort = without
+                kept = rest
             else:
                 self.reasons[calls] = f"without it, planning takes {without / effort:.2f} times the effort"
         return effort, kept
@@ -101,7 +104,8 @@ class _Selection:
                     best = min(best or (measured, calls), (measured, calls))
             if best:
                 self.reasons[best[1]] = f"saves {hopes.pop(best[1]):.0%} of the effort"
-                effort, kept = best[0], (*kept, best[1])
+                effort = best[0]
+                kept = (*kept, best[1])
         return effort, kept
 
 

@@ -19,7 +19,8 @@ def with_current_macros(model: Model, path: Path) -> Model:
             call.name in model.actions and len(model.domain.by_name[call.name].parameters) == len(call.indices)
             for call in calls
         )
-        macro, needed = model.domain.by_name[name], model.composed(name) if whole else None
+        macro = model.domain.by_name[name]
+        needed = model.composed(name) if whole else None
         if needed is None:
             log.warning("%s: macro '%s' is left out: its steps no longer fit together", path, name)
             model = model.without_macros([name])

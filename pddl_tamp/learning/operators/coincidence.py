@@ -28,7 +28,8 @@ _RECENT = 3  # steps
 def without_coincidences(
     learned: Learned, failures: Sequence[Transition], static: Collection[str], signature: Domain
 ) -> Learned:
-    operator, support = learned.operator, learned.support
+    operator = learned.operator
+    support = learned.support
     relations = [a for a in operator.pre if a.predicate in static and len(set(a.args)) == len(a.args) == 2]
     chances: dict[frozenset[str], float] = {}  # by the pair of terms: (near a b) and (near b a) fall together
     for atom in relations:
@@ -75,7 +76,8 @@ def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding
             density = min(len(true) / max(len(first) * len(second) - len(first & second), 1), 1.0)
             episodes[id(t.history)] = frozenset(Atom(atom.predicate, args) for args in true), density
             functional = [was and len({args[i] for args in true}) == len(true) for i, was in enumerate(functional)]
-        ground, recent = atom.bind(binding), t.history[max(t.position - _RECENT, 0) : t.position]
+        ground = atom.bind(binding)
+        recent = t.history[max(t.position - _RECENT, 0) : t.position]
         if not any(step.name != t.step.name and set(ground.args) <= set(step.args) for step in recent):
             world, density = episodes[id(t.history)]
             densities[world, ground] = density

@@ -60,7 +60,9 @@ def conditional_effect(action: Operator, steps: Sequence[Transition], signature:
 
 class _Rules:
     def __init__(self, action: Operator, steps: Sequence[Transition], signature: Domain) -> None:
-        self.action, self.signature, self.allowed = action, signature, tolerance(steps)
+        self.action = action
+        self.signature = signature
+        self.allowed = tolerance(steps)
         self.given = {t: dict(zip(action.variables, t.step.args)) for t in steps}
         self.found: list[Effect] = []
         self.added: dict[Transition, set[Atom]] = defaultdict(set)  # by the rules; these hide a delete
@@ -108,7 +110,8 @@ class _Rules:
                 yield Atom(atom.predicate, args), {**self.given[t], **quantified}
 
     def _rule(self, shape: Atom, positives: list[Case], rises: bool) -> Effect | None:
-        names, signature = [term for term in shape.args if term.startswith("? ")], self.signature
+        names = [term for term in shape.args if term.startswith("? ")]
+        signature = self.signature
         declared = tuple(Parameter(name, type_in([shape], name, signature)) for name in names)
         seen = tuple(Parameter(n, signature.common_type({t.objects[b[n]] for t, b in positives})) for n in names)
         for variables in dict.fromkeys((declared, seen)):

@@ -36,7 +36,8 @@ def meeting(operator: Operator, transitions: Iterable[Transition], signature: Do
         if not extra and not operator.conditions:
             found.append((t, given))
             continue
-        state, pre = Situation(t.before, members(t, signature)), operator.precondition
+        state = Situation(t.before, members(t, signature))
+        pre = operator.precondition
         found += islice(((t, b) for b in state.candidates(extra, pre, given) if state.truth(pre, b)), 1)
     return found
 
@@ -91,7 +92,8 @@ def _no_object(
         """An atom that holds, with another and whether that does."""
         return frozenset((atom, other, other in pattern) for atom in pattern for other in vocabulary)
 
-    harmless, counts = frozenset().union(*map(traits, good)), Counter[tuple[Atom, Atom, bool]]()
+    harmless = frozenset().union(*map(traits, good))
+    counts = Counter[tuple[Atom, Atom, bool]]()
     for seen, times in bad.items():
         counts.update(dict.fromkeys(frozenset().union(*map(traits, seen)) - harmless, times))
     for atom, other, true in sorted(counts, key=lambda trait: (-counts[trait], trait[0] != trait[1], trait))[:1]:

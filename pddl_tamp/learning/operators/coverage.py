@@ -25,7 +25,8 @@ class Coverage:
         signature: Domain,
     ) -> None:
         self.bits = {literal: 1 << number for number, literal in enumerate(literals)}
-        self.parameters, self.signature = parameters, signature
+        self.parameters = parameters
+        self.signature = signature
         position = {parameter.name: number for number, parameter in enumerate(parameters, 1)}
         # A literal is tested once its last variable is bound; a variable is forgotten after its last test.
         self.tests: list[list[tuple[int, str, tuple[str, ...], bool]]] = [[] for _ in range(len(parameters) + 1)]

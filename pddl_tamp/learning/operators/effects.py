@@ -32,7 +32,8 @@ class Cluster:
         add, delete = ({atom.bind(binding) for atom in atoms} for atoms in (self.add, self.delete))
         if self.effects and objects_of:
             changes = Situation(transition.before, objects_of).changes(self.effects, binding)
-            add, delete = add.union(changes.add), delete.union(changes.delete)
+            add = add.union(changes.add)
+            delete = delete.union(changes.delete)
         after = transition.after
         return transition.added <= add <= after and transition.deleted <= delete and after.isdisjoint(delete - add)
 

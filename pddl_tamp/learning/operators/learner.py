@@ -28,7 +28,8 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition], *, gre
     for transition in transitions:
         by_action[transition.step.name].append(transition)
     found: dict[str, Learned] = {}
-    actions, explained = {}, {}
+    actions = {}
+    explained = {}
     static = set(signature.predicates) - {atom.predicate for t in transitions for atom in t.added | t.deleted}
     for action in signature.operators:
         learned = learn_action(action, by_action[action.name], signature, greedy=greedy)

@@ -49,7 +49,8 @@ def demanded(
     if not Coverage(negatives, required, operator.parameters, signature).count((1 << len(required)) - 1):
         return []
     coverage = Coverage(negatives, required + options, operator.parameters, signature)
-    mask, chosen = coverage.mask(required), []
+    mask = coverage.mask(required)
+    chosen = []
     while options and (wrong := coverage.count(mask)):
         left, best = min((coverage.count(mask | coverage.bits[option]), option) for option in options)
         if not is_telling(wrong, left, support):

@@ -34,7 +34,8 @@ def search_preconditions(
 
     while positives:
         queue = sorted((score(mask), mask) for mask in positives)
-        best, seen = queue[0], set(positives)
+        best = queue[0]
+        seen = set(positives)
         for _ in range(MAX_EXPANSIONS):
             if not queue:
                 break

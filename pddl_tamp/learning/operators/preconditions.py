@@ -126,7 +126,8 @@ def _with_negations(
 def _alternatives(states: States, wrong: Sequence[Case], signature: Domain) -> list[list[Transition]]:
     """The steps in two parts, by one atom, if what always held in each part rules out the wrong ones."""
     seen = Counter(lifted_state(t, binding, signature) for t, binding in wrong)
-    distinct, splits = set(states.values()), []
+    distinct = set(states.values())
+    splits = []
     for atom in sorted(frozenset().union(*distinct)):
         if all(parts := [[s for s in distinct if (atom in s) == true] for true in (True, False)]):
             needs = [frozenset.intersection(*part) for part in parts]

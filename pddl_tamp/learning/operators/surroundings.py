@@ -17,7 +17,8 @@ Case = tuple[Transition, Binding]
 def patterns(case: Case, variable: str, signature: Domain) -> dict[str, Pattern]:
     """For each object, the atoms before the step that join it, as `variable`, with bound objects alone."""
     transition, binding = case
-    terms, found = Lifter(binding, signature.constants).terms, dict[str, set[Atom]]()
+    terms = Lifter(binding, signature.constants).terms
+    found = dict[str, set[Atom]]()
     for atom in transition.before:
         outside = set(atom.args).difference(terms)
         for obj in () if len(outside) > 1 else outside or set(atom.args):

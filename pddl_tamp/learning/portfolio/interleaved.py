@@ -16,7 +16,8 @@ _MATCHING_STEP_WORK = 16  # about what grounding takes in all, for each step tha
 
 class _Road:
     def __init__(self, planner: InHousePlanner, task: Task, limits: Limits) -> None:
-        self.planner, self.task = planner, task
+        self.planner = planner
+        self.task = task
         self.budget = Budget(limits.deadline(), limits.memory_mb)
         self.search: Search | None = None
         self.grounding_work = 0.0
@@ -43,7 +44,8 @@ class _Road:
         """Grounding cannot resume, so it is tried again only with as much work as all earlier tries took."""
         if allowed < self.grounding_work:
             return None
-        self.budget.work, self.budget.allocated = allowed / _MATCHING_STEP_WORK, 0
+        self.budget.work = allowed / _MATCHING_STEP_WORK
+        self.budget.allocated = 0
         try:
             grounded = ground(self.task, self.budget, prune=self.planner.kind != "astar-tree")
         except Stopped:
@@ -55,7 +57,8 @@ class _Road:
 
 def interleave(planner: InHousePlanner, task: Task, plain: Task, limits: Limits) -> Answer:
     """The effort reported is that of both searches. If memory runs short, the one with macros gives way."""
-    macros, steps = _Road(planner, task, limits), _Road(planner, plain, limits)
+    macros = _Road(planner, task, limits)
+    steps = _Road(planner, plain, limits)
     dropped = [0, 0]  # the states that a search expanded and evaluated before it gave way
 
     def answer(road: str, ending: Result) -> Answer:
@@ -74,7 +77,8 @@ def interleave(planner: InHousePlanner, task: Task, plain: Task, limits: Limits)
             macros.ending or macros.budget.allocated + 2 * steps.budget.allocated > limits.memory_mb * 2**20
         ):
             dropped[:] = macros.search.expanded, macros.search.evaluated
-            macros.search, macros.ending = None, Result(Status.MEMORY)
+            macros.search = None
+            macros.ending = Result(Status.MEMORY)
         total = _TURN * max(total, steps.work)
         steps.advance(total, finish_grounding=True)
         if steps.ending:

@@ -5,7 +5,8 @@ from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.checking import checked
 
-WITH, WITHOUT = "with macros", "without macros"
+WITH = "with macros"
+WITHOUT = "without macros"
 
 Answer = tuple[str, Result]  # a road, and how it ended
 

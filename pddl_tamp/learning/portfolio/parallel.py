@@ -33,7 +33,8 @@ def race(planner: Planner, task: Task, plain: Task, limits: Limits) -> Answer:
     context = multiprocessing.get_context("fork")
     roads = {WITHOUT: (plain, limits), WITH: (task, Limits(limits.seconds, MEMORY_SHARE * limits.memory_mb))}
     running: dict[Connection, str] = {}
-    processes, endings = [], {}
+    processes = []
+    endings = {}
     try:
         for road, (own, allowed) in roads.items():
             ours, theirs = context.Pipe(duplex=False)

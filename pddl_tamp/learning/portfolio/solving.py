@@ -30,7 +30,9 @@ class Guarded(Planner):
     """A planner for the tasks of one model. A result's message says which road answered."""
 
     def __init__(self, planner: Planner, model: Model) -> None:
-        self.planner, self.name, self.model = planner, planner.name or type(planner).__name__, model
+        self.planner = planner
+        self.name = planner.name or type(planner).__name__
+        self.model = model
         self.plain = model.without_macros().domain
 
     def prepare(self) -> None:
@@ -61,7 +63,8 @@ class Guarded(Planner):
 
 def alternate(planner: Planner, task: Task, plain: Task, limits: Limits) -> Answer:
     """For a planner that can be neither paused nor copied: the roads take turns of doubling length, afresh."""
-    deadline, roads = limits.deadline(), {WITH: task, WITHOUT: plain}
+    deadline = limits.deadline()
+    roads = {WITH: task, WITHOUT: plain}
     failure = Result(Status.TIMEOUT, message="out of time")
     for turn in count():
         for road in list(roads):

@@ -33,7 +33,9 @@ class Classifier:
     def __init__(
         self, definition: Mapping[str, Any], given: Mapping[str, Callable[..., bool]], types: Domain
     ) -> None:
-        self.definition, self._given, self._types = definition, given, types
+        self.definition = definition
+        self._given = given
+        self._types = types
         self._holds = self._compiled(definition["formula"])
 
     def __call__(self, state: State, *objects: str) -> bool:
@@ -45,7 +47,8 @@ class Classifier:
                 inner = self._compiled(body)
                 return lambda state, binding: not inner(state, binding)
             case ["and", left, right]:
-                first, second = self._compiled(left), self._compiled(right)
+                first = self._compiled(left)
+                second = self._compiled(right)
                 return lambda state, binding: first(state, binding) and second(state, binding)
             case ["some", variable, type_, body]:
                 return self._some(variable, type_, body)
@@ -54,7 +57,8 @@ class Classifier:
                 return lambda state, binding: holds(state, *[binding[arg] for arg in args])
             case ["within", term, low, high]:
                 value = _term(term)
-                low, high = -math.inf if low is None else low, math.inf if high is None else high
+                low = -math.inf if low is None else low
+                high = math.inf if high is None else high
                 return lambda state, binding: low < value(state, binding) <= high
             case ["is", feature, text]:
                 value = _feature(feature)
@@ -62,18 +66,21 @@ class Classifier:
             case ["names", feature, variable]:
                 value = _feature(feature)
                 return lambda state, binding: names(value(state, binding), binding[variable])
-        first, second = _feature(formula[1]), _feature(formula[2])
+        first = _feature(formula[1])
+        second = _feature(formula[2])
         return lambda state, binding: (
             isinstance(own := first(state, binding), str) and names(second(state, binding), own)
         )
 
     def _some(self, variable: str, type_: str, body: Formula) -> Reader:
         """It ranges over the objects other than those that the body speaks of."""
-        inner, others = self._compiled(body), free_variables(body) - {variable}
+        inner = self._compiled(body)
+        others = free_variables(body) - {variable}
         fitting = {own for own in (*self._types.types, "object") if self._types.fits(own, type_)}
 
         def holds(state: State, binding: Mapping[str, str]) -> bool:
-            taken, wider = [binding[other] for other in others], dict(binding)
+            taken = [binding[other] for other in others]
+            wider = dict(binding)
             for name, own in state.objects.items():
                 if own in fitting and name not in taken:
                     wider[variable] = name
@@ -100,7 +107,8 @@ def _feature(feature: Formula) -> Reader:
 def _term(term: Formula) -> Reader:
     match term:
         case ["minus", left, right]:
-            first, second = _term(left), _term(right)
+            first = _term(left)
+            second = _term(right)
             return lambda state, binding: first(state, binding) - second(state, binding)
         case ["times", factor, inner]:
             value = _term(inner)

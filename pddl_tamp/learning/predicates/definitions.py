@@ -45,7 +45,8 @@ def mistake_in(name: str, entry: Any, domain: Domain, invented: Collection[str])
     given = domain.predicates.keys() - set(invented)
 
     def check(part: Any, role: str, bound: tuple[str, ...], depth: int) -> None:
-        is_list, is_text = isinstance(part, list), isinstance(part, str)
+        is_list = isinstance(part, list)
+        is_text = isinstance(part, str)
         if role in _PARTS:
             roles = _PARTS[role].get(part[0]) if is_list and part and isinstance(part[0], str) else None
             if roles is None or len(roles) != len(part) - 1 or depth > _MAX_DEPTH:

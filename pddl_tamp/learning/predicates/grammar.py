@@ -24,7 +24,8 @@ def candidates(table: Table, steps: Steps, given: Sequence[Candidate]) -> list[C
     One whose atoms change for bystanders is of no use to an operator, unless it says what is next to a thing.
     """
     basic = [*_text_tests(table), *(c for term in _terms(table) for c in tests(term, table, steps, given))]
-    seen, kept = {_meaning(c, table) for c in given}, list[Candidate]()
+    seen = {_meaning(c, table) for c in given}
+    kept = list[Candidate]()
 
     def keep(offered: Sequence[Candidate]) -> None:
         for candidate in sorted(offered, key=lambda c: c.size):
@@ -65,7 +66,8 @@ def quantified(candidate: Candidate, table: Table) -> Iterator[Candidate]:
             yield Candidate(formula, (), np.asarray(c.truth.any(1)), c.size + 1)
     elif len(candidate.types) == 2:
         (first, second), truth = candidate.types, candidate.truth & ~np.eye(table.width, dtype=bool)
-        size, formula = candidate.size + 1, candidate.formula
+        size = candidate.size + 1
+        formula = candidate.formula
         yield Candidate(("some", "?b", second, formula), (first,), truth.any(2), size)
         yield Candidate(("some", "?b", first, renamed(formula, _SWAPPED)), (second,), truth.any(1), size)
 

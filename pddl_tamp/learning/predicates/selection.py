@@ -27,7 +27,8 @@ def _without(chosen: Chosen, old: Candidate) -> Chosen:
 
 class Selection:
     def __init__(self, table: Table, given: Sequence[Candidate]) -> None:
-        self.table, self.given = table, tuple(given)
+        self.table = table
+        self.given = tuple(given)
         self._touched = touched_objects(table)
         plain = Steps(table, given, self._touched)
         pool = candidates(table, plain, given)
@@ -82,7 +83,8 @@ class Selection:
     def _with_reserves(self, chosen: Chosen) -> Iterator[Chosen]:
         """A predicate may foretell one step, and yet be left to chance by an earlier one. It shortens no
         description, but it tells refinement at once that the earlier step went wrong."""
-        shapes, predicates = self.shapes(chosen), self.given + chosen
+        shapes = self.shapes(chosen)
+        predicates = self.given + chosen
         plain = (c for c in self.pool if c not in chosen and c not in self._witnesses)
         for reserve in sorted(plain, key=lambda c: description_length(shapes, predicates, [c]) + SIZE * c.size)[
             :RESERVES
@@ -106,7 +108,8 @@ class Selection:
             is_minor = self.length(rest) < (1 + MINOR) * self.length(chosen)
             enough = least * (1 + LUCK if is_minor else 1 - WORTH)
             if (own := cost(rest, enough)) < enough:
-                chosen, least = rest, min(own, least)
+                chosen = rest
+                least = min(own, least)
         return chosen
 
     def as_needed(self, chosen: Chosen) -> list[Candidate]:

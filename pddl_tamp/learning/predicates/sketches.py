@@ -43,7 +43,8 @@ def description_length(
             for side in sides:
                 if side & outcome == outcome:
                     met &= side
-            worked, tried = (outcome & met).bit_count(), met.bit_count()
+            worked = (outcome & met).bit_count()
+            tried = met.bit_count()
             length += OPERATOR + sum(
                 count * math.log(tried / count) for count in (worked, tried - worked) if count
             )
@@ -59,7 +60,8 @@ def needed_literals(shape: Shape, outcome: int, predicates: Sequence[Candidate])
         for positive, side in ((True, atom.true), (False, atom.false))
         if side & outcome == outcome
     ]
-    needed, met = [], shape.cases
+    needed = []
+    met = shape.cases
     while always and met & ~(best := min(always, key=lambda one: (met & one.cases).bit_count())).cases:
         needed.append(best)
         met &= best.cases
@@ -68,7 +70,8 @@ def needed_literals(shape: Shape, outcome: int, predicates: Sequence[Candidate])
 
 def sketched_model(shapes: Sequence[Shape], names: Mapping[Candidate, str], signature: Domain) -> Model:
     """`signature` declares the predicates, under these names."""
-    operators, actions = list[Operator](), {}
+    operators = list[Operator]()
+    actions = {}
     for shape in shapes:
         for operator in _operators(shape, names, signature):
             name = f"{shape.action}-{len(operators)}"

@@ -35,7 +35,9 @@ class Shape:
     it `worked` if the try did, and these were the objects that took part."""
 
     def __init__(self, table: Table, action: str, further: tuple[str, ...], parts: Parts) -> None:
-        self.table, self.action, self.further = table, action, further
+        self.table = table
+        self.action = action
+        self.further = further
         cases = []
         for t, own in zip(table.tries, parts):
             if t.action == action:
@@ -47,8 +49,11 @@ class Shape:
                     worked = choice in mine
                     cases.append((worked, t.shown, t.before, t.after if worked else t.before, *t.args, *choice))
         columns = np.array(cases, np.intp).T
-        self.before, self.after, self.slots = columns[2], columns[3], columns[4:]
-        self.worked, self.cases = bits(columns[0] > 0), (1 << len(cases)) - 1
+        self.before = columns[2]
+        self.after = columns[3]
+        self.slots = columns[4:]
+        self.worked = bits(columns[0] > 0)
+        self.cases = (1 << len(cases)) - 1
         self.probed = bits(columns[1] == 0)
         self._lifted: dict[Candidate, list[Lifted]] = {}
 
@@ -56,7 +61,8 @@ class Shape:
         if (found := self._lifted.get(predicate)) is None:
             found = self._lifted[predicate] = []
             for slots in permutations(range(len(self.slots)), len(predicate.types)):
-                places, fitting = [self.slots[slot] for slot in slots], self.cases
+                places = [self.slots[slot] for slot in slots]
+                fitting = self.cases
                 for type_, place in zip(predicate.types, places):
                     fitting &= bits(self.table.members(type_)[self.before, place])
                 if fitting:
@@ -93,13 +99,15 @@ class Steps:
         self.table = table
         roles = [{place: list(how) for place, how in one.items()} for one in touched]
         for number, witness in enumerate(witnesses):
-            old, new = witness.truth[table.before], witness.truth[table.after]
+            old = witness.truth[table.before]
+            new = witness.truth[table.after]
             for step, *places in np.argwhere(old != new).tolist():
                 for position, place in enumerate(places):
                     how = f"{number} {position} {old[(step, *places)]}"
                     roles[table.successes[step]].setdefault(place, []).append(how)
         parts: Parts = []
-        self._inside, kinds = np.zeros((len(table.tries), table.width), bool), {}
+        self._inside = np.zeros((len(table.tries), table.width), bool)
+        kinds = {}
         for number, (t, role) in enumerate(zip(table.tries, roles)):
             types = list(table.states[t.before].objects.values())
             own = sorted(role.keys() - set(t.args), key=lambda place: (types[place], sorted(role[place])))
@@ -122,11 +130,15 @@ class Steps:
 def touched_objects(table: Table) -> list[dict[int, list[str]]]:
     """For each try, the objects whose features changed or that a changed feature names, and how."""
     touched = [defaultdict[int, list[str]](list) for _ in table.tries]
-    numbers, before, after = table.successes, table.before, table.after
+    numbers = table.successes
+    before = table.before
+    after = table.after
     for column, values in (*table.numbers.items(), *table.texts.items()):
-        old, new = values[before], values[after]
+        old = values[before]
+        new = values[after]
         for step, *place in np.argwhere((old != new) & ((old == old) | (new == new))).tolist():
-            roles, at = touched[numbers[step]], (step, *place)
+            roles = touched[numbers[step]]
+            at = (step, *place)
             if place and "changed" not in roles[place[0]]:
                 roles[place[0]].append("changed")
             for other, name in enumerate(table.objects[before[step]] if values.dtype == object else ()):

@@ -51,7 +51,8 @@ class Table:
     def __init__(self, shown: Sequence[Tried], probes: Sequence[Tried], signature: Domain) -> None:
         tries = [*shown, *probes]
         distinct = {id(s): s for t in tries for s in (t.before, t.after) if s is not None}
-        self.signature, self.states = signature, list(distinct.values())
+        self.signature = signature
+        self.states = list(distinct.values())
         self.row = {key: row for row, key in enumerate(distinct)}
         self.objects = [list(state.objects) for state in self.states]
         self.width = max(1, *map(len, self.objects))
@@ -71,7 +72,8 @@ class Table:
         )
 
     def _read_features(self) -> None:
-        places, read = defaultdict[int, list[tuple[int, int]]](list), dict[int, tuple[str, Mapping[str, Any]]]()
+        places = defaultdict[int, list[tuple[int, int]]](list)
+        read = dict[int, tuple[str, Mapping[str, Any]]]()
         things = defaultdict[str, list[tuple[int, Mapping[str, Any]]]](list)
         for row, state in enumerate(self.states):
             for place, name in enumerate(self.objects[row]):  # states share the features that did not change
@@ -117,10 +119,8 @@ class Table:
     def given(self, name: str, holds: Callable[[Atom, State], bool]) -> Candidate:
         """One of the goal's predicates."""
         types = tuple(parameter.type for parameter in self.signature.predicates[name])
-        truth, members = (
-            np.zeros((len(self.states), *[self.width] * len(types)), bool),
-            list(map(self.members, types)),
-        )
+        truth = np.zeros((len(self.states), *[self.width] * len(types)), bool)
+        members = list(map(self.members, types))
         for row, (state, objects) in enumerate(zip(self.states, self.objects)):
             for places in product(*(np.flatnonzero(fits[row]).tolist() for fits in members)):
                 truth[(row, *places)] = holds(Atom(name, tuple(objects[p] for p in places)), state)

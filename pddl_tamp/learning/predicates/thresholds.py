@@ -36,7 +36,8 @@ def tests(term: Term, table: Table, steps: Steps, given: Sequence[Candidate]) ->
     term = term._replace(values=np.where(fitting, term.values, np.nan))
     if len(levels := _levels(term.values)) < 2:
         return
-    found, drifts = dict[Bounds, None](), False
+    found = dict[Bounds, None]()
+    drifts = False
     settings = _settings(table) if term.formula[0] == "feature" else []
     for at in _occasions(steps, given, len(term.types)):
         known = ~np.isnan(values := term.values[at])
@@ -83,7 +84,8 @@ def _levels(values: np.ndarray) -> np.ndarray:
 
 
 def _around(inside: np.ndarray, levels: np.ndarray) -> Bounds:
-    least, most = inside.min(), inside.max()
+    least = inside.min()
+    most = inside.max()
     low = _bound_above(-least, most - least, -levels[::-1])
     return None if low is None else 0 - low, _bound_above(most, most - least, levels)
 
@@ -118,15 +120,18 @@ def _settings(table: Table) -> list[Term]:
 def _sloped(term: Term, settings: Sequence[Term], rows: np.ndarray, values: np.ndarray) -> Term | None:
     """The term less a multiple of the setting that best accounts for these values of it, if one clearly does."""
     values, first = np.unique(values, return_index=True)
-    best, found = SIGNIFICANT, None
+    best = SIGNIFICANT
+    found = None
     for setting in settings if len(values) > 2 * FEWEST else ():
-        x, y = setting.values[rows[first]], values - values.mean()
+        x = setting.values[rows[first]]
+        y = values - values.mean()
         if np.ptp(x) > 0 and setting.formula != term.formula:
             x = x - x.mean()
             slope = x @ y / (x @ x)
             error = math.sqrt(((y - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x))
             if (significance := abs(slope) / (error + 1e-12)) > best:
-                best, found = significance, (float(f"{slope:.3g}"), setting)
+                best = significance
+                found = (float(f"{slope:.3g}"), setting)
     if found is None:
         return None
     factor, setting = found

@@ -26,7 +26,9 @@ def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch
     """
     word = occasion.read(sampler["by"]) if "by" in sampler else None
     rules = sampler["cases"].get(word, sampler["rules"]) if isinstance(word, str) else sampler["rules"]
-    room, best, most = sampler.get("room"), Values(), -1.0
+    room = sampler.get("room")
+    best = Values()
+    most = -1.0
     spread = room["place"].values() if room else ()
     stretches = [max(stretch, 1) if index in spread else stretch for index in range(len(rules))]
     for _ in range(_LOOKS):
@@ -35,14 +37,17 @@ def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch
         if not room or (found := room_at(occasion, room["argument"], room["place"], values)) >= room["distance"]:
             return Draw(values)
         if found > most:
-            best, most = values, found
+            best = values
+            most = found
     return Draw(best, cramped=True)
 
 
 def room_at(occasion: Occasion, argument: int, place: Mapping[str, int], values: Values) -> float:
     """The distance from a place to the nearest object that has such features, other than the one that goes
     there."""
-    state, spot, nearest = occasion.state, [values[index] for index in place.values()], math.inf
+    state = occasion.state
+    spot = [values[index] for index in place.values()]
+    nearest = math.inf
     for name in state.objects:
         other: list[Any] = [state[name].get(key) for key in place]
         if name != occasion.objects[argument] and all(map(is_number, other)):
@@ -56,7 +61,8 @@ def _values(
     values: dict[int, float] = {}
     bounds = occasion.bounds if occasion.bounds and len(occasion.bounds) == len(rules) else None
     for rule in rules:
-        index, shares = rule["value"], rule["shares"]
+        index = rule["value"]
+        shares = rule["shares"]
         anchor = occasion.number(rule["anchor"], values) if "anchor" in rule else 0.0
         gauge = occasion.number(rule["gauge"], values) if "gauge" in rule else 0.0
         if anchor is None or gauge is None or (rule.get("bounded") and not bounds):

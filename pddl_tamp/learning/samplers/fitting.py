@@ -13,7 +13,8 @@ from pddl_tamp.learning.samplers.rules import Column, Fit, best_rule, noise
 
 MOST_EXAMPLES = 300
 
-_FEWEST_IN_CASE, _MOST_CASES = 5, 6
+_FEWEST_IN_CASE = 5
+_MOST_CASES = 6
 _CASE_GAIN = 1.0  # nats for each example of the case
 _CRAMPED = 0.1  # the share of the examples that may have less room than is asked for
 
@@ -27,7 +28,8 @@ def fit_sampler(examples: Sequence[Example], constants: Collection[str] = ()) ->
     sampler: dict[str, Any] = {"examples": len(examples), "rules": rules}
     best = 0.0
     for source, cases in words:
-        gain, special = 0.0, {}
+        gain = 0.0
+        special = {}
         for word, members in cases.items():
             if len(members) >= _FEWEST_IN_CASE:
                 chosen = [examples[i] for i in members]
@@ -36,7 +38,8 @@ def fit_sampler(examples: Sequence[Example], constants: Collection[str] = ()) ->
                 if cost - own_cost > _CASE_GAIN + len(rules) * noise(len(members)):
                     special[word] = own
         if special and gain > best:
-            best, sampler = gain, {**sampler, "by": source, "cases": special}
+            best = gain
+            sampler = {**sampler, "by": source, "cases": special}
     return sampler | _room(examples)
 
 
@@ -44,7 +47,9 @@ def _read(
     examples: Sequence[Example], sources: Sequence[Input]
 ) -> tuple[list[Column], list[tuple[Input, dict[str, list[int]]]]]:
     """The numbers that every example has and that vary; and the words that sort the examples into a few cases."""
-    columns, words, seen = [], [], set[object]()
+    columns = []
+    words = []
+    seen = set[object]()
     for source in sources:
         found = [example.occasion.read(source) for example in examples]
         if all(map(is_number, found)):

@@ -21,7 +21,11 @@ _ANCHORS, _GAUGED = 3, 6  # how many of the best anchors are tried with gauges, 
 _FILLED = 0.6  # of their bounds, for values to be taken to grow with them
 _FEWEST_FOR_GAUGE = 8  # examples
 # What each part of a rule must gain, in units of the noise in an estimate of entropy.
-_DIRECT, _INDIRECT, _GAUGE, _PERIOD, _BOUNDS = 0.3, 1.0, 1.0, 1.0, -0.2
+_DIRECT = 0.3
+_INDIRECT = 1.0
+_GAUGE = 1.0
+_PERIOD = 1.0
+_BOUNDS = -0.2
 
 
 class Column(NamedTuple):
@@ -45,7 +49,8 @@ def noise(examples: int) -> float:
 
 def best_rule(values: np.ndarray, columns: Sequence[Column], bounds: np.ndarray | None) -> Fit:
     """`bounds` has a row of (low, high) for each example."""
-    floor, unit = _RESOLUTION * (float(np.ptp(values)) or 1.0), noise(len(values))
+    floor = _RESOLUTION * (float(np.ptp(values)) or 1.0)
+    unit = noise(len(values))
     fits = [_level(values, 0.0, floor)]
     if bounds is not None and np.ptp(bounds, axis=0).any() and np.ptp(values) and np.ptp(bounds, axis=1).all():
         widths = bounds[:, 1] - bounds[:, 0]
@@ -72,7 +77,8 @@ def best_rule(values: np.ndarray, columns: Sequence[Column], bounds: np.ndarray 
 
 def _level(offsets: np.ndarray, price: float, floor: float, **parts: Any) -> Fit:
     """A rule without a gauge."""
-    low, high = float(offsets.min()), float(offsets.max())
+    low = float(offsets.min())
+    high = float(offsets.max())
     shares = _quantiles((offsets - low) / ((high - low) or 1))
     return Fit(
         float(_entropy(offsets, floor) + price), {**parts, "low": [low, 0], "high": [high, 0], "shares": shares}
@@ -83,7 +89,8 @@ def _gauged(
     values: np.ndarray, anchors: Sequence[Column | None], columns: Sequence[Column], floor: float
 ) -> Iterator[Fit]:
     """Least squares picks the pairs of anchor and gauge that are worth fitting."""
-    unit, gauges = noise(len(values)), np.array([column.numbers for column in columns])
+    unit = noise(len(values))
+    gauges = np.array([column.numbers for column in columns])
     gauges = (gauges - gauges.mean(axis=1, keepdims=True)) / gauges.std(axis=1, keepdims=True)
     promise = []
     for number, anchor in enumerate(anchors):
@@ -95,10 +102,13 @@ def _gauged(
             price = unit * (_GAUGE + gauge.price / 2 + (anchor.price + _DIRECT if anchor else 0))
             promise.append((spreads[i] + price, number, i, price))
     for _, number, i, price in sorted(promise)[:_GAUGED]:
-        anchor, gauge = anchors[number], columns[i]
+        anchor = anchors[number]
+        gauge = columns[i]
         offsets = values - anchor.numbers if anchor else values
-        low, high = _line_under(gauge.numbers, offsets), -_line_under(gauge.numbers, -offsets)
-        lows, widths = low[0] + low[1] * gauge.numbers, (high - low)[0] + (high - low)[1] * gauge.numbers
+        low = _line_under(gauge.numbers, offsets)
+        high = -_line_under(gauge.numbers, -offsets)
+        lows = low[0] + low[1] * gauge.numbers
+        widths = (high - low)[0] + (high - low)[1] * gauge.numbers
         shares = np.where(widths > floor, (offsets - lows) / np.maximum(widths, floor), 0.5)
         rule = {"gauge": gauge.source, "low": low.tolist(), "high": high.tolist(), "shares": _quantiles(shares)}
         cost = float(_entropy(shares * widths.mean(), floor)) + price
@@ -108,7 +118,8 @@ def _gauged(
 def _line_under(xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """(intercept, slope) of the line below all points that is highest at their mean: an edge of their hull."""
     left = xs <= min(xs.mean(), xs[xs < xs.max()].max())
-    x, y = xs[left, None], ys[left, None]
+    x = xs[left, None]
+    y = ys[left, None]
     slopes = (ys[~left] - y) / (xs[~left] - x)
     i, j = np.unravel_index(np.argmin(y + slopes * (xs.mean() - x)), slopes.shape)
     return np.array([y[i, 0] - slopes[i, j] * x[i, 0], slopes[i, j]])
@@ -117,8 +128,10 @@ def _line_under(xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
 def _entropy(numbers: np.ndarray, floor: float) -> np.ndarray:
     """Of each row, from the gaps between its sorted numbers. It sees several modes, and exact values."""
     count = numbers.shape[-1]
-    reach, places = max(1, round(math.sqrt(count))), np.arange(count)
-    above, below = np.minimum(places + reach, count - 1), np.maximum(places - reach, 0)
+    reach = max(1, round(math.sqrt(count)))
+    places = np.arange(count)
+    above = np.minimum(places + reach, count - 1)
+    below = np.maximum(places - reach, 0)
     ordered = np.sort(numbers, axis=-1)
     widths = (ordered[..., above] - ordered[..., below]) * (count + 1) / np.maximum(above - below, 1)
     return np.asarray(np.log(np.maximum(widths, floor)).mean(axis=-1))

@@ -44,7 +44,8 @@ def without_definitions(task: Task) -> Task:
 
 class _Growing(Rewrite):
     def __init__(self, task: Task) -> None:
-        self.task, self._instances = task, 0
+        self.task = task
+        self._instances = 0
 
     def count(self, instances: int) -> None:
         self._instances += instances
@@ -139,7 +140,8 @@ def without_empty_parts(task: Task) -> Task:
 
 class _Filling(Rewrite):
     def __init__(self, true: Atom, false: Atom) -> None:
-        self.true, self.false = true, false
+        self.true = true
+        self.false = false
 
     def condition(self, condition: Condition, scope: Scope) -> Condition:
         if isinstance(condition, Exists | Forall) and condition.body == TRUE:

@@ -26,11 +26,14 @@ def without_constraints(task: Task) -> Task:
         predicates[name] = variables
         return Atom(name, tuple(dict(variables)))
 
-    observed, broken = declared("observed"), declared("broken")
+    observed = declared("observed")
+    broken = declared("broken")
     goal: list[Condition] = [task.problem.goal_condition, observed, Not(broken)]
     effects = [Effect(add=(observed,))]
     for constraint in constraints:
-        first, second, variables = constraint.conditions[0], constraint.conditions[-1], constraint.variables
+        first = constraint.conditions[0]
+        second = constraint.conditions[-1]
+        variables = constraint.variables
         seen = declared("seen", variables)
         finally_: Condition = TRUE
         rules: list[tuple[list[Condition], Atom]] = []  # where all the conditions hold, the atom becomes true
@@ -40,14 +43,16 @@ def without_constraints(task: Task) -> Task:
             case "always":
                 rules = [([negated(first)], broken)]
             case "sometime":
-                rules, finally_ = [([first], seen)], seen
+                rules = [([first], seen)]
+                finally_ = seen
             case "at-most-once":
                 over = declared("over", variables)
                 rules = [([first], seen), ([negated(first), seen], over), ([first, over], broken)]
             case "sometime-before":
                 rules = [([second], seen), ([first, Not(seen)], broken)]
             case "sometime-after":
-                rules, finally_ = [([first, negated(second)], seen)], Not(seen)
+                rules = [([first, negated(second)], seen)]
+                finally_ = Not(seen)
                 effects.append(Effect(variables, second, delete=(seen,)))
         effects += [Effect(variables, conjunction(conditions), (atom,)) for conditions, atom in rules]
         goal.append(Forall(variables, finally_) if variables and finally_ != TRUE else finally_)

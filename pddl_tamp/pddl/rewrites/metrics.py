@@ -57,12 +57,15 @@ def with_metric_as_costs(task: Task) -> Task:
 
     The task must have no total-cost.
     """
-    metric, statics = task.problem.metric, Statics(task)
+    metric = task.problem.metric
+    statics = Statics(task)
     if not metric or task.domain.durative or task.problem.timed:
         return task
     if (weights := _weights(metric.expression, statics)) is None or any(f.args for f in weights):
         return task
-    functions, values, operators = {**task.domain.functions, TOTAL_COST: ()}, dict(task.problem.values), []
+    functions = {**task.domain.functions, TOTAL_COST: ()}
+    values = dict(task.problem.values)
+    operators = []
     for operator in task.domain.operators:
         terms: list[Expression] = [0, _number(weights.get(TOTAL_TIME, Fraction()))]
         for effect in operator.effects:
@@ -94,7 +97,8 @@ def _weights(expression: Expression, statics: Statics) -> dict[Atom, Fraction] |
         return {}
     if not isinstance(expression, Arithmetic):
         return dict.fromkeys(functions_of(expression), Fraction(1))
-    operation, operands = expression.operation, expression.operands
+    operation = expression.operation
+    operands = expression.operands
     total: dict[Atom, Fraction] = {}
     for place, operand in enumerate(operands):
         if statics.cover(operand):
@@ -112,7 +116,8 @@ def _weights(expression: Expression, statics: Statics) -> dict[Atom, Fraction] |
 
 def without_unread_updates(task: Task) -> Task:
     """Counters go that no condition, duration, metric or other counter reads."""
-    domain, problem = task.domain, task.problem
+    domain = task.domain
+    problem = task.problem
     updates = [update for effect in effects_of(task) for update in effect.updates]
     expressions = [update.amount for update in updates] + [problem.metric.expression if problem.metric else 0]
     expressions += [bound.right for a in domain.durative for bound in a.duration + a.duration_at_end]
@@ -144,7 +149,8 @@ class WholeCosts:
             *(exact(op.cost) for op in task.domain.operators if not isinstance(op.cost, Atom)),
         }
         costs = {cost for cost in costs if cost and (known is None or cost <= known)}
-        largest, self.unit = known or max(costs, default=Fraction(1)), _common_measure(costs)
+        largest = known or max(costs, default=Fraction(1))
+        self.unit = _common_measure(costs)
         self.is_exact = largest / self.unit <= most
         if not self.is_exact:
             self.unit = Fraction(10) ** math.ceil(math.log10(largest) - math.log10(most))
@@ -168,7 +174,8 @@ class WholeCosts:
         return sum((price - self._whole(price) * self.unit for price in self._prices(plan)), Fraction())
 
     def _prices(self, plan: Sequence[Step]) -> list[Fraction]:
-        domain, values = self._original.domain, self._original.problem.values
+        domain = self._original.domain
+        values = self._original.problem.values
         costs = (domain.by_name[step.name].bind(step.args).cost for step in plan)
         return [exact(values.get(cost, 0) if isinstance(cost, Atom) else cost) for cost in costs]
 

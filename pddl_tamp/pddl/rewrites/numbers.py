@@ -52,7 +52,8 @@ class Statics:
 
 def has_constant_steps(task: Task) -> bool:
     """Whether every update adds or subtracts an amount that never changes."""
-    statics, updates = Statics(task), (update for effect in effects_of(task) for update in effect.updates)
+    statics = Statics(task)
+    updates = (update for effect in effects_of(task) for update in effect.updates)
     return all(u.operation in ("increase", "decrease") and statics.cover(u.amount) for u in updates)
 
 
@@ -60,7 +61,9 @@ class _Tabulating(Rewrite):
     """A rewrite that introduces static predicates."""
 
     def __init__(self, task: Task) -> None:
-        self.statics, self._predicates, self._facts = Statics(task), dict(task.domain.predicates), list[Atom]()
+        self.statics = Statics(task)
+        self._predicates = dict(task.domain.predicates)
+        self._facts = list[Atom]()
 
     def listed(self, wanted: str, variables: Variables, rows: list[tuple[str, ...]]) -> Atom:
         name = fresh_name(wanted, self._predicates)
@@ -142,7 +145,8 @@ class _Plain(Rewrite):
         return super().effect(replace(effect, updates=tuple(updates)), scope)
 
     def update(self, update: Update, scope: Scope) -> Update:
-        function, amount = update.function, update.amount
+        function = update.function
+        amount = update.amount
         if operation := {"scale-up": "*", "scale-down": "/"}.get(update.operation):
             update = Update("assign", function, Arithmetic(operation, (function, amount)))
         elif update.operation != "assign" and isinstance(amount, int | float) and amount < 0:
@@ -163,7 +167,8 @@ def with_fixed_durations(task: Task) -> Task:
 
 class _Substituting(Rewrite):
     def __init__(self, old: Atom, new: Expression) -> None:
-        self.old, self.new = old, new
+        self.old = old
+        self.new = new
 
     def expression(self, expression: Expression, scope: Scope) -> Expression:
         return self.new if expression == self.old else super().expression(expression, scope)

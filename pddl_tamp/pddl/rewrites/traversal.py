@@ -104,7 +104,8 @@ class Rewrite:
         )
 
     def durative(self, action: DurativeAction) -> DurativeAction:
-        scope, spanning = dict(action.parameters), []
+        scope = dict(action.parameters)
+        spanning = []
         for span in action.spanning:
             inner = {**scope, **dict(span.effect.variables)}
             at_start, over_all = (self.condition(c, inner) for c in (span.at_start, span.over_all))
@@ -161,7 +162,10 @@ class Rewrite:
 def rebuilt(operator: Operator, precondition: Condition, effects: Iterable[Effect]) -> Operator:
     """The operator with this precondition and these effects, each piece in the field where it belongs."""
     pre, pre_not, conditions = separated(precondition)
-    add, delete, updates, others = list[Atom](), list[Atom](), list[Update](), []
+    add = list[Atom]()
+    delete = list[Atom]()
+    updates = list[Update]()
+    others = []
     for effect in effects:
         if not effect.variables and effect.condition == TRUE:
             add += effect.add

@@ -9,7 +9,8 @@ from pddl_tamp.robot.description.robot import Robot
 
 def robot_facts(robot: Robot) -> dict[str, Any]:
     """Plain data, in metres and radians. A limit that a joint lacks is None."""
-    tree, gripper = robot.tree, robot.gripper
+    tree = robot.tree
+    gripper = robot.gripper
     used = {*robot.arm, *(gripper.joints if gripper else ())}
     others = [joint for joint in tree.joints.values() if joint.kind != "fixed" and joint.name not in used]
     following = [joint.name for joint in others if joint.mimic and joint.mimic[0] in used]
@@ -50,7 +51,8 @@ def robot_facts(robot: Robot) -> dict[str, Any]:
 
 def robot_lines(robot: Robot) -> list[str]:
     facts = robot_facts(robot)
-    lines, width = [f"arm: {len(robot.arm)} joints"], max(map(len, robot.arm))
+    lines = [f"arm: {len(robot.arm)} joints"]
+    width = max(map(len, robot.arm))
     for joint in facts["arm"]:
         unit = "m" if joint["kind"] == "prismatic" else "rad"
         limits = "" if joint["lower"] is None else f", {joint['lower']:.4g} to {joint['upper']:.4g} {unit}"

@@ -45,7 +45,8 @@ class Hand:
     """Links that are rigid with each other, and the branches of the tree that move against them."""
 
     def __init__(self, tree: Tree, branches: list[Joint]) -> None:
-        self.tree, self.link = tree, branches[0].parent
+        self.tree = tree
+        self.link = branches[0].parent
         chain = moving_above(tree, self.link)
         solid = {link: moving_above(tree, link) for link, pieces in tree.pieces.items() if pieces}
         self.wrist = chain[-1]
@@ -102,12 +103,14 @@ class Hand:
 
     def _range(self, leader: Joint) -> tuple[float, float]:
         """Within its limits and its followers', unless a follower's leave it no room."""
-        low, high = leader.lower, leader.upper
+        low = leader.lower
+        high = leader.upper
         for joint in self.tree.joints.values():
             if joint.mimic and joint.mimic[0] == leader.name and joint.mimic[1]:
                 a, b = sorted((limit - joint.mimic[2]) / joint.mimic[1] for limit in (joint.lower, joint.upper))
                 if min(high, b) - max(low, a) > 1e-4:
-                    low, high = max(low, a), min(high, b)
+                    low = max(low, a)
+                    high = min(high, b)
         return low, high
 
     def _jaw_axes(self, frames: Mapping[str, Pose]) -> Iterator[np.ndarray]:
@@ -152,7 +155,8 @@ class Hand:
         if len(jaws) == 1 and self.palm:
             points = self.surface(self.palm, frames).reshape(-1, 3)
             end = points[points[:, 2] > points[:, 2].max() - _PAD_LENGTH]
-            jaws, places = [*jaws, self.palm], [*places, end[:, 1].mean()]
+            jaws = [*jaws, self.palm]
+            places = [*places, end[:, 1].mean()]
         middle = (min(places) + max(places)) / 2
         low = [link for jaw, y in zip(jaws, places) if y < middle for link in jaw]
         return low, [link for jaw in jaws for link in jaw if link not in low]
@@ -168,7 +172,9 @@ class Hand:
 
         at, frames = self.tree.completed(at), self.frames(at, axes)
         at = {name: at[name] for name in ranges}
-        opened, closed, before = {}, {}, spread(at)
+        opened = {}
+        closed = {}
+        before = spread(at)
         drivers = {joint.mimic[0] if joint.mimic else joint.name for joint in self.fingers}
         for name in (name for name in ranges if name in drivers):
             change = spread(at | {name: at[name] + 1e-3}) - before
@@ -196,7 +202,8 @@ class Hand:
         low, high = (clipped(jaw, -_Z, length - min(tips)).reshape(-1, 3) for jaw in jaws)
         if not len(low) or not len(high):
             return None
-        left, right = max(low[:, 0].min(), high[:, 0].min()), min(low[:, 0].max(), high[:, 0].max())
+        left = max(low[:, 0].min(), high[:, 0].min())
+        right = min(low[:, 0].max(), high[:, 0].max())
         middle = np.array([(left + right) / 2, (high[:, 1].min() + low[:, 1].max()) / 2, max(tips)])
         ends = [max(side, key=lambda link: self.surface([link], frames)[..., 2].max()) for side in sides]
         gap = high[:, 1].min() - low[:, 1].max()
@@ -229,12 +236,14 @@ class Hand:
             return None
         middles = np.array([pads.middle for _, pads in rows])
         origin = np.array([middles[0, 0], middles[-1, 1], 0.0])
-        frames, width = self.frames(posture(rows[-1][0]), axes), rows[0][1].width
+        frames = self.frames(posture(rows[-1][0]), axes)
+        width = rows[0][1].width
         between = self.surface([*self.palm, *(k for finger in self.fingers.values() for k in finger)], frames)
         for normal, reach in ((_X, width / 2), (-_X, width / 2), (_Y, gaps[-1] / 4), (-_Y, gaps[-1] / 4)):
             between = clipped(between, normal, normal @ origin + reach)
         roots = min(self.surface(finger, frames)[..., 2].min() for finger in self.fingers.values())
-        palm, tips = between[..., 2].max() if len(between) else roots, middles[:, 2]
+        palm = between[..., 2].max() if len(between) else roots
+        tips = middles[:, 2]
         if not given and tips.max() - palm < _MIN_OPENING:
             return None
         origin[2] = max(min(np.median(tips) - _SHORT_OF_TIPS, tips.min() - 0.002), (tips.min() + palm) / 2)

@@ -18,7 +18,8 @@ _ALIGNED = 0.95  # the cosine within which a given direction agrees with the geo
 def infer_robot(spec: str, tree: Tree, keys: Keys) -> Robot:
     movable = {name: joint for name, joint in tree.joints.items() if joint.kind != "fixed"}
     arm, fingers = (keys.names(key, "movable joint", movable) for key in ("arm", "gripper.joints"))
-    link, warnings = keys.name("tool.link", "link", tree.pieces), list(tree.warnings)
+    link = keys.name("tool.link", "link", tree.pieces)
+    warnings = list(tree.warnings)
     gripper = _named_gripper(tree, keys, fingers) if fingers else _found_gripper(tree, keys, link, arm)
     if gripper:
         gripper = _narrowed(_with_tool(gripper, tree, keys, link or gripper.hand), keys)
@@ -127,7 +128,8 @@ def _named_gripper(tree: Tree, keys: Keys, names: tuple[str, ...]) -> Gripper:
         return gripper
     if hand.gripper(stroke[::-1]):
         raise keys.error("gripper.open", "the fingers are nearer at 'open' than at 'closed'; swap the two")
-    width, link = keys.length("gripper.width"), keys.values.get("tool.link")
+    width = keys.length("gripper.width")
+    link = keys.values.get("tool.link")
     approach, closing = _directions(keys, None)
     if not width or not link or approach is None or closing is None:
         cause = "no gap can be measured between these fingers' collision shapes"
@@ -187,11 +189,13 @@ def _with_tool(gripper: Gripper, tree: Tree, keys: Keys, link: str) -> Gripper:
         raise keys.error("tool.offset", f"{cause}. Leave the key out to use it")
     if not offset and "tool.link" in keys and approach is not None and between_fingers((0, 0, 0)):
         offset = (0, 0, 0)  # a frame given in full is at its link
-    z, y = inferred[:, 2] if approach is None else approach, inferred[:, 1] if closing is None else closing
+    z = inferred[:, 2] if approach is None else approach
+    y = inferred[:, 1] if closing is None else closing
     tool = _frame(z, y, offset or inferred[:, 3])
     _, across, along = moved(inverse(tool), inferred[:, 3])
     middles = gripper.middles * np.sign(y @ inferred[:, 1]) + across
-    tips, palm = gripper.tips + along, float(gripper.palm + along)
+    tips = gripper.tips + along
+    palm = float(gripper.palm + along)
     return replace(gripper, hand=link, tool=tool, tips=tips, palm=palm, middles=middles)
 
 

@@ -34,10 +34,12 @@ def load_robot(
     name, _, given = spec.partition(":")
     built_in = sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
     if name in built_in:
-        path, urdf = _BUILT_IN / f"{name}.toml", find_file(given, ".") if given else None
+        path = _BUILT_IN / f"{name}.toml"
+        urdf = find_file(given, ".") if given else None
         spec = f"{name}:{urdf}" if urdf else name
     else:
-        path, urdf = find_file(spec, "."), None
+        path = find_file(spec, ".")
+        urdf = None
         if not spec or not os.path.exists(path):
             if path.suffix.lower() in (".urdf", ".toml"):
                 raise InputError(f"{path}: there is no such file")

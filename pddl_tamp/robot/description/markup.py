@@ -67,11 +67,14 @@ class Element:
 
 def read_markup(path: Path, text: str | None = None) -> Element:
     """The <robot> element of a file, or of `text` that stands for it."""
-    parser, open_elements, count = expat.ParserCreate("utf-8"), [Element("", {}, str(path))], 0
+    parser = expat.ParserCreate("utf-8")
+    open_elements = [Element("", {}, str(path))]
+    count = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal count
-        element, count = Element(tag, attributes, f"{path}:{parser.CurrentLineNumber}"), count + 1
+        element = Element(tag, attributes, f"{path}:{parser.CurrentLineNumber}")
+        count = count + 1
         if len(open_elements) > MAX_DEPTH or count > MAX_ELEMENTS:
             raise element.error(f"past the limit of {MAX_ELEMENTS} elements, nested {MAX_DEPTH} deep")
         if tag.startswith("xacro:") and not any(e.tag == "gazebo" for e in open_elements):
@@ -82,7 +85,8 @@ def read_markup(path: Path, text: str | None = None) -> Element:
     def entity(*_: object) -> None:
         raise InputError(f"{path}:{parser.CurrentLineNumber}: a URDF may not declare XML entities")
 
-    parser.StartElementHandler, parser.EntityDeclHandler = start, entity
+    parser.StartElementHandler = start
+    parser.EntityDeclHandler = entity
     parser.EndElementHandler = lambda _: open_elements.pop()
     text = read_text(path, MAX_MIB) if text is None else text
     # ROS and PyBullet accept a declaration that is not first, and "--" in a comment.

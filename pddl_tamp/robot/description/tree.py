@@ -59,7 +59,8 @@ class Tree:
 
     def frames(self, values: Mapping[str, float]) -> dict[str, Pose]:
         """Every link's pose in the root's frame."""
-        values, frames = self.completed(values), {self.root: IDENTITY}
+        values = self.completed(values)
+        frames = {self.root: IDENTITY}
         for joint in self.joints.values():
             frames[joint.child] = times(frames[joint.parent], joint.displaced(values.get(joint.name, 0.0)))
         return frames

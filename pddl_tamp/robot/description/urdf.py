@@ -23,7 +23,8 @@ _VERTICES, _VERTICES_AT_ENDS = 40, 96  # in a link's hull; hands and fingers wor
 def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
     path = Path(path).absolute()
     robot = read_markup(path)
-    links, elements = _named(robot, "link"), _named(robot, "joint")
+    links = _named(robot, "link")
+    elements = _named(robot, "joint")
     if not 0 < len(links) <= MAX_LINKS:
         raise robot.error(f"a URDF must have from 1 to {MAX_LINKS} links, and this has {len(links)}")
     warnings: list[str] = []
@@ -55,7 +56,9 @@ def _origin(element: Element, scale: float) -> Pose:
 
 
 def _joint(element: Element, links: dict[str, Element], scale: float, warnings: list[str]) -> Joint:
-    name, kind, limit = element.text("name"), element.text("type"), element.first("limit")
+    name = element.text("name")
+    kind = element.text("type")
+    limit = element.first("limit")
     parent, child = (element.first(end).text("link") for end in ("parent", "child"))
     for end, link in (("parent", parent), ("child", child)):
         if link not in links:
@@ -70,7 +73,8 @@ def _joint(element: Element, links: dict[str, Element], scale: float, warnings: 
     axis = np.array(element.first("axis").numbers("xyz", 3, (1.0, 0, 0)))
     if np.linalg.norm(axis) < 1e-9:
         raise element.first("axis").error(f"the axis of joint '{name}' has no length")
-    lower, upper = -math.inf, math.inf
+    lower = -math.inf
+    upper = math.inf
     if kind != "continuous":
         if not element.all("limit"):
             raise element.error(f"the {kind} joint '{name}' needs a <limit>")
@@ -82,20 +86,27 @@ def _joint(element: Element, links: dict[str, Element], scale: float, warnings: 
                 raise limit.error(f"the lower limit of joint '{name}' is above its upper limit")
             if lower > upper:
                 warnings.append(f"{limit.where}: the limits of '{name}' are reversed, so it turns freely")
-            kind, lower, upper = "continuous", -math.inf, math.inf
+            kind = "continuous"
+            lower = -math.inf
+            upper = math.inf
         elif not math.isfinite(upper - lower):
             raise limit.error(f"the limits of joint '{name}' must be finite")
     speed, effort = (abs(limit.number(key, 0.0)) for key in ("velocity", "effort"))
     mimic = None
     for tag in element.all("mimic")[:1]:
         mimic = tag.text("joint"), tag.number("multiplier", 1.0), tag.number("offset", 0.0)
-    origin, axis, speed = _origin(element, scale), axis / np.linalg.norm(axis), speed if speed < math.inf else 0.0
+    origin = _origin(element, scale)
+    axis = axis / np.linalg.norm(axis)
+    speed = speed if speed < math.inf else 0.0
     return Joint(name, kind, parent, child, origin, axis, lower, upper, speed, effort, mimic)
 
 
 def _following(joint: Joint, joints: dict[str, Joint], elements: dict[str, Element], warnings: list[str]) -> Joint:
     """The joint, mimicking the head of its chain of mimics."""
-    leader, factor, offset, seen = joint, 1.0, 0.0, {joint.name}
+    leader = joint
+    factor = 1.0
+    offset = 0.0
+    seen = {joint.name}
     while leader.mimic:
         name, multiplier, shift = leader.mimic
         tag = elements[leader.name].first("mimic")
@@ -127,7 +138,8 @@ def _ordered(
     roots = [name for name in links if name not in parents]
     if len(roots) > 1:
         raise links[roots[1]].error(f"no joint connects link '{roots[1]}' with link '{roots[0]}'")
-    ordered, waiting = {}, children[roots[0]][::-1] if roots else []
+    ordered = {}
+    waiting = children[roots[0]][::-1] if roots else []
     while waiting:
         joint = waiting.pop()
         ordered[joint.name] = joint
@@ -139,7 +151,8 @@ def _ordered(
 
 
 def _pieces(collision: Element, urdf: Path, scale: float, budget: int) -> list[Convex]:
-    pose, shapes = _origin(collision, scale), collision.first("geometry").children
+    pose = _origin(collision, scale)
+    shapes = collision.first("geometry").children
     if not shapes:
         raise collision.error("a <collision> needs a <geometry> with a box, cylinder, sphere or mesh in it")
     shape = shapes[0]

@@ -47,7 +47,9 @@ class BulletScene:
     def __init__(
         self, robot: Robot | None = None, *, window: bool = False, links: Collection[str] | None = None
     ) -> None:
-        self.client, self.robot, self._window = Client(window=window), robot, window
+        self.client = Client(window=window)
+        self.robot = robot
+        self._window = window
         self._shown: dict[Key, tuple[Body, list[int]]] = {}
         self._visuals: dict[Geometry, list[int]] = {}
         self._stand_ins: dict[str, Geometry] = {}  # for the links of a robot whose own meshes cannot be drawn
@@ -83,8 +85,12 @@ class BulletScene:
         shape = ((bottom - top) * samples, (right - left) * samples)
         if not self._shown and self._figure is None:
             return Layer(np.zeros((*shape, 3), np.uint8), np.zeros(shape, np.float32))
-        near, far = _NEAR * camera.distance, _FAR * camera.distance
-        x0, x1, y0, y1 = left - WIDTH / 2, right - WIDTH / 2, HEIGHT / 2 - bottom, HEIGHT / 2 - top
+        near = _NEAR * camera.distance
+        far = _FAR * camera.distance
+        x0 = left - WIDTH / 2
+        x1 = right - WIDTH / 2
+        y0 = HEIGHT / 2 - bottom
+        y1 = HEIGHT / 2 - top
         projection = pybullet.computeProjectionMatrix(*(v * near / FOCAL for v in (x0, x1, y0, y1)), near, far)
         image = self.client.getCameraImage(
             *shape[::-1],
@@ -109,7 +115,8 @@ class BulletScene:
         else:
             if self.client.getVisualShapeData(figure):
                 joints = [self.client.getJointInfo(figure, n) for n in range(self.client.getNumJoints(figure))]
-                self._figure, self._indices = figure, {joint[1].decode(): joint[0] for joint in joints}
+                self._figure = figure
+                self._indices = {joint[1].decode(): joint[0] for joint in joints}
                 self._centre = from_quaternion(*self.client.getDynamicsInfo(figure, -1)[3:5])
                 indices = {robot.tree.root: -1} | {joint[12].decode(): joint[0] for joint in joints}
                 colors = _link_colors(robot.tree.path) | {
@@ -130,7 +137,8 @@ class BulletScene:
         values = self.robot.tree.completed(snapshot.joints)
         changed = [name for name in values if name in self._indices and values[name] != self._values.get(name)]
         if changed:  # in one call, since in a window each waits for a frame
-            indices, targets = [self._indices[name] for name in changed], [[values[name]] for name in changed]
+            indices = [self._indices[name] for name in changed]
+            targets = [[values[name]] for name in changed]
             self.client.resetJointStatesMultiDof(self._figure, indices, targets)
         self._values = values
 

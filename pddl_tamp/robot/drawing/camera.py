@@ -10,7 +10,8 @@ from pddl_tamp.robot.description.robot import Robot
 from pddl_tamp.robot.drawing.snapshot import Snapshot
 from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, pose_at, rpy_of, times
 
-WIDTH, HEIGHT = 800, 450
+WIDTH = 800
+HEIGHT = 450
 FOCAL = HEIGHT / 2 / math.tan(math.radians(15))  # in pixels
 WIDEST_VIEW = 8.0  # metres; in a longer scene the camera follows the robot
 
@@ -63,10 +64,12 @@ def framing(snapshot: Snapshot, focus: np.ndarray, robot: Robot | None = None) -
 
     Given the `robot`, all of it is in the picture too, and it hides things by its true shape.
     """
-    focus, base = np.reshape(focus, (-1, 3)), snapshot.base[:, 3]
+    focus = np.reshape(focus, (-1, 3))
+    base = snapshot.base[:, 3]
     own = snapshot.robot_points(robot) if robot else base[None]
     framed = np.concatenate([focus, own]) if robot or not len(focus) else focus
-    low, high = framed.min(0), framed.max(0)
+    low = framed.min(0)
+    high = framed.max(0)
     long = (high - low > WIDEST_VIEW) & (True, True, False)
     if not long.any():
         return _best(snapshot, robot, framed, focus, rpy_of(snapshot.base)[2] + _AZIMUTHS)
@@ -104,7 +107,8 @@ def fitted(points: np.ndarray, azimuth: float, elevation: float, width: int = WI
     axes = Camera((0, 0, 0), 0, azimuth, elevation).pose[:, :3]
     local = points @ axes
     slopes = _FILL * (width, HEIGHT) / 2 / FOCAL  # of the sides of the view
-    upper, lower = (local[:, :2] + local[:, 2:] * slopes).max(0), (local[:, :2] - local[:, 2:] * slopes).min(0)
+    upper = (local[:, :2] + local[:, 2:] * slopes).max(0)
+    lower = (local[:, :2] - local[:, 2:] * slopes).min(0)
     eye = max(float(((upper - lower) / 2 / slopes).max()), local[:, 2].max() + _CLOSEST)
     depth = (local[:, 2].min() + local[:, 2].max()) / 2
     x, y, z = (axes @ (*(upper + lower) / 2, depth)).tolist()
@@ -129,13 +133,16 @@ def _seen(cameras: list[Camera], points: np.ndarray, poses: np.ndarray, halves: 
     def in_boxes(world: np.ndarray) -> np.ndarray:  # axis x point x box
         return np.asarray(np.einsum("pbi,bij->jpb", world[:, None] - poses[:, :, 3], poses[:, :, :3], order="C"))
 
-    starts, half = in_boxes(points), halves.T[:, None]
+    starts = in_boxes(points)
+    half = halves.T[:, None]
     outside = (np.abs(starts) > half + _CLEARANCE).any(0)
     shares = []
     for camera in cameras:
         ray = in_boxes(camera.pose[None, :, 3]) - starts
         ray[ray == 0] = 1e-12
-        middle, spread = -starts / ray, half / np.abs(ray)
-        enters, leaves = (middle - spread).max(0), (middle + spread).min(0)
+        middle = -starts / ray
+        spread = half / np.abs(ray)
+        enters = (middle - spread).max(0)
+        leaves = (middle + spread).min(0)
         shares.append(1 - (outside & (enters < leaves) & (enters < 1) & (leaves > 0)).any(1).mean())
     return np.array(shares)

@@ -45,7 +45,8 @@ def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> Image.Image:
     heading = rpy_of(snapshot.base)[2]
     camera = fitted(snapshot.robot_points(robot), heading - 1.1, 0.3, _ARM_WIDTH - _LEGEND_WIDTH)
     image = Image.fromarray(viewer.picture(snapshot, camera, fine=True))
-    draw, left = ImageDraw.Draw(image), (WIDTH - _ARM_WIDTH - _LEGEND_WIDTH) // 2
+    draw = ImageDraw.Draw(image)
+    left = (WIDTH - _ARM_WIDTH - _LEGEND_WIDTH) // 2
     row = min(24, (HEIGHT - 70) / len(joints))
     taken: list[np.ndarray] = []
     for number, (name, pixel) in enumerate(zip(robot.arm, camera.pixels(joints)), 1):
@@ -74,7 +75,8 @@ def _hand(snapshot: Snapshot, robot: Robot, gripper: Gripper) -> Image.Image:
     camera = fitted(np.concatenate([1.3 * ends, *boxes]), 0.5, 0.22, _HAND_WIDTH)
     with closing(Viewer(robot, links=hand)) as viewer:
         image = Image.fromarray(viewer.picture(opened, camera, fine=True))
-    draw, left = ImageDraw.Draw(image), (WIDTH - _HAND_WIDTH) // 2
+    draw = ImageDraw.Draw(image)
+    left = (WIDTH - _HAND_WIDTH) // 2
     origin, *tips = camera.pixels(np.vstack([tool[:, 3], ends]))
     for tip, (name, color) in zip(tips, _AXES):
         _arrow(draw, origin, tip, color)
@@ -90,7 +92,8 @@ def _hand(snapshot: Snapshot, robot: Robot, gripper: Gripper) -> Image.Image:
 
 def _arrow(draw: ImageDraw.ImageDraw, start: np.ndarray, end: np.ndarray, color: str) -> None:
     along = (end - start) / max(math.dist(start, end), 1e-9)
-    neck, across = end - 11 * along, 5 * np.array([-along[1], along[0]])
+    neck = end - 11 * along
+    across = 5 * np.array([-along[1], along[0]])
     draw.line([*start, *neck], color, 3)
     draw.polygon([*end, *neck + across, *neck - across], color)
 

@@ -38,7 +38,8 @@ class Viewer:
     given."""
 
     def __init__(self, robot: Robot, *, window: bool = False, links: Collection[str] | None = None) -> None:
-        self.robot, self._links = robot, links
+        self.robot = robot
+        self._links = links
         self._screen = BulletScene(robot, window=True) if window else None
         self._last: dict[Key, Body] = {}
         self._restless: set[Key] = set()  # the bodies that have moved
@@ -66,7 +67,8 @@ class Viewer:
         )
         samples = 2 if fine else 1
         (left, top, right, bottom), front = self._front(moving, snapshot, camera, samples)
-        n, step = backdrop_samples, backdrop_samples // samples
+        n = backdrop_samples
+        step = backdrop_samples // samples
         part = np.s_[top * n + step - 1 : bottom * n : step, left * n : right * n : step]
         back, marks = (Layer(layer.color[part], layer.nearness[part]) for layer in (self._still, self._marks))
         seen = front.nearness > back.nearness
@@ -107,13 +109,17 @@ class Viewer:
     def play(self, snapshots: Iterable[tuple[float, Snapshot]], camera: Camera) -> None:
         """Show each at its time in seconds, then close the window. A slow screen drops frames."""
         screen = self._screen = self._screen or BulletScene(self.robot, window=True)
-        start, skipped, looking = None, None, None
+        start = None
+        skipped = None
+        looking = None
 
         def show(snapshot: Snapshot) -> None:
             nonlocal looking
             screen.show(_keyed("body", snapshot.bodies) | _keyed("mark", snapshot.marks), snapshot)
             if (view := camera.following(*snapshot.base[:2, 3])) != looking:  # else the user may turn it
-                yaw, pitch, looking = math.degrees(view.azimuth) + 90, -math.degrees(view.elevation), view
+                yaw = math.degrees(view.azimuth) + 90
+                pitch = -math.degrees(view.elevation)
+                looking = view
                 screen.client.resetDebugVisualizerCamera(view.distance * _WINDOW_ZOOM, yaw, pitch, view.target)
 
         try:
@@ -178,7 +184,8 @@ def _developed(solid: Layer, marks: Layer, samples: int) -> np.ndarray:
 
 def _edges(nearness: np.ndarray) -> np.ndarray:
     """The pixels that stand out in front of their neighbours."""
-    edges, middle = np.zeros(nearness.shape, bool), nearness[1:-1, 1:-1]
+    edges = np.zeros(nearness.shape, bool)
+    middle = nearness[1:-1, 1:-1]
     around = np.minimum(nearness[:-2, 1:-1] + nearness[2:, 1:-1], nearness[1:-1, :-2] + nearness[1:-1, 2:])
     edges[1:-1, 1:-1] = around < middle * (2 - _EDGE)
     return edges

@@ -12,7 +12,8 @@ _LIKELY = 64  # points that are tried first as the farthest
 _THIN = 1e-5  # flat things are given twice this thickness
 _GRID = 1 << 20  # steps across a hull; three such factors fit in 64 bits
 _EPSILON = 1e-10
-_NEXT, _LAST = [1, 2, 0], [2, 0, 1]
+_NEXT = [1, 2, 0]
+_LAST = [2, 0, 1]
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -32,7 +33,8 @@ def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, fl
     points = points[np.lexsort(points.T)]
     points = points[np.append(True, np.diff(points, axis=0).any(1))]
     points = _thickened(points)
-    centre, step = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0) / _GRID
+    centre = (points.min(0) + points.max(0)) / 2
+    step = np.ptp(points, axis=0) / _GRID
     grid = np.rint((points - centre) / step).astype(np.int64)
     points = grid * step
 
@@ -46,11 +48,14 @@ def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, fl
 
     faces = _tetrahedron(points)[np.array([(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)])]
     exact, normals, offsets = planes(faces)
-    outside, count = np.arange(len(points)), 4
+    outside = np.arange(len(points))
+    count = 4
     heights, owners = _highest(points, normals, offsets)  # each point is watched by one face that it is above
     while True:
         still = heights > _EPSILON
-        outside, heights, owners = outside[still], heights[still], owners[still]
+        outside = outside[still]
+        heights = heights[still]
+        owners = owners[still]
         if not len(outside):
             error = 0.0
             break
@@ -59,7 +64,8 @@ def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, fl
         if heights[chosen] <= enough:  # a height is no more than the distance, which is slower to find
             for some in (np.argsort(-heights, kind="stable")[:_LIKELY], np.arange(len(outside))):
                 distances = _distances(points[outside[some]], points[faces], normals, offsets)
-                chosen, error = int(some[distances.argmax()]), float(distances.max())
+                chosen = int(some[distances.argmax()])
+                error = float(distances.max())
                 if error > enough or len(some) == len(outside):
                     break
             if error <= enough and (count >= 8 or error < _THIN / 10):  # a thin box keeps all its corners
@@ -71,7 +77,8 @@ def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, fl
         changes = zip((faces, exact, normals, offsets), (cone, *planes(cone)))
         faces, exact, normals, offsets = (np.concatenate([old[~seen], new]) for old, new in changes)
         count += 1
-        orphans, owners = seen[owners], (np.cumsum(~seen) - 1)[owners]
+        orphans = seen[owners]
+        owners = (np.cumsum(~seen) - 1)[owners]
         heights[orphans], owners[orphans] = _highest(points[outside[orphans]], normals, offsets)
         heights[chosen] = 0
     used, faces = np.unique(faces, return_inverse=True)
@@ -84,7 +91,8 @@ def _highest(points: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> tu
 
 
 def _thickened(points: np.ndarray) -> np.ndarray:
-    centred, thin = points - points.mean(0), _THIN * max(1.0, np.ptp(points, axis=0).max())
+    centred = points - points.mean(0)
+    thin = _THIN * max(1.0, np.ptp(points, axis=0).max())
     axes = np.linalg.eigh(centred.T @ centred)[1].T
     for axis in axes[np.ptp(centred @ axes.T, axis=0) < thin]:
         points = np.concatenate([points - thin * axis, points + thin * axis])
@@ -111,7 +119,8 @@ def _distances(points: np.ndarray, triangles: np.ndarray, normals: np.ndarray, o
         heights = points[start : start + 4096] @ normals.T - offsets
         point, face = np.nonzero(heights > 0)
         corners = triangles[face]
-        edges, to_point = corners.take(_NEXT, 1) - corners, points[start + point, None] - corners
+        edges = corners.take(_NEXT, 1) - corners
+        to_point = points[start + point, None] - corners
         over = ((cross(edges, to_point) * normals[face, None]).sum(2) >= 0).all(1)
         along = ((to_point * edges).sum(2) / (edges * edges).sum(2)).clip(0, 1)
         to_edge = np.linalg.norm(to_point - along[..., None] * edges, axis=2).min(1)
@@ -123,8 +132,10 @@ def piece_of(vertices: np.ndarray, faces: np.ndarray, skin: float) -> Convex:
     """A hull in its tightest box, or that box if it fills it."""
     axes = _tight_axes(vertices, faces)
     local = vertices @ axes
-    centre, half = (local.max(0) + local.min(0)) / 2, np.ptp(local, axis=0) / 2
-    pose, local = np.column_stack([axes, axes @ centre]), local - centre
+    centre = (local.max(0) + local.min(0)) / 2
+    half = np.ptp(local, axis=0) / 2
+    pose = np.column_stack([axes, axes @ centre])
+    local = local - centre
     at_corners = local[(half - np.abs(local) < _THIN * max(0.5, half.max())).all(1)]
     if len({tuple(signs) for signs in (at_corners > 0).tolist()}) == 8:
         return Convex("box", pose, half, skin=skin if skin > _THIN else 0.0)
@@ -139,9 +150,11 @@ def _tight_axes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     ups = np.concatenate([np.eye(3), planes_of(triangles[np.argsort(-areas, kind="stable")[:12]])[0]])
     edges = edges[faces < faces.take(_NEXT, 1)]
     edges = np.concatenate([np.eye(3), edges[np.argsort(-(edges * edges).sum(1), kind="stable")[:60]]])
-    z, y = np.repeat(ups, len(edges), 0), cross(ups[:, None], edges[None]).reshape(-1, 3)
+    z = np.repeat(ups, len(edges), 0)
+    y = cross(ups[:, None], edges[None]).reshape(-1, 3)
     lengths = np.linalg.norm(y, axis=1)
-    z, y = z[lengths > 1e-6], y[lengths > 1e-6] / lengths[lengths > 1e-6, None]
+    z = z[lengths > 1e-6]
+    y = y[lengths > 1e-6] / lengths[lengths > 1e-6, None]
     frames = np.concatenate([np.eye(3)[None], np.stack([cross(y, z), y, z], 1)])
     volumes = np.ptp(vertices @ frames.reshape(-1, 3).T, axis=0).reshape(-1, 3).prod(1)
     return np.asarray(frames[0 if volumes[0] <= 1.001 * volumes.min() else volumes.argmin()].T)
@@ -157,8 +170,11 @@ def clipped(triangles: np.ndarray, normal: np.ndarray, offset: float) -> np.ndar
     """The parts of triangles behind a plane. One that lies in the plane is kept if it faces the same way."""
     heights = triangles @ normal - offset
     heights[np.abs(heights) < 1e-7] = 0
-    low, high = heights.min(1), heights.max(1)
-    keep, flat, cut = (high <= 0) & (low < 0), (low == 0) & (high == 0), (low < 0) & (high > 0)
+    low = heights.min(1)
+    high = heights.max(1)
+    keep = (high <= 0) & (low < 0)
+    flat = (low == 0) & (high == 0)
+    cut = (low < 0) & (high > 0)
     if flat.any():
         keep[flat] = planes_of(triangles[flat])[0] @ normal > 0
     behind = heights[cut] < 0
@@ -166,6 +182,7 @@ def clipped(triangles: np.ndarray, normal: np.ndarray, offset: float) -> np.ndar
     order = ((behind == single[:, None]).argmax(1)[:, None] + np.arange(3)) % 3  # the odd corner first
     rows = np.flatnonzero(cut)[:, None]
     (a, b, c), (ha, hb, hc) = triangles[rows, order].swapaxes(0, 1), heights[rows, order].T[..., None]
-    ab, ac = a + (b - a) * ha / (ha - hb), a + (c - a) * ha / (ha - hc)
+    ab = a + (b - a) * ha / (ha - hb)
+    ac = a + (c - a) * ha / (ha - hc)
     parts = np.stack([a, ab, ac], 1)[single], np.stack([ab, b, c], 1)[~single], np.stack([ab, c, ac], 1)[~single]
     return np.concatenate([triangles[keep], *parts])

@@ -52,7 +52,8 @@ def _read_stl(path: Path) -> list[np.ndarray]:
                 return [facets["corners"].astype(float)]
     if b"facet" not in data[:2000].replace(b"\0", b"").lower():
         raise InputError(f"{path}: not an STL file, or one that is cut short")
-    text, corners = read_text(path, MAX_MIB).lower(), []
+    text = read_text(path, MAX_MIB).lower()
+    corners = []
     for match in re.finditer(r"(?<!\S)vertex\s+(\S+)\s+(\S+)\s+(\S+)", text):
         try:
             corners.append([float(word) for word in match.groups()])
@@ -105,7 +106,8 @@ def _fan(face: list[int], vertices: list[tuple[float, float, float]]) -> list[tu
     triangles = []
     while 4 < len(face) <= 200 and max(face) < len(vertices):
         here = np.array([vertices[n] for n in face])
-        before, after = np.roll(here, 1, 0), np.roll(here, -1, 0)
+        before = np.roll(here, 1, 0)
+        after = np.roll(here, -1, 0)
         normal = np.cross(here, after).sum(0)
         turns = np.cross(here - before, after - here) @ normal
         notches = here[turns < -1e-6 * np.abs(turns).max()]

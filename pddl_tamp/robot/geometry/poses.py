@@ -16,10 +16,14 @@ _TRANSLATION = np.array([[0.0, 0.0, 0.0, 1.0]] * 3)
 def pose_at(position: Vector = (0, 0, 0), rpy: Vector = (0, 0, 0)) -> Pose:
     """Roll, pitch and yaw turn about the fixed x, y and z, as in a URDF."""
     (x, y, z), (roll, pitch, yaw) = position, rpy
-    cy, sy = math.cos(yaw), math.sin(yaw)
+    cy = math.cos(yaw)
+    sy = math.sin(yaw)
     if not roll and not pitch:
         return np.array((cy, -sy, 0.0, x, sy, cy, 0.0, y, 0.0, 0.0, 1.0, z)).reshape(3, 4)
-    cr, sr, cp, sp = math.cos(roll), math.sin(roll), math.cos(pitch), math.sin(pitch)
+    cr = math.cos(roll)
+    sr = math.sin(roll)
+    cp = math.cos(pitch)
+    sp = math.sin(pitch)
     return np.array(
         [
             [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, x],

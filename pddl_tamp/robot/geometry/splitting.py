@@ -23,7 +23,8 @@ def shells_of(triangles: np.ndarray) -> list[tuple[np.ndarray, bool]]:
     numbers[order] = np.concatenate([[0], np.cumsum(np.diff(grid[order], axis=0).any(1))])
     faces = numbers.reshape(-1, 3)
     proper = (faces != np.roll(faces, 1, 1)).all(1)
-    triangles, faces = triangles[proper], faces[proper]
+    triangles = triangles[proper]
+    faces = faces[proper]
     if not len(faces):
         return []
     labels = _components(faces)
@@ -42,18 +43,21 @@ def _components(faces: np.ndarray) -> np.ndarray:
 
 
 def _outwards(triangles: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, bool]:
-    starts, ends = faces.ravel(), np.roll(faces, -1, 1).ravel()
+    starts = faces.ravel()
+    ends = np.roll(faces, -1, 1).ravel()
     size = int(faces.max()) + 1
     loose = ~np.isin(starts * size + ends, ends * size + starts)
     if loose.any() and (flipped := _miswound(faces)).any():
         triangles = np.where(flipped[:, None, None], triangles[:, ::-1], triangles)
         faces = np.where(flipped[:, None], faces[:, ::-1], faces)
-        starts, ends = faces.ravel(), np.roll(faces, -1, 1).ravel()
+        starts = faces.ravel()
+        ends = np.roll(faces, -1, 1).ravel()
         loose = ~np.isin(starts * size + ends, ends * size + starts)
     lengths = np.linalg.norm(np.roll(triangles, -1, 1) - triangles, axis=2).ravel()[loose]
     rims = np.bincount(_components(np.column_stack([starts, ends])[loose]), lengths) if loose.any() else lengths
     thin_tube = np.count_nonzero(rims) == 2 and rims.max() < _THIN_TUBE
-    outward, centres = normals(triangles), triangles.mean(1)
+    outward = normals(triangles)
+    centres = triangles.mean(1)
     area = np.linalg.norm(outward, axis=1).sum() / 2
     volume = (outward * (centres - centres.mean(0))).sum() / 6
     solid = (thin_tube or rims.sum() ** 2 < 0.1 * area) and abs(
@@ -76,7 +80,8 @@ def _miswound(faces: np.ndarray) -> np.ndarray:
         for n in waiting:
             a, b, c = rows[n]
             for edge in ((a, b), (b, c), (c, a)):
-                same, opposite = along[edge], along.get(edge[::-1], [])
+                same = along[edge]
+                opposite = along.get(edge[::-1], [])
                 for other in same + opposite if len(same) + len(opposite) == 2 else ():
                     if other not in flipped:
                         flipped[other] = flipped[n] != (other in same)
@@ -120,7 +125,8 @@ def _sample(triangles: np.ndarray, most: int) -> np.ndarray:
 def _excess(triangles: np.ndarray, solid: bool, hull: np.ndarray) -> tuple[float, np.ndarray]:
     """The longest way through the air from a triangle, along its normal, out of the hull; and that triangle."""
     (walls, offsets), outward, centres = planes_of(hull), planes_of(triangles)[0], triangles.mean(1)
-    slopes, ways = outward @ walls.T, np.zeros(len(triangles))
+    slopes = outward @ walls.T
+    ways = np.zeros(len(triangles))
     for corner in triangles.swapaxes(0, 1):
         room = np.maximum(offsets - (0.9 * corner + 0.1 * centres) @ walls.T, 0)
         for slope in (slopes,) if solid else (slopes, -slopes):
@@ -133,7 +139,8 @@ def _best_cut(
     triangles: np.ndarray, solid: bool, worst: np.ndarray, vertices: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Across the middle, which suits curves, or along the worst face, which suits corners."""
-    sample, centred = _sample(triangles, 120), vertices - vertices.mean(0)
+    sample = _sample(triangles, 120)
+    centred = vertices - vertices.mean(0)
     axes = np.concatenate([np.linalg.eigh(centred.T @ centred)[1].T[::-1], np.eye(3)])
     spans = vertices @ axes.T
     cuts = [*zip(*planes_of(worst[None])), *zip(axes, (spans.min(0) + spans.max(0)) / 2)]

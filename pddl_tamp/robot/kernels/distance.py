@@ -61,13 +61,23 @@ def rough_gap(a: np.ndarray, b: np.ndarray, enough: float) -> tuple[float, Tripl
 @subroutine
 def _cube_cell(x: float, y: float, z: float) -> int:
     """Faces go by axis and then by sign; on each, the next axis gives the row and the one after it the column."""
-    axis, out, up, across = 0, x, y, z
+    axis = 0
+    out = x
+    up = y
+    across = z
     if abs(y) > abs(out):
-        axis, out, up, across = 1, y, z, x
+        axis = 1
+        out = y
+        up = z
+        across = x
     if abs(z) > abs(out):
-        axis, out, up, across = 2, z, x, y
+        axis = 2
+        out = z
+        up = x
+        across = y
     scale = CUBE_SIDE / 2 / (abs(out) * (1 + 1e-12) + _TINY)
-    row, column = int(up * scale + CUBE_SIDE / 2), int(across * scale + CUBE_SIDE / 2)
+    row = int(up * scale + CUBE_SIDE / 2)
+    column = int(across * scale + CUBE_SIDE / 2)
     return ((2 * axis + (out > 0)) * CUBE_SIDE + row) * CUBE_SIDE + column
 
 
@@ -75,7 +85,9 @@ def _cube_cell(x: float, y: float, z: float) -> int:
 def _furthest(row: np.ndarray, vertices: np.ndarray, way: Triple, inset: float) -> Triple:
     """The point of a piece, without its skin, that lies furthest one way. A sphere is all skin."""
     x, y, z = turned_back(row, NOW, way)
-    hx, hy, hz = max(row[HALF] - inset, 0.0), max(row[HALF + 1] - inset, 0.0), max(row[HALF + 2] - inset, 0.0)
+    hx = max(row[HALF] - inset, 0.0)
+    hy = max(row[HALF + 1] - inset, 0.0)
+    hz = max(row[HALF + 2] - inset, 0.0)
     point = (0.0, 0.0, 0.0)
     if row[KIND] == BOX:
         point = math.copysign(hx, x), math.copysign(hy, y), math.copysign(hz, z)
@@ -85,12 +97,20 @@ def _furthest(row: np.ndarray, vertices: np.ndarray, way: Triple, inset: float) 
     elif row[KIND] == HULL:
         sx = sy = sz = 1.0
         if inset:
-            sx, sy, sz = hx / (row[HALF] + _TINY), hy / (row[HALF + 1] + _TINY), hz / (row[HALF + 2] + _TINY)
-        x, y, z, best, most = x * sx, y * sy, z * sz, np.uint64(0), -math.inf
-        first, end = np.uint64(row[FIRST_VERTEX]), np.uint64(row[END_VERTEX])
+            sx = hx / (row[HALF] + _TINY)
+            sy = hy / (row[HALF + 1] + _TINY)
+            sz = hz / (row[HALF + 2] + _TINY)
+        x = x * sx
+        y = y * sy
+        z = z * sz
+        best = np.uint64(0)
+        most = -math.inf
+        first = np.uint64(row[FIRST_VERTEX])
+        end = np.uint64(row[END_VERTEX])
         if end - first > FEW_VERTICES:
             cell = first + np.uint64(_cube_cell(x, y, z))
-            first, end = np.uint64(vertices[cell, 0]), np.uint64(vertices[cell, 1])
+            first = np.uint64(vertices[cell, 0])
+            end = np.uint64(vertices[cell, 1])
         for n in range(first, end):
             height = vertices[n, 0] * x + vertices[n, 1] * y + vertices[n, 2] * z
             if height > most:
@@ -102,9 +122,16 @@ def _furthest(row: np.ndarray, vertices: np.ndarray, way: Triple, inset: float) 
 @routine
 def _nearest_in_triangle(a: Triple, b: Triple, c: Triple) -> tuple[Triple, int, Triple, Triple]:
     """Its point nearest the origin, which is not on edge bc; and how many and which of b and c that needs."""
-    ab, ac = minus(b, a), minus(c, a)
-    bb, cc, bc, to_b, to_c = dot(ab, ab), dot(ac, ac), dot(ab, ac), -dot(a, ab), -dot(a, ac)
-    area, u, v = bb * cc - bc * bc, to_b * cc - to_c * bc, to_c * bb - to_b * bc
+    ab = minus(b, a)
+    ac = minus(c, a)
+    bb = dot(ab, ab)
+    cc = dot(ac, ac)
+    bc = dot(ab, ac)
+    to_b = -dot(a, ab)
+    to_c = -dot(a, ac)
+    area = bb * cc - bc * bc
+    u = to_b * cc - to_c * bc
+    v = to_c * bb - to_b * bc
     if area > 1e-12 * bb * cc and u > 0 and v > 0 and u + v < area:
         return along(along(a, ab, u / area), ac, v / area), 2, b, c
     on_b = along(a, ab, max(0.0, min(1.0, to_b / (bb + _TINY))))
@@ -117,8 +144,12 @@ def _nearest_in_triangle(a: Triple, b: Triple, c: Triple) -> tuple[Triple, int, 
 @subroutine
 def _encloses(a: Triple, b: Triple, c: Triple, d: Triple) -> bool:
     """Whether the origin is strictly within a tetrahedron."""
-    ab, cd = cross(a, b), cross(c, d)
-    first, second, third, fourth = dot(b, cd), -dot(a, cd), dot(d, ab), -dot(c, ab)
+    ab = cross(a, b)
+    cd = cross(c, d)
+    first = dot(b, cd)
+    second = -dot(a, cd)
+    third = dot(d, ab)
+    fourth = -dot(c, ab)
     return min(min(first, second), min(third, fourth)) > 0 or max(max(first, second), max(third, fourth)) < 0
 
 
@@ -142,11 +173,14 @@ def gap(
     """
     skin = a[SKIN] + b[SKIN] + (a[HALF] - inset) * (a[KIND] == SPHERE) + b[HALF] * (b[KIND] == SPHERE)
     v = way if dot(way, way) > _TINY else (0.0, 0.0, 1.0)
-    lower, upper, length = -math.inf, math.inf, math.sqrt(dot(v, v))
+    lower = -math.inf
+    upper = math.inf
+    length = math.sqrt(dot(v, v))
     size, p, r, s = 0, v, v, v  # the simplex
     for _ in range(_ITERATIONS):
         w = minus(_furthest(a, vertices, (-v[0], -v[1], -v[2]), inset), _furthest(b, vertices, v, 0.0))
-        apart, across = dot(v, w) / length - skin, cross(v, spin)
+        apart = dot(v, w) / length - skin
+        across = cross(v, spin)
         if apart >= least and (apart - slack) * length >= abs(dot(v, drift)) + math.sqrt(dot(across, across)):
             return math.inf, v
         lower = max(lower, apart)
@@ -154,13 +188,23 @@ def gap(
             break
         if size == 3 and _encloses(w, p, r, s):
             return -skin, v
-        v, kept, first, second = w, 0, p, r
+        v = w
+        kept = 0
+        first = p
+        second = r
         for face in range(size if size == 3 else min(size, 1)):
             one, other = (p, r if size > 1 else p) if face == 0 else (r, s) if face == 1 else (s, p)
             point, count, one, other = _nearest_in_triangle(w, one, other)
             if dot(point, point) < dot(v, v):
-                v, kept, first, second = point, count, one, other
-        size, p, r, s, length = kept + 1, w, first, second, math.sqrt(dot(v, v))
+                v = point
+                kept = count
+                first = one
+                second = other
+        size = kept + 1
+        p = w
+        r = first
+        s = second
+        length = math.sqrt(dot(v, v))
         upper = min(upper, length - skin)
         if length < _EXACT or upper < least < math.inf:
             break
@@ -174,7 +218,8 @@ def nearest(
     """For each of their pieces, the distance to ours, or infinity if over `within`; and how far upwards that
     is."""
     for m in range(len(theirs)):
-        out[m, 0], out[m, 1] = math.inf, 0.0
+        out[m, 0] = math.inf
+        out[m, 1] = 0.0
         for n in range(len(ours)):
             distance, way = rough_gap(ours[n], theirs[m], within)
             if distance < min(within, out[m, 0]):

@@ -28,7 +28,8 @@ from pddl_tamp.robot.kernels.vectors import along, compose, cross, dot, minus, o
 def move_joints(joints: np.ndarray, q: np.ndarray, frames: np.ndarray) -> None:
     """Fill `frames` from its first row on."""
     for k in range(len(joints)):
-        axis, point = triple(joints[k], AXIS), triple(joints[k], POINT)
+        axis = triple(joints[k], AXIS)
+        point = triple(joints[k], POINT)
         slides = joints[k, SLIDES] != 0
         sin, cos = (0.0, 1.0) if slides else (math.sin(q[k]), math.cos(q[k]))
         for i in range(3):  # Rodrigues' formula, applied to each row of the frame before
@@ -71,7 +72,8 @@ def set_levers(joints: np.ndarray, moving: np.ndarray) -> None:
     """For each piece and joint, a bound on how far from the joint's axis any point of the piece can be."""
     for n in range(len(moving)):
         row = moving[n]
-        point, reach = origin(row, REST), row[RADIUS]
+        point = origin(row, REST)
+        reach = row[RADIUS]
         for k in range(int(row[CARRIER]) - 1, -1, -1):
             if joints[k, SLIDES]:
                 row[LEVERS + k] = 1.0
@@ -80,4 +82,5 @@ def set_levers(joints: np.ndarray, moving: np.ndarray) -> None:
                 way = minus(point, triple(joints[k], POINT))
                 across = cross(way, triple(joints[k], AXIS))
                 row[LEVERS + k] = reach + math.sqrt(dot(across, across))
-                point, reach = triple(joints[k], POINT), reach + math.sqrt(dot(way, way))
+                point = triple(joints[k], POINT)
+                reach = reach + math.sqrt(dot(way, way))

@@ -11,7 +11,9 @@ from pddl_tamp.robot.kernels.vectors import along, compose, cross, minus, origin
 
 TWIST = 6  # the length of a velocity, or of an error, of the tool: linear, then angular
 # Rows of `work`: the system of equations, the tool's pose, the pose wanted, then each joint's twist.
-_POSE, _WANTED, JACOBIAN = TWIST, TWIST + 1, TWIST + 2
+_POSE = TWIST
+_WANTED = TWIST + 1
+JACOBIAN = TWIST + 2
 _ERROR = _CHANGE = TWIST  # the column after the system's matrix, and after a joint's twist
 
 TOLERANCE = 1e-6  # of the error's length, in metres and radians
@@ -19,7 +21,8 @@ _ITERATIONS = 60
 _PATIENCE, _PROGRESS = 6, 0.8  # it gives up unless so many iterations cut the squared error to this share
 _MAX_CHANGE = 0.5  # of a joint in one iteration
 _MAX_JUMP = 0.6  # of a joint between two points of a straight line
-_LEAST_DAMPING, _DAMPING_PER_ERROR = 1e-8, 0.02
+_LEAST_DAMPING = 1e-8
+_DAMPING_PER_ERROR = 0.02
 
 
 @routine
@@ -27,7 +30,8 @@ def _converges(
     joints: np.ndarray, frames: np.ndarray, tool: np.ndarray, first: int, q: np.ndarray, work: np.ndarray
 ) -> bool:
     """Move the joints from `first` on until the tool is at the pose in row _WANTED."""
-    pose, earlier = work[_POSE], math.inf
+    pose = work[_POSE]
+    earlier = math.inf
     for iteration in range(_ITERATIONS):
         move_joints(joints, q, frames)
         compose(frames[len(joints)], tool, 0, pose, 0)
@@ -39,7 +43,8 @@ def _converges(
                 break
             earlier = squared
         for k in range(first, len(joints)):
-            twist, axis = work[JACOBIAN + k], turned(frames[k], 0, triple(joints[k], AXIS))
+            twist = work[JACOBIAN + k]
+            axis = turned(frames[k], 0, triple(joints[k], AXIS))
             pivot = along(origin(frames[k], 0), turned(frames[k], 0, triple(joints[k], POINT)), 1.0)
             twist[0], twist[1], twist[2] = (
                 axis if joints[k, SLIDES] else cross(axis, minus(origin(pose, 0), pivot))
@@ -63,11 +68,14 @@ def _pose_error(pose: np.ndarray, target: np.ndarray, work: np.ndarray) -> float
     """Put the twist towards `target` in column _ERROR, and return its squared length."""
     sine = trace = 0.0
     for i in range(3):
-        a, b, turn = 4 * ((i + 1) % 3), 4 * ((i + 2) % 3), 0.0
+        a = 4 * ((i + 1) % 3)
+        b = 4 * ((i + 2) % 3)
+        turn = 0.0
         for c in range(3):
             turn += (pose[a + c] * target[b + c] - pose[b + c] * target[a + c]) / 2
             trace += pose[4 * i + c] * target[4 * i + c]
-        work[i, _ERROR], work[3 + i, _ERROR] = target[4 * i + 3] - pose[4 * i + 3], turn
+        work[i, _ERROR] = target[4 * i + 3] - pose[4 * i + 3]
+        work[3 + i, _ERROR] = turn
         sine += turn**2
     angle = math.atan2(math.sqrt(sine), (trace - 1) / 2)
     squared = angle**2
@@ -100,7 +108,8 @@ def _damped_step(work: np.ndarray, first: int, end: int, damping: float) -> floa
         total = 0.0
         for i in range(TWIST):
             total += work[k, i] * work[i, _ERROR]
-        work[k, _CHANGE], largest = total, max(largest, abs(total))
+        work[k, _CHANGE] = total
+        largest = max(largest, abs(total))
     return largest
 
 

@@ -65,7 +65,8 @@ def heading(start: np.ndarray, end: np.ndarray) -> float:
 @routine
 def _free(cell: Cell, space: np.ndarray, drives: bool, start: np.ndarray, end: np.ndarray) -> bool:
     """Whether an edge is free. A base that drives turns, goes straight, and turns again."""
-    turned, driven = space[_TURNED], space[_DRIVEN]
+    turned = space[_TURNED]
+    driven = space[_DRIVEN]
     if not drives:
         return obstacle_on(cell, start, end) == FREE
     _blend(len(cell.joints), start, start, 0.0, turned)
@@ -79,11 +80,13 @@ def _free(cell: Cell, space: np.ndarray, drives: bool, start: np.ndarray, end: n
 
 @routine
 def _nearest(joints: np.ndarray, nodes: np.ndarray, count: int, tree: int, q: np.ndarray) -> tuple[int, float]:
-    best, least = 0, math.inf
+    best = 0
+    least = math.inf
     for n in range(count):
         distance = _distance(joints, nodes[n], q) if nodes[n, len(joints) + _TREE] == tree else math.inf
         if distance < least:
-            best, least = n, distance
+            best = n
+            least = distance
     return best, least
 
 
@@ -92,10 +95,15 @@ def _grow(
     cell: Cell, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, path: np.ndarray
 ) -> int:
     """Grow trees from the first two nodes until they meet. Returns the length of `path`, or 0 if they do not."""
-    joints, size, count, sample = cell.joints, len(cell.joints), 2, space[_SAMPLE]
+    joints = cell.joints
+    size = len(cell.joints)
+    count = 2
+    sample = space[_SAMPLE]
     surplus = 0  # of the start's tree over the goal's; the smaller one grows
     for n in range(2):
-        nodes[n, size + _PARENT], nodes[n, size + _TREE], nodes[n, size + _DOMAIN] = -1, n, math.inf
+        nodes[n, size + _PARENT] = -1
+        nodes[n, size + _TREE] = n
+        nodes[n, size + _DOMAIN] = math.inf
     for attempt in range(8 * len(nodes)):
         tree = attempt % 2 if attempt % 8 < 2 else int(surplus > 0)
         for k in range(size):
@@ -104,7 +112,8 @@ def _grow(
         stride = _STEP if nodes[near, size + _DOMAIN] == math.inf else _STEP * (0.1 + 0.9 * _random(seed))
         if distance > nodes[near, size + _DOMAIN] and attempt % 4:
             continue
-        target, joining = sample, -1
+        target = sample
+        joining = -1
         while count < len(nodes):  # one step towards the sample; then the other tree's steps towards that
             new = nodes[count]
             _blend(size, nodes[near], target, min(1.0, stride / max(distance, 1e-12)), new)
@@ -119,10 +128,18 @@ def _grow(
                 break
             if joining >= 0 and distance <= stride:
                 return _trace(nodes, size, joining if tree else near, near if tree else joining, path)
-            new[size + _PARENT], new[size + _TREE], new[size + _DOMAIN] = near, tree, math.inf
-            near, distance, count, surplus = count, distance - stride, count + 1, surplus + 1 - 2 * tree
+            new[size + _PARENT] = near
+            new[size + _TREE] = tree
+            new[size + _DOMAIN] = math.inf
+            near = count
+            distance = distance - stride
+            count = count + 1
+            surplus = surplus + 1 - 2 * tree
             if joining < 0:
-                target, joining, tree, stride = new, near, 1 - tree, _STEP
+                target = new
+                joining = near
+                tree = 1 - tree
+                stride = _STEP
                 near, distance = _nearest(joints, nodes, count, tree, target)
         if count == len(nodes):
             break
@@ -131,15 +148,18 @@ def _grow(
 
 @subroutine
 def _trace(nodes: np.ndarray, size: int, from_start: int, from_goal: int, path: np.ndarray) -> int:
-    length, node = 0, from_start
+    length = 0
+    node = from_start
     while node >= 0:
-        length, node = length + 1, int(nodes[node, size + _PARENT])
+        length = length + 1
+        node = int(nodes[node, size + _PARENT])
     for n in range(length - 1, -1, -1):
         _blend(size, nodes[from_start], nodes[from_start], 0.0, path[n])
         from_start = int(nodes[from_start, size + _PARENT])
     while from_goal >= 0:
         _blend(size, nodes[from_goal], nodes[from_goal], 0.0, path[length])
-        length, from_goal = length + 1, int(nodes[from_goal, size + _PARENT])
+        length = length + 1
+        from_goal = int(nodes[from_goal, size + _PARENT])
     return length
 
 
@@ -170,15 +190,21 @@ def _cut_corners(
     cell: Cell, space: np.ndarray, seed: np.ndarray, path: np.ndarray, length: int, tries: int
 ) -> int:
     """Join random points of two edges; or take a corner's detour out of some of the joints."""
-    joints, size, a, b = cell.joints, len(cell.joints), space[_A], space[_B]
+    joints = cell.joints
+    size = len(cell.joints)
+    a = space[_A]
+    b = space[_B]
     for attempt in range(tries if length > 2 else 0):
         total = 0.0
         for n in range(length - 1):
             total += _distance(joints, path[n], path[n + 1])
         first = int(_random(seed) * (length - 2))
         if attempt % 3:
-            before, corner, after = path[first], path[first + 1], path[first + 2]
-            way_in, way_out = _distance(joints, before, corner), _distance(joints, corner, after)
+            before = path[first]
+            corner = path[first + 1]
+            after = path[first + 2]
+            way_in = _distance(joints, before, corner)
+            way_out = _distance(joints, corner, after)
             _blend(size, before, after, way_in / (way_in + way_out + 1e-12), a)
             pull = min(1.0, 0.2 + _random(seed))
             for k in range(size):

@@ -72,7 +72,8 @@ _SECOND = (1 << _SHIFT) - 1
 @subroutine
 def _move(cell: Cell, start: np.ndarray, end: np.ndarray, share: float) -> None:
     """Put the frames at a place on an edge, and note each one's twist: angular, then linear at the origin."""
-    joints, q = cell.joints, cell.q
+    joints = cell.joints
+    q = cell.q
     for k in range(len(joints)):
         q[k] = start[k] + share * (end[k] - start[k])
     move_joints(joints, q, cell.frames)
@@ -94,7 +95,8 @@ def _move(cell: Cell, start: np.ndarray, end: np.ndarray, share: float) -> None:
 def _place(cell: Cell, row: np.ndarray, half: float) -> None:
     """Bring a moving piece up to date, at the middle of an interval."""
     if row[MARK] != cell.settings[CHECKS]:
-        joints, carrier = len(cell.joints), int(row[CARRIER])
+        joints = len(cell.joints)
+        carrier = int(row[CARRIER])
         compose(cell.frames[carrier], row, REST, row, NOW)
         row[MARK], reach = cell.settings[CHECKS], row[SKIN]
         for i in range(3):
@@ -111,21 +113,31 @@ def _place(cell: Cell, row: np.ndarray, half: float) -> None:
 @subroutine
 def _candidates(cell: Cell) -> int:
     """List the pairs that may meet on an edge, whose middle the robot is at. Returns how many."""
-    moving, fixed, pending, margin = cell.moving, cell.fixed, cell.pending, cell.settings[MARGIN]
-    count, left, right, near, far = 0, math.inf, -math.inf, math.inf, -math.inf
+    moving = cell.moving
+    fixed = cell.fixed
+    pending = cell.pending
+    margin = cell.settings[MARGIN]
+    count = 0
+    left = math.inf
+    right = -math.inf
+    near = math.inf
+    far = -math.inf
     for a in range(len(moving)):
         row = moving[a]
         row[MARK] = -1.0  # it may have been placed in another cell
         _place(cell, row, 0.5)
         reach = row[RADIUS] + row[SWAY] + margin + cell.settings[ROOM]
-        left, right = min(left, row[NOW + 3] - reach), max(right, row[NOW + 3] + reach)
-        near, far = min(near, row[NOW + 7] - reach), max(far, row[NOW + 7] + reach)
+        left = min(left, row[NOW + 3] - reach)
+        right = max(right, row[NOW + 3] + reach)
+        near = min(near, row[NOW + 7] - reach)
+        far = max(far, row[NOW + 7] + reach)
     for b in range(len(fixed)):
         other = fixed[b]
         if other[LOW] > right or other[HIGH] < left or other[LOW + 1] > far or other[HIGH + 1] < near:
             continue
         for a in range(len(moving) - 1 if other[ROLE] != ABSENT else -1, -1, -1):
-            role, top = moving[a, ROLE], other[HIGH + 2]
+            role = moving[a, ROLE]
+            top = other[HIGH + 2]
             stands = role == SOLE and (moving[a, CARRIER] == 0 or top < moving[a, LOW + 2] + STANDS_ON)
             if not stands and not (role == LOAD and top < cell.settings[RESTS_AT]):
                 pending[count] = a << _SHIFT | len(moving) + b
@@ -146,13 +158,18 @@ def _closer_look(
     cell: Cell, row: np.ndarray, other: np.ndarray, way: Triple, half: float, room: float, enough: float
 ) -> float:
     """`gap` for two pieces, with the one's motion as seen from the other."""
-    joints, carrier, margin = len(cell.joints), int(other[CARRIER]), cell.settings[MARGIN]
-    theirs, ours = joints + _TWIST * carrier, joints + _TWIST * int(row[CARRIER])
+    joints = len(cell.joints)
+    carrier = int(other[CARRIER])
+    margin = cell.settings[MARGIN]
+    theirs = joints + _TWIST * carrier
+    ours = joints + _TWIST * int(row[CARRIER])
     turning = triple(cell.q, theirs)
     drift = minus(triple(row, DRIFT), along(triple(cell.q, theirs + 3), cross(turning, origin(row, NOW)), 1.0))
-    slack, share = room + margin / 2 + row[LEVERS + 2 * joints + 1 + carrier] * half * half / 2, half
+    slack = room + margin / 2 + row[LEVERS + 2 * joints + 1 + carrier] * half * half / 2
+    share = half
     if slack > enough:  # the plain bound is the better one
-        slack, share = enough, 0.0
+        slack = enough
+        share = 0.0
     spin = scaled(minus(triple(cell.q, ours), turning), share * row[RADIUS])
     grazes = cell.settings[SNUG] and row[ROLE] == LOAD and other[ROLE] > LOAD and other[MARK]
     inset = margin + _GRAZE if grazes else 0.0
@@ -162,29 +179,35 @@ def _closer_look(
 @routine
 def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
     """What the robot runs into on a straight edge: FREE, SELF, or the OWNER of an obstacle."""
-    moving, fixed, pending, intervals, settings = (
-        cell.moving,
-        cell.fixed,
-        cell.pending,
-        cell.intervals,
-        cell.settings,
-    )
-    joints, margin = len(cell.joints), settings[MARGIN]
+    moving = cell.moving
+    fixed = cell.fixed
+    pending = cell.pending
+    intervals = cell.intervals
+    settings = cell.settings
+    joints = len(cell.joints)
+    margin = settings[MARGIN]
     # Column k after each of these bounds a piece's speed, and its acceleration, as seen from what k joints carry.
-    speeds, pushes = LEVERS + joints, LEVERS + 2 * joints + 1
+    speeds = LEVERS + joints
+    pushes = LEVERS + 2 * joints + 1
     for a in range(len(moving)):
         speed = push = 0.0
         for k in range(joints - 1, -1, -1):
             way = abs(end[k] - start[k])
             push += 0.0 if cell.joints[k, SLIDES] else way * (2 * speed + way * moving[a, LEVERS + k])
             speed += way * moving[a, LEVERS + k]
-            moving[a, speeds + k], moving[a, pushes + k] = speed, push
+            moving[a, speeds + k] = speed
+            moving[a, pushes + k] = push
     climbs = speeds + int(settings[LEVEL_JOINTS])
-    intervals[0, _MIDDLE], intervals[0, _HALF_WIDTH], intervals[0, _FIRST], intervals[0, _END] = 0.5, 0.5, 0, -1
+    intervals[0, _MIDDLE] = 0.5
+    intervals[0, _HALF_WIDTH] = 0.5
+    intervals[0, _FIRST] = 0
+    intervals[0, _END] = -1
     top = 0
     while top >= 0:
-        middle, half = intervals[top, _MIDDLE], intervals[top, _HALF_WIDTH]
-        first, last = int(intervals[top, _FIRST]), int(intervals[top, _END])
+        middle = intervals[top, _MIDDLE]
+        half = intervals[top, _HALF_WIDTH]
+        first = int(intervals[top, _FIRST])
+        last = int(intervals[top, _END])
         top -= 1
         _move(cell, start, end, middle)
         if last < 0:
@@ -192,7 +215,8 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
         kept = last
         for n in range(first, last):
             pair = pending[n]
-            row, b = moving[pair >> _SHIFT], pair & _SECOND
+            row = moving[pair >> _SHIFT]
+            b = pair & _SECOND
             own = b < len(moving)
             other = moving[b] if own else fixed[b - len(moving)]
             _place(cell, row, half)
@@ -225,15 +249,18 @@ def obstacle_on(cell: Cell, start: np.ndarray, end: np.ndarray) -> int:
                 return int(other[OWNER])
         for side in range(2 if kept > last else 0):
             top += 1
-            intervals[top, _MIDDLE], intervals[top, _HALF_WIDTH] = middle + (side - 0.5) * half, half / 2
-            intervals[top, _FIRST], intervals[top, _END] = last, kept
+            intervals[top, _MIDDLE] = middle + (side - 0.5) * half
+            intervals[top, _HALF_WIDTH] = half / 2
+            intervals[top, _FIRST] = last
+            intervals[top, _END] = kept
     return FREE
 
 
 @kernel
 def obstacle_along(cell: Cell, path: np.ndarray, rests_at: float) -> int:
     """The same for a path, or for one configuration. `rests_at` is the setting for its first edge alone."""
-    found, last = FREE, len(path) - 1
+    found = FREE
+    last = len(path) - 1
     for n in range(-2 if last else 0, max(last, 1)):  # first the two ends, where most paths fail
         a, b = (0, 0) if n == -2 else (last, last) if n == -1 else (n, min(n + 1, last))
         cell.settings[RESTS_AT] = rests_at if a == 0 else -math.inf

@@ -7,8 +7,11 @@ import numpy as np
 POSE = 12
 
 # A row of `joints`. The axis and a point on it are given with all joints at zero.
-AXIS, POINT = 0, 3
-SLIDES, LOWER, UPPER = 6, 7, 8
+AXIS = 0
+POINT = 3
+SLIDES = 6
+LOWER = 7
+UPPER = 8
 TRAVEL = 9  # how far from zero a sliding joint of the arm can get
 WEIGHT = 10  # in the distance between configurations
 JOINT_COLUMNS = 11
@@ -47,7 +50,8 @@ FREE, SELF = -1, -2  # what a check returns, if not the OWNER of an obstacle
 
 # A hull's rows of `vertices`. With many vertices, they start with one row for each cell of a cube of directions,
 # which has the range of the only rows that can lie furthest in such a direction.
-FEW_VERTICES, CUBE_SIDE = 24, 5
+FEW_VERTICES = 24
+CUBE_SIDE = 5
 
 DEPTH = 24  # of the bisection of an edge
 

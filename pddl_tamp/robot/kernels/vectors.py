@@ -59,7 +59,10 @@ def turned_back(row: np.ndarray, at: int, v: Triple) -> Triple:
 def compose(a: np.ndarray, b: np.ndarray, b_at: int, out: np.ndarray, out_at: int) -> None:
     """The pose at the start of `a`, times one in `b`."""
     for i in range(3):
-        x, y, z, shift = a[4 * i], a[4 * i + 1], a[4 * i + 2], a[4 * i + 3]
+        x = a[4 * i]
+        y = a[4 * i + 1]
+        z = a[4 * i + 2]
+        shift = a[4 * i + 3]
         for j in range(4):
             out[out_at + 4 * i + j] = x * b[b_at + j] + y * b[b_at + 4 + j] + z * b[b_at + 8 + j]
         out[out_at + 4 * i + 3] += shift

@@ -22,7 +22,9 @@ _NO_OFFSET = np.zeros((1, 3))
 
 class Chain:
     def __init__(self, mount: Mount) -> None:
-        self.mount, self.robot, self.names = mount, mount.robot, mount.names
+        self.mount = mount
+        self.robot = mount.robot
+        self.names = mount.names
         self.based = len(BASE_JOINTS[mount.base])  # how many of the joints are the base's
         tree, (x, y, z), yaw = self.robot.tree, mount.pose[:, 3].tolist(), rpy_of(mount.pose)[2]
         self.start_base = (x, y, yaw)[: self.based]
@@ -41,7 +43,8 @@ class Chain:
             turns = name == "base_yaw"
             row[:] = (*_BASE_AXES[name], 0, 0, 0, not turns, -math.inf, math.inf, 0, _YAW_WEIGHT if turns else 1)
         for row, joint in zip(self.joints[self.based :], (tree.joints[name] for name in self.robot.arm)):
-            frame, slides = self.links[joint.child], joint.kind == "prismatic"
+            frame = self.links[joint.child]
+            slides = joint.kind == "prismatic"
             travel = max(abs(joint.lower), abs(joint.upper)) if slides else 0
             weight = _SLIDING_WEIGHT if slides else 1
             row[:] = (*frame[:, :3] @ joint.axis, *frame[:, 3], slides, joint.lower, joint.upper, travel, weight)
@@ -51,7 +54,8 @@ class Chain:
         self.frames = np.tile(IDENTITY.ravel(), (len(self.names) + 1, 1))
         self.end = end = tree.joints[self.robot.arm[-1]].child  # the arm's last link
         self.tool = times(self.links[gripper.hand], gripper.tool) if gripper else self.links[end].copy()
-        self._tool, self._work = self.tool.flatten(), np.zeros((JACOBIAN + len(self.names), t.POSE))
+        self._tool = self.tool.flatten()
+        self._work = np.zeros((JACOBIAN + len(self.names), t.POSE))
 
     def link_poses(self, gap: float) -> dict[str, Pose]:
         """In the world, with the chain's joints at zero and the fingers so far apart."""

@@ -18,7 +18,8 @@ _PIECES = 3  # into which the line along the fingers is cut
 _SHARES = np.array([*range(_PIECES + 1), 0, *range(_PIECES + 1)])[:, None] / _PIECES
 _LIFTED = np.array([[0, 0, n > _PIECES + 1] for n in range(len(_SHARES))], float)
 _TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
-_FREE_ENDS, _LADEN_ENDS = [0, _PIECES], [_PIECES + 1, _PIECES + 2, -1]
+_FREE_ENDS = [0, _PIECES]
+_LADEN_ENDS = [_PIECES + 1, _PIECES + 2, -1]
 
 
 class Retreat(NamedTuple):
@@ -68,8 +69,11 @@ class Contacts:
     """Checks contacts in a workcell, where their object must have been taken away."""
 
     def __init__(self, workcell: Workcell) -> None:
-        self.workcell, self.linkage, self.chain = workcell, workcell.linkage, workcell.chain
-        self.moving, self._hand = lru_cache(maxsize=512)(self._moving), lru_cache(maxsize=2048)(self._only_hand)
+        self.workcell = workcell
+        self.linkage = workcell.linkage
+        self.chain = workcell.chain
+        self.moving = lru_cache(maxsize=512)(self._moving)
+        self._hand = lru_cache(maxsize=2048)(self._only_hand)
 
     def _moving(self, gap: float, name: str = "", in_hand: tuple[float, ...] = ()) -> np.ndarray:
         """The robot's rows, with an object in the hand if one is named."""
@@ -90,7 +94,9 @@ class Contacts:
 
     def hand_hits(self, contact: Contact) -> Hits:
         """What is in the way of the hand and its load, whatever the arm does."""
-        cell, name, offsets = self.workcell, contact.name, contact.offsets
+        cell = self.workcell
+        name = contact.name
+        offsets = contact.offsets
         cell.put(name, contact.pose)
         empty = cell.hand_hits(self._hand(contact.gap), contact.tool, offsets[_FREE_ENDS])
         cell.put(name, None)
@@ -103,7 +109,8 @@ class Contacts:
         )
 
     def hits(self, contact: Contact, lines: Lines, margin: float = MARGIN) -> Hits:
-        cell, name = self.workcell, contact.name
+        cell = self.workcell
+        name = contact.name
         cell.put(name, contact.pose)
         empty = cell.hits(self.moving(contact.gap), lines.free, margin=margin)
         cell.put(name, None)

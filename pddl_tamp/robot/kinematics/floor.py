@@ -19,26 +19,28 @@ _LAST_STRETCH = 0.25  # how far it easily gets from where it has that room
 
 class Floor:
     def __init__(self, workcell: Workcell) -> None:
-        linkage, start = workcell.linkage, np.array(workcell.chain.start_base[:2])
-        soles, self._pieces = linkage.empty(linkage.opening, linkage.opening)[: linkage.soles], linkage.pieces
+        linkage = workcell.linkage
+        start = np.array(workcell.chain.start_base[:2])
+        soles = linkage.empty(linkage.opening, linkage.opening)[: linkage.soles]
+        self._pieces = linkage.pieces
         fixtures = workcell.fixed[workcell.fixed[:, t.ROLE] == t.FIXTURE]
         low = np.maximum(np.vstack([start, fixtures[:, t.LOW : t.LOW + 2]]).min(0) - _BORDER, start - _FURTHEST)
         high = np.minimum(np.vstack([start, fixtures[:, t.HIGH : t.HIGH + 2]]).max(0) + _BORDER, start + _FURTHEST)
-        self._corner, self._size = low, max(_FINEST, float((high - low).max()) / _CELLS)
+        self._corner = low
+        self._size = max(_FINEST, float((high - low).max()) / _CELLS)
         self._perhaps = self._easily = np.ones(((high - low) / self._size).astype(int) + 1, bool)
         if not len(soles):
             return
-        ground, body = soles[:, t.LOW + 2].min() + STANDS_ON, soles[soles[:, t.RADIUS].argmax()]
+        ground = soles[:, t.LOW + 2].min() + STANDS_ON
+        body = soles[soles[:, t.RADIUS].argmax()]
         self._blocking = fixtures[fixtures[:, t.HIGH + 2] > ground]
         here = np.zeros_like(self._perhaps)
         here[self._cells(start[None])] = True
         sides = np.abs(body[[t.LOW, t.LOW + 1, t.HIGH, t.HIGH + 1]])
         if (core := 0.9 * min(*sides, *np.sort(body[t.HALF : t.HALF + 3])[1:]) - 0.71 * self._size) > 0:
             self._perhaps = _flooded(here, self._room(core, body[t.NOW + 11], body[t.NOW + 11]))
-        stretch, top = (
-            math.ceil(_LAST_STRETCH / self._size),
-            workcell.chain.envelope()[0][2] + workcell.chain.length / 4,
-        )
+        stretch = math.ceil(_LAST_STRETCH / self._size)
+        top = workcell.chain.envelope()[0][2] + workcell.chain.length / 4
         roomy = _flooded(_flooded(here, self._perhaps, stretch), self._room(_ROOM * sides.max(), ground, top))
         self._easily = _flooded(roomy, self._perhaps, stretch)
 
@@ -64,11 +66,13 @@ class Floor:
 
 
 def _flooded(start: np.ndarray, free: np.ndarray, steps: float = math.inf) -> np.ndarray:
-    reached, count = start.copy(), 0
+    reached = start.copy()
+    count = 0
     while steps > 0 and count != (count := int(reached.sum())):
         reached[1:] |= reached[:-1]
         reached[:-1] |= reached[1:]
         reached[:, 1:] |= reached[:, :-1]
         reached[:, :-1] |= reached[:, 1:]
-        reached, steps = reached & free | start, steps - 1
+        reached = reached & free | start
+        steps = steps - 1
     return reached

@@ -23,8 +23,11 @@ Load = tuple[Geometry, Pose]  # what is in the hand, and its pose in the tool's 
 
 class Linkage:
     def __init__(self, mount: Mount) -> None:
-        self.chain, self.pieces = Chain(mount), Pieces()
-        chain, tree, gripper = self.chain, mount.robot.tree, mount.robot.gripper
+        self.chain = Chain(mount)
+        self.pieces = Pieces()
+        chain = self.chain
+        tree = mount.robot.tree
+        gripper = mount.robot.gripper
         self.links = sorted((link for link, pieces in tree.pieces.items() if pieces), key=chain.carrier)
         self._local = {link: self.pieces.rows(tree.pieces[link]) for link in self.links}
         fingers = set(gripper.joints if gripper else ())
@@ -38,7 +41,8 @@ class Linkage:
 
     def _empty(self, gap: float, other_gap: float) -> np.ndarray:
         """The rows of the robot alone. If the gaps differ, the fingers fill all the room between the two."""
-        chain, blocks = self.chain, [np.zeros((0, t.moving_columns(len(self.chain.names))))]
+        chain = self.chain
+        blocks = [np.zeros((0, t.moving_columns(len(self.chain.names))))]
         steps = [gap] if gap == other_gap else np.linspace(gap, other_gap, _SWEEP_STEPS).tolist()
         poses = [chain.link_poses(step) for step in steps]
         for number, link in enumerate(self.links):
@@ -54,25 +58,30 @@ class Linkage:
 
     def _swept(self, piece: Convex, poses: list[Pose]) -> Convex:
         """A box in the tool's frame round all the places of a finger's piece."""
-        outline, to_tool = piece.outline(), inverse(self.chain.tool)
+        outline = piece.outline()
+        to_tool = inverse(self.chain.tool)
         points = np.concatenate([moved(times(to_tool, pose), outline) for pose in poses])
-        low, high = points.min(0), points.max(0)
+        low = points.min(0)
+        high = points.max(0)
         return Convex("box", shifted(IDENTITY, (low + high) / 2), (high - low) / 2, skin=piece.skin)
 
     def _carried(self, rows: np.ndarray, carrier: int, role: int) -> np.ndarray:
         moving = np.zeros((len(rows), t.moving_columns(len(self.chain.names))))
         moving[:, : t.FIXED_COLUMNS] = rows
-        moving[:, t.CARRIER], moving[:, t.ROLE] = carrier, role
+        moving[:, t.CARRIER] = carrier
+        moving[:, t.ROLE] = role
         set_levers(self.chain.joints, moving)
         return moving
 
     def laden(self, gap: float, load: Load) -> np.ndarray:
-        robot, local = self.empty(gap, gap), self.pieces.local(load[0])
+        robot = self.empty(gap, gap)
+        local = self.pieces.local(load[0])
         moving = np.zeros((len(robot) + len(local), robot.shape[1]))
         moving[: len(robot)] = robot
         rows = moving[len(robot) :]
         rows[:, : t.FIXED_COLUMNS] = local
-        rows[:, t.CARRIER], rows[:, t.ROLE] = len(self.chain.names), t.LOAD
+        rows[:, t.CARRIER] = len(self.chain.names)
+        rows[:, t.ROLE] = t.LOAD
         place_pieces(local, times(self.chain.tool, load[1]).ravel(), rows)
         set_levers(self.chain.joints, rows)
         return moving
@@ -88,11 +97,13 @@ class Linkage:
 
     def _pairs(self, rows: np.ndarray) -> np.ndarray:
         """Neighbours touch by design, and so do links that touch in most postures or in a robot file's home."""
-        chain, owners = self.chain, rows[:, t.OWNER].astype(int)
+        chain = self.chain
+        owners = rows[:, t.OWNER].astype(int)
         postures = np.random.default_rng(0).uniform(chain.span[0], chain.span[1], (_TRIALS, len(chain.names)))
         weights = [1] * _TRIALS
         if chain.robot.home:
-            postures, weights = np.array([*postures, (*chain.start_base, *chain.robot.home)]), [*weights, _TRIALS]
+            postures = np.array([*postures, (*chain.start_base, *chain.robot.home)])
+            weights = [*weights, _TRIALS]
         touching = np.zeros((len(self.links), len(self.links)))
         edges = np.searchsorted(owners, np.arange(len(self.links) + 1)).tolist()
         inner = np.searchsorted(rows[:, t.CARRIER], rows[edges[:-1], t.CARRIER] - 1).tolist()

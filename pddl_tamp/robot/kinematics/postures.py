@@ -13,7 +13,9 @@ from pddl_tamp.robot.kinematics.workcell import Workcell
 
 _SEEDS, _SEED_SPREAD = 64, 0.9  # of inverse kinematics: how many, and their deviation from the ready posture
 _READY = ((0.5, 0.1), (0.4, 0.0), (0.6, -0.1), (0.3, 0.2))  # the tool's way ahead and up, in arm's lengths
-_TUCK_TRIES, _TUCKS, _TUCK_STEPS = 100, 6, 50
+_TUCK_TRIES = 100
+_TUCKS = 6
+_TUCK_STEPS = 50
 _LOAD = 0.18  # the diameter of a ball in the hand, in arm's lengths, for which a tucked posture leaves room
 _ROOM = 0.012  # a posture of our choice keeps so far from everything
 _REST_TRIES = 2000
@@ -23,7 +25,8 @@ class Postures:
     """All are configurations, with the base where it starts."""
 
     def __init__(self, linkage: Linkage) -> None:
-        self.linkage, self.chain = linkage, linkage.chain
+        self.linkage = linkage
+        self.chain = linkage.chain
         self._robot = linkage.empty(linkage.opening, linkage.opening)
         self._middle = self.chain.span.mean(0)
         self._middle[: self.chain.based] = self.chain.start_base
@@ -37,7 +40,9 @@ class Postures:
 
     def _tool_at(self, ahead: float, aside: float, up: float, rpy: tuple[float, float, float]) -> Pose:
         """In arm's lengths from the shoulder, as the base is turned at the start."""
-        shoulder, length, mount = self.chain.envelope()[0], self.chain.length, self.chain.mount
+        shoulder = self.chain.envelope()[0]
+        length = self.chain.length
+        mount = self.chain.mount
         shoulder = self.chain.carried_by_base(shoulder, self._middle)
         turn = mount.pose[:, :3]
         return np.column_stack([turn @ pose_at(rpy=rpy)[:, :3], shoulder + length * turn @ (ahead, aside, up)])
@@ -55,7 +60,8 @@ class Postures:
         chain = self.chain
         if chain.robot.home:
             return np.array([*chain.start_base, *chain.robot.home])
-        alone, seeds = Workcell(self.linkage, [], []), np.array([self._middle, *self._random(12)])
+        alone = Workcell(self.linkage, [], [])
+        seeds = np.array([self._middle, *self._random(12)])
         for ahead, up in _READY:
             targets = [self._tool_at(ahead, 0, up, (math.pi, 0, yaw)) for yaw in (0, math.pi)]
             found = [q for target in targets for q in chain.solutions(target, seeds)]
@@ -76,12 +82,16 @@ class Postures:
     @cached_property
     def tucked(self) -> list[np.ndarray]:
         """Postures of the arm alone that stick out least from a mobile base, with room for a load."""
-        chain, linkage, rng = self.chain, self.linkage, np.random.default_rng(0)
+        chain = self.chain
+        linkage = self.linkage
+        rng = np.random.default_rng(0)
         if chain.mount.base != "mobile":
             return []
         radius = _LOAD * chain.length / 2
         ball = primitive(Shape("sphere", (2 * radius,) * 3)), shifted(IDENTITY, (0, 0, radius / 3))
-        laden, alone, found = linkage.laden(linkage.opening, ball), Workcell(linkage, [], []), []
+        laden = linkage.laden(linkage.opening, ball)
+        alone = Workcell(linkage, [], [])
+        found = []
         ground = laden[: linkage.soles, t.LOW + 2].min(initial=chain.mount.pose[2, 3])
 
         def sprawl(q: np.ndarray) -> float:

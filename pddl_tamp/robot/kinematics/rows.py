@@ -25,7 +25,8 @@ class Pieces:
 
     def rows(self, pieces: Sequence[Convex]) -> np.ndarray:
         """In their body's frame."""
-        blocks, first = [self.vertices], len(self.vertices)
+        blocks = [self.vertices]
+        first = len(self.vertices)
         for piece in pieces:
             if piece.kind == "hull" and piece not in self._ranges:
                 blocks.append(_indexed(piece.vertices, first))

@@ -38,19 +38,24 @@ class Workcell:
     """Checks take `moving`: the robot's rows from its linkage, with or without a load."""
 
     def __init__(self, linkage: Linkage, fixtures: Iterable[Body], objects: Iterable[Body]) -> None:
-        self.linkage, self.chain, self.pieces = linkage, linkage.chain, linkage.pieces
-        fixtures, objects = list(fixtures), list(objects)
+        self.linkage = linkage
+        self.chain = linkage.chain
+        self.pieces = linkage.pieces
+        fixtures = list(fixtures)
+        objects = list(objects)
         bodies = [*fixtures, *objects]
         self.has_objects = bool(objects)
         self.names = [body.name for body in bodies]
         self.geometry = {body.name: body.geometry for body in bodies}
         blocks = [self.pieces.at(body.geometry, body.pose) for body in bodies]
         for number, rows in enumerate(blocks):
-            rows[:, t.OWNER], rows[:, t.ROLE] = number, t.FIXTURE if number < len(fixtures) else t.OBJECT
+            rows[:, t.OWNER] = number
+            rows[:, t.ROLE] = t.FIXTURE if number < len(fixtures) else t.OBJECT
         self.fixed = np.concatenate([np.zeros((0, t.FIXED_COLUMNS)), *blocks])
         ends = np.cumsum([len(rows) for rows in blocks]).tolist()
         self.rows = {body.name: self.fixed[end - len(rows) : end] for body, rows, end in zip(bodies, blocks, ends)}
-        self._settings, self._hits = np.zeros(t.SETTINGS), np.zeros(len(bodies), np.uint8)
+        self._settings = np.zeros(t.SETTINGS)
+        self._hits = np.zeros(len(bodies), np.uint8)
         self._settings[t.RESTS_AT] = -math.inf
         self._level = self.chain.level_joints
         most = len(linkage.empty(linkage.opening, linkage.opening))
@@ -58,8 +63,10 @@ class Workcell:
         pairs = most * (len(self.fixed) + most)
         pending = np.empty(max(2 * pairs, min(pairs * t.DEPTH, _MOST_PENDING)), np.int64)
         self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(7 * (len(self.chain.names) + _SLIDES))
-        self._slides, self._slide_frames = np.zeros((_SLIDES, t.JOINT_COLUMNS)), np.zeros((_SLIDES + 1, t.POSE))
-        self._slides[:, t.SLIDES], self._from_tool = 1, inverse(self.chain.tool)
+        self._slides = np.zeros((_SLIDES, t.JOINT_COLUMNS))
+        self._slide_frames = np.zeros((_SLIDES + 1, t.POSE))
+        self._slides[:, t.SLIDES] = 1
+        self._from_tool = inverse(self.chain.tool)
 
     def put(self, name: str, pose: Pose | None) -> None:
         """Move an object, or take it away."""
@@ -70,8 +77,11 @@ class Workcell:
 
     def cell(self, moving: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> t.Cell:
         """The kernels' view, set to stop at the first thing in the way."""
-        settings, chain = self._settings, self.chain
-        settings[t.MARGIN], settings[t.ROOM], settings[t.LEVEL_JOINTS] = margin, room, self._level
+        settings = self._settings
+        chain = self.chain
+        settings[t.MARGIN] = margin
+        settings[t.ROOM] = room
+        settings[t.LEVEL_JOINTS] = self._level
         settings[t.BLAME] = settings[t.SNUG] = 0
         pairs = self.linkage.pairs if len(moving) > self.linkage.soles else _NO_PAIRS
         return t.Cell(
@@ -117,7 +127,9 @@ class Workcell:
         """The rows of the hand and its load alone, for `hand_hits`."""
         rows = np.zeros((len(moving) - self.linkage.first_of_hand, t.moving_columns(_SLIDES)))
         rows[:, : t.FIXED_COLUMNS] = moving[self.linkage.first_of_hand :, : t.FIXED_COLUMNS]
-        rows[:, t.CARRIER], rows[:, t.MARK], rows[:, t.LEVERS : t.LEVERS + _SLIDES] = _SLIDES, 0, 1
+        rows[:, t.CARRIER] = _SLIDES
+        rows[:, t.MARK] = 0
+        rows[:, t.LEVERS : t.LEVERS + _SLIDES] = 1
         return rows
 
     def hand_hits(
@@ -131,7 +143,8 @@ class Workcell:
     ) -> Hits:
         """What is in the way of the hand alone, whatever the arm does, as it shifts by these offsets."""
         root = times(tool, self._from_tool)
-        self._slide_frames[0], self._slides[:, t.AXIS : t.AXIS + 3] = root.ravel(), root[:, :3]
+        self._slide_frames[0] = root.ravel()
+        self._slides[:, t.AXIS : t.AXIS + 3] = root[:, :3]
         cell = t.Cell(
             self._slides,
             self._slide_frames,

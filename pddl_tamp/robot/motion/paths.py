@@ -35,7 +35,8 @@ def find_path(
 
     Its yaw at the end may differ from the goal's by whole turns. A path `like` the one wanted is tried first.
     """
-    based, direct = workcell.chain.based, np.array([start, goal])
+    based = workcell.chain.based
+    direct = np.array([start, goal])
     if workcell.chain.mount.base != "mobile":
         for path in (direct, *_warped(like, start, goal)):
             if workcell.free(moving, path, MARGIN, ROOM * workcell.has_objects) and (
@@ -90,7 +91,8 @@ def _warped(path: np.ndarray | None, start: np.ndarray, goal: np.ndarray) -> Ite
         gone = np.cumsum(np.abs(path - path[[0, *range(len(path) - 1)]]).sum(1))[:, None]
         for shares in (gone / gone[-1], gone > 0, gone == gone[-1]):
             bent = path + (start - path[0]) + shares * (goal - path[-1] - start + path[0])
-            bent[0], bent[-1] = start, goal
+            bent[0] = start
+            bent[-1] = goal
             yield bent
 
 
@@ -119,13 +121,16 @@ def _connect(
     budgets: Sequence[int],
     polish: int,
 ) -> np.ndarray | None:
-    size, space = len(start), np.empty((rrt.SPACE_ROWS, len(start)))
+    size = len(start)
+    space = np.empty((rrt.SPACE_ROWS, len(start)))
     seed = np.array([rng.integers(1, 1 << 62)], np.uint64)
     for attempt, budget in enumerate(budgets):
         check_deadline(deadline)
         _set_bounds(workcell, start, goal, drives, attempt, space)
-        nodes, path = np.empty((budget, size + rrt.NODE_EXTRAS)), np.empty((budget + 2, size))
-        nodes[0, :size], nodes[1, :size] = start, goal
+        nodes = np.empty((budget, size + rrt.NODE_EXTRAS))
+        path = np.empty((budget + 2, size))
+        nodes[0, :size] = start
+        nodes[1, :size] = goal
         if length := rrt.connect(cell, space, drives, nodes, seed, polish, path):
             return path[:length].copy()
     return None
@@ -134,27 +139,31 @@ def _connect(
 def _set_bounds(
     workcell: Workcell, start: np.ndarray, goal: np.ndarray, drives: bool, attempt: int, space: np.ndarray
 ) -> None:
-    chain, low, high = workcell.chain, space[rrt.LOWEST], space[rrt.HIGHEST]
+    chain = workcell.chain
+    low = space[rrt.LOWEST]
+    high = space[rrt.HIGHEST]
     np.minimum(start, goal, out=low)
     np.maximum(start, goal, out=high)
     if drives:
-        low[:2], high[:2] = low[:2] - _ROAMING[1] * (attempt + 1) ** 2, high[:2] + _ROAMING[1] * (attempt + 1) ** 2
-        low[2], high[2] = low[2] - math.pi / 2, high[2] + math.pi / 2
+        low[:2] = low[:2] - _ROAMING[1] * (attempt + 1) ** 2
+        high[:2] = high[:2] + _ROAMING[1] * (attempt + 1) ** 2
+        low[2] = low[2] - math.pi / 2
+        high[2] = high[2] + math.pi / 2
         return
     if chain.mount.base == "rail":
-        low[0], high[0] = low[0] - _ROAMING[0] * (attempt + 1), high[0] + _ROAMING[0] * (attempt + 1)
+        low[0] = low[0] - _ROAMING[0] * (attempt + 1)
+        high[0] = high[0] + _ROAMING[0] * (attempt + 1)
     arm = slice(chain.based, None)
-    low[arm], high[arm] = (
-        np.maximum(chain.lower[arm], low[arm] - math.pi),
-        np.minimum(chain.upper[arm], high[arm] + math.pi),
-    )
+    low[arm] = np.maximum(chain.lower[arm], low[arm] - math.pi)
+    high[arm] = np.minimum(chain.upper[arm], high[arm] + math.pi)
 
 
 def _with_turns(drive: np.ndarray) -> np.ndarray:
     """A base's path with its turns on the spot written out, as they were checked."""
     points = [drive[0]]
     for a, b in pairwise(drive):
-        turns, heading = points[-1][2] - a[2], rrt.heading(a, b)
+        turns = points[-1][2] - a[2]
+        heading = rrt.heading(a, b)
         yaws = heading, heading, heading + math.remainder(b[2] - heading, math.tau)
         points += [np.array([*place[:2], yaw + turns, *place[3:]]) for place, yaw in zip((a, b, b), yaws)]
     return np.array(points)

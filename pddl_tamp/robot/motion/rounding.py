@@ -42,7 +42,8 @@ def rounding(three: np.ndarray, levers: np.ndarray, free: Free) -> float:
     """The share of each of a corner's edges that a parabola can replace. `levers` bound metres per unit of
     joint."""
     first, second = np.diff(three, axis=0)
-    bend, share = float(np.abs(second - first) @ levers), 0.5
+    bend = float(np.abs(second - first) @ levers)
+    share = 0.5
     for size in range(64):
         if share * bend / 4 < STRAY:  # it is then as good as on the edges, which are free
             break

@@ -59,12 +59,14 @@ def straight(start: np.ndarray, end: np.ndarray, limits: Limits) -> Timed:
     way = end - start
     push = 1 / (np.abs(way) / limits.accelerations).max()
     top = min(1 / (np.abs(way) / limits.speeds).max(), math.sqrt(push))
-    ramp, duration = top / push, top / push + 1 / top
+    ramp = top / push
+    duration = top / push + 1 / top
     times = np.linspace(0, duration, 2 + int(duration / PERIOD))
     left = duration - times
     phases = [times < ramp, left < ramp]
     shares = np.select(phases, [push * times**2 / 2, 1 - push * left**2 / 2], top * (times - ramp / 2))
-    speeds, pushes = np.select(phases, [push * times, push * left], top), np.select(phases, [push, -push], 0.0)
+    speeds = np.select(phases, [push * times, push * left], top)
+    pushes = np.select(phases, [push, -push], 0.0)
     return Timed(times, start + np.outer(shares, way), np.outer(speeds, way), np.outer(pushes, way))
 
 
@@ -77,16 +79,20 @@ def quickest(
     steps = np.diff(grid)
     rates = np.sqrt(_squared_rates(steps, tangents, bends, limits))
     spans = 2 * steps / (rates[:-1] + rates[1:])
-    clock, pushes = np.concatenate([[0], np.cumsum(spans)]), np.diff(rates) / spans
+    clock = np.concatenate([[0], np.cumsum(spans)])
+    pushes = np.diff(rates) / spans
     period = min(PERIOD, math.sqrt(8 * 2 * STRAY / (limits.accelerations @ levers)))
     times = np.linspace(0, clock[-1], 2 + int(clock[-1] / period))
     n = np.clip(np.searchsorted(clock, times, "right") - 1, 0, len(steps) - 1)
-    since, push = (times - clock[n])[:, None], pushes[n, None]
+    since = (times - clock[n])[:, None]
+    push = pushes[n, None]
     rate = rates[n, None] + push * since
     gone = (rates[n, None] + rate) / 2 * since
     tangent = tangents[n] + bends[n] * gone
-    positions, velocities = starts[n] + (tangents[n] + tangent) / 2 * gone, tangent * rate
-    positions[-1], velocities[-1] = corners[-1], 0
+    positions = starts[n] + (tangents[n] + tangent) / 2 * gone
+    velocities = tangent * rate
+    positions[-1] = corners[-1]
+    velocities[-1] = 0
     changes = np.abs(np.diff(velocities, axis=0)).max(1) > 1e-9
     kept = np.r_[True, changes[:-1] | changes[1:], True] | (np.arange(len(times)) % _STEADY_POINTS == 0)
     timed = Timed(*(table[kept] for table in (times, positions, velocities, tangent * push + bends[n] * rate**2)))
@@ -96,7 +102,9 @@ def quickest(
 def _intervals(corners: np.ndarray, shares: Sequence[float], limits: Limits) -> tuple[np.ndarray, ...]:
     """A grid on the path, whose parameter is k at corner k; and the position and two derivatives after each
     point."""
-    edges, shares, pieces = np.diff(corners, axis=0), [0.0, *shares, 0.0], []
+    edges = np.diff(corners, axis=0)
+    shares = [0.0, *shares, 0.0]
+    pieces = []
     for k, edge in enumerate(edges):
         if shares[k]:
             pieces.append(
@@ -132,13 +140,13 @@ def _squared_rates(steps: np.ndarray, tangents: np.ndarray, bends: np.ndarray, l
 
     With x at the start of an interval, each limit on acceleration keeps the next within `slopes * x +- slack`.
     """
-    half, ends = 0.5 / steps[:, None], tangents + bends * steps[:, None]
-    of_this, of_next = (
-        np.hstack([bends - tangents * half, -ends * half]),
-        np.hstack([tangents * half, bends + ends * half]),
-    )
+    half = 0.5 / steps[:, None]
+    ends = tangents + bends * steps[:, None]
+    of_this = np.hstack([bends - tangents * half, -ends * half])
+    of_next = np.hstack([tangents * half, bends + ends * half])
     of_next[np.abs(of_next) < 1e-9] = 1e-9
-    slopes, slack = -of_this / of_next, np.tile(limits.accelerations, 2) / np.abs(of_next)
+    slopes = -of_this / of_next
+    slack = np.tile(limits.accelerations, 2) / np.abs(of_next)
     with np.errstate(divide="ignore"):
         speeds = (limits.speeds / np.maximum(np.abs(tangents), np.abs(ends))).min(1) ** 2
         apart = np.abs(slopes[:, :, None] - slopes[:, None])

@@ -57,8 +57,10 @@ class Trajectory:
         return f'{{{head},\n "points": [\n  {points}],\n "events": [\n  {events}]}}\n'
 
     def csv_text(self) -> str:
-        buffer, happening = io.StringIO(), {event.time: event for event in self.events}
-        writer, names = csv.writer(buffer, lineterminator="\n"), [_as_text(name) for name in self.joint_names]
+        buffer = io.StringIO()
+        happening = {event.time: event for event in self.events}
+        writer = csv.writer(buffer, lineterminator="\n")
+        names = [_as_text(name) for name in self.joint_names]
         derived = [f"{name}.{what}" for what in ("velocity", "acceleration") for name in names]
         writer.writerow(["time_from_start", *names, *derived, "gripper_width", "event", "object"])
         for row in np.column_stack(

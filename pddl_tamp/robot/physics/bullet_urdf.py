@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 def bullet_urdf(path: Path | str, *, visual: bool) -> str:
     """The text, which holds for as long as this process. A link with no visual is drawn as it collides."""
     path = Path(path).absolute()
-    robot, tree = read_markup(path), read_urdf(path)
+    robot = read_markup(path)
+    tree = read_urdf(path)
     robot.attributes = {"name": robot.attributes.get("name") or "robot"}
     robot.children = [child for child in robot.children if child.tag in ("link", "joint", "material")]
     for link in robot.all("link"):
@@ -99,7 +100,8 @@ def _readable(path: Path, _: object) -> Path:
             head = file.read(200)
         if head[:1].isascii() and b"\0" not in head:
             return path
-    parts, count = read_mesh(path), 0
+    parts = read_mesh(path)
+    count = 0
     with tempfile.NamedTemporaryFile("w", suffix=".obj", dir=_scratch(), delete=False) as copy:
         for number, part in enumerate(parts):
             copy.write(f"o part{number}\n")

@@ -25,7 +25,8 @@ from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
 RATE = 240  # steps a second
 
-_FRICTION, _ROLLING = 1.0, 0.001
+_FRICTION = 1.0
+_ROLLING = 0.001
 _EFFORT, _BASE_EFFORT = 100.0, 5000.0  # of a joint whose URDF gives none, and of the base's joints
 _GEAR_FORCE = 50.0
 _KNUCKLE_EFFORT = 1.0  # at most, of each turning joint of a gripper: stronger motors fight, and fold its linkage
@@ -44,7 +45,9 @@ class Dynamics:
     def __init__(
         self, chain: Chain, fixtures: Iterable[Body], objects: Iterable[Body], joints: Mapping[str, float]
     ) -> None:
-        self.client, self.chain, tree = Client(), chain, chain.robot.tree
+        self.client = Client()
+        self.chain = chain
+        tree = chain.robot.tree
         client = self.client
         self.robot = load_in_bullet(client, tree.path, visual=False, text=_mounted(chain))
         info = [client.getJointInfo(self.robot, n) for n in range(client.getNumJoints(self.robot))]
@@ -90,9 +93,11 @@ class Dynamics:
             self.client.changeConstraint(gear, gearRatio=-first / second, erp=0.1, maxForce=_GEAR_FORCE)
 
     def _add(self, body: Body, mass: float) -> int:
-        client, pieces = self.client, body.geometry.pieces
+        client = self.client
+        pieces = body.geometry.pieces
         if len(pieces) == 1 and pieces[0].kind != "hull":
-            centre, shape = pieces[0].pose, client.createCollisionShape(**_primitive(pieces[0]))
+            centre = pieces[0].pose
+            shape = client.createCollisionShape(**_primitive(pieces[0]))
         else:
             centre = shifted(IDENTITY, body.geometry.centre)
             shape = self._compound([moved(inverse(centre), piece.outline()) for piece in pieces])
@@ -164,7 +169,8 @@ def _primitive(piece: Convex) -> dict[str, object]:
 
 def _mounted(chain: Chain) -> str:
     """The robot's URDF, hung from the world's origin by its base's joints."""
-    parent, added = f"{_PREFIX}world", [_LINK.format(f"{_PREFIX}world")]
+    parent = f"{_PREFIX}world"
+    added = [_LINK.format(f"{_PREFIX}world")]
     for name in chain.names[: chain.based]:
         (kind, axis), child = _BASE[name], f"{_PREFIX}{name}-link"
         limit = f'<limit lower="-1e4" upper="1e4" effort="{_BASE_EFFORT}" velocity="99"/>' * (kind == "prismatic")

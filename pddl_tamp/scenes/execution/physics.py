@@ -41,14 +41,14 @@ class Physics:
             raise InputError(f"the noise is in metres, from 0 to below 0.1, not {noise}")
         if looks < 1:
             raise InputError(f"it must look at least once after a step, not {looks} times")
-        self._manipulator, self._simulator = manipulator, Simulator(environment)
-        self._trial, self._noise, self._rng = (
-            Trial(manipulator, start),
-            noise,
-            np.random.default_rng(seed),
-        )
+        self._manipulator = manipulator
+        self._simulator = Simulator(environment)
+        self._trial = Trial(manipulator, start)
+        self._noise = noise
+        self._rng = np.random.default_rng(seed)
         self._tracker = Tracker(manipulator, self._look, noise, looks)
-        self._truth, self._closed = start, False
+        self._truth = start
+        self._closed = False
         self.observed = self._tracker.estimate(start) if noise else start
 
     @property
@@ -117,7 +117,8 @@ class Physics:
     def _open(self, state: State) -> State:
         """Open a hand that has lost its load, and let things settle."""
         self._trial.give_up()
-        empty, gap = state.changed(ROBOT, holding="", grasp=()), state[ROBOT]["gap"]
+        empty = state.changed(ROBOT, holding="", grasp=())
+        gap = state[ROBOT]["gap"]
         opening = RefinedStep(
             Step("open"), (), empty, empty, (Segment("hold", (tuple(empty[ROBOT]["q"]),), None, gap),)
         )
@@ -130,7 +131,8 @@ class Physics:
     ) -> Validation:
         """Carry out a whole plan without looking, as one trajectory, and judge the goal."""
         trajectory = timed(self._manipulator, steps[0].before if steps else self._truth, steps)
-        done, first = 0, None
+        done = 0
+        first = None
         for time in self._trial.run(trajectory, _SETTLE):
             while done < len(steps) and time >= trajectory.steps[done]:
                 self._advance(steps[done])
@@ -153,7 +155,8 @@ class Physics:
         return Validation(True, self.mishap)
 
     def close(self) -> None:
-        self._truth, self._closed = self.state, True
+        self._truth = self.state
+        self._closed = True
         self._trial.dynamics.client.close()
 
     def __enter__(self) -> "Physics":

@@ -21,10 +21,12 @@ class Schedule:
     """Collects timed pieces, whose last column is the gap between the fingers."""
 
     def __init__(self, manipulator: Manipulator, start: State) -> None:
-        self.chain, self.gripper = manipulator.chain, manipulator.chain.robot.gripper
+        self.chain = manipulator.chain
+        self.gripper = manipulator.chain.robot.gripper
         self.now = np.array([*start[ROBOT]["q"], start[ROBOT]["gripper"]], float)
         self.pieces = [Timed(np.zeros(1), self.now[None], *np.zeros((2, 1, len(self.now))))]
-        self.events, self.ends = list[Event](), list[float]()
+        self.events = list[Event]()
+        self.ends = list[float]()
         own = limits_of(self.chain.mount, self.chain.names)
         self.limits = Limits(*(np.append(arm, gap) for arm, gap in zip(own, self._gap_limits())))
 
@@ -75,12 +77,15 @@ class Schedule:
 
     def trajectory(self) -> Trajectory:
         """With the URDF's joints: all that move, and those that stay anywhere but at zero."""
-        chain, based = self.chain, self.chain.based
+        chain = self.chain
+        based = self.chain.based
         times, *tables = (np.concatenate(columns) for columns in zip(*self.pieces))
-        gaps, fingers = tables[0][:, -1], self.gripper.joints if self.gripper else ()
+        gaps = tables[0][:, -1]
+        fingers = self.gripper.joints if self.gripper else ()
         columns = {name: [table[:, k] for table in tables] for k, name in enumerate(chain.names)}
         if self.gripper:
-            rate, push = tables[1][:, -1], tables[2][:, -1]
+            rate = tables[1][:, -1]
+            push = tables[2][:, -1]
             for name, values, slope, bend in zip(fingers, *(table.T for table in _fingers_at(self.gripper, gaps))):
                 columns[name] = [values, slope * rate, slope * push + bend * rate**2]
         for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
@@ -100,12 +105,17 @@ def _fingers_at(gripper: Gripper, gaps: np.ndarray) -> tuple[np.ndarray, ...]:
 
     Cubics join the gripper's postures, since at a kink a linkage's speed would jump.
     """
-    known, postures = np.asarray(gripper.gaps), np.asarray(gripper.postures)
+    known = np.asarray(gripper.gaps)
+    postures = np.asarray(gripper.postures)
     slopes = np.gradient(postures, known, axis=0)
     n = np.clip(np.searchsorted(known, gaps), 1, len(known) - 1) - 1
-    width, x = np.diff(known)[n, None], (np.clip(gaps, known[0], known[-1]) - known[n])[:, None]
-    first, last, mean = slopes[n], slopes[n + 1], (postures[n + 1] - postures[n]) / width
-    square, cube = (3 * mean - 2 * first - last) / width, (first + last - 2 * mean) / width**2
+    width = np.diff(known)[n, None]
+    x = (np.clip(gaps, known[0], known[-1]) - known[n])[:, None]
+    first = slopes[n]
+    last = slopes[n + 1]
+    mean = (postures[n + 1] - postures[n]) / width
+    square = (3 * mean - 2 * first - last) / width
+    cube = (first + last - 2 * mean) / width**2
     return (
         postures[n] + x * (first + x * (square + x * cube)),
         first + x * (2 * square + 3 * x * cube),

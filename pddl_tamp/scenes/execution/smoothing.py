@@ -28,21 +28,25 @@ class _Run:
     """The corners from one stop of the arm to the next. All the while, the same things are in the same places."""
 
     def __init__(self, manipulator: Manipulator, schedule: Schedule) -> None:
-        self.manipulator, self.schedule = manipulator, schedule
-        self.corners, self.movable = [schedule.now], [False]
+        self.manipulator = manipulator
+        self.schedule = schedule
+        self.corners = [schedule.now]
+        self.movable = [False]
         self.ends: list[int] = []  # the corners at which steps end
         self.state: State | None = None
 
     def extend(self, state: State, segment: Segment, corners: np.ndarray) -> None:
         """Go on along a segment, in the state that it starts from."""
-        self.state, new = state, without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]
+        self.state = state
+        new = without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]
         kept = len(new) - _LINE_CUT if segment.phase == "retreat" else 0
         self.corners += list(new)
         self.movable += [n >= kept and (segment.phase != "approach" or n < _LINE_CUT - 1) for n in range(len(new))]
 
     def _free(self, path: np.ndarray, roomy: bool) -> bool:
         assert self.state
-        gaps, linkage = sorted({corner[-1] for corner in self.corners}), self.manipulator.linkage
+        gaps = sorted({corner[-1] for corner in self.corners})
+        linkage = self.manipulator.linkage
         gaps = gaps if np.ptp(path[:, -1]) else [path[0, -1]]
         held = held_object(self.state)
         moving = self.manipulator.moving(self.state) if held else linkage.empty(gaps[0], gaps[-1])
@@ -50,7 +54,9 @@ class _Run:
 
     def finish(self) -> None:
         """Time the corners, and start anew."""
-        schedule, corners, stops = self.schedule, np.array(self.corners), np.zeros(len(self.corners), bool)
+        schedule = self.schedule
+        corners = np.array(self.corners)
+        stops = np.zeros(len(self.corners), bool)
         movable = np.outer([*self.movable[:-1], False], np.ones(corners.shape[1], bool))
         if schedule.chain.mount.base == "mobile":  # it turns on the spot, and drives straight
             moves = np.abs(np.diff(corners[:, :3], axis=0)) > 1e-9
@@ -69,7 +75,9 @@ class _Run:
             passed |= dict(zip(kept[first:], (schedule.time + times).tolist()))
             schedule.add(piece)
         schedule.ends += np.interp(self.ends, list(passed), list(passed.values())).tolist()
-        self.corners, self.movable, self.ends = [schedule.now], [False], []
+        self.corners = [schedule.now]
+        self.movable = [False]
+        self.ends = []
 
 
 def timed(
@@ -80,7 +88,8 @@ def timed(
     smooth: bool = True,
 ) -> Trajectory:
     """Unless `smooth`, the robot keeps to the plan's edges and stops at every corner."""
-    schedule, held = Schedule(manipulator, start), held_object(start)
+    schedule = Schedule(manipulator, start)
+    held = held_object(start)
     run = _Run(manipulator, schedule)
     for step in steps:
         for segment in step.motion:
@@ -120,9 +129,11 @@ def timed(
 
 def _dip(manipulator: Manipulator, step: RefinedStep, contact: np.ndarray) -> list[np.ndarray]:
     """The corners by which the fingers open at a release. They first loosen and sink, to shear off what clings."""
-    lift, loose = np.array(step.motion[1].path[-2:]), min(step.before[ROBOT]["gripper"] + _LOOSE, contact[-1])
+    lift = np.array(step.motion[1].path[-2:])
+    loose = min(step.before[ROBOT]["gripper"] + _LOOSE, contact[-1])
     down = np.diff(lift, axis=0)[0] / -np.diff(manipulator.chain.tool_along(lift)[:, 2, 3])[0]
-    workcell, opened = manipulator.contacts(step.after).workcell, manipulator.moving(step.after)
+    workcell = manipulator.contacts(step.after).workcell
+    opened = manipulator.moving(step.after)
     for depth in _DIPS:
         path = np.array([contact[:-1] + depth * down, contact[:-1]])
         if manipulator.chain.within_limits(path) and workcell.free(opened, path, MARGIN / 2):

@@ -22,20 +22,26 @@ class Tracker:
     """Averages looks at each object for as long as they agree. Heights come from what is beneath."""
 
     def __init__(self, manipulator: Manipulator, look: Callable[[State], State], noise: float, looks: int) -> None:
-        self.manipulator, self.look, self.noise, self.looks = manipulator, look, noise, looks
+        self.manipulator = manipulator
+        self.look = look
+        self.noise = noise
+        self.looks = looks
         self._worth: dict[str, float] = {}
         self._held: str | None = None
 
     def estimate(self, expected: State) -> State:
-        names, looks = list(self.manipulator.setting(expected).objects), [self.look(expected)]
+        names = list(self.manipulator.setting(expected).objects)
+        looks = [self.look(expected)]
         if not self.noise:
             return self._regrasped(looks[0])
         for name in {self._held, held_object(expected)} - {None} if self._held != held_object(expected) else ():
             self._worth[str(name)] = min(self._worth.get(str(name), 0.0), _HANDLED)
         looks += [self.look(expected) for _ in range(self.looks - 1)]
-        state, unsettled = looks[0], []
+        state = looks[0]
+        unsettled = []
         for name in names:
-            changed, prior = self._surprises(name, expected, looks), expected[name]
+            changed = self._surprises(name, expected, looks)
+            prior = expected[name]
             worth = 0.0 if changed else self._worth[name]
             x, y, z = (
                 prior[k] + sum(look[name][k] - prior[k] for look in looks) / (worth + len(looks)) for k in "xyz"
@@ -63,7 +69,8 @@ class Tracker:
 
     def _settled(self, state: State, name: str, above: list[str]) -> State:
         """With the object on what is beneath it, if there is something near enough."""
-        cell, pose = self.manipulator.contacts(state, name).workcell, pose_of(state[name])
+        cell = self.manipulator.contacts(state, name).workcell
+        pose = pose_of(state[name])
         raised = cell.pieces.at(cell.geometry[name], shifted(pose, (0, 0, _FALL)))
         drops = [
             distance for other, distance, up in cell.near(raised, 2 * _FALL) if up > 0.99 and other not in above
@@ -72,12 +79,11 @@ class Tracker:
 
     def _apart(self, state: State, name: str) -> State:
         """With the object moved aside, by no more than noise explains, if it seems to be inside something."""
-        cell, pose = (
-            self.manipulator.contacts(state, name).workcell,
-            shifted(pose_of(state[name]), (0, 0, _LIFTED)),
-        )
+        cell = self.manipulator.contacts(state, name).workcell
+        pose = shifted(pose_of(state[name]), (0, 0, _LIFTED))
         for share, angle in ((0, 0), *product(_ASIDE, np.linspace(0, math.tau, 12, endpoint=False).tolist())):
-            dx, dy = share * self.noise * math.cos(angle), share * self.noise * math.sin(angle)
+            dx = share * self.noise * math.cos(angle)
+            dy = share * self.noise * math.sin(angle)
             near = cell.near(cell.pieces.at(cell.geometry[name], shifted(pose, (dx, dy, 0))), 1e-5)
             if all(
                 other in state.objects and state[other]["z"] > state[name]["z"] + _FALL for other, _, _ in near
@@ -89,10 +95,8 @@ class Tracker:
         """With the grasp as the held object's estimate has it. The fingers centre it, and square a flat one up."""
         if not (name := held_object(state)):
             return state
-        tool, grasp = (
-            self.manipulator.chain.forward(state[ROBOT]["q"]),
-            np.reshape(state[ROBOT]["grasp"], (3, 4)).copy(),
-        )
+        tool = self.manipulator.chain.forward(state[ROBOT]["q"])
+        grasp = np.reshape(state[ROBOT]["grasp"], (3, 4)).copy()
         geometry = self.manipulator.setting(state).objects[name].geometry
         centre = geometry.centre
         if all(piece.kind == "cylinder" for piece in geometry.pieces):

@@ -30,11 +30,14 @@ class Trial:
     def __init__(self, manipulator: Manipulator, start: State) -> None:
         self._oriented = manipulator.oriented
         self._spelling = manipulator.spelling
-        self.chain, setting, robot = manipulator.chain, manipulator.setting(start), start[ROBOT]
+        self.chain = manipulator.chain
+        setting = manipulator.setting(start)
+        robot = start[ROBOT]
         self.objects = {name: replace(body, pose=pose_of(start[name])) for name, body in setting.objects.items()}
         joints = dict(zip(self.chain.names, robot["q"])) | self.chain.joint_values(robot["q"], robot["gripper"])
         self.dynamics = Dynamics(self.chain, setting.fixtures.values(), self.objects.values(), joints)
-        self.ticks, self.mishaps = 0, list[tuple[float, str]]()
+        self.ticks = 0
+        self.mishaps = list[tuple[float, str]]()
         self._targets = np.array(list(joints.values()))
         self._rest = {name: body.pose for name, body in self.objects.items()}  # where each was last left
         self._held: tuple[str, Pose] | None = None  # and its pose in the tool's frame when it was grasped
@@ -57,15 +60,14 @@ class Trial:
     def run(self, trajectory: Trajectory, after: float = 0.0) -> Iterator[float]:
         """Follow a trajectory and then hold still for a while. Yields the trajectory's time at each look."""
         clock = np.arange(0, trajectory.duration + after + LOOK / RATE, 1 / RATE)
-        targets, gaps = (
-            np.tile(self._targets, (len(clock), 1)),
-            np.interp(clock, trajectory.times, trajectory.gaps),
-        )
+        targets = np.tile(self._targets, (len(clock), 1))
+        gaps = np.interp(clock, trajectory.times, trajectory.gaps)
         for name, column in zip(trajectory.joint_names, trajectory.positions.T):
             k = self.dynamics.names.index(name)
             turns = round((self._targets[k] - column[0]) / math.tau) if name == "base_yaw" else 0
             targets[:, k] = np.interp(clock, trajectory.times, column) + turns * math.tau
-        speeds, self._targets = np.gradient(targets, axis=0) * RATE, targets[-1].copy()
+        speeds = np.gradient(targets, axis=0) * RATE
+        self._targets = targets[-1].copy()
         names = {written: name for name, written in self._spelling.items()}
         events = [event._replace(object=names.get(event.object, event.object)) for event in trajectory.events]
         squeezing = np.full(len(clock), self._held is not None)
@@ -124,12 +126,14 @@ class Trial:
         return not self._is_ball(name) and _tilt(self.dynamics.pose(name), self._rest[name]) > _TOPPLED
 
     def _mishap(self) -> str:
-        dynamics, held = self.dynamics, self._held[0] if self._held else None
+        dynamics = self.dynamics
+        held = self._held[0] if self._held else None
         for body, link in dynamics.touched():
             if body not in self._handled or self.chain.carrier(link) < len(self.chain.names):
                 return f"collision: {link} hits {body}"
         if held and self._held:
-            pose, tool = dynamics.pose(held), dynamics.tool()
+            pose = dynamics.pose(held)
+            tool = dynamics.tool()
             if self._apart(held, pose, times(tool, self._held[1])) > SLIPPED:
                 return f"slip: {held} slips in the hand"
             landing = self._let_go is not None and math.dist(tool[:, 3], self._let_go) < _CLEAR_OF_REST
@@ -153,7 +157,8 @@ class Trial:
         """
         state = planned
         for name, body in self.objects.items():
-            pose, meant = self.dynamics.pose(name), pose_of(planned[name])
+            pose = self.dynamics.pose(name)
+            meant = pose_of(planned[name])
             if levelled and not self._oriented and _tilt(pose, meant) > _TOPPLED:
                 pose = _righted(body.geometry, pose)
             if levelled and (self._is_ball(name) or _tilt(pose, meant) < _SETTLING):
@@ -171,8 +176,10 @@ class Trial:
 
     def picture(self, planned: State) -> State:
         """The state to draw: everything where it is, and nothing attached to the hand."""
-        joints, gripper = self.dynamics.joints(), self.chain.robot.gripper
-        q, gap = [joints[name] for name in self.chain.names], gripper.gap_at(joints) if gripper else 0.0
+        joints = self.dynamics.joints()
+        gripper = self.chain.robot.gripper
+        q = [joints[name] for name in self.chain.names]
+        gap = gripper.gap_at(joints) if gripper else 0.0
         return self.state(planned, levelled=False).changed(ROBOT, q=q, gripper=gap, holding="")
 
 
@@ -182,7 +189,8 @@ def _righted(geometry: Geometry, pose: Pose) -> Pose:
     if others or piece.kind != "box" or np.ptp(piece.half) > 1e-9:
         return pose
     up = int(np.abs(pose[2, :3]).argmax())
-    z, x = pose[:, up] * np.sign(pose[2, up]), pose[:, up - 1]
+    z = pose[:, up] * np.sign(pose[2, up])
+    x = pose[:, up - 1]
     turn = np.column_stack([x, np.cross(z, x), z])
     return np.column_stack([turn, moved(pose, geometry.centre) - turn @ geometry.centre])
 

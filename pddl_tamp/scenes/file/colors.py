@@ -19,7 +19,8 @@ _BRIGHTEST = 2.0  # scenes from other tools overshoot 1; past this, the scale is
 
 def object_color(name: str, number: int) -> Color:
     """For the object that comes `number`th, from 0."""
-    hue, lightness = (0.58 + number * _GOLDEN) % 1, (0.55, 0.62, 0.48)[number % 3]
+    hue = (0.58 + number * _GOLDEN) % 1
+    lightness = (0.55, 0.62, 0.48)[number % 3]
     return _in_name(name) or colorsys.hls_to_rgb(hue, lightness, 0.68)
 
 

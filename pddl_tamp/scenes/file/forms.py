@@ -86,7 +86,8 @@ class Forms:
 
     def _part(self, owner: Entry, table: Mapping[str, Entry], movable: bool) -> Geometry:
         kind = _kind(owner, table, KINDS)
-        entry, pose = table[kind], read_pose(table)
+        entry = table[kind]
+        pose = read_pose(table)
         path = read_path(entry) if kind in ("mesh", "urdf") else None
         shape = Shape(kind, _scale(table.get("scale"), kind) if path else _extents(entry, kind), pose, path)
         key = (kind, shape.size, pose.tobytes(), path)

@@ -43,7 +43,8 @@ def read_mount(entry: Entry, replacement: str | None, hints: Mapping[str, str]) 
             turn = table.get("rpy") or table["orientation"]
             turn.fail(f"a {base} base must be level, turned only about z; this one is tilted")
         pose = pose_at(pose[:, 3], (0, 0, yaw))
-    lenient, movable = replacement is not None, _movable(robot)
+    lenient = replacement is not None
+    movable = _movable(robot)
     starts = _by_joint(table["joints"], robot, movable, lenient) if "joints" in table else {}
     joints = {name: _joint_value(value, robot, name) for name, value in starts.items()}
     speeds, accelerations = (_limits(table.get(key), robot, base, lenient) for key in ("velocity", "acceleration"))
@@ -131,7 +132,8 @@ def _why_not(name: str, robot: Robot, allowed: Collection[str]) -> str:
 
 
 def _joint_value(entry: Entry, robot: Robot, name: str) -> float:
-    value, joint = entry.number(), robot.tree.joints.get(name)
+    value = entry.number()
+    joint = robot.tree.joints.get(name)
     if joint is None:
         if abs(value) > MAX_DISTANCE:
             entry.fail(f"{name} = {value:g} is past the limit of {MAX_DISTANCE:g}; it is in metres or radians")

@@ -50,7 +50,8 @@ def read_scene(path: PathLike, robot: str | None = None) -> Scene:
     """`robot`, which is anything that `--robot` takes, replaces the scene's."""
     text = read_text(path, MAX_MIB)
     try:
-        data, lines = tomllib.loads(text), key_lines(text)
+        data = tomllib.loads(text)
+        lines = key_lines(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_syntax_message(path, text, str(error))) from None
     except (RecursionError, ValueError):
@@ -67,7 +68,8 @@ def _syntax_message(path: PathLike, text: str, message: str) -> str:
     rows = text.rstrip().split("\n")
     found = re.search(r"at line (\d+)", message)
     line = min(int(found[1]), len(rows)) if found else len(rows)
-    cause, row = message.rsplit(" (at ", 1)[0], rows[line - 1]
+    cause = message.rsplit(" (at ", 1)[0]
+    row = rows[line - 1]
     hints = (
         (r"^\s*```", "remove this Markdown fence"),
         ("[\u00a0\u2000-\u200b\u202f\u3000]", "the line has a no-break or other unusual space; use a plain one"),
@@ -147,7 +149,8 @@ def _named(array: Entry, kind: str, names: dict[str, Entry]) -> Iterator[tuple[s
             case = "" if other.value == entry.value else " (PDDL ignores letter case)"
             entry.fail(f"the name '{written}' is taken by {other.owner}{place}{case}")
         owner = f"{kind} '{written}'"
-        names[name], item = entry.owned_by(owner), item.owned_by(owner)
+        names[name] = entry.owned_by(owner)
+        item = item.owned_by(owner)
         yield name, item, item.table(_KEYS[kind], hints)
 
 
@@ -160,7 +163,8 @@ def _required(owner: Entry, table: Table, key: str) -> Entry:
 def _body(name: str, entry: Entry, table: Table, forms: Forms, movable: bool, number: int) -> Body:
     if "color" in table and "colour" in table:
         table["colour"].fail("it has both color and colour; give one")
-    given, choose = table.get("color") or table.get("colour"), object_color if movable else fixture_color
+    given = table.get("color") or table.get("colour")
+    choose = object_color if movable else fixture_color
     color = read_color(given) if given else choose(table["name"].value, number)
     mass = table["mass"].number(positive=movable) if "mass" in table else Body.mass
     if mass < 0 or (movable and mass > MAX_MASS):

@@ -36,7 +36,9 @@ class _Walk:
         while self.tokens:
             line = self.tokens[-1][1]
             if self._took("["):
-                repeated, keys, table = self._took("["), self._keys(), ()
+                repeated = self._took("[")
+                keys = self._keys()
+                table = ()
                 for depth, key in enumerate(keys, 1):
                     table = self._noted((*table, key), line)
                     if repeated and depth == len(keys):

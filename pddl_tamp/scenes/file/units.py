@@ -20,7 +20,8 @@ def check_units(scene: Scene, tables: Mapping[str, Mapping[str, Entry]]) -> None
     """`tables` has the entries of each name."""
     robot = scene.mount.pose[:, 3]
     for name, body in scene.fixtures.items():
-        table, extents = tables[name], np.ptp(body.geometry.bounds, axis=0)
+        table = tables[name]
+        extents = np.ptp(body.geometry.bounds, axis=0)
         solid = next((table[kind] for kind in KINDS[:3] if kind in table), None)
         if (
             solid

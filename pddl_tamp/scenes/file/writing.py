@@ -81,7 +81,8 @@ def _pose(pose: Pose) -> Table:
 
 
 def _file(path: Path) -> str:
-    path, shipped = path.parent.resolve() / path.name, Path(pybullet_data.getDataPath()).resolve()
+    path = path.parent.resolve() / path.name
+    shipped = Path(pybullet_data.getDataPath()).resolve()
     return f"pybullet_data:{path.relative_to(shipped).as_posix()}" if path.is_relative_to(shipped) else str(path)
 
 

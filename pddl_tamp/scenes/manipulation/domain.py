@@ -15,7 +15,12 @@ from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.scenes.file.scene import Scene
 from pddl_tamp.scenes.manipulation.states import ROBOT
 
-MOVABLE, FIXTURE, REGION, SPOT, POSTURE, SITE = "movable", "fixture", "region", "spot", "posture", "site"
+MOVABLE = "movable"
+FIXTURE = "fixture"
+REGION = "region"
+SPOT = "spot"
+POSTURE = "posture"
+SITE = "site"
 
 _PREDICATES = """
     (on ?o - movable ?p - site) (holding ?o - movable) (hand-empty) (support ?p - site)
@@ -71,7 +76,8 @@ def kinds_of(scene: Scene) -> dict[str, str]:
 
 def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) -> Symbols:
     """`theirs` is the user's domain, and `extra` has the predicates whose classifiers the user wrote."""
-    own, objects = _manipulation(scene, name), kinds_of(scene)
+    own = _manipulation(scene, name)
+    objects = kinds_of(scene)
     domain = replace(own, predicates={**own.predicates, **extra.predicates})
     if theirs:
         domain, objects = _joined(domain, theirs, objects)
@@ -187,7 +193,8 @@ def _types(
     own: Domain, theirs: Domain, kinds: Mapping[str, str]
 ) -> tuple[dict[str, tuple[str, ...]], dict[str, str]]:
     """A type of the user's has the constants that are declared with it. If there are none, it has everything."""
-    types, objects = {**theirs.types, **own.types}, dict(kinds)
+    types = {**theirs.types, **own.types}
+    objects = dict(kinds)
     inhabited = {above for type_ in theirs.constants.values() for above in theirs.ancestors(type_)}
     if open_types := tuple(name for name in theirs.types if name not in inhabited and name not in own.types):
         types |= dict.fromkeys(open_types, (OBJECT,)) | dict.fromkeys((SITE, SPOT, POSTURE), open_types)

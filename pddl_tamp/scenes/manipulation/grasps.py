@@ -16,8 +16,11 @@ _DIRECTIONS = 8  # of closing, at most
 _PITCHES = (0.0, 0.25)  # of a grasp from the side, below the horizontal
 _OBLIQUE = 0.7  # a further one, where grasps from the top are allowed too
 _OPPOSED = 0.93  # the cosine between the line of closing and a face's normal
-_PALM_ROOM, _PALM_HALF_WIDTH = 0.008, 0.035
-_SHALLOW, _BELOW_TOP, _ABOVE_BOTTOM = 0.01, 0.022, 0.004
+_PALM_ROOM = 0.008
+_PALM_HALF_WIDTH = 0.035
+_SHALLOW = 0.01
+_BELOW_TOP = 0.022
+_ABOVE_BOTTOM = 0.004
 _BEHIND = 0.012  # how far from the tool's origin towards the palm a pad still touches
 _CHUNK = 2_000_000  # pairs of a ray and a triangle at a time
 
@@ -37,10 +40,12 @@ def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, k
     """The grasps of an object that rests at this roll and pitch. Each also works with the hand half a turn
     round."""
     level = pose_at(rpy=(roll, pitch, 0))
-    found, narrowest = list[Grasp](), math.inf
+    found = list[Grasp]()
+    narrowest = math.inf
     for angle in _closing_angles(moved(level, geometry.triangles)):
         frame = times(pose_at(rpy=(0, 0, -angle)), level)  # in which the fingers close along y
-        triangles, centre = moved(frame, geometry.triangles), moved(frame, geometry.centre)
+        triangles = moved(frame, geometry.triangles)
+        centre = moved(frame, geometry.centre)
         aims = list(_aims(triangles, centre[::2], gripper, kinds))
         crossings = _crossings(triangles, np.concatenate([_pad(point, way, gripper) for point, way, _ in aims]))
         for number, (point, (x, z), penalty) in enumerate(aims):
@@ -117,7 +122,8 @@ def _aims(
             for side in (-1, 1)
         ]
     for anchor, way, penalty in ((np.array(a), np.array(w), p) for a, w, p in lines):
-        along, across = (outline - anchor) @ way, np.abs((outline - anchor) @ (way[1], -way[0]))
+        along = (outline - anchor) @ way
+        across = np.abs((outline - anchor) @ (way[1], -way[0]))
         entry = along[across <= max(_PALM_HALF_WIDTH, across.min())].min()
         deepest = min(0.0, entry - gripper.palm - _PALM_ROOM)
         if way[1] < 0:
@@ -140,7 +146,8 @@ def _crossings(triangles: np.ndarray, points: np.ndarray) -> list[list[tuple[flo
     """For the line along y through each (x, z): the y of each face that it crosses, and the y of its normal."""
     outwards = normals(triangles)
     facing = outwards[:, 1] / (np.linalg.norm(outwards, axis=1) + 1e-30)
-    triangles, facing = triangles[np.abs(facing) > 1e-6], facing[np.abs(facing) > 1e-6]
+    triangles = triangles[np.abs(facing) > 1e-6]
+    facing = facing[np.abs(facing) > 1e-6]
     found: list[list[tuple[float, float]]] = [[] for _ in points]
     for ray, face, y in pierced(triangles[:, :, (0, 2, 1)], points):
         for n, crossing in zip(ray.tolist(), zip(y.tolist(), facing[face].tolist())):
@@ -152,10 +159,12 @@ def pierced(triangles: np.ndarray, points: np.ndarray) -> Iterator[tuple[np.ndar
     """Which points lie within which triangles in the first two coordinates, and the third coordinate there."""
     a = triangles[:, 0]
     (bx, by, bz), (cx, cy, cz) = (triangles[:, 1] - a).T, (triangles[:, 2] - a).T
-    area, step = bx * cy - by * cx, max(1, _CHUNK // max(len(triangles), 1))
+    area = bx * cy - by * cx
+    step = max(1, _CHUNK // max(len(triangles), 1))
     for first in range(0, len(points), step):
         x, y = (points[first : first + step, k, None] - a[:, k] for k in (0, 1))
-        u, v = (x * cy - y * cx) / area, (y * bx - x * by) / area
+        u = (x * cy - y * cx) / area
+        v = (y * bx - x * by) / area
         point, face = np.nonzero((u >= -1e-9) & (v >= -1e-9) & (u + v <= 1 + 1e-9))
         yield first + point, face, a[face, 2] + u[point, face] * bz[face] + v[point, face] * cz[face]
 
@@ -167,7 +176,8 @@ def _spans(rays: Sequence[Sequence[tuple[float, float]]], opening: float) -> lis
         return []
     pairs = [(middle[0], middle[-1])]
     if middle[-1][0] - middle[0][0] > opening - 2 * CLEARANCE:
-        leaving, entering = [c for c in middle if c[1] > 0], [c for c in middle if c[1] < 0]
+        leaving = [c for c in middle if c[1] > 0]
+        entering = [c for c in middle if c[1] < 0]
         if leaving and entering and leaving[0][0] < entering[-1][0] - 2 * CLEARANCE:
             pairs += [(middle[0], leaving[0]), (entering[-1], middle[-1])]
     spans = []

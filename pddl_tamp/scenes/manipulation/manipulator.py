@@ -42,7 +42,8 @@ class Manipulator:
         self.oriented = oriented  # whether the predicates can tell the faces of a cube apart
         with compiling("the kinematics"):
             self.linkage = Linkage(mount)
-            self.chain, self.postures = self.linkage.chain, Postures(self.linkage)
+            self.chain = self.linkage.chain
+            self.postures = Postures(self.linkage)
             self._load_kernels()
         self._setting: Setting | None = None
         self._state: State | None = None
@@ -50,7 +51,8 @@ class Manipulator:
 
     def _load_kernels(self) -> None:
         """So that no problem is charged for it."""
-        alone, q = Workcell(self.linkage, [], []), self.chain.span.mean(0)
+        alone = Workcell(self.linkage, [], [])
+        q = self.chain.span.mean(0)
         next(self.chain.solutions(self.chain.forward(q), q[None]), None)
         load_kernels(alone, q)
 
@@ -60,12 +62,15 @@ class Manipulator:
         if state is not self._state or without != self._away:
             if (setting := self.setting(state)) is not self._setting:
                 workcell = Workcell(self.linkage, setting.fixtures.values(), setting.objects.values())
-                self._setting, self._contacts, self._state = setting, Contacts(workcell), None
+                self._setting = setting
+                self._contacts = Contacts(workcell)
+                self._state = None
             stale = set(setting.objects if self._state is None else state.replaced(self._state))
             stale |= {self._away or "", without or ""} if without != self._away else set()
             for name in stale & setting.objects.keys():
                 self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
-            self._state, self._away = state, without
+            self._state = state
+            self._away = without
         return self._contacts
 
     def standing(self, q: Configuration, gap: float) -> dict[str, Any]:
@@ -75,7 +80,8 @@ class Manipulator:
 
     def moving(self, state: State, gap: float | None = None) -> np.ndarray:
         """The rows of the robot and of what it holds."""
-        robot, name = state[ROBOT], held_object(state)
+        robot = state[ROBOT]
+        name = held_object(state)
         gap = robot["gripper"] if gap is None else gap
         return (
             self.contacts(state).moving(gap, name, tuple(robot["grasp"]))
@@ -116,7 +122,8 @@ class Manipulator:
         )
 
     def _lines(self, state: State, contact: Contact, seeds: np.ndarray, *, picking: bool) -> Lines | Failure:
-        contacts, failure = self.contacts(state, contact.name), Failure(OUT_OF_REACH)
+        contacts = self.contacts(state, contact.name)
+        failure = Failure(OUT_OF_REACH)
         if saved := state[ROBOT].get(_SAVED):
             return self._saved_lines(contacts, contact, saved, picking)
         for lines in contacts.lines(contact, seeds):
@@ -138,7 +145,8 @@ class Manipulator:
     ) -> Lines | Failure:
         if len(saved) != 3 or not self._well_formed(saved) or min(map(len, saved[1:])) < 2:
             return Failure("the motion does not have the segments that this step needs")
-        came, went = np.array(saved[1])[::-1].copy(), np.array(saved[2])
+        came = np.array(saved[1])[::-1].copy()
+        went = np.array(saved[2])
         lines = Lines(came, went) if picking else Lines(went, came)
         if np.abs(self.chain.forward(lines.free[0]) - contact.tool).max() > _AT_CONTACT:
             return Failure("the approach does not end at the object")
@@ -153,17 +161,22 @@ class Manipulator:
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
         """Transit, approach and retreat for a pick or a place; a transit or a hold for any other step."""
-        before, after, carried = step.before[ROBOT], step.after[ROBOT], held_object(step.before)
+        before = step.before[ROBOT]
+        after = step.after[ROBOT]
+        carried = held_object(step.before)
         touches = carried != held_object(step.after)
         if not touches and tuple(before["q"]) == tuple(after["q"]):
             return (Segment("hold", (tuple(before["q"]),), carried, before["gripper"]),)
         ends = np.array([before["q"], after["approach"][0] if touches else after["q"]], float)
         coming = after["gap"] if touches and not carried else before["gripper"]
         gap = min(before["gripper"], coming)
-        workcell, moving = self.contacts(step.before).workcell, self.moving(step.before, gap)
+        workcell = self.contacts(step.before).workcell
+        moving = self.moving(step.before, gap)
         hits = self._finger_hits(step.before, ends[int(coming > gap)], before["gripper"], coming)
-        like, polish = np.array(step.motion[0].path) if step.motion else None, ROUGH_POLISH if touches else POLISH
-        tucked, transit = self.postures.tucked, None
+        like = np.array(step.motion[0].path) if step.motion else None
+        polish = ROUGH_POLISH if touches else POLISH
+        tucked = self.postures.tucked
+        transit = None
         if not hits:
             transit = find_path(
                 workcell, moving, ends[0], ends[1], tucked, rng, deadline, polish=polish, like=like
@@ -188,7 +201,9 @@ class Manipulator:
 
     def check(self, step: RefinedStep) -> Failure | None:
         """Check what `following` leaves of a saved motion: its joins, the joint limits and the transit."""
-        before, carried, taken = step.before[ROBOT], held_object(step.before), held_object(step.after)
+        before = step.before[ROBOT]
+        carried = held_object(step.before)
+        taken = held_object(step.after)
         if len(step.motion) != (1 if carried == taken else 3) or not self._well_formed(
             s.path for s in step.motion
         ):
@@ -210,7 +225,8 @@ class Manipulator:
             for s, h, g in zip(step.motion, (carried, carried, taken), gaps)
         ):
             return Failure("the motion's gripper is not as this step has it")
-        workcell, moving = self.contacts(step.before).workcell, self.moving(step.before, gaps[0])
+        workcell = self.contacts(step.before).workcell
+        moving = self.moving(step.before, gaps[0])
         margin = GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)
         hits = workcell.hits(moving, paths[0], margin=margin)
         return blocked(hits) if hits else None

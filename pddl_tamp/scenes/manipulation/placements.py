@@ -23,7 +23,9 @@ _DROP = 0.06  # the height from which an object is lowered into a hollow
 
 class Placements:
     def __init__(self, relations: Relations, chain: Chain) -> None:
-        self.relations, self.scene, self.chain = relations, relations.scene, chain
+        self.relations = relations
+        self.scene = relations.scene
+        self.chain = chain
         self._fixed: dict[str, Surface] = {}
 
     @cached_property
@@ -67,7 +69,8 @@ class Placements:
 
     def points(self, state: State, place: str, rng: np.random.Generator, radius: float) -> np.ndarray:
         """Random points of a place, the middle first, and more of them near the robot."""
-        surface, length = self.surface(state, place), self.chain.envelope()[1]
+        surface = self.surface(state, place)
+        length = self.chain.envelope()[1]
         if not surface:
             return np.zeros((0, 3))
         if place in self.scene.regions:
@@ -89,12 +92,15 @@ class Placements:
         """For the held object, the same way up as it was; roomy ones first, and those far from what is to
         `avoid`."""
         name = held_object(state) or ""
-        geometry, f = self.scene.objects[name].geometry, state[name]
+        geometry = self.scene.objects[name].geometry
+        f = state[name]
         level = pose_at(rpy=(f.get("roll", 0.0), f.get("pitch", 0.0), 0))
-        corners, centre = moved(level, geometry.points), moved(level, geometry.centre)
+        corners = moved(level, geometry.points)
+        centre = moved(level, geometry.centre)
         foot = shifted(level, (-centre[0], -centre[1], -corners[:, 2].min()))
         radius = float(np.hypot(*(corners[:, :2] - centre[:2]).T).max())
-        surface, points = self.surface(state, place), self.points(state, place, rng, radius)
+        surface = self.surface(state, place)
+        points = self.points(state, place, rng, radius)
         points = points[surface.holds(points, min(_FOOT, radius / 3))]
         if not len(points):
             return
@@ -149,7 +155,9 @@ class Placements:
 
     def at_spot(self, state: State, name: str, spot: str) -> Pose | None:
         """The spot's pose, settled on what is beneath it. None if nothing is."""
-        geometry, pose, relations = self.scene.objects[name].geometry, self.scene.spots[spot], self.relations
+        geometry = self.scene.objects[name].geometry
+        pose = self.scene.spots[spot]
+        relations = self.relations
         there = relations.placed(geometry, pose)
         bodies = (
             relations.body(state, other) for other in (*self.scene.fixtures, *self.scene.objects) if other != name

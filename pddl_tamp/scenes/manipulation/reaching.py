@@ -14,7 +14,8 @@ from pddl_tamp.robot.kinematics.postures import Postures
 
 _HAND_TRIES = 160
 _ARM_TRIES = {"fixed": 32, "rail": 16, "mobile": 10}  # contacts, of those where the hand is free and of the others
-_STANCES, _SEEDS = 48, 6
+_STANCES = 48
+_SEEDS = 6
 _POSTURES = 8  # that are checked for collisions at one contact
 _DISTANCE = (0.45, 1.0)  # of a mobile base from its work, in arm's lengths
 _WIDER = (1.0, 0.03)  # than the object: gaps that are preferred to the narrowest
@@ -49,7 +50,9 @@ class Reaching:
         return best
 
     def _best(self, options: Iterable[Option], may_turn: bool, least: float) -> Reach | None:
-        waiting, best, tries = [], None, _ARM_TRIES[self.contacts.chain.mount.base]
+        waiting = []
+        best = None
+        tries = _ARM_TRIES[self.contacts.chain.mount.base]
         left = tries
         for option in islice(options, _HAND_TRIES):
             best = best or Reach(math.inf, option[0], self.q)
@@ -78,7 +81,8 @@ class Reaching:
         """`may_turn` lets the hand take the object half a turn round, and open wider than it must."""
         variants = [option]
         if may_turn:
-            opening, narrow = self.contacts.linkage.opening, self._hand_cost(option)
+            opening = self.contacts.linkage.opening
+            narrow = self._hand_cost(option)
             wider = ([replace(c, gap=min(opening, c.width + extra)) for c in option] for extra in _WIDER)
             option = next((wide for wide in wider if self._hand_cost(wide) <= narrow), option)
             variants = [option, [replace(c, tool=times(c.tool, _HALF_TURN)) for c in option]]
@@ -95,20 +99,24 @@ class Reaching:
         return best
 
     def _posture(self, contact: Contact) -> tuple[float, np.ndarray]:
-        best, unavoidable = (math.inf, self.q), None
+        best = (math.inf, self.q)
+        unavoidable = None
         found = (lines for seeds in self._seeds(contact) for lines in self.contacts.lines(contact, seeds))
         for lines in islice(found, _POSTURES):
             if not (hits := self.contacts.hits(contact, lines)):
                 return 0.0, lines.free[0]
             if hits.objects and (cost := sum(map(self.price, hits.objects))) < best[0]:
-                best, unavoidable = (cost, lines.free[0]), unavoidable or self._hand_cost([contact])
+                best = (cost, lines.free[0])
+                unavoidable = unavoidable or self._hand_cost([contact])
                 if cost <= unavoidable:
                     break
         return best
 
     def _seeds(self, contact: Contact) -> Iterator[np.ndarray]:
         """Batches of configurations to start from, each with one stance. The first is where the robot stands."""
-        chain, rng, seeds = self.contacts.chain, self.rng, self.postures.seeds
+        chain = self.contacts.chain
+        rng = self.rng
+        seeds = self.postures.seeds
         (shoulder, length), target = chain.envelope(), contact.tool[:, 3]
         if math.dist(chain.carried_by_base(shoulder, self.q), target) < length:
             batch = np.array([seeds[0], self.q, *seeds[1 + rng.integers(len(seeds) - 1, size=_SEEDS)]])
@@ -124,10 +132,8 @@ class Reaching:
             spread = math.pi if math.hypot(*pointing) < 0.3 else np.linspace(0.5, 2.0, _STANCES)
             bearing = math.atan2(pointing[1], pointing[0]) + spread * rng.uniform(-1, 1, _STANCES)
             distance = chain.length * rng.uniform(*_DISTANCE, _STANCES)
-            stances[:, 0], stances[:, 1] = (
-                target[0] - distance * np.cos(bearing),
-                target[1] - distance * np.sin(bearing),
-            )
+            stances[:, 0] = target[0] - distance * np.cos(bearing)
+            stances[:, 1] = target[1] - distance * np.sin(bearing)
             stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
             stances = stances[self.contacts.floor.reachable(stances[:, :2], easily=self._easily)]
         yield from self.contacts.workcell.standing(stances)

@@ -16,7 +16,8 @@ from pddl_tamp.world.state import State
 
 RESTING = 0.007  # an object rests on what is no further beneath it
 RAISED = 0.004  # it may also be sunk so far into that
-AT_SPOT, TURNED_AT_SPOT = 0.01, 0.1
+AT_SPOT = 0.01
+TURNED_AT_SPOT = 0.1
 IN_POSTURE = 0.01
 
 _UPWARDS = 0.75  # the z of the direction from a support to what it holds
@@ -36,7 +37,8 @@ class Placed(NamedTuple):
 
 class Relations:
     def __init__(self, scene: Scene, pieces: Pieces) -> None:
-        self.scene, self.pieces = scene, pieces
+        self.scene = scene
+        self.pieces = pieces
         self.fixtures = {name: self.placed(body.geometry, body.pose) for name, body in scene.fixtures.items()}
         self._seen: dict[str, tuple[Features, Placed, dict[str, tuple[object, bool]]]] = {}
 
@@ -63,7 +65,8 @@ class Relations:
         upper = self.body(state, name)
         if place in self.scene.regions:
             return within(upper, self.scene.regions[place])
-        lower, known = self.body(state, place), self._seen[name][2]
+        lower = self.body(state, place)
+        known = self._seen[name][2]
         if not _close(upper, lower):
             return False
         if place not in known or known[place][0] is not lower:
@@ -83,7 +86,8 @@ class Relations:
         )
 
     def at(self, state: State, name: str, spot: str) -> bool:
-        f, wanted = state[name], self.scene.spots[spot]
+        f = state[name]
+        wanted = self.scene.spots[spot]
         near = abs(f["x"] - wanted[0, 3]) < AT_SPOT and math.dist((f["x"], f["y"], f["z"]), wanted[:, 3]) < AT_SPOT
         return near and not holding(state, name) and angle_between(pose_of(f), wanted) < TURNED_AT_SPOT
 
@@ -95,7 +99,8 @@ class Relations:
             below = distance[(upwards > 0.1) | (distance < 1e-6)]
             if not len(below) or (not step and below.min() < 1e-6):
                 return None
-            pose, by = shifted(pose, (0, 0, -max(below.min(), 0))), by - below.min()
+            pose = shifted(pose, (0, 0, -max(below.min(), 0)))
+            by = by - below.min()
             if below.min() < _SETTLED or upwards[distance == below.min()][0] > 0.999:
                 return pose
         return pose

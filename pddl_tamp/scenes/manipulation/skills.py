@@ -32,14 +32,20 @@ _POSE = 6  # values
 _ROOM = 0.006  # between the object and each finger, when they open as little as they may
 _UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away
 _UNSUITED = 6.0  # the penalty on grasps from the top where the object goes under a roof, and else on the others
-_PLACEMENTS, _FORESIGHT, _POSTURES = 40, 8, 200
+_PLACEMENTS = 40
+_FORESIGHT = 8
+_POSTURES = 200
 
 
 class Skills:
     def __init__(self, manipulator: Manipulator, placements: Placements) -> None:
-        self.manipulator, self.placements, self.relations = manipulator, placements, placements.relations
-        self.scene, self.chain = placements.scene, manipulator.chain
-        self._grasps, self._width = lru_cache(maxsize=1024)(grasps_of), lru_cache(maxsize=1024)(self._width_at)
+        self.manipulator = manipulator
+        self.placements = placements
+        self.relations = placements.relations
+        self.scene = placements.scene
+        self.chain = manipulator.chain
+        self._grasps = lru_cache(maxsize=1024)(grasps_of)
+        self._width = lru_cache(maxsize=1024)(self._width_at)
 
     def grasps(self, state: State, name: str) -> Grasps:
         roll, pitch = (round(state[name].get(angle, 0.0), 3) for angle in ("roll", "pitch"))
@@ -52,7 +58,8 @@ class Skills:
         return width_at(self.scene.objects[name].geometry, pose_at(grasp[:3], grasp[3:]), self.chain.robot.gripper)
 
     def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
-        contacts, q = self.manipulator.contacts(state, name), np.array(state[ROBOT]["q"])
+        contacts = self.manipulator.contacts(state, name)
+        q = np.array(state[ROBOT]["q"])
         return Reaching(
             contacts,
             self.manipulator.postures,
@@ -78,13 +85,15 @@ class Skills:
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str, intent: Intent) -> Values:
         """A grasp that is free, and that also suits the spot, if one is where the object goes next."""
-        pose, grasps = pose_of(state[name]), self.grasps(state, name).found
+        pose = pose_of(state[name])
+        grasps = self.grasps(state, name).found
         if not grasps or not hand_empty(state) or not self._in_reach(state, name, pose):
             return ()
         following = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
         following = following if following.args[:1] == (name,) else Step("")
         spot = self.placements.at_spot(state, *following.args) if following.name == "place-at" else None
-        reaching, best = self._reaching(state, name, rng), None
+        reaching = self._reaching(state, name, rng)
+        best = None
         tops = np.array([pose[2, :3] @ grasp.tool[:, 2] < -0.99 for grasp in grasps])
         roofed = (
             tops.any()
@@ -128,7 +137,9 @@ class Skills:
             return self._impasse(state, f"{_listed(above)} rests on {name}", above, [name])
         if len(values) != _POSE + 1 + len(self.chain.names):
             return self._impasse(state, self.no_grasp(state, name), [], [name], name)
-        width, gap, pose = self._width(name, values[:_POSE]), values[_POSE], pose_of(state[name])
+        width = self._width(name, values[:_POSE])
+        gap = values[_POSE]
+        pose = pose_of(state[name])
         if width is None or not width + CLEARANCE <= gap <= self.manipulator.linkage.opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
         contact = Contact(
@@ -159,7 +170,8 @@ class Skills:
 
     def _always_in_way(self, state: State, name: str, contacts: Iterable[Contact]) -> list[str]:
         """The fixtures that the hand meets, if it meets one at every contact."""
-        checker, met = self.manipulator.contacts(state, name), Counter[str]()
+        checker = self.manipulator.contacts(state, name)
+        met = Counter[str]()
         for contact in contacts:
             if not (fixture := checker.hand_hits(contact).fixture):
                 return []
@@ -269,14 +281,13 @@ class Skills:
 
     def sample_posture(self, state: State, rng: np.random.Generator, posture: str) -> Values:
         """The joints that the posture leaves open stay as they are, if that is free."""
-        wanted, chain = self.scene.postures[posture], self.chain
+        wanted = self.scene.postures[posture]
+        chain = self.chain
         first = np.array([[wanted.get(name, now) for name, now in zip(chain.names, state[ROBOT]["q"])]])
         open_joints = [k for k, name in enumerate(chain.names) if name not in wanted and k >= chain.based]
-        workcell, moving, q = (
-            self.manipulator.contacts(state).workcell,
-            self.manipulator.moving(state),
-            first.copy(),
-        )
+        workcell = self.manipulator.contacts(state).workcell
+        moving = self.manipulator.moving(state)
+        q = first.copy()
         for _ in range(_POSTURES * bool(open_joints)):
             if workcell.free(moving, q):
                 return tuple(q[0])
@@ -284,10 +295,12 @@ class Skills:
         return tuple(first[0])
 
     def move_to(self, state: State, posture: str, values: Values) -> State | Failure:
-        q, robot = np.array([values]), state[ROBOT]
+        q = np.array([values])
+        robot = state[ROBOT]
         if len(values) != len(self.chain.names) or not self.chain.within_limits(q):
             return Failure("that is no configuration of the robot")
-        workcell, moving = self.manipulator.contacts(state).workcell, self.manipulator.moving(state)
+        workcell = self.manipulator.contacts(state).workcell
+        moving = self.manipulator.moving(state)
         if margin_at(workcell, moving, q) is None:
             hits = workcell.hits(moving, q)
             reason = f"in posture {posture} the robot would hit {hits.fixture or _listed(hits.objects)}"

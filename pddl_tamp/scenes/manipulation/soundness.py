@@ -13,7 +13,8 @@ from pddl_tamp.world.state import State
 
 
 def check_start(state: State, manipulator: Manipulator, placements: Placements) -> None:
-    scene, relations = placements.scene, placements.relations
+    scene = placements.scene
+    relations = placements.relations
     if scene.objects and not scene.mount.robot.gripper:
         raise InputError(
             f"{scene.where('[robot]')}: no gripper was found on this robot, so it cannot move objects"
@@ -22,11 +23,9 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
     for region, fixture in placements.under_regions.items():
         if fixture is None:
             raise InputError(f"{scene.where(region)}: region '{region}' does not lie on a fixture's surface")
-    workcell, moving, q = (
-        manipulator.contacts(state).workcell,
-        manipulator.moving(state),
-        np.array([state[ROBOT]["q"]]),
-    )
+    workcell = manipulator.contacts(state).workcell
+    moving = manipulator.moving(state)
+    q = np.array([state[ROBOT]["q"]])
     if margin_at(workcell, moving, q) is None:
         hits = workcell.hits(moving, q, margin=1e-4)
         raise InputError(

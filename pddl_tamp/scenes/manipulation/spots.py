@@ -13,7 +13,8 @@ class Spots:
     there."""
 
     def __init__(self, relations: Relations, wanted: Sequence[Atom]) -> None:
-        self.relations, scene = relations, relations.scene
+        self.relations = relations
+        scene = relations.scene
         self._placed = cache(lambda geometry, spot: relations.placed(geometry, relations.scene.spots[spot]))
         self.owners = {spot: name for name, spot in (atom.args for atom in wanted)}
         self.named = set(self.owners)
@@ -51,7 +52,9 @@ class Spots:
 
     def missing(self) -> Mapping[str, str]:
         """New spots, each with its object, for where things stand at the start that are beneath a spot."""
-        scene, relations, found = self.relations.scene, self.relations, dict[str, str]()
+        scene = self.relations.scene
+        relations = self.relations
+        found = dict[str, str]()
         taken = {*scene.objects, *scene.fixtures, *scene.regions, *scene.spots, *scene.postures}
         for spot in sorted(spot for spot, under in self.beneath.items() if not under):
             there = self._at(self.owners[spot], spot)

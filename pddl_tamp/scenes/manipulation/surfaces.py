@@ -19,7 +19,8 @@ class Surface:
         upward = outwards[:, 2] / (np.linalg.norm(outwards, axis=1) + 1e-30)
         self._sloping = triangles[upward > _SLOPING]
         level = upward > min(_LEVEL, max(_SLOPING, upward.max(initial=0) - 0.01))
-        self.level, self._areas = triangles[level], outwards[level, 2]
+        self.level = triangles[level]
+        self._areas = outwards[level, 2]
 
     @classmethod
     def of(cls, geometry: Geometry, pose: Pose) -> "Surface":

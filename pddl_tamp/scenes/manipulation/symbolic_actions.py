@@ -23,7 +23,8 @@ def facts_feature(atoms: Iterable[Atom]) -> dict[str, list[str]]:
 
 class Chores:
     def __init__(self, symbols: Symbols, observed: Iterable[Predicate]) -> None:
-        self.domain, self.objects = symbols.domain, symbols.objects
+        self.domain = symbols.domain
+        self.objects = symbols.objects
         self.members = cache(lambda type_: [n for n, own in self.objects.items() if self.domain.fits(own, type_)])
         self._needs = dependencies(self.domain.axioms)
         self._derived: dict[str, tuple[State, Situation]] = {}

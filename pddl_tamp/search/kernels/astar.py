@@ -63,13 +63,17 @@ def astar(
     The heuristic's costs lack their `shift` low bits, and `least` is the lowest of them.
     The heap holds (f, tie-breaker << HALF_BITS | node).
     """
-    nodes, g, states, reg = space.nodes, space.g, space.states, space.registers
+    nodes = space.nodes
+    g = space.g
+    states = space.states
+    reg = space.registers
     while reg[WORK] < until:
         if reg[NODES] == len(nodes) or reg[STATES] == len(states) or heap[SIZE] + 1 == len(heap):
             return FULL
         reg[WORK] += _TURN_WORK + len(space.child) + len(task.goal) // _GOALS_PER_WORK + task.follow_work
         if reg[NODES] == ROOT:
-            op, cost = NO_OPERATOR, 0
+            op = NO_OPERATOR
+            cost = 0
         elif reg[PENDING]:
             reg[PENDING] -= 1
             op = wide(space.options[reg[PENDING]])
@@ -112,7 +116,9 @@ def astar(
             space.table[place] = NO_NODE if tree else node
         elif g[node] <= cost:
             continue
-        g[node], nodes[node, PARENT], nodes[node, OPERATOR] = cost, reg[CURRENT], op
+        g[node] = cost
+        nodes[node, PARENT] = reg[CURRENT]
+        nodes[node, OPERATOR] = op
         h = wide(nodes[node, H])
         if h == UNKNOWN:
             h = _lower_bound(heuristic, open_goals(task.goal, space.child), least)
@@ -131,7 +137,9 @@ def _new_node(nodes: np.ndarray, reg: np.ndarray, code: int) -> int:
     """Add a node with this hash, not yet evaluated. Only the root comes with its state stored."""
     node = reg[NODES]
     reg[NODES] += 1
-    nodes[node, HASH], nodes[node, SLOT], nodes[node, H] = code, ROOT if node == ROOT else UNSTORED, UNKNOWN
+    nodes[node, HASH] = code
+    nodes[node, SLOT] = ROOT if node == ROOT else UNSTORED
+    nodes[node, H] = UNKNOWN
     return node
 
 

@@ -30,16 +30,20 @@ def follow(table: np.ndarray, state: np.ndarray, op: int, out: np.ndarray) -> No
     for w in range(len(out) - 1):
         out[w] = out[w] & table[table[BASIC] + w] | table[table[DEFAULT] + w]
     top, first, last = table[STACK], 0, 0  # the readers still to be tried are listed from `first` to `last`
-    following, end = table[table[RULES]], table[table[RULES] + 1]
+    following = table[table[RULES]]
+    end = table[table[RULES] + 1]
     while True:
         if first < last:
-            rule, first = table[first], first + 1
+            rule = table[first]
+            first = first + 1
         elif top > table[STACK]:
             top -= 1
-            first, last = table[READERS + table[top]], table[READERS + table[top] + 1]
+            first = table[READERS + table[top]]
+            last = table[READERS + table[top] + 1]
             continue
         elif following < end:
-            rule, following = following, following + CLAUSE_ROWS
+            rule = following
+            following = following + CLAUSE_ROWS
         else:
             return
         head = table[table[rule + SETS]]
@@ -55,6 +59,7 @@ def _fire(table: np.ndarray, clause: int, state: np.ndarray, out: np.ndarray) ->
         if not (state[table[i] >> WORD_SHIFT] >> (table[i] & BIT_MASK)) & 1:
             return False
     for i in range(table[clause + CLEARS], table[clause + CLAUSE_ROWS]):
-        word, bit = table[i] >> WORD_SHIFT, 1 << (table[i] & BIT_MASK)
+        word = table[i] >> WORD_SHIFT
+        bit = 1 << (table[i] & BIT_MASK)
         out[word] = out[word] & ~bit if i < table[clause + SETS] else out[word] | bit
     return True

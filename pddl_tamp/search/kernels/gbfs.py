@@ -63,7 +63,10 @@ class Frontier(NamedTuple):
 @kernel
 def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: int) -> int:
     """Each turn follows one edge. At first, `space.child` is the initial state."""
-    nodes, reg, child, turns = space.nodes, space.registers, space.child, frontier.turns
+    nodes = space.nodes
+    reg = space.registers
+    child = space.child
+    turns = frontier.turns
     while reg[WORK] < until:
         queue = _NO_QUEUE
         for q in range(QUEUES):
@@ -72,13 +75,15 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
             if frontier.heaps[q][SIZE] and (queue == _NO_QUEUE or turns[q] < turns[queue]):
                 queue = q
         reg[WORK] += _TURN_WORK + len(child) + task.follow_work
-        parent, op = NO_NODE, NO_OPERATOR
+        parent = NO_NODE
+        op = NO_OPERATOR
         if reg[NODES] > ROOT:
             if queue == _NO_QUEUE:
                 return DONE
             turns[queue] += 1
             _, edge = pop(frontier.heaps[queue])
-            parent, op = edge >> HALF_BITS, edge & LOW_HALF
+            parent = edge >> HALF_BITS
+            op = edge & LOW_HALF
             if not successor(task, space.states[parent], op, child):
                 continue
         code = state_hash(child)
@@ -87,7 +92,10 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
             continue
         node = space.table[place] = reg[CURRENT] = reg[NODES]
         reg[NODES] += 1
-        nodes[node, PARENT], nodes[node, OPERATOR], nodes[node, SLOT], nodes[node, HASH] = parent, op, node, code
+        nodes[node, PARENT] = parent
+        nodes[node, OPERATOR] = op
+        nodes[node, SLOT] = node
+        nodes[node, HASH] = code
         for w in range(len(child)):
             space.states[node, w] = child[w]
         goals = open_goals(task.goal, child)
@@ -126,7 +134,8 @@ def _reward_progress(best: np.ndarray, turns: np.ndarray, h: int, goals: int) ->
 @subroutine
 def _novelty_rank(seen: np.ndarray, state: np.ndarray, h: int, goals: int) -> int:
     """Record the state's facts as seen, and rank it: novel states first, then by open goals, then by h_FF."""
-    union, stale = seen[(h * _NOVELTY_MULTIPLIER + goals) % len(seen)], 1
+    union = seen[(h * _NOVELTY_MULTIPLIER + goals) % len(seen)]
+    stale = 1
     for w in range(len(state) - 1):
         if state[w] & ~union[w]:
             union[w] |= state[w]

@@ -17,13 +17,15 @@ def push(heap: np.ndarray, rank: int, tie: int) -> None:
     while hole > _TOP and (rank, tie) < (heap[hole >> 1, RANK], heap[hole >> 1, TIE]):
         heap[hole, RANK], heap[hole, TIE] = heap[hole >> 1, RANK], heap[hole >> 1, TIE]
         hole >>= 1
-    heap[hole, RANK], heap[hole, TIE] = rank, tie
+    heap[hole, RANK] = rank
+    heap[hole, TIE] = tie
 
 
 @subroutine
 def pop(heap: np.ndarray) -> tuple[int, int]:
     """Remove and return the least pair."""
-    least, last = (heap[_TOP, RANK], heap[_TOP, TIE]), (heap[heap[SIZE], RANK], heap[heap[SIZE], TIE])
+    least = (heap[_TOP, RANK], heap[_TOP, TIE])
+    last = (heap[heap[SIZE], RANK], heap[heap[SIZE], TIE])
     size = heap[SIZE] = heap[SIZE] - 1
     hole = _TOP
     while 2 * hole <= size:

@@ -24,11 +24,14 @@ def instantiate(
         schema = work.operators[op, SCHEMA]
         for i in range(1, work.operators.shape[1]):
             work.binding[program.first_variable + i - 1] = work.operators[op, i]
-        pre.start[op + 1], add.start[op + 1], delete.start[op + 1] = pre.start[op], add.start[op], delete.start[op]
+        pre.start[op + 1] = pre.start[op]
+        add.start[op + 1] = add.start[op]
+        delete.start[op + 1] = delete.start[op]
         for row in range(program.literal_start[schema], program.literal_start[schema + 1]):
             literal = program.literals[row]
             atom = work.table[locate_bound(work.atoms, work.table, work.key, literal, work.binding)]
-            role, fact = literal[ROLE], FACTS_PER_ATOM * atom
+            role = literal[ROLE]
+            fact = FACTS_PER_ATOM * atom
             if role == COST:
                 priced_by[op] = atom
             elif role <= PRE_NOT:

@@ -77,7 +77,8 @@ class Workspace(NamedTuple):
 @kernel
 def join(program: Program, work: Workspace, until: int) -> int:
     """Each turn takes an atom, starts a rule, or moves one level up or down in it."""
-    reg, atoms = work.registers, work.atoms
+    reg = work.registers
+    atoms = work.atoms
     while reg[WORK] < until:
         reg[WORK] += 1
         if reg[DEPTH] <= BETWEEN_RULES:
@@ -119,8 +120,11 @@ def _index(index_start: np.ndarray, work: Workspace, atom: int) -> None:
 @subroutine
 def _advance(level: np.ndarray, index_start: np.ndarray, work: Workspace) -> bool:
     """Move the current depth to its next match."""
-    reg, binding, position = work.registers, work.binding, level[KEY]
-    newest, atom = reg[CURRENT] - level[OLDER], work.cursors[reg[DEPTH]]
+    reg = work.registers
+    binding = work.binding
+    position = level[KEY]
+    newest = reg[CURRENT] - level[OLDER]
+    atom = work.cursors[reg[DEPTH]]
     work.cursors[reg[DEPTH]] = EXHAUSTED
     if atom == FRESH:
         if level[MODE] == TRIGGER:
@@ -149,7 +153,9 @@ def _advance(level: np.ndarray, index_start: np.ndarray, work: Workspace) -> boo
 @subroutine
 def _emit(program: Program, work: Workspace, schema: int) -> bool:
     """Record the bound operator and queue its add effects, if there is room."""
-    reg, first, last = work.registers, program.literal_start[schema], program.literal_start[schema + 1]
+    reg = work.registers
+    first = program.literal_start[schema]
+    last = program.literal_start[schema + 1]
     if reg[OPERATORS] == len(work.operators) or reg[ATOMS] + last - first > len(work.atoms):
         return False
     work.operators[reg[OPERATORS], SCHEMA] = schema

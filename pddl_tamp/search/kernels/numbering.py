@@ -27,7 +27,8 @@ def number_facts(
     relevant: np.ndarray, settled: np.ndarray, initial_atoms: int, numbers: np.ndarray, state: np.ndarray
 ) -> int:
     """Number from 1, pack the initial state, and return the count. Number 0, for all the rest, always holds."""
-    count, state[0] = 0, 1
+    count = 0
+    state[0] = 1
     for fact in range(len(numbers)):
         if relevant[fact] and not settled[fact]:
             count += 1

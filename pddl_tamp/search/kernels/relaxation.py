@@ -54,7 +54,10 @@ class Relaxation(NamedTuple):
 @subroutine
 def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) -> int:
     """h_add or h_max of `state`, or DEAD_END. The work done is added to `work[0]`."""
-    value, progress, buckets, entries = r.value, r.progress, r.buckets, r.entries
+    value = r.value
+    progress = r.progress
+    buckets = r.buckets
+    entries = r.entries
     work[0] += (len(value) + len(progress)) // _RESETS_PER_WORK
     used = _start(r, state)
     missing, estimate, level, top = r.goals, 0, 0, 0  # the buckets in use are those from `level` to `top`
@@ -64,7 +67,9 @@ def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) ->
             if not entry:
                 level += 1
                 continue
-            reached, fact, buckets[level] = level, entries[entry, FACT], entries[entry, NEXT]
+            reached = level
+            fact = entries[entry, FACT]
+            buckets[level] = entries[entry, NEXT]
         elif r.heap[SIZE]:
             reached, large = pop(r.heap)
             fact = np.uint32(large)
@@ -87,10 +92,13 @@ def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) ->
             for j in range(r.add.start[op], r.add.start[op + 1]):
                 added = r.add.items[j]
                 if offer < value[added]:
-                    value[added], r.supporter[added] = offer, r.add.source[j]
+                    value[added] = offer
+                    r.supporter[added] = r.add.source[j]
                     if offer < BUCKETS:
                         used += 1
-                        entries[used, FACT], entries[used, NEXT], buckets[offer] = added, buckets[offer], used
+                        entries[used, FACT] = added
+                        entries[used, NEXT] = buckets[offer]
+                        buckets[offer] = used
                         top = max(top, offer)
                     else:
                         push(r.heap, offer, wide(added))
@@ -112,8 +120,11 @@ def _start(r: Relaxation, state: np.ndarray) -> int:
         while word:
             fact = WORD_BITS * w + lowest_bit(word)
             word &= word - 1
-            r.value[fact], r.supporter[fact] = 0, NO_OPERATOR
+            r.value[fact] = 0
+            r.supporter[fact] = NO_OPERATOR
             used += 1
-            r.entries[used, FACT], r.entries[used, NEXT] = fact, used - 1
-    r.buckets[0], r.heap[SIZE] = used, 0
+            r.entries[used, FACT] = fact
+            r.entries[used, NEXT] = used - 1
+    r.buckets[0] = used
+    r.heap[SIZE] = 0
     return used

@@ -13,14 +13,19 @@ def relaxed_plan(
 ) -> int:
     """List the plan's operators in `plan`, set their `marks` to a `stamp` not used before, and count them."""
     size = done = 0
-    wanted, first, last = goal, 0, len(goal)
+    wanted = goal
+    first = 0
+    last = len(goal)
     while True:
         for i in range(first, last):
             op = supporter[wanted[i]]
             if op > NO_OPERATOR and marks[op] != stamp:
-                marks[op], plan[size] = stamp, op
+                marks[op] = stamp
+                plan[size] = op
                 size += 1
         if done == size:
             return size
-        wanted, first, last = pre.items, pre.start[plan[done]], pre.start[plan[done] + 1]
+        wanted = pre.items
+        first = pre.start[plan[done]]
+        last = pre.start[plan[done] + 1]
         done += 1

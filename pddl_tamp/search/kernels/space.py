@@ -33,7 +33,8 @@ REGISTERS = 8
     RANDOM,  # the state of the generator that breaks ties
 ) = range(REGISTERS)
 
-NO_NODE, ROOT = 0, 1
+NO_NODE = 0
+ROOT = 1
 UNSTORED = 0
 _FOLD_BITS = 29  # a hash's high bits are shifted down by this, as multiplying only carries bits upwards
 _HASH_MASK = (1 << 31) - 1  # a hash is an int32 that is not negative
@@ -61,7 +62,8 @@ def state_hash(state: np.ndarray) -> int:
 @subroutine
 def locate_child(task: Strips, space: Space, code: int) -> int:
     """The place in `table` of the node whose state is `space.child`, or the empty place where it belongs."""
-    nodes, mask = space.nodes, len(space.table) - 1
+    nodes = space.nodes
+    mask = len(space.table) - 1
     place = code & mask
     while space.table[place]:
         node = space.table[place]
