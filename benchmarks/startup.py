@@ -1,6 +1,5 @@
 """What a whole process costs beside Fast Downward's driver: time, memory, and the first run after installing."""
 
-import fcntl
 import os
 import resource
 import subprocess
@@ -22,8 +21,7 @@ SOLVE = (*PROGRAM, "solve", "--planner", "astar")
 
 
 def _timed(command: Sequence[str | Path], folder: str) -> tuple[float, float]:
-    """Wall and CPU seconds, with the kernels cached in `folder`. CPU leaves out what compiles in the
-    background."""
+    """Wall and CPU seconds, with the kernels cached in `folder`."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     start = time.perf_counter()
     subprocess.run(
@@ -33,12 +31,6 @@ def _timed(command: Sequence[str | Path], folder: str) -> tuple[float, float]:
     return time.perf_counter() - start, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def _await_compiling(folder: str) -> None:
-    for path in Path(folder).glob("*/*.compiled.lock"):
-        with open(path) as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-
-
 def small(arguments: Namespace) -> None:
     commands = {
         "Fast Downward's driver": [*fast_downward_driver(), "--alias", "lama-first", *BLOCKS],
@@ -46,7 +38,6 @@ def small(arguments: Namespace) -> None:
     }
     with tempfile.TemporaryDirectory() as folder:
         first = _timed([*SOLVE, *BLOCKS], folder)
-        _await_compiling(folder)
         rounds = [[_timed(command, folder) for command in commands.values()] for _ in range(ROUNDS)]
     times = {name: tuple(map(median, zip(*column))) for name, column in zip(commands, zip(*rounds))}
     times["The same, first after installing"] = first
@@ -79,7 +70,6 @@ def kitchen(arguments: Namespace) -> None:
     command = [*PROGRAM, "run", "kitchen", "--problems", "1", "--planner", "astar"]
     with tempfile.TemporaryDirectory() as folder:
         rows = [(name, *_timed([*command, "--out", name], folder)) for name in ("first", "second")]
-        _await_compiling(folder)
     table("`pddl-tamp run kitchen`, one problem", ("Run", "Wall (s)", "CPU (s)"), rows)
 
 

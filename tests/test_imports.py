@@ -84,6 +84,15 @@ def test_a_circle_through_a_function_is_noticed(write, tmp_path):
             "pybullet unified_planning",
         ),
         (
+            "import pddl_tamp as t; t.solve('domains/cover.pddl', 'problems/cover/p01.pddl')",
+            "numba pybullet",
+        ),
+        (
+            "import pddl_tamp as t;"
+            "t.solve('tests/data/format-1/model', 'problems/cover/p01.pddl', planner='fast-downward')",
+            "numba pybullet",
+        ),
+        (
             "import pddl_tamp as t; t.run('examples/parking.py:Parking', planner='astar')",
             "pybullet pddl_tamp.robot",
         ),

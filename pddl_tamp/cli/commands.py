@@ -7,7 +7,9 @@ import typer
 
 import pddl_tamp
 
-COMMANDS = "run collect learn macros export solve expand validate planners compare report replay graph check"
+COMMANDS = (
+    "run collect learn macros export solve expand validate planners compare report replay graph check warm-up"
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -22,11 +24,11 @@ def _program(
     """Learn PDDL operators from demonstrations, plan with any planner, and refine plans into robot motions."""
 
 
-def typer_application() -> typer.Typer:
+def application() -> typer.Typer:
     app = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
     app.callback()(_program)
     for name in COMMANDS.split():
-        app.command(name)(import_module(f"pddl_tamp.cli.{name}").command)
+        app.command(name)(import_module(f"pddl_tamp.cli.{name.replace('-', '_')}").command)
     return app

@@ -4,32 +4,12 @@ import errno
 import gc
 import signal
 import sys
-from typing import TYPE_CHECKING
 
+from pddl_tamp.cli.commands import application
 from pddl_tamp.cli.output import Output, note
-from pddl_tamp.cli.solving import answer, plain_request
 from pddl_tamp.logic.errors import InputError
 
-if TYPE_CHECKING:
-    import typer
-
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
-
-
-def application() -> "typer.Typer":
-    from pddl_tamp.cli.commands import typer_application
-
-    return typer_application()
-
-
-def _dispatch(arguments: list[str], output: Output) -> None:
-    if arguments[:1] == ["solve"] and (request := plain_request(arguments[1:])):
-        return answer(request, output)
-    if arguments[:1] == ["run"] and arguments[1:] and "--help" not in arguments:
-        from pddl_tamp.planners.first_run import compile_meanwhile
-
-        compile_meanwhile("astar")  # learning needs it, and the robot's kernels come first
-    application()(prog_name="pddl-tamp", obj=output)
 
 
 def _disk_fault(error: OSError) -> str | None:
@@ -46,7 +26,7 @@ def main() -> None:
     output = Output()
     code: str | int | None = 0
     try:
-        _dispatch(sys.argv[1:], output)
+        application()(prog_name="pddl-tamp", obj=output)
     except (InputError, OSError) as error:
         if not (message := _disk_fault(error) if isinstance(error, OSError) else str(error)):
             raise

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+import pddl_tamp
 from pddl_tamp.cli import options
-from pddl_tamp.cli.solving import Request, answer
+from pddl_tamp.cli.output import begin, note
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
 
 
@@ -23,4 +24,26 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Solve a PDDL problem, and validate the plan."""
-    answer(Request(domain, problem, planner, timeout, memory, seed, plan_file, force, as_json), context.obj)
+    output = begin(context, as_json)
+    from pddl_tamp.files.writing import OutputFile
+    from pddl_tamp.learning.storage import model_inputs
+    from pddl_tamp.pddl.plans import plan_text
+    from pddl_tamp.planners.base import Interrupted
+
+    file = plan_file and OutputFile(plan_file, force=force, inputs=[*model_inputs(domain), problem])
+    try:
+        result = pddl_tamp.solve(domain, problem, planner=planner, timeout=timeout, memory_mb=memory, seed=seed)
+    except Interrupted as interrupted:
+        result = interrupted.result
+        output.interrupted = True
+    text = plan_text(result.plan, result.cost, result.schedule)
+    if file and result.solved:
+        file.write(text)
+    outcome = f"{len(result.plan)} steps" if result.solved else result.message
+    note(f"{result.status} ({result.planner}, {result.seconds:.3f} s): {outcome}")
+    if result.solved and not result.validated:
+        note(f"warning: {result.message}")
+    keys = ("status", "planner", "seconds", "expanded", "evaluated", "cost", "validated", "message")
+    record = {key: getattr(result, key) for key in keys}
+    record |= {"steps": len(result.plan) if result.solved else None, "plan": [str(step) for step in result.plan]}
+    output.finish(record, text.splitlines(), ok=result.solved)

@@ -9,7 +9,6 @@ import numpy as np
 
 from pddl_tamp.envs.gripper import tool_at
 from pddl_tamp.envs.solids import Solid
-from pddl_tamp.jit.compiler import compiling
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.description.robot import Mount, Robot
 from pddl_tamp.robot.geometry.poses import pose_at
@@ -62,8 +61,7 @@ def mount(robot: Robot) -> Mount:
         raise InputError(f"{robot.spec}: no fingers were found, and this environment needs a gripper")
     if robot.counter:
         return _mounted(robot, *robot.counter)
-    with compiling("the kinematics"):
-        return _mounted(robot, *_best_base(robot))
+    return _mounted(robot, *_best_base(robot))
 
 
 def _mounted(robot: Robot, y: float, z: float) -> Mount:

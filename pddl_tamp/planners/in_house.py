@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from pddl_tamp.jit.interpreter import is_interpreting
 from pddl_tamp.logic.features import ADL, DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
@@ -24,8 +23,7 @@ class InHousePlanner(Planner):
         self.search = Greedy if self.kind == "gbfs" else AStar
 
     def prepare(self) -> None:
-        if not is_interpreting():
-            warm_up(self.search)
+        warm_up(self.search)
 
     def solve(self, task: Task, limits: Limits) -> Result:
         return self.skeletons(task).next(limits)

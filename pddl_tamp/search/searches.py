@@ -2,14 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import compiling
-from pddl_tamp.jit.folders import cache_folder
 from pddl_tamp.logic.atoms import Atom, Plan
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.outcome import Status, Stopped
@@ -212,22 +208,12 @@ class Greedy(Search):
         self.frontier = self.frontier._replace(heaps=heaps)
 
 
-def compiled_marker(search: Callable[[GroundTask, Budget], Search]) -> Path | None:
-    """A file that exists once a kind of search has been compiled. None if there is nowhere to keep it."""
-    folder = cache_folder(Path(space.__file__).parent)
-    return folder and folder / f"{search.__name__}.compiled"
-
-
 @cache
 def warm_up(search: Callable[[GroundTask, Budget], Search]) -> None:
     """Compile, or load from the cache, every kernel that a kind of search needs."""
     done = Atom("done")
     task = Task(Domain("d", operators=(Operator("finish", add=(done,)),)), Problem("p", {}, frozenset(), (done,)))
-    with compiling(f"the {search.__name__} search"):
-        started = search(ground(task, Budget()), Budget())
-        started.next_plan()
-        space.index_nodes(started.space.nodes, started.space.table, space.ROOT)
-        follow(np.zeros(READERS, np.int64), started.space.child[:0], 0, started.space.child[:0])  # of no clauses
-    if (marker := compiled_marker(search)) and not marker.exists():
-        with suppress(OSError):
-            marker.touch()
+    started = search(ground(task, Budget()), Budget())
+    started.next_plan()
+    space.index_nodes(started.space.nodes, started.space.table, space.ROOT)
+    follow(np.zeros(READERS, np.int64), started.space.child[:0], 0, started.space.child[:0])  # of no clauses

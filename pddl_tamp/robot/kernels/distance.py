@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, routine, subroutine
+from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.tables import (
     BOX,
     CUBE_SIDE,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, routine
+from pddl_tamp.jit import kernel, routine
 from pddl_tamp.robot.kernels.tables import (
     AXIS,
     CARRIER,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, routine, subroutine
+from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.forward import move_joints
 from pddl_tamp.robot.kernels.tables import AXIS, LOWER, POINT, POSE, SLIDES, UPPER
 from pddl_tamp.robot.kernels.vectors import along, compose, cross, minus, origin, triple, turned

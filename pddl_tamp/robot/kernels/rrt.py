@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, routine, subroutine
+from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.sweep import obstacle_on
 from pddl_tamp.robot.kernels.tables import FREE, WEIGHT, Cell
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, routine, subroutine
+from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.distance import gap, rough_gap
 from pddl_tamp.robot.kernels.forward import move_joints
 from pddl_tamp.robot.kernels.tables import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.jit import subroutine
 
 Triple = tuple[float, float, float]
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from pddl_tamp.logic.outcome import check_deadline
-from pddl_tamp.robot.kernels import rrt
+from pddl_tamp.robot.kernels import distance, rrt
 from pddl_tamp.robot.kernels import tables as t
-from pddl_tamp.robot.kinematics.linkage import MARGIN
+from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
 NODES = (256, 1024, 4096)  # RRT-Connect starts afresh with room for so many
@@ -76,13 +76,17 @@ def find_path(
     return None
 
 
-def load_kernels(workcell: Workcell, q: np.ndarray) -> None:
-    """So that no problem is charged for it."""
-    nothing = workcell.linkage.empty(workcell.linkage.opening, workcell.linkage.opening)[:0]
+def load_kernels(linkage: Linkage) -> None:
+    """Compile or load each of the robot's kernels now, so that no problem is charged for the time."""
+    chain = linkage.chain
+    q = chain.span.mean(0)
+    next(chain.solutions(chain.forward(q), q[None]), None)
+    workcell = Workcell(linkage, [], [])
+    nothing = linkage.empty(linkage.opening, linkage.opening)[:0]
     workcell.free(nothing, q[None])
     _connect(workcell, workcell.cell(nothing), q, q, False, np.random.default_rng(0), math.inf, (2,), 0)
-    if workcell.chain.mount.base == "mobile":
-        rrt.heading(q, q)
+    rrt.heading(q, q)
+    distance.nearest(nothing, nothing, np.zeros((0, 3)), 0.0, 0.0, np.zeros((0, 2)))
 
 
 def _warped(path: np.ndarray | None, start: np.ndarray, goal: np.ndarray) -> Iterator[np.ndarray]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import compiling
 from pddl_tamp.robot.description.robot import Mount
 from pddl_tamp.robot.geometry.poses import shifted
 from pddl_tamp.robot.geometry.shapes import Body
@@ -40,21 +39,13 @@ class Manipulator:
         self.setting = setting
         self.spelling: Mapping[str, str] = {}  # of objects' names in a trajectory, where that is not PDDL's
         self.oriented = oriented  # whether the predicates can tell the faces of a cube apart
-        with compiling("the kinematics"):
-            self.linkage = Linkage(mount)
-            self.chain = self.linkage.chain
-            self.postures = Postures(self.linkage)
-            self._load_kernels()
+        self.linkage = Linkage(mount)
+        self.chain = self.linkage.chain
+        self.postures = Postures(self.linkage)
+        load_kernels(self.linkage)
         self._setting: Setting | None = None
         self._state: State | None = None
         self._away: str | None = None
-
-    def _load_kernels(self) -> None:
-        """So that no problem is charged for it."""
-        alone = Workcell(self.linkage, [], [])
-        q = self.chain.span.mean(0)
-        next(self.chain.solutions(self.chain.forward(q), q[None]), None)
-        load_kernels(alone, q)
 
     def contacts(self, state: State, without: str | None = None) -> Contacts:
         """The workcell as it is in a state, without the held object or the one that is named."""

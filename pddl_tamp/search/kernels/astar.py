@@ -9,7 +9,7 @@ all would give. With macros that achieve goals outright the bound is often exact
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, NO_OPERATOR, PAUSED
 from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF, MULTIPLIER, WEAK_BITS, wide
 from pddl_tamp.search.kernels.heap import SIZE, pop, push

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels.bits import MULTIPLIER
 
 PREDICATE = 0  # the first column of an atom or a literal; its arguments follow

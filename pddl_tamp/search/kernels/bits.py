@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-
-from pddl_tamp.jit.compiler import intrinsic
+from numba import types
+from numba.extending import intrinsic, overload
 
 WORD_SHIFT = 6  # bit n of an array of words is bit `n & BIT_MASK` of word `n >> WORD_SHIFT`
 WORD_BITS = 1 << WORD_SHIFT
@@ -19,12 +19,17 @@ WEAK_BITS = 33  # of a product with it, these low bits are dropped, and the well
 wide: Any = np.int64  # numba compiles a subroutine again for each integer type that it is called with
 
 
-@intrinsic(lambda word: (int(word) & -int(word)).bit_length() - 1)
-def lowest_bit(context: Any, word: Any) -> Any:
-    """The position of the lowest set bit, in one machine instruction."""
-    from numba import types
+def lowest_bit(word: int) -> int:
+    """The position of the lowest set bit. Compiled, it is one machine instruction."""
+    return (int(word) & -int(word)).bit_length() - 1
 
+
+@intrinsic
+def _count_trailing_zeros(context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], context.get_constant(types.boolean, True))
 
     return types.int64(types.int64), generate
+
+
+overload(lowest_bit, inline="always")(lambda word: lambda word: _count_trailing_zeros(word))

@@ -6,7 +6,7 @@ searches carried would slow them on STRIPS too, and their compiling more so.
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_SHIFT
 
 (

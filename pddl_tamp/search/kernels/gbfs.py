@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, NO_OPERATOR, PAUSED
 from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF, wide
 from pddl_tamp.search.kernels.heap import SIZE, pop, push

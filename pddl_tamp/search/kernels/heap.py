@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.jit import subroutine
 
 HEAP_COLUMNS = 2
 RANK, TIE = range(HEAP_COLUMNS)  # pairs are compared in this order

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels.atom_table import PREDICATE, locate_bound
 from pddl_tamp.search.kernels.facts import FACTS_PER_ATOM, NEGATION
 from pddl_tamp.search.kernels.join import ADD, COST, PRE, PRE_NOT, ROLE, SCHEMA, Program, Workspace

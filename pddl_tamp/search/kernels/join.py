@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels import DONE, FULL, PAUSED
 from pddl_tamp.search.kernels.atom_table import PREDICATE, locate_bound
 

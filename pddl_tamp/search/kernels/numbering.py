@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_SHIFT
 from pddl_tamp.search.kernels.facts import FACTS_PER_ATOM, NEGATION
 

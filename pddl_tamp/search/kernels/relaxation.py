@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.jit import subroutine
 from pddl_tamp.search.kernels import NO_OPERATOR
 from pddl_tamp.search.kernels.bits import WORD_BITS, lowest_bit, wide
 from pddl_tamp.search.kernels.heap import SIZE, pop, push

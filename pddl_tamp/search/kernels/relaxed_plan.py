@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.jit import subroutine
 from pddl_tamp.search.kernels import NO_OPERATOR
 from pddl_tamp.search.kernels.rows import Rows
 

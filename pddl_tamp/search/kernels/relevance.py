@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel
+from pddl_tamp.jit import kernel
 from pddl_tamp.search.kernels.rows import Rows
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel
+from pddl_tamp.jit import kernel
 from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF
 
 _ABOVE_ALL = 1 << 62  # more than any count packed with its value

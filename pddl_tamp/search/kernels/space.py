@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import kernel, subroutine
+from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels.bits import HALF_BITS, MULTIPLIER, WEAK_BITS, wide
 from pddl_tamp.search.kernels.states import Strips, successor
 

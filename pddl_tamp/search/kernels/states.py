@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.jit.compiler import subroutine
+from pddl_tamp.jit import subroutine
 from pddl_tamp.search.kernels.bits import BIT_MASK, WORD_BITS, WORD_SHIFT, lowest_bit
 from pddl_tamp.search.kernels.consequences import follow
 from pddl_tamp.search.kernels.rows import Rows

@@ -1,1 +1,0 @@
-"""Compiling the kernels of the search and of the robot, and keeping the result."""
