@@ -1,72 +1,99 @@
-"""Refinement that uses the failure: it goes straight back to the step that put something in the way."""
+"""Refinement by backjumping: when a step fails, sample again the earlier step that is to blame.
+
+The problem is to give each step of a skeleton continuous values, where an early choice, such as a placement, can
+make a much later step impossible. Chronological backtracking tries every combination of the steps in between
+before it gets back to that choice. Here a failure names the objects that were in its way, and refinement goes
+straight back to the step that put one of them there, as backjumping does in constraint satisfaction. The steps in
+between first try the values that they had, so a jump seldom costs more than the one new sample.
+
+Sampling cannot show that a step is impossible. So each step may send refinement back only so often, and then the
+skeleton is given up.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
-from pddl_tamp.refine.attempt import Attempt, DeadEnd
-from pddl_tamp.world.environment import Failure, Impasse, RefinedStep, Values
+from pddl_tamp.refine.attempt import Attempt
+from pddl_tamp.world.environment import Failure, FailureKind, RefinedStep, Values
 
-BLOCKED_WEIGHT = 3  # a step that keeps finding objects in its way is given up so many times sooner
-IMPASSE_WEIGHT = 5  # the samples that a sampler's own wide search counts as
+_BLOCKED_WEIGHT = 3  # a step that keeps finding objects in its way is given up so many times sooner
+_SEARCH_WEIGHT = 5  # how many samples it counts as, when a sampler searches widely by itself
+_BLOCKED_ONE_IN = 3  # a step is blocked if at least one failure in so many names a blocker
 
 
 def refine_by_backjumping(
     attempt: Attempt, samples: int, earlier: Mapping[int, Values] | None = None
-) -> DeadEnd | None:
-    """Complete the attempt, or return the step that no resampling helped.
+) -> list[Failure] | None:
+    """Complete the attempt and return None; or leave it before the step that nothing helped, and say why.
 
-    Each visit to a step gets `samples` tries. The first is with the values that worked there before, so a jump
-    leaves the steps in between as they were if it can. A step may send refinement back only so often.
+    Each visit to a step gets `samples` tries. `earlier` has values to try first, by step.
     """
     remembered = dict(earlier or {})
-    failures: defaultdict[int, list[Failure]] = defaultdict(list)
-    setbacks: Counter[int] = Counter()
+    failures = defaultdict[int, list[Failure]](list)
+    setbacks = Counter[int]()
     while True:
-        if attempt.complete:
-            if (no_motion := attempt.connect()) is None:
-                return None
+        if not attempt.complete:
+            index = len(attempt.steps)
+            failed = _visit(attempt, samples, remembered.pop(index, None))
+            if not failed:
+                remembered[index] = attempt.steps[-1].values
+                continue
+        elif no_motion := attempt.connect():
             index = len(attempt.steps)
             failed = [no_motion]
             remembered.pop(index, None)
         else:
-            index = len(attempt.steps)
-            failed = []
-            left = attempt.budget(index, samples)
-            while left > 0:
-                again = remembered.pop(index, None)
-                if (failure := attempt.advance(again)) is None:
-                    break
-                searched = isinstance(failure, Impasse) and again is None
-                failed += [failure] if searched or not isinstance(failure, Impasse) or left == 1 else []
-                left -= IMPASSE_WEIGHT if searched else 1
-            if len(attempt.steps) > index:
-                remembered[index] = attempt.steps[-1].values
-                continue
+            return None
+
         failures[index] += failed
+        searches = [failure for failure in failed if failure.kind is not FailureKind.SAMPLE]
+        suspects = [step for failure in searches for step in _sampled_causes(attempt.steps, failure)]
+        if len(searches) == len(failed) and not suspects:  # no earlier sample has any bearing on it
+            return failed
         blocked = is_blocked(failed)
-        causes = [_sampled_causes(attempt.steps, f) for f in failed if isinstance(f, Impasse)]
-        if len(causes) == len(failed) and not any(causes):
-            return DeadEnd(index, tuple(attempt.steps), failed)
-        setbacks[index] += BLOCKED_WEIGHT if blocked or causes else 1
+        setbacks[index] += _BLOCKED_WEIGHT if blocked or searches else 1
         if setbacks[index] > samples:
-            return DeadEnd(index, tuple(attempt.steps), failures[index])
-        if suspects := [step for found in causes for step in found]:
+            return failures[index]
+
+        if suspects:
             target = int(attempt.rng.choice(suspects))
         else:
-            target = _culprit(attempt, failed if blocked else [], setbacks[index] > samples / 2)
+            target = _culprit(attempt, failed if blocked else [], widely=setbacks[index] > samples / 2)
         remembered.pop(target, None)
         attempt.back_to(target)
 
 
-def _sampled_causes(steps: Sequence[RefinedStep], impasse: Impasse) -> list[int]:
-    """The steps whose values chose a pose that an impasse depends on."""
-    found = (last_change(steps, [name]) for name in impasse.depends if name not in impasse.pins)
+def _visit(attempt: Attempt, samples: int, values: Values | None) -> list[Failure]:
+    """Try the next step, first with `values` if there are any. The failures, or none once it is settled."""
+    failed = []
+    left = attempt.budget(samples)
+    while left > 0:
+        failure = attempt.advance(values)
+        if failure is None:
+            return []
+        if failure.kind is FailureKind.SAMPLE:
+            failed.append(failure)
+            left -= 1
+        elif values is None:
+            failed.append(failure)
+            left -= _SEARCH_WEIGHT
+        else:  # old values were not searched for, so their failure counts only if there is no other
+            left -= 1
+            if left == 0:
+                failed.append(failure)
+        values = None
+    return failed
+
+
+def _sampled_causes(steps: Sequence[RefinedStep], failure: Failure) -> list[int]:
+    """The steps whose values chose a pose that a failure depends on."""
+    found = (last_change(steps, [name]) for name in failure.depends if name not in failure.pins)
     return [index for index in found if index is not None]
 
 
 def is_blocked(failures: Sequence[Failure]) -> bool:
     """Whether objects in the way account for a good share of the failures."""
-    return 3 * sum(bool(failure.blockers) for failure in failures) >= len(failures) > 0
+    return _BLOCKED_ONE_IN * sum(bool(failure.blockers) for failure in failures) >= len(failures) > 0
 
 
 def last_change(steps: Sequence[RefinedStep], names: Collection[str]) -> int | None:
@@ -78,20 +105,22 @@ def last_change(steps: Sequence[RefinedStep], names: Collection[str]) -> int | N
     return None
 
 
-def _culprit(attempt: Attempt, failures: Sequence[Failure], desperate: bool) -> int:
-    """The step to sample again: the one that placed the usual blocker or, failing that, the last with a choice.
+def _culprit(attempt: Attempt, failures: Sequence[Failure], *, widely: bool) -> int:
+    """The step to sample again: the one that placed the commonest blocker, or else the last that had a choice.
 
-    When that has not helped for a while, any step that touched what this one works on may be to blame.
+    When that has not helped for a while, it looks `widely`: at random, among the steps on the same objects.
     """
     steps = attempt.steps
-    for name, _ in Counter(name for failure in failures for name in failure.blockers).most_common():
-        if (placed := last_change(steps, [name])) is not None and (not desperate or attempt.rng.random() < 0.5):
+    blockers = Counter(name for failure in failures for name in failure.blockers)
+    for name, _ in blockers.most_common():
+        placed = last_change(steps, [name])
+        if placed is not None and (not widely or attempt.rng.random() < 0.5):
             return placed
     choices = [index for index, step in enumerate(steps) if step.values]
     if not choices:
         return len(steps)
-    if not desperate:
+    if not widely:
         return choices[-1]
-    involved = {*attempt.stages[len(steps)].action.args, *steps[choices[-1]].action.args}
+    involved = {*attempt.stage.action.args, *steps[choices[-1]].action.args}
     related = [index for index in choices if involved.intersection(steps[index].action.args)] or choices
     return int(attempt.rng.choice([*related, *choices[-2:]]))

@@ -1,9 +1,18 @@
-"""The bilevel loop: ask for a skeleton, refine it, and tell the planner what went wrong."""
+"""Bilevel planning: ask a symbolic planner for a skeleton, refine it, and if that fails ask for another.
+
+A skeleton is a plan over the model's operators. Refining it gives each step continuous values and a motion. There
+are two strategies:
+
+- `chronological` is that of LOFT and of Bora and Ugur. A skeleton that fails is forbidden up to its failed step.
+- `informed` refines by backjumping, and turns each failure into a nogood for the planner. Failed sampling proves
+  nothing, so it works in rounds: each drops the nogoods of the one before, and has twice its samples.
+
+Only the planner's proof that the model has no plan gives `unsolvable`.
+"""
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
@@ -12,31 +21,31 @@ from pddl_tamp.logic.atoms import Plan
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
 from pddl_tamp.logic.task import Problem
-from pddl_tamp.pddl.verdict import Validation
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.checking import checked
-from pddl_tamp.refine.attempt import Attempt, Ledger
+from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.chronological import refine_chronologically
-from pddl_tamp.refine.nogoods import Lessons
+from pddl_tamp.refine.ledger import Ledger
+from pddl_tamp.refine.nogoods import Nogoods
 from pddl_tamp.refine.oracle import check_fit, oracle_model
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.skeleton import stages
-from pddl_tamp.world.environment import Environment, Impasse, RefinedStep, Scenario
+from pddl_tamp.world.environment import Environment, FailureKind, RefinedStep, Scenario
 from pddl_tamp.world.problems import posed_problem
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 REFINEMENTS = ("informed", "chronological")
-ROUNDS = 8  # of informed refinement, each with twice the samples of the one before
-BLIND_SKELETONS = 4  # in the first round: how many may fail without a lesson before budgets rise
-HELD_BACK = 0.6  # of the time left, while the planner works with lessons that may make its task unsolvable
+_ROUNDS = 8  # of informed refinement
+_BLIND_SKELETONS = 4  # how many may fail without a new nogood in the first round; this doubles too
+_HELD_BACK = 0.6  # the share of the time left that a search with nogoods may not use, as they may allow no plan
 
 
 @dataclass(frozen=True)
 class Strategy:
     refinement: str = "informed"
-    samples: int = 10  # a step
+    samples: int = 10  # for each visit to a step
     motions: bool = True
 
     def __post_init__(self) -> None:
@@ -108,6 +117,9 @@ class Bilevel:
         return self.solve(scenario, limits, generator(seed, Stream.REFINEMENT, index))
 
 
+_Refined = tuple[Plan, Sequence[RefinedStep]]  # a skeleton, and its steps
+
+
 class _Planning:
     """The work on one problem."""
 
@@ -116,6 +128,7 @@ class _Planning:
         self.model = bilevel.model
         self.planner = bilevel.planner
         self.strategy = bilevel.strategy
+        self.informed = bilevel.strategy.refinement == "informed"
         self.scenario = scenario
         self.limits = limits
         self.deadline = limits.deadline()
@@ -127,19 +140,11 @@ class _Planning:
             self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned, whole=learned))
 
     def solution(self) -> Solution:
-        scenario = self.scenario
+        solution = Solution(Status.SOLVED, self.scenario, self.task.problem)
         with self.ledger.timing("sampling"):
-            solution = Solution(Status.SOLVED, scenario, self.task.problem)
             try:
-                skeleton, steps = (
-                    self._informed() if self.strategy.refinement == "informed" else self._chronological()
-                )
-                if not (verdict := self._verdict(steps)):
-                    raise Stopped(
-                        Status.FAILED, f"the plan fails when replayed; is the simulator random? {verdict.message}"
-                    )
-                if self.strategy.motions and (failure := self.simulator.check_plan(scenario, steps)):
-                    raise Stopped(Status.FAILED, f"the plan fails when replayed: {failure.reason}")
+                skeleton, steps = self._informed() if self.informed else self._chronological()
+                self._verify(steps)
                 check_deadline(self.deadline)
                 solution = replace(solution, skeleton=skeleton, steps=tuple(steps))
             except Stopped as stop:
@@ -151,54 +156,66 @@ class _Planning:
             planner=self.answers[-1].planner if self.answers else self.planner.name,
             search_s=self.ledger.seconds["search"],
             sampling_s=self.ledger.seconds["sampling"],
-            motion_s=float(self.ledger.seconds["motion"]),
+            motion_s=self.ledger.seconds["motion"],
             skeletons=sum(answer.solved for answer in self.answers),
             samples=self.ledger.samples,
             expanded=sum(counts) if counts else None,
         )
 
-    def _verdict(self, steps: Sequence[RefinedStep]) -> Validation:
-        if steps and self.simulator.environment.repeatable:  # each step was simulated from the one before
-            return replay_steps(self.simulator, replace(self.scenario, state=steps[-1].after), ())[1]
-        return replay_steps(self.simulator, self.scenario, steps)[1]
+    def _verify(self, steps: Sequence[RefinedStep]) -> None:
+        """Simulate a refined plan again, to catch a simulator that is random. A repeatable one is spared that."""
+        if steps and self.simulator.environment.repeatable:
+            _, verdict = replay_steps(self.simulator, replace(self.scenario, state=steps[-1].after), ())
+        else:
+            _, verdict = replay_steps(self.simulator, self.scenario, steps)
+        if not verdict:
+            message = f"the plan fails when replayed; is the simulator random? {verdict.message}"
+            raise Stopped(Status.FAILED, message)
+        if self.strategy.motions and (failure := self.simulator.check_plan(self.scenario, steps)):
+            raise Stopped(Status.FAILED, f"the plan fails when replayed: {failure.reason}")
 
-    def _chronological(self) -> tuple[Plan, Sequence[RefinedStep]]:
+    def _chronological(self) -> _Refined:
         skeletons = self.planner.skeletons(self.task)
         while (skeleton := self._next(skeletons, self.deadline)) is not None:
             attempt = self._attempt(skeleton)
-            if (dead_end := refine_chronologically(attempt, self.strategy.samples)) is None:
+            furthest = refine_chronologically(attempt, self.strategy.samples)
+            if furthest is None:
                 return skeleton, attempt.steps
-            skeletons.reject(skeleton[: attempt.stages[dead_end.index].position + 1])
+            skeletons.reject(skeleton[: attempt.stages[furthest].position + 1])
         raise Stopped(Status.FAILED, "no skeleton could be refined")
 
-    def _informed(self) -> tuple[Plan, Sequence[RefinedStep]]:
-        """Rounds with rising budgets. Each forgets the last one's conclusions, which may have been bad luck."""
-        for number in range(ROUNDS):
-            lessons = Lessons(self.model, self.task, generalize=number % 2 == 0)
-            skeletons = self.planner.skeletons(self.task)
-            blind = count(1)
-            while True:
-                deadline = self.deadline
-                if lessons and self.limits.seconds:
-                    deadline -= HELD_BACK * (deadline - time.perf_counter())
-                if (plan := self._next(skeletons, deadline)) is None:
-                    break
-                attempt = self._attempt(lessons.original(plan))
-                if (dead_end := refine_by_backjumping(attempt, self.strategy.samples << number)) is None:
-                    return lessons.original(plan), attempt.steps
-                if isinstance(last := dead_end.failures[-1], Impasse):
-                    self.ledger.impasses[attempt.stages[dead_end.index].action] = last
-                if lessons.learn(dead_end, attempt.stages):
-                    with self.ledger.timing("search"):
-                        skeletons = self.planner.skeletons(lessons.compiled())
-                elif next(blind) < BLIND_SKELETONS << number:
-                    skeletons.reject(plan[: attempt.stages[dead_end.index].position + 1])
-                else:
-                    break
-        raise Stopped(
-            Status.FAILED,
-            f"no skeleton could be refined with up to {self.strategy.samples << ROUNDS - 1} samples a step",
-        )
+    def _informed(self) -> _Refined:
+        for number in range(_ROUNDS):
+            samples = self.strategy.samples * 2**number
+            nogoods = Nogoods(self.model, self.task, generalize=number % 2 == 0)
+            if refined := self._round(nogoods, samples, _BLIND_SKELETONS * 2**number):
+                return refined
+        raise Stopped(Status.FAILED, f"no skeleton could be refined with up to {samples} samples a step")
+
+    def _round(self, nogoods: Nogoods, samples: int, blind_skeletons: int) -> _Refined | None:
+        """Refine skeletons until one works, none is left, or so many have failed without a new nogood."""
+        skeletons = self.planner.skeletons(self.task)
+        while blind_skeletons > 0:
+            deadline = self.deadline
+            if nogoods and self.limits.seconds:
+                deadline -= _HELD_BACK * (deadline - time.perf_counter())
+            plan = self._next(skeletons, deadline)
+            if plan is None:
+                break
+            skeleton = nogoods.original(plan)
+            attempt = self._attempt(skeleton)
+            failures = refine_by_backjumping(attempt, samples)
+            if failures is None:
+                return skeleton, attempt.steps
+            if failures[-1].kind is FailureKind.EXHAUSTIVE:
+                self.ledger.dead_ends[attempt.stage.action] = failures[-1]
+            if nogoods.learn(attempt, failures):
+                with self.ledger.timing("search"):
+                    skeletons = self.planner.skeletons(nogoods.compiled())
+            else:
+                skeletons.reject(plan[: attempt.stage.position + 1])
+                blind_skeletons -= 1
+        return None
 
     def _next(self, skeletons: Skeletons, deadline: float) -> Plan | None:
         """The next skeleton, or None if the failures so far leave none. Anything else ends the planning."""
@@ -216,7 +233,7 @@ class _Planning:
 
     def _attempt(self, skeleton: Plan) -> Attempt:
         expanded = stages(skeleton, self.model, self.task.problem)
-        if self.strategy.refinement == "chronological":  # the paper's macros remember nothing
+        if not self.informed:  # the paper's macros remember nothing
             expanded = [replace(stage, role=None) if stage.role else stage for stage in expanded]
         return Attempt(
             self.simulator,

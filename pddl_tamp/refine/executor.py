@@ -1,14 +1,15 @@
 """Carrying out a plan in a world that may not do as the simulator says."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pddl_tamp.logic.outcome import Limits, Stopped
-from pddl_tamp.refine.attempt import Attempt, Ledger
+from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.bilevel import Bilevel
+from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.skeleton import Stage, stages
 from pddl_tamp.world.environment import RefinedStep, Scenario
 from pddl_tamp.world.state import State
@@ -18,6 +19,8 @@ Act = Callable[[RefinedStep], State]  # carries a step out, and returns the stat
 
 @dataclass(frozen=True)
 class Execution:
+    """What came of carrying out a plan: whether the goal holds, and the state last observed."""
+
     finished: bool
     state: State
     steps: tuple[RefinedStep, ...]  # as they were carried out, each with the state really observed after it
@@ -28,7 +31,10 @@ class Execution:
 def execute_plan(
     bilevel: Bilevel, scenario: Scenario, act: Act, limits: Limits, max_replans: int, rng: np.random.Generator
 ) -> Execution:
-    """Step a plan. If the expected atoms do not hold, replan; if only poses are off, refine the rest again."""
+    """Plan, and act. After each step, compare the state observed with the one expected.
+
+    If the atoms differ, plan again. If only poses do, keep the skeleton and refine the rest of it again.
+    """
     simulator = bilevel.simulator
     state = scenario.state
     done = list[RefinedStep]()
@@ -40,8 +46,8 @@ def execute_plan(
         steps: Sequence[RefinedStep] = solution.steps
         while steps:
             step = steps[0]
-            state = act(steps[0])
-            done.append(RefinedStep(step.action, step.values, step.before, state, step.motion))
+            state = act(step)
+            done.append(replace(step, after=state))
             if ahead[0].surprise(simulator.holds, state):
                 break
             ahead = ahead[1:]
@@ -63,10 +69,9 @@ def _refined_again(
 ) -> Sequence[RefinedStep]:
     """The same steps from another state, with the same values wherever they still work; none if that fails."""
     attempt = Attempt(bilevel.simulator, state, ahead, rng, Ledger(), limits.deadline(), bilevel.strategy.motions)
+    earlier = {index: step.values for index, step in enumerate(steps)}
     try:
-        dead_end = refine_by_backjumping(
-            attempt, bilevel.strategy.samples, {i: s.values for i, s in enumerate(steps)}
-        )
+        failures = refine_by_backjumping(attempt, bilevel.strategy.samples, earlier)
     except Stopped:
         return ()
-    return () if dead_end else attempt.steps
+    return () if failures else attempt.steps

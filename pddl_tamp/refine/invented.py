@@ -16,12 +16,14 @@ def equipped(simulator: Simulator, model: Model) -> Simulator:
     if known == model.definitions:
         return simulator
     own = {predicate.name for predicate in simulator.environment.predicates}
-    for name in sorted(model.domain.predicates.keys() - model.definitions.keys() - model.domain.derived - own):
+    if missing := model.domain.predicates.keys() - model.definitions.keys() - model.domain.derived - own:
+        name = min(missing)
         raise InputError(f"the model does not fit environment '{simulator.name}', which has no predicate '{name}'")
     return with_predicates(simulator, model.domain.predicates, model.definitions)
 
 
 def with_predicates(simulator: Simulator, kept: Collection[str], definitions: Mapping[str, Any]) -> Simulator:
+    """A simulator with those of the environment's predicates that are `kept`, and the ones defined."""
     env = simulator.environment
     given = [p for p in env.predicates if p.name in kept and p.name not in definitions]
     classifiers = {predicate.name: predicate.holds for predicate in given}

@@ -1,4 +1,9 @@
-"""A learned sampler mixed with the given one, so that all that the given one could find can still be found."""
+"""A learned sampler mixed with the given one, so that all that the given one could find can still be found.
+
+A learned sampler draws from the range that was seen to work, and its *stretch* scales that range about its middle.
+A step's first draws are narrow, since the middle is the safest. Later ones vary the stretch, as this problem's
+tolerances may differ from those of training, and some are left to the given sampler.
+"""
 
 from collections.abc import Sequence
 
@@ -10,27 +15,30 @@ from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
-_FIRST = (0.1, 0.4)  # the stretch of a step's first draws, which a trusted sampler has to itself
-_GIVEN = 0.25  # the share of the later draws that are the given sampler's
-_RESCALED = (
-    0.6  # and of the others, those with a random stretch, since this problem's tolerances may be other ones
-)
-_STRETCHES = (0.15, 3.0)
+_FIRST_STRETCHES = (0.1, 0.4)
+_GIVEN_SHARE = 0.25  # of the later draws
+_STRETCHED_SHARE = 0.6  # of the later draws that are the learned sampler's; the rest have a stretch of 1
+_LEAST_STRETCH = 0.15
+_MOST_STRETCH = 3.0
 
 
 def learned_draw(
     simulator: Simulator, state: State, ahead: Sequence[Stage], earlier: int, rng: np.random.Generator
 ) -> Draw | None:
-    """Values for the first stage, which has had so many earlier draws; None if it is the given sampler's turn."""
+    """Values for the first stage, which has had `earlier` draws; None if it is the given sampler's turn."""
     stage = ahead[0]
-    sure = earlier < len(_FIRST)
     assert stage.sampler
     turn, width = rng.random(2).tolist()
-    if turn >= stage.sampler.get("trust", 1) * (1 if sure else 1 - _GIVEN):
+    learned_share = stage.sampler.get("trust", 1)
+    stretch = 1.0
+    if earlier < len(_FIRST_STRETCHES):
+        stretch = _FIRST_STRETCHES[earlier]
+    else:
+        learned_share *= 1 - _GIVEN_SHARE
+        if width < _STRETCHED_SHARE:  # uniform in its logarithm
+            stretch = _LEAST_STRETCH * (_MOST_STRETCH / _LEAST_STRETCH) ** (width / _STRETCHED_SHARE)
+    if turn >= learned_share:
         return None
-    stretch = _FIRST[earlier] if sure else 1.0
-    if not sure and width < _RESCALED:
-        stretch = _STRETCHES[0] * (_STRETCHES[1] / _STRETCHES[0]) ** (width / _RESCALED)
-    later = [s.action for s in ahead[1 : 1 + LOOKAHEAD]]
+    later = [following.action for following in ahead[1 : 1 + LOOKAHEAD]]
     occasion = Occasion(state, stage.objects, later, simulator.bounds(state, stage.action))
     return draw(stage.sampler, occasion, rng, stretch)

@@ -1,12 +1,15 @@
-"""Tells the symbolic planner, in plain PDDL, that an action fails while certain objects stay as they are.
+"""Nogoods: what a failed refinement tells the symbolic planner, so that its next skeleton avoids the failure.
 
-There are two kinds of lesson. An *obstruction* is about one ground action. Its operators are barred for those
-arguments, and copies take their place which require that the blockers have moved. A *capacity* generalizes: if
-the one object that was always in the way already is where the step wants to put another, that place takes one.
-Either may be wrong, since sampling can be unlucky, so the bilevel loop starts afresh when they lead nowhere.
+They are compiled into plain PDDL, so they work with any planner. There are two kinds:
+
+- An *obstruction* says that one ground action fails until one of its *remedies* holds, such as that its blockers
+  have moved. The action's operators are barred for those arguments, and each gets a copy for each remedy.
+- A *capacity* generalizes. If the object that was always in the way already is where the step wants to put
+  another, then that place takes one object, whichever it is.
+
+Either may be wrong, since sampling can be unlucky. So the bilevel loop drops them when they lead nowhere.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
@@ -18,89 +21,100 @@ from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.prefixes import with_constants
 from pddl_tamp.pddl.simplify import original_step, without_negation
-from pddl_tamp.refine.attempt import DeadEnd
+from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import is_blocked, last_change
 from pddl_tamp.refine.skeleton import Stage
-from pddl_tamp.world.environment import Impasse
+from pddl_tamp.world.environment import Failure, FailureKind
 
-MAX_REMEDIES = 6  # alternatives kept for one action
+MAX_REMEDIES = 6  # kept for one action, since each is a copy of its operators
 
 
-class Literal(NamedTuple):
-    """An atom that must be true or false; or an object that must have moved, or not yet."""
+class Requirement(NamedTuple):
+    """An atom that must be true or false; or the name of an object that must have moved, or not yet."""
 
     about: Atom | str
     true: bool
 
 
-Remedy = frozenset[Literal]
-Capacity = tuple[str, str, int]  # an action, the predicate that it adds, and the occupant's position in that
+Remedy = frozenset[Requirement]
+
+
+class Capacity(NamedTuple):
+    """The action may add an atom of the predicate only if no object at all holds it at this position."""
+
+    action: str
+    predicate: str
+    position: int
 
 
 @dataclass
-class Lessons:
+class Nogoods:
     model: Model
     task: Task
-    generalize: bool
-    obstructions: dict[Step, list[Remedy]] = field(default_factory=dict)
+    generalize: bool  # whether to learn capacities
+    obstructions: dict[Step, list[Remedy]] = field(default_factory=dict)  # with no remedy, the action is barred
     capacities: set[Capacity] = field(default_factory=set)
     _originals: dict[str, str] = field(default_factory=dict)  # the model's name for each compiled operator
 
     def __bool__(self) -> bool:
         return bool(self.obstructions or self.capacities)
 
-    def learn(self, dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
-        """Draw a lesson from a dead end. False if there is no new one in it."""
-        if impasses := [failure for failure in dead_end.failures if isinstance(failure, Impasse)]:
-            return self._learn_impasses(impasses, dead_end, stages)
-        blockers = Counter(frozenset(f.blockers).intersection(self.task.objects) for f in dead_end.failures)
-        del blockers[frozenset()]
-        if not blockers or not is_blocked(dead_end.failures):
+    def learn(self, attempt: Attempt, failures: Sequence[Failure]) -> bool:
+        """Learn from the failures of the step at which an attempt was given up. False if they say nothing new."""
+        if exhaustive := [failure for failure in failures if failure.kind is FailureKind.EXHAUSTIVE]:
+            return self._learn_from_search(attempt, exhaustive)
+        known = (frozenset(failure.blockers).intersection(self.task.objects) for failure in failures)
+        blockers = list(dict.fromkeys(filter(None, known)))
+        if not blockers or not is_blocked(failures):
             return False
-        stage = stages[dead_end.index]
-        before = stages[dead_end.index - 1].expected if dead_end.index else self.task.problem.init
-        if self.generalize and (
-            found := _capacities(stage, before, frozenset.intersection(*blockers)) - self.capacities
-        ):
-            self.capacities |= found
-            return True
-        return self._require(stage.action, [self._gone(names, {}, dead_end, stages)[0] for names in blockers])
+        if self.generalize:
+            found = _capacities(attempt.stage, self._atoms_before(attempt), frozenset.intersection(*blockers))
+            if found - self.capacities:
+                self.capacities |= found
+                return True
+        return self._require(attempt.stage.action, [self._remedies(attempt, names, {})[0] for names in blockers])
 
-    def _learn_impasses(self, impasses: Sequence[Impasse], dead_end: DeadEnd, stages: Sequence[Stage]) -> bool:
+    def _learn_from_search(self, attempt: Attempt, failures: Sequence[Failure]) -> bool:
         """What is in the way must go, or else the step's own object must have been elsewhere."""
-        action = stages[dead_end.index].action
-        last = impasses[-1]
-        remedies = [remedy for f in impasses for remedy in self._gone(f.blockers, f.pins, dead_end, stages)]
+        action = attempt.stage.action
+        last = failures[-1]
+        remedies = [remedy for f in failures for remedy in self._remedies(attempt, f.blockers, f.pins)]
         if last.subject:
-            remedies += self._gone([last.subject], last.pins, dead_end, stages)
-        elif not any(remedies):  # put down and taken anew, it may be held in a better way
-            remedies = [frozenset(Literal(name, True) for name in last.depends[:1])]
-        if not self._require(action, remedies):
-            if self.obstructions.get(action) == []:
-                return False
-            self.obstructions[action] = []  # nothing helps
-        return True
+            remedies += self._remedies(attempt, [last.subject], last.pins)
+        elif not any(remedies):  # put down and taken anew, the object may be held in a better way
+            remedies = [frozenset(Requirement(name, True) for name in last.depends[:1])]
+        if self._require(action, remedies):
+            return True
+        is_new = self.obstructions.get(action) != []
+        self.obstructions[action] = []
+        return is_new
 
-    def _gone(
-        self, names: Iterable[str], pins: Mapping[str, Atom], dead_end: DeadEnd, stages: Sequence[Stage]
-    ) -> list[Remedy]:
-        """The ways to say that these objects are not where they were at a dead end."""
-        before = stages[dead_end.index - 1].expected if dead_end.index else self.task.problem.init
-        ways: list[list[list[Literal]]] = []
-        for name in names:
-            if name in pins and pins[name] in before:
-                ways.append([[Literal(pins[name], False)]])
-            elif (placed := last_change(dead_end.steps, [name])) is None:
-                ways.append([[Literal(name, True)]])
-            else:  # the plan put it there: it could be elsewhere, or still at its start, or at its goal
-                ways.append([[Literal(a, False) for a in stages[placed].added if name in a.args and a in before]])
-                unmet = [
-                    Literal(a, True) for a in self.task.problem.goal if a.args[:1] == (name,) and a not in before
-                ]
-                ways[-1] += [[Literal(name, False)], *([unmet] if unmet else [])]
-        return [frozenset().union(*way) for way in islice(product(*ways), MAX_REMEDIES**2)]
+    def _atoms_before(self, attempt: Attempt) -> Atoms:
+        return attempt.stages[len(attempt.steps) - 1].expected if attempt.steps else self.task.problem.init
+
+    def _remedies(self, attempt: Attempt, names: Iterable[str], pins: Mapping[str, Atom]) -> list[Remedy]:
+        """The ways to say that none of these objects is where it was when the attempt was given up."""
+        ways = product(*(self._elsewhere(attempt, name, pins.get(name)) for name in names))
+        return [frozenset().union(*way) for way in islice(ways, MAX_REMEDIES**2)]
+
+    def _elsewhere(self, attempt: Attempt, name: str, pin: Atom | None) -> list[list[Requirement]]:
+        """The same for one object. `pin` is the atom that holds it at a set place, if there is one."""
+        before = self._atoms_before(attempt)
+        if pin and pin in before:
+            return [[Requirement(pin, False)]]
+        placed = last_change(attempt.steps, [name])
+        if placed is None:
+            return [[Requirement(name, True)]]
+        # The plan itself put it in the way. It could be put elsewhere, be still at its start, or be at its goal.
+        added = attempt.stages[placed].added
+        put_elsewhere = [Requirement(atom, False) for atom in added if name in atom.args and atom in before]
+        at_start = [Requirement(name, False)]
+        goal = self.task.problem.goal
+        at_goal = [Requirement(atom, True) for atom in goal if atom.args[:1] == (name,) and atom not in before]
+        return [put_elsewhere, at_start, at_goal] if at_goal else [put_elsewhere, at_start]
 
     def _require(self, action: Step, remedies: Sequence[Remedy]) -> bool:
+        """Make an action need one of these remedies as well as one of its earlier ones. Whether that is new."""
         known = self.obstructions.get(action, [frozenset()])
         combined = _minimal([old | new for old, new in product(known, remedies) if new])
         if not combined or combined == known:
@@ -109,12 +123,12 @@ class Lessons:
         return True
 
     def compiled(self) -> Task:
-        """The task with the lessons in it. Macros that contain an affected action are left out."""
+        """The task with the nogoods in it. Macros that contain an affected action are left out."""
         task = with_constants(self.task, self.task.objects)
         predicates = dict(task.domain.predicates)
         moved = fresh_name("moved", predicates)
         predicates[moved] = (Parameter("?x"),)
-        affected = {step.name for step in self.obstructions} | {action for action, _, _ in self.capacities}
+        affected = {step.name for step in self.obstructions} | {capacity.action for capacity in self.capacities}
         operators: dict[str, Operator] = {}
         barred: list[Atom] = []
         copies: dict[str, str] = {}
@@ -122,40 +136,29 @@ class Lessons:
             parts = self.model.expand([Step(operator.name, operator.variables)])
             if len(parts) > 1 and any(part.name in affected for part in parts):
                 continue
-            operator = self._with_capacities(operator, parts[0].name)
+            action = parts[0]
+            operator = self._with_capacities(operator, action.name)
             if self.obstructions:  # an object counts as moved once an atom about it has been deleted
-                operator = operator.extended(
-                    add=[Atom(moved, (a,)) for atom in operator.delete for a in atom.args[:1]]
-                )
-            cases = [
-                (step, remedies) for step, remedies in self.obstructions.items() if step.name == parts[0].name
-            ]
-            for step, remedy in ((step, remedy) for step, remedies in cases for remedy in remedies):
-                name = fresh_name(f"{operator.name}-cleared", {*operators, *task.domain.by_name})
-                copies[name] = operator.name
-                literals = sorted((Atom(moved, (x,)) if isinstance(x, str) else x, true) for x, true in remedy)
-                operators[name] = replace(operator, name=name).extended(
-                    pre=[Atom(EQUALS, pair) for pair in zip(parts[0].args, step.args)]
-                    + [a for a, true in literals if true],
-                    pre_not=[a for a, true in literals if not true],
-                )
-            if cases:
+                operator = operator.extended(add=[Atom(moved, a.args[:1]) for a in operator.delete if a.args])
+            obstructed = [step for step in self.obstructions if step.name == action.name]
+            for step in obstructed:
+                for remedy in self.obstructions[step]:
+                    name = fresh_name(f"{operator.name}-cleared", {*operators, *task.domain.by_name})
+                    copies[name] = operator.name
+                    operators[name] = _remedied(replace(operator, name=name), action, step, remedy, moved)
+            if obstructed:
                 bar = fresh_name(f"obstructed-{operator.name}", predicates)
-                predicates[bar] = tuple(
-                    Parameter(variable, dict(operator.parameters)[variable]) for variable in parts[0].args
-                )
-                fitting = [
-                    s
-                    for s, _ in cases
-                    if all(task.domain.fits(task.objects[a], p.type) for a, p in zip(s.args, predicates[bar]))
-                ]
-                barred += [Atom(bar, step.args) for step in fitting]
-                operator = operator.extended(pre_not=[Atom(bar, parts[0].args)])
+                types = dict(operator.parameters)
+                predicates[bar] = tuple(Parameter(variable, types[variable]) for variable in action.args)
+                for step in obstructed:
+                    if all(task.domain.fits(task.objects[a], types[v]) for a, v in zip(step.args, action.args)):
+                        barred.append(Atom(bar, step.args))
+                operator = operator.extended(pre_not=[Atom(bar, action.args)])
             operators[operator.name] = operator
         domain = replace(task.domain, predicates=predicates, operators=tuple(operators.values()))
         problem = replace(task.problem, init=task.problem.init.union(barred))
         # Fast Downward multiplies negated atoms out over their alternatives: 4^7 operators for seven objects.
-        positive, (problem,) = without_negation(domain, [problem], {name for _, name, _ in self.capacities})
+        positive, (problem,) = without_negation(domain, [problem], {c.predicate for c in self.capacities})
         unsplit = {name: original_step(Step(name), domain).name for name in positive.by_name}
         self._originals = {name: copies.get(whole, whole) for name, whole in unsplit.items()}
         return Task(positive, problem)
@@ -172,9 +175,19 @@ class Lessons:
         return operator
 
 
+def _remedied(operator: Operator, action: Step, step: Step, remedy: Remedy, moved: str) -> Operator:
+    """The operator for just the case that its `action` is the ground `step`, with the remedy as a precondition."""
+    same = [Atom(EQUALS, pair) for pair in zip(action.args, step.args)]
+    literals = sorted((Atom(moved, (about,)) if isinstance(about, str) else about, true) for about, true in remedy)
+    return operator.extended(
+        pre=same + [atom for atom, true in literals if true],
+        pre_not=[atom for atom, true in literals if not true],
+    )
+
+
 def _capacities(stage: Stage, before: Atoms, always_in_way: frozenset[str]) -> set[Capacity]:
     return {
-        (stage.action.name, added.predicate, position)
+        Capacity(stage.action.name, added.predicate, position)
         for added, name in product(stage.added, always_in_way)
         for position in range(len(added.args))
         if name not in added.args and _with(added, position, name) in before
@@ -186,6 +199,7 @@ def _with(atom: Atom, position: int, name: str) -> Atom:
 
 
 def _minimal(remedies: list[Remedy]) -> list[Remedy]:
+    """The shortest few, without those that contradict themselves or contain another."""
     remedies = [remedy for remedy in remedies if len({about for about, _ in remedy}) == len(remedy)]
     smallest = {remedy for remedy in remedies if not any(other < remedy for other in remedies)}
     return sorted(smallest, key=lambda remedy: (len(remedy), sorted(map(str, remedy))))[:MAX_REMEDIES]

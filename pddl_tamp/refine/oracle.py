@@ -5,6 +5,8 @@ from pathlib import Path
 
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Model
+from pddl_tamp.logic.atoms import Parameter
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.pddl.reader import parse_domain, read_domain
@@ -18,12 +20,10 @@ def oracle_model(simulator: Simulator) -> Model:
     signature = simulator.signature
     if oracle is None:
         raise simulator.mistake("it needs oracle operators, a demonstrate method or traces")
-    is_text = isinstance(oracle, str) and "(" in oracle and not oracle.endswith(".pddl")
-    domain = (
-        parse_domain(Source(str(oracle), f"{simulator.name}'s oracle"), CLASSICAL)
-        if is_text
-        else read_domain(Path(oracle), CLASSICAL)
-    )
+    if isinstance(oracle, str) and "(" in oracle and not oracle.endswith(".pddl"):
+        domain = parse_domain(Source(oracle, f"{simulator.name}'s oracle"), CLASSICAL)
+    else:
+        domain = read_domain(Path(oracle), CLASSICAL)
     actions = {}
     for operator in domain.operators:
         names = [name for name in signature.by_name if f"{operator.name}-".startswith((f"{name}-", f"{name}_"))]
@@ -41,24 +41,24 @@ def oracle_model(simulator: Simulator) -> Model:
 
 
 def check_fit(model: Model, simulator: Simulator, source: str) -> None:
-    """Whether a model speaks of this environment's types, predicates and actions."""
+    """Refuse a model that speaks of types, predicates or actions that the environment lacks."""
     signature = simulator.signature
     domain = model.domain
     complaint = f"{source} does not fit environment '{simulator.name}', which has no"
-    for name in domain.types.keys() - signature.types.keys():
-        raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
+    for name in domain.types:
+        if name not in signature.types:
+            raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
     for name in sorted(domain.used_predicates - domain.derived - model.definitions.keys()):
         if name not in signature.predicates or len(signature.predicates[name]) != len(domain.predicates[name]):
             raise InputError(f"{complaint} predicate '{name}' with {len(domain.predicates[name])} argument(s)")
     for name, call in model.actions.items():
         own = domain.by_name[name].parameters
         action = signature.by_name.get(call.name)
-        if (
-            action is None
-            or len(action.parameters) != len(call.indices)
-            or not all(
-                i < len(own) and signature.overlap(own[i].type, p.type)
-                for i, p in zip(call.indices, action.parameters)
-            )
-        ):
+        if action is None or not _takes(action, [own[i] for i in call.indices if i < len(own)], signature):
             raise InputError(f"{complaint} action '{call.name}' that takes the first parameters of '{name}'")
+
+
+def _takes(action: Operator, arguments: list[Parameter], signature: Domain) -> bool:
+    if len(arguments) != len(action.parameters):
+        return False
+    return all(signature.overlap(given.type, wanted.type) for given, wanted in zip(arguments, action.parameters))

@@ -11,6 +11,8 @@ from pddl_tamp.world.simulator import Simulator
 
 
 class Command(Protocol):
+    """What a step must say to be replayed. The states follow from the simulator."""
+
     @property
     def action(self) -> Step: ...
     @property
@@ -22,7 +24,7 @@ class Command(Protocol):
 def replay_steps(
     simulator: Simulator, scenario: Scenario, commands: Iterable[Command], *, check_motions: bool = False
 ) -> tuple[list[RefinedStep], Validation]:
-    """The steps that worked, and the verdict."""
+    """The steps that worked, and the verdict: each step must work, and the goal must hold after the last."""
     steps = list[RefinedStep]()
     state = scenario.state
     for number, command in enumerate(commands, 1):
@@ -31,7 +33,8 @@ def replay_steps(
         outcome = Failure(mistake) if mistake else simulator.step(guided, command.action, command.values)
         if not isinstance(outcome, Failure):
             step = RefinedStep(command.action, command.values, state, outcome, command.motion)
-            outcome = (simulator.environment.check_motion(step) if check_motions else None) or outcome
+            if check_motions:
+                outcome = simulator.environment.check_motion(step) or outcome
         if isinstance(outcome, Failure):
             return steps, Validation(False, f"step {number}, {command.action}: {outcome.reason}", number)
         steps.append(step)

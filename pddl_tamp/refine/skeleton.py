@@ -13,14 +13,17 @@ from pddl_tamp.world.state import State
 
 @dataclass(frozen=True)
 class Stage:
-    """One primitive step. A macro is several in a row, so each of its steps is sampled from the simulated
-    state that the one before left: the paper's sequential sampler."""
+    """One primitive step of a skeleton, before it has continuous values.
+
+    A macro is several in a row. So each of its steps is sampled from the simulated state that the one before left,
+    which is the paper's sequential sampler.
+    """
 
     action: Step
     position: int  # in the skeleton, of the operator that it belongs to
     added: tuple[Atom, ...]
     false: tuple[Atom, ...]  # what it deletes, and what the next step or the goal needs to be false
-    expected: Atoms
+    expected: Atoms  # the whole abstract state after it
     role: tuple[str, str] | None = None  # within a macro: its own operator, and the one that the macro ends with
     sampler: Mapping[str, Any] | None = None  # its operator's learned one
     objects: tuple[str, ...] = ()  # its operator's arguments
@@ -49,24 +52,24 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     bound = {step: model.domain.by_name[step.name].bind(step.args) for step in {step for _, step in steps}}
     operators = [bound[step] for _, step in steps]
     needed_false = [operator.pre_not for operator in operators[1:]] + [problem.goal_not]
+    objects = {**model.domain.constants, **problem.objects}
+    no_classifier = {EQUALS, *model.domain.derived}
     result = []
     atoms = problem.init
-    unseen = {EQUALS, *model.domain.derived}
     for (position, step), operator, next_false in zip(steps, operators, needed_false):
-        if operator.effects:
-            after = successor(step, atoms, {**model.domain.constants, **problem.objects}, model.domain)
-            operator = replace(operator, effects=()).extended(
-                add=sorted(after - atoms), delete=sorted(atoms - after)
-            )
+        if operator.effects:  # conditional ones, which come down to plain ones in a known state
+            after = successor(step, atoms, objects, model.domain)
+            operator = replace(operator, effects=())
+            operator = operator.extended(add=sorted(after - atoms), delete=sorted(atoms - after))
         atoms = operator.apply(atoms)
-        false = tuple(
-            atom for atom in (*operator.delete, *next_false) if atom not in atoms and atom.predicate not in unseen
-        )
+        candidates = (*operator.delete, *next_false)
+        false = tuple(atom for atom in candidates if atom not in atoms and atom.predicate not in no_classifier)
         calls = model.macros.get(skeleton[position].name)
         role = (step.name, calls[-1].name) if calls else None
         action = model.actions[step.name].step(step.args)
         sampler = model.samplers.get(step.name)
         result.append(Stage(action, position, operator.add, false, atoms, role, sampler, step.args))
-    if result and (derived := tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)):
+    derived = tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)
+    if result and derived:  # no operator adds these, so the last step answers for them
         result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result

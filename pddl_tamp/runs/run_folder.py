@@ -28,10 +28,12 @@ class RunFolder:
         self, out: Path, problems: int, source: PathLike | Model | None, *, force: bool, rounds: int = 0
     ) -> None:
         inputs = model_inputs(source)
+        # As in `run --model DIR/model --out DIR`, which leaves the model's files as they are.
         self._in_place = bool(inputs) and os.path.realpath(inputs[0]) == os.path.realpath(out / "model")
         names = [] if self._in_place else [f"model/{name}" for name in MODEL_FILES]
         names += [name for number in range(1, problems + 1) for name in _names(number)]
-        names += [CURVE, *map(round_file, range(1, rounds + 1))] if rounds else []
+        if rounds:
+            names += [CURVE, *map(round_file, range(1, rounds + 1))]
         self._acted = rounds > 0
         self._folder = OutputFolder(out, names, force=force, inputs=inputs)
 
@@ -53,4 +55,5 @@ class RunFolder:
 
 
 def _names(number: int) -> tuple[str, str, str]:
+    """The files of a problem, its skeleton and its refined plan."""
     return f"problems/p{number:02d}.pddl", f"plans/p{number:02d}.plan", f"plans/p{number:02d}.json"

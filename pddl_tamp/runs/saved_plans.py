@@ -1,4 +1,4 @@
-"""Refined plans as JSON."""
+"""Refined plans as JSON: the initial state, the goal, and each step's action, values and motion."""
 
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -39,7 +39,7 @@ def saved_plan_text(solution: Solution, env: Environment, spec: str) -> str:
 
 
 class SavedPlan(NamedTuple):
-    environment: str
+    environment: str  # as `load_environment` takes it
     robot: str | None
     scenario: Scenario
     commands: list[RefinedStep]
@@ -56,6 +56,7 @@ def read_saved_plan(plan: PathLike) -> SavedPlan:
 
 
 def _command(entry: dict[str, Any], state: State) -> RefinedStep:
+    """Later states are not saved, so `state` stands in for them until the plan is replayed."""
     motion = tuple(
         Segment(**{**s, "path": tuple(tuple(map(float, q)) for q in s["path"])}) for s in entry["motion"]
     )

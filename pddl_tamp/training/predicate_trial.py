@@ -15,8 +15,9 @@ from pddl_tamp.learning.predicates.sketches import sketched_model
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Task
-from pddl_tamp.refine.attempt import Attempt, Ledger
+from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import refine_by_backjumping
+from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.skeleton import stages
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +52,14 @@ class Scenario:
     goal: Sequence[Atom]
 
 
+class FailureKind(Enum):
+    """How much a failure says about the step's other samples."""
+
+    SAMPLE = auto()  # nothing: they may well work
+    CRAMPED = auto()  # this was the roomiest place that a learned sampler found, so few more are worth taking
+    EXHAUSTIVE = auto()  # the sampler searched widely and found nothing, so the planner should be told
+
+
 @dataclass(frozen=True)
 class Failure:
     """Why a step did not work. Naming the objects in the way lets refinement go straight to the cause."""
@@ -58,17 +67,13 @@ class Failure:
     reason: str = "it does not work here"
     blockers: Sequence[str] = ()
 
-
-@dataclass(frozen=True)
-class Impasse(Failure):
-    """A failure after a wide search by the sampler, so that few more samples are worth taking.
-
-    Only the poses of `depends` bear on it. `pins` has, for each object at a set place, the atom that says so.
-    """
-
-    depends: Sequence[str] = ()
-    pins: Mapping[str, Atom] = field(default_factory=dict)
-    subject: str | None = None  # an object that could also be taken elsewhere first
+    # The rest is not public. It is filled in by samplers that search.
+    _: KW_ONLY
+    kind: FailureKind = field(default=FailureKind.SAMPLE, repr=False)
+    depends: Sequence[str] = field(default=(), repr=False)  # the only objects whose poses bear on it
+    # For each of those that is at a set place, the atom that says so.
+    pins: Mapping[str, Atom] = field(default_factory=dict, repr=False, hash=False)
+    subject: str | None = field(default=None, repr=False)  # an object that could also be taken elsewhere first
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from pddl_tamp.scenes.manipulation.placements import Placements
 from pddl_tamp.scenes.manipulation.reaching import Option, Reaching
 from pddl_tamp.scenes.manipulation.relations import IN_POSTURE
 from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, held_object, holding, pose_of
-from pddl_tamp.world.environment import Failure, Impasse, Intent, Values
+from pddl_tamp.world.environment import Failure, FailureKind, Intent, Values
 from pddl_tamp.world.state import State
 
 RETREAT = Retreat(lift=0.015, stand_off=0.08)
@@ -315,7 +315,7 @@ class Skills:
 
     def _impasse(
         self, state: State, reason: str, blockers: Sequence[str], also: Sequence[str], subject: str | None = None
-    ) -> Impasse:
+    ) -> Failure:
         depends = [name for name in (*blockers, *also) if name in self.scene.objects]
         pins = {
             o: Atom("at", (o, spot))
@@ -323,7 +323,14 @@ class Skills:
             for spot in self.scene.spots
             if self.relations.at(state, o, spot)
         }
-        return Impasse(reason, tuple(blockers), tuple(depends), pins, subject)
+        return Failure(
+            reason,
+            tuple(blockers),
+            kind=FailureKind.EXHAUSTIVE,
+            depends=tuple(depends),
+            pins=pins,
+            subject=subject,
+        )
 
 
 def _six(pose: Pose) -> Values:
