@@ -10,7 +10,7 @@ from PIL import Image, ImageSequence
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Physics, Scenario, SceneEnvironment
-from tests.support.scene_samples import CUBE, JUDGE, PANDA, TABLE, TRAY, box, lathed, scene, solved, toml
+from tests.support.scene_samples import CUBE, PANDA, TABLE, TRAY, box, lathed, outside_judge, scene, solved, toml
 
 BOWL = lathed([(0, 0), (0.11, 0), (0.13, 0.03), (0.12, 0.03), (0.105, 0.01), (0, 0.01)], 10)
 PRISM = lathed([(0, 0), (0.025, 0), (0.025, 0.05), (0, 0.05)], 6)
@@ -63,13 +63,13 @@ def test_the_command_shows_it_at_true_speed_and_the_outside_judge_agrees(cli, wr
     timed = pddl_tamp.trajectory(pddl_tamp.load_environment(path), solution)
     shown = [frame.info["duration"] for frame in ImageSequence.Iterator(Image.open(tmp_path / "plan.gif"))]
     assert sum(shown) / 1000 == pytest.approx(timed.duration + 1 + 1.2, abs=0.1)  # it settles, and pauses
-    if (judge := JUDGE.with_name("physics_judge.py")).is_file():
-        env = pddl_tamp.load_environment(path := write("tray.toml", toml(scene())))
-        pddl_tamp.trajectory(env, pddl_tamp.run(env, planner="astar").solutions[0], out=tmp_path / "path.json")
-        done = subprocess.run(
-            [sys.executable, "-B", judge, path, tmp_path / "path.json"], capture_output=True, text=True
-        )
-        assert done.stdout.splitlines()[-1] == "ok"
+    judge = outside_judge("physics_judge.py")
+    env = pddl_tamp.load_environment(path := write("tray.toml", toml(scene())))
+    pddl_tamp.trajectory(env, pddl_tamp.run(env, planner="astar").solutions[0], out=tmp_path / "path.json")
+    done = subprocess.run(
+        [sys.executable, "-B", judge, path, tmp_path / "path.json"], capture_output=True, text=True
+    )
+    assert done.stdout.splitlines()[-1] == "ok"
 
 
 def test_too_heavy_an_object_slips(cli, write, tmp_path):

@@ -5,10 +5,11 @@ import math
 import subprocess
 import sys
 
+import pytest
+
 import pddl_tamp
 from tests.support.samples import ROOT
 
-JUDGE = ROOT.parent / "shared" / "judges" / "scene_judge.py"
 PANDA = {"urdf": "pybullet_data:franka_panda/panda.urdf"}
 TABLE = {"name": "table", "position": [0.3, 0, -0.02], "box": [1.2, 1.2, 0.04]}
 
@@ -41,13 +42,18 @@ def toml(keys):
     return "\n".join(lines) + "\n"
 
 
+def outside_judge(name):
+    """The path of a judge's script. Without it, the test is skipped, as it would judge nothing."""
+    path = ROOT.parent / "shared" / "judges" / name
+    if not path.is_file():
+        pytest.skip(f"the outside judge is not at ../shared/judges/{name}")
+    return path
+
+
 def judged(path, trajectory):
-    """Skipped silently where the judge is not there, as our own replay has checked the plan too."""
-    if JUDGE.is_file():
-        done = subprocess.run(
-            [sys.executable, JUDGE, path, trajectory], capture_output=True, text=True, timeout=120
-        )
-        assert done.stdout.splitlines()[-1:] == ["ok"], done.stdout[-300:] + done.stderr[-600:]
+    judge = outside_judge("scene_judge.py")
+    done = subprocess.run([sys.executable, judge, path, trajectory], capture_output=True, text=True, timeout=120)
+    assert done.stdout.splitlines()[-1:] == ["ok"], done.stdout[-300:] + done.stderr[-600:]
 
 
 def solved(path, judge=True, **options):
