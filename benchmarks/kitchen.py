@@ -1,4 +1,4 @@
-"""Kitchen at growing sizes, and carried out in a world where placements go wrong."""
+"""Kitchen at growing sizes."""
 
 import json
 import subprocess
@@ -6,13 +6,9 @@ import tempfile
 from argparse import Namespace
 from statistics import fmean
 
-import numpy as np
 from measuring import PROGRAM, main, process, table
 
 import pddl_tamp
-from pddl_tamp.envs.mishaps import Mishaps
-
-PROBLEMS = 100
 
 
 def sizes(arguments: Namespace) -> None:
@@ -40,26 +36,5 @@ def sizes(arguments: Namespace) -> None:
     table("With a model learned on 2 and 3 ingredients", headings, rows)
 
 
-def execution(arguments: Namespace) -> None:
-    env = pddl_tamp.load_environment("kitchen")
-    model = pddl_tamp.train(env)
-    rows = []
-    for label, noise, replans in (("no", 0.0, 0), ("yes", 0.0, 20), ("yes", 0.003, 20)):
-        executions = []
-        drops = 0
-        for seed in range(PROBLEMS if not noise else PROBLEMS // 5):
-            rng = np.random.default_rng(seed)
-            scenario = env.scenario(7, rng)
-            world = Mishaps(env, rng, drop=0.1, noise=noise)
-            executions.append(pddl_tamp.execute(env, model, scenario, world, planner="astar", max_replans=replans))
-            drops += world.drops
-        finished = [e for e in executions if e.finished]
-        count = f"{len(finished)}/{len(executions)}"
-        steps = fmean(len(e.steps) for e in finished)
-        rows.append((label, round(1e3 * noise), count, drops / len(executions), steps))
-    headings = ("Replanning", "Noise (mm)", "Finished", "Drops a problem", "Steps when finished")
-    table("7 ingredients; one placement in ten drops its object", headings, rows)
-
-
 if __name__ == "__main__":
-    main(__doc__, sizes, execution)
+    main(__doc__, sizes)

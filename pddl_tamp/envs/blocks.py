@@ -15,11 +15,11 @@ from pddl_tamp.logic.atoms import Step
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
-EDGE = 0.04
+EDGE = 0.04  # metres, as are all lengths here
 NEW_PILE = 0.2  # the probability that a block starts one
 TALLEST = 8  # the Panda cannot draw back from a much higher pile
 SPACING = 0.17  # between piles, so that the hand can pass a tall one
-ROWS = (0.12, 0.26)
+ROWS = (0.12, 0.26)  # the range of y in which piles stand
 
 
 def on(state: State, upper: str, lower: str) -> bool:
@@ -71,18 +71,9 @@ class Blocks(Tabletop):
         for pile in piles:
             spots.append(free_spot(rng, (0.1, _length(size) - 0.1), ROWS, spots, SPACING, tries=200))
             yaw = rng.uniform(-math.pi, math.pi)
-            solids += [
-                Solid(
-                    name,
-                    "box",
-                    (EDGE, EDGE, EDGE),
-                    *spots[-1],
-                    level * EDGE,
-                    yaw,
-                    distinct_color(names.index(name)),
-                )
-                for level, name in enumerate(pile)
-            ]
+            for level, name in enumerate(pile):
+                color = distinct_color(names.index(name))
+                solids.append(Solid(name, "box", (EDGE, EDGE, EDGE), *spots[-1], level * EDGE, yaw, color))
         wanted = piles
         while wanted == piles and size > 1:
             wanted = _piles(names, rng)
@@ -102,12 +93,14 @@ class Blocks(Tabletop):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "pick":
             return self.pick(state, action.args[0], *values)
-        if (held := gripper.held_object(state)) is None or held in action.args:
+        held = gripper.held_object(state)
+        if held is None or held in action.args:
             return Failure("the hand holds no other block")
         if action.name == "putontable":
             base, x, y, yaw = values
             return self.place(state, held, base, x, y, 0.0, yaw)
-        (base, yaw), target = values, state[action.args[0]]
+        base, yaw = values
+        target = state[action.args[0]]
         return self.place(state, held, base, target["x"], target["y"], target["z"] + EDGE, yaw)
 
 

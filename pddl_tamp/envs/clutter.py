@@ -19,11 +19,12 @@ from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
-WIDTH = 0.04
+WIDTH = 0.04  # metres, as are all lengths here
 SHORTEST = 0.04
-TALLER = 0.04
+TALLER = 0.04  # each can than the one before
 BESIDE = 0.044  # between the middles of neighbours
-GROUP, GROUP_ROOM = 7, 0.5  # beyond so many cans, the rest stand in further groups
+GROUP = 7  # beyond so many cans, the rest stand in further groups
+GROUP_ROOM = 0.5
 TRAY = 0.07  # room for one
 
 
@@ -37,21 +38,15 @@ class Clutter(Tabletop):
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)
         self.predicates = (
-            Predicate(
-                "on-table", ["can"], lambda state, can: self.furniture(state)["the counter"].supports(state[can])
-            ),
-            Predicate(
-                "on-tray", ["can"], lambda state, can: self.furniture(state)["the tray"].supports(state[can])
-            ),
+            Predicate("on-table", ["can"], partial(self.rests_on, "the counter")),
+            Predicate("on-tray", ["can"], partial(self.rests_on, "the tray")),
             Predicate("holding", ["can"], gripper.holding),
             Predicate("hand-empty", [], gripper.hand_empty),
         )
         self.actions = (
             Action("pick", ["can"], self.sample_pick),
-            *(
-                Action(f"place-on-{place}", ["can"], partial(self.sample_place, place))
-                for place in ("table", "tray")
-            ),
+            Action("place-on-table", ["can"], partial(self.sample_place, "table")),
+            Action("place-on-tray", ["can"], partial(self.sample_place, "tray")),
         )
 
     def layout(self, size: int) -> Sequence[Solid]:
@@ -66,10 +61,7 @@ class Clutter(Tabletop):
             group, rank = divmod(number, GROUP)
             x = 0.6 + GROUP_ROOM * group
             y = sum(REACHABLE) / 2
-            while rank and (
-                not REACHABLE[0] < y < REACHABLE[1]
-                or any(math.hypot(x - c.x, y - c.y) < BESIDE - 1e-6 for c in cans)
-            ):
+            while rank and not _has_room(x, y, cans):
                 blocked = cans[-1 if rank < 3 else -1 - rng.integers(rank)]
                 angle = rng.uniform(0, math.tau)
                 x = blocked.x + BESIDE * math.cos(angle)
@@ -92,9 +84,15 @@ class Clutter(Tabletop):
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "pick":
             return self.pick(state, action.args[0], *values)
-        (base, x, y, yaw), surface = values, "the tray" if action.name == "place-on-tray" else "the counter"
+        base, x, y, yaw = values
+        surface = "the tray" if action.name == "place-on-tray" else "the counter"
         return self.place(state, action.args[0], base, x, y, self.furniture(state)[surface].top, yaw)
 
 
+def _has_room(x: float, y: float, cans: Sequence[Solid]) -> bool:
+    return REACHABLE[0] < y < REACHABLE[1] and all(math.hypot(x - c.x, y - c.y) >= BESIDE - 1e-6 for c in cans)
+
+
 def _table(size: int) -> float:
+    """The length of the counter before the tray."""
     return 0.7 + GROUP_ROOM * math.ceil(size / GROUP)

@@ -1,4 +1,8 @@
-"""Cover: a hand moves blocks along a line until they cover their targets."""
+"""Cover, after LOFT: a hand moves blocks along a line until they cover their targets.
+
+The hand may act only over a block's starting interval, or over the middle fifth of a target. So where a block is
+grasped decides whether it can later cover its target, and refinement must backtrack across steps.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,8 +23,11 @@ from pddl_tamp.world.environment import (
 )
 from pddl_tamp.world.state import State
 
-BLOCK_WIDTHS, TARGET_WIDTHS = (0.10, 0.07), (0.05, 0.03)  # at size 2; the line stays 1 long, so more are narrower
-GAP = 0.04  # between any two things at the start, likewise
+# Lengths at size 2. The line stays 1 long, so at larger sizes they shrink in proportion.
+BLOCK_WIDTHS = (0.10, 0.07)
+TARGET_WIDTHS = (0.05, 0.03)
+GAP = 0.04  # between any two things at the start
+
 HAND = "hand"
 LINE = ((0.0, 1.0),)
 _LIFTED = 1.0
@@ -30,8 +37,12 @@ def holding(state: State, block: str) -> bool:
     return bool(state[block]["height"] > 0)
 
 
+def held_block(state: State) -> str | None:
+    return next((block for block in state.of_type("block") if holding(state, block)), None)
+
+
 def hand_empty(state: State) -> bool:
-    return not any(holding(state, block) for block in state.of_type("block"))
+    return held_block(state) is None
 
 
 def covers(state: State, block: str, target: str) -> bool:
@@ -76,9 +87,9 @@ class Cover(Environment):
         for name, shift in zip(rng.permutation(list(widths)).tolist(), sorted(rng.uniform(0, slack, len(widths)))):
             edge += GAP * scale + widths[name]
             x = float(edge + shift - widths[name] / 2)
-            features[name] = {"x": x, "width": widths[name]} | (
-                {"start": x, "height": 0.0} if "block" in name else {}
-            )
+            features[name] = {"x": x, "width": widths[name]}
+            if name.startswith("block"):
+                features[name] |= {"start": x, "height": 0.0}
         wanted: list[int] = []
         while not wanted:
             wanted = [i for i in range(size) if rng.random() < 0.5]
@@ -86,13 +97,13 @@ class Cover(Environment):
         return Scenario(state, [COVERS(f"block{i}", f"targ{i}") for i in wanted])
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
-        (x,), blocks = values, state.of_type("block")
+        (x,) = values
+        blocks = state.of_type("block")
         over_start = any(2 * abs(x - state[b]["start"]) <= state[b]["width"] for b in blocks)
-        if not over_start and not any(
-            10 * abs(x - state[t]["x"]) <= state[t]["width"] for t in state.of_type("targ")
-        ):
+        over_target = any(10 * abs(x - state[t]["x"]) <= state[t]["width"] for t in state.of_type("targ"))
+        if not over_start and not over_target:
             return Failure("the hand may not act there")
-        held = next((block for block in blocks if holding(state, block)), None)
+        held = held_block(state)
         if action.name == "pick":
             block = action.args[0]
             if held or 2 * abs(x - state[block]["x"]) > state[block]["width"]:
@@ -102,27 +113,27 @@ class Cover(Environment):
             return Failure("the hand is empty")
         middle = x + state[held]["x"] - state[HAND]["x"]
         width = state[held]["width"]
-        if overlapped := [
+        overlapped = [
             b for b in blocks if b != held and 2 * abs(middle - state[b]["x"]) < width + state[b]["width"]
-        ]:
+        ]
+        if overlapped:
             return Failure("blocks would overlap", overlapped)
         return state.changed(HAND, x=x).changed(held, x=middle, height=0.0)
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion:
         """The hand travels above the blocks, where nothing can be in its way."""
-        held = next((block for block in step.before.of_type("block") if holding(step.before, block)), None)
+        held = held_block(step.before)
         return (Segment("transit", ((step.before[HAND]["x"],), (step.after[HAND]["x"],)), held),)
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
         path = [q for segment in step.motion for q in segment.path]
         joined = path and np.allclose([path[0], path[-1]], [[step.before[HAND]["x"]], [step.after[HAND]["x"]]])
-        return (
-            None
-            if joined and all(0 <= q[0] <= 1 for q in path)
-            else Failure("the hand's path has a gap or leaves the line")
-        )
+        if joined and all(0 <= q[0] <= 1 for q in path):
+            return None
+        return Failure("the hand's path has a gap or leaves the line")
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
+        """The hand travels, goes down, and comes up again."""
         held = step.motion[0].holding
         start = step.before[HAND]["x"]
         end = step.after[HAND]["x"]
@@ -130,11 +141,14 @@ class Cover(Environment):
             state = step.before.changed(HAND, x=x)
             yield state.changed(held, x=state[held]["x"] + x - start) if held else state
         for state, levels in ((step.before, np.linspace(1, 0, 5)), (step.after, np.linspace(0, 1, 5))):
-            carried = next((block for block in state.of_type("block") if holding(state, block)), None)
+            carried = held_block(state)
             for level in levels:
                 lowered = state.changed(HAND, x=end, height=level)
-                middle = carried and state[carried]["x"] + end - state[HAND]["x"]
-                yield lowered.changed(carried, x=middle, height=level) if carried else lowered
+                if carried:
+                    lowered = lowered.changed(
+                        carried, x=state[carried]["x"] + end - state[HAND]["x"], height=level
+                    )
+                yield lowered
 
     def draw(self, state: State) -> np.ndarray:
         from colorsys import hsv_to_rgb

@@ -9,8 +9,8 @@ from pddl_tamp.robot.geometry.poses import Pose
 from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.state import State
 
-DEPTH = 0.02  # of the fingertips' middle below the top of what they hold
-_ALIGNED = 0.01
+DEPTH = 0.02  # metres, of the fingertips' middle below the top of what they hold
+_ALIGNED = 0.01  # of a quarter turn: how square to a box the fingers must be
 
 
 def holding(state: State, name: str) -> bool:

@@ -11,14 +11,7 @@ import numpy as np
 from pddl_tamp.envs import gripper
 from pddl_tamp.envs.rail import counter
 from pddl_tamp.envs.solids import Solid
-from pddl_tamp.envs.tabletop import (
-    REACHABLE,
-    Tabletop,
-    distinct_color,
-    footprints,
-    free_spot,
-    sample_base,
-)
+from pddl_tamp.envs.tabletop import REACHABLE, Tabletop, distinct_color, footprints, free_spot, sample_base
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.geometry.shapes import Body
@@ -35,14 +28,15 @@ INGREDIENTS = (
     ("leek", "box", (0.04, 0.04, 0.055), (0.55, 0.95, 0.3)),
 )
 PADS = {"board": (0.55, 0.36, 0.18), "burner": (0.7, 0.14, 0.12), "dish": (0.2, 0.55, 0.32)}
-PAD_HEIGHT = 0.01
+PAD_HEIGHT = 0.01  # metres, as are all lengths here
 SPACING = 0.1  # between ingredients, so that the open fingers fit
-RAW, DONE = 20.0, 75.0  # degrees
+RAW = 20.0  # degrees Celsius
+DONE = 75.0
 
 
 class Kitchen(Tabletop):
     types = ("ingredient",)
-    oracle = Path(__file__).with_name("kitchen.pddl")
+    oracle = Path(__file__).with_suffix(".pddl")
     training_sizes = (2, 3)
     test_sizes = (7,)
     explorations = 1500
@@ -78,23 +72,12 @@ class Kitchen(Tabletop):
         for pad, color in PADS.items():
             length, depth = self.pad_size(pad, size)
             room = max(length, 0.25)
+            x = edge + room / 2
             pads.append(
-                Solid(
-                    f"the {pad}",
-                    "box",
-                    (length, depth, PAD_HEIGHT),
-                    edge + room / 2,
-                    sum(REACHABLE) / 2,
-                    0,
-                    0,
-                    color,
-                )
+                Solid(f"the {pad}", "box", (length, depth, PAD_HEIGHT), x, sum(REACHABLE) / 2, 0, 0, color)
             )
             edge += room + 0.06
         return [counter(edge), *pads]
-
-    def rests_on(self, fixture: str, state: State, name: str) -> bool:
-        return self.furniture(state)[fixture].supports(state[name])
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
         solids: list[Solid] = []
@@ -102,7 +85,9 @@ class Kitchen(Tabletop):
             batch, kind = divmod(number, len(INGREDIENTS))
             name, shape, extent, color = INGREDIENTS[kind]
             x, y = free_spot(rng, (0.06, _zone(size)), REACHABLE, [(s.x, s.y) for s in solids], SPACING, tries=200)
-            name, color = (f"{name}{batch + 1}", distinct_color(number)) if batch else (name, color)
+            if batch:
+                name = f"{name}{batch + 1}"
+                color = distinct_color(number)
             solids.append(Solid(name, shape, extent, x, y, 0.0, rng.uniform(-math.pi, math.pi), color))
         state = self.initial_state(size, "ingredient", solids, pieces=1, temperature=RAW)
         return Scenario(state, [Atom(wanted, (s.name,)) for s in solids for wanted in ("cooked", "on-dish")])
@@ -125,16 +110,13 @@ class Kitchen(Tabletop):
         if action.name == "pick":
             return self.pick(state, name, *values)
         if action.name == "chop":
-            return (
-                state.changed(name, pieces=8)
-                if self.rests_on("the board", state, name)
-                else Failure("it is not on the board")
-            )
+            if not self.rests_on("the board", state, name):
+                return Failure("it is not on the board")
+            return state.changed(name, pieces=8)
         if action.name == "cook":
-            ready = self.rests_on("the burner", state, name) and state[name]["pieces"] > 1
-            return (
-                state.changed(name, temperature=DONE) if ready else Failure("it is not chopped and on the burner")
-            )
+            if not self.rests_on("the burner", state, name) or state[name]["pieces"] <= 1:
+                return Failure("it is not chopped and on the burner")
+            return state.changed(name, temperature=DONE)
         base, x, y, yaw = values
         surface = self.furniture(state)["the " + action.name.removeprefix("place-on-")]
         if not surface.spans(x, y):
@@ -143,7 +125,8 @@ class Kitchen(Tabletop):
 
     def appearance(self, state: State, body: Body) -> Body:
         f = state[body.name]
-        (red, green, blue), shade = f["color"], 0.8 if f["temperature"] >= DONE else 1.0
+        red, green, blue = f["color"]
+        shade = 0.8 if f["temperature"] >= DONE else 1.0  # cooking browns it
         return replace(body, color=(red * shade, green * shade**2, blue * shade**3))
 
 

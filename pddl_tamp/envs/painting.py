@@ -7,6 +7,7 @@ are in the way of one from the side.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,14 +22,24 @@ from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.environment import Action, Bounds, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
 
-SIZE = (0.04, 0.04, 0.12)
+SIZE = (0.04, 0.04, 0.12)  # metres, as are all lengths here
 SIDE_TILT = (0.88, 0.98)  # radians from straight down
-BLANK, BOX_COLOR, SHELF_COLOR, TOLERANCE = 0.0, 0.3, 0.8, 0.05  # colour is one number
-ROW, PITCH = 0.42, 0.15  # where the objects stand, and how far apart
+ROW = 0.42  # the y at which the objects stand
+PITCH = 0.15  # between them
 SHELF_ROW = 0.46
-EFFORT = ((0.0, 1.5),)  # of washing or drying
+AMOUNT = ((0.0, 1.5),)  # the bounds of washing or drying
+
+# An object's paint is one number.
+BLANK = 0.0
+BOX_COLOR = 0.3
+SHELF_COLOR = 0.8
+TOLERANCE = 0.05
+
 RED = (0.85, 0.25, 0.2)
 BLUE = (0.25, 0.45, 0.85)
+BROWN = (0.45, 0.33, 0.2)
+PALE_BLUE = (0.6, 0.9, 0.95)
+WHITE = (0.97, 0.97, 0.97)
 
 
 def _feature(name: str, test: Callable[[float], bool]) -> Callable[[State, str], bool]:
@@ -44,12 +55,12 @@ class Painting(Tabletop):
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)
-        tests = {
+        tests: dict[str, Callable[..., bool]] = {
             "holding": gripper.holding,
             "holdingside": lambda state, obj: gripper.holding(state, obj) and state[ROBOT]["tilt"] > 0.5,
             "holdingtop": lambda state, obj: gripper.holding(state, obj) and state[ROBOT]["tilt"] <= 0.5,
-            "inbox": lambda state, obj: self.furniture(state)["the box"].supports(state[obj]),
-            "inshelf": lambda state, obj: self.furniture(state)["the shelf"].supports(state[obj]),
+            "inbox": partial(self.rests_on, "the box"),
+            "inshelf": partial(self.rests_on, "the shelf"),
             "isblank": _feature("paint", lambda paint: paint == BLANK),
             "isboxcolor": _feature("paint", lambda paint: abs(paint - BOX_COLOR) <= TOLERANCE),
             "isclean": _feature("dirt", lambda dirt: dirt <= 0),
@@ -64,7 +75,7 @@ class Painting(Tabletop):
             *(Predicate(n, ["obj"], t) for n, t in tests.items()),
         )
         self.actions = (
-            Action("dry", ["obj"], lambda state, rng, obj: [state[obj]["wetness"] + rng.uniform(0, 0.2)], EFFORT),
+            Action("dry", ["obj"], lambda state, rng, obj: [state[obj]["wetness"] + rng.uniform(0, 0.2)], AMOUNT),
             Action(
                 "paint",
                 [],
@@ -73,7 +84,7 @@ class Painting(Tabletop):
             ),
             Action("pick", ["obj"], self.sample_pick, self.pick_bounds),
             Action("place", [], self.sample_place, self.place_bounds),
-            Action("wash", ["obj"], lambda state, rng, obj: [state[obj]["dirt"] + rng.uniform(0, 0.2)], EFFORT),
+            Action("wash", ["obj"], lambda state, rng, obj: [state[obj]["dirt"] + rng.uniform(0, 0.2)], AMOUNT),
         )
 
     def layout(self, size: int) -> Sequence[Solid]:
@@ -84,13 +95,10 @@ class Painting(Tabletop):
         ys = (0.25, 0.37)
         zs = (0.0, 0.14)
         box = [Solid.slab("the box", xs, ys, (0, wall), RED)]
-        for i, (side, other) in enumerate(((-wall, 0), (0, wall))):
-            box.append(
-                Solid.slab(
-                    f"the box's side {i}", (xs[i] + side, xs[i] + other), (ys[0] - wall, ys[1] + wall), zs, RED
-                )
-            )
-            box.append(Solid.slab(f"the box's end {i}", xs, (ys[i] + side, ys[i] + other), zs, RED))
+        for i, wall_range in enumerate(((-wall, 0), (0, wall))):
+            side, end = ((edge + wall_range[0], edge + wall_range[1]) for edge in (xs[i], ys[i]))
+            box.append(Solid.slab(f"the box's side {i}", side, (ys[0] - wall, ys[1] + wall), zs, RED))
+            box.append(Solid.slab(f"the box's end {i}", xs, end, zs, RED))
         xs = (x + 0.3, x + 0.54 + 0.12 * size)
         ys = (SHELF_ROW - 0.06, SHELF_ROW + 0.08)
         roof = 0.29
@@ -121,12 +129,12 @@ class Painting(Tabletop):
         return *super().pick_bounds(state), (0, math.pi / 2)
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str) -> Values:
-        """(base, yaw, tilt): from above or from the side, as it falls."""
+        """(base, yaw, tilt): from above or from the side, at random."""
         tilt = rng.uniform(*SIDE_TILT) if rng.random() < 0.5 else 0.0
         return sample_base(rng, state[name]["x"]), rng.uniform(-0.25, 0.25), tilt
 
     def sample_place(self, state: State, rng: np.random.Generator) -> Values:
-        """(base, x, y, yaw): in the box or on the shelf, as it falls."""
+        """(base, x, y, yaw): in the box or on the shelf, at random."""
         if rng.random() < 0.5:
             box = self.furniture(state)["the box"]
             x = box.x + rng.uniform(-0.01, 0.01)
@@ -149,15 +157,13 @@ class Painting(Tabletop):
             return Failure("it is not in the hand")
         dirt, wetness, paint = (state[name][feature] for feature in ("dirt", "wetness", "paint"))
         if action.name == "wash":
-            return (
-                state.changed(name, dirt=0.0, wetness=values[0])
-                if 0 < dirt <= values[0]
-                else Failure("it does not get cleaner")
-            )
+            if not 0 < dirt <= values[0]:
+                return Failure("it does not get cleaner")
+            return state.changed(name, dirt=0.0, wetness=values[0])
         if action.name == "dry":
-            return (
-                state.changed(name, wetness=0.0) if 0 < wetness <= values[0] else Failure("it does not get drier")
-            )
+            if not 0 < wetness <= values[0]:
+                return Failure("it does not get drier")
+            return state.changed(name, wetness=0.0)
         if action.name == "paint":
             ready = dirt <= 0 and wetness <= 0 and paint == BLANK
             return state.changed(name, paint=values[0]) if ready else Failure("it is not clean, dry and blank")
@@ -169,8 +175,8 @@ class Painting(Tabletop):
 
     def appearance(self, state: State, body: Body) -> Body:
         f = state[body.name]
-        unpainted = (
-            (0.45, 0.33, 0.2) if f["dirt"] > 0 else (0.6, 0.9, 0.95) if f["wetness"] > 0 else (0.97, 0.97, 0.97)
-        )
-        painted = RED if abs(f["paint"] - BOX_COLOR) <= TOLERANCE else BLUE
-        return replace(body, color=unpainted if f["paint"] == BLANK else painted)
+        if f["paint"] != BLANK:
+            return replace(body, color=RED if abs(f["paint"] - BOX_COLOR) <= TOLERANCE else BLUE)
+        if f["dirt"] > 0:
+            return replace(body, color=BROWN)
+        return replace(body, color=PALE_BLUE if f["wetness"] > 0 else WHITE)

@@ -1,4 +1,8 @@
-"""The counter, and where a robot that slides along it stands and rests."""
+"""The counter, and where a robot that slides along it stands and rests. Lengths are in metres.
+
+A robot's file may say both. Otherwise its base goes where it can make the most of a set of typical grasps, and its
+home is a posture that is clear of anything that may stand on the counter.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,36 +22,36 @@ from pddl_tamp.robot.kinematics.linkage import Linkage
 from pddl_tamp.robot.kinematics.postures import Postures
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
-FLOOR = -0.5
-COUNTER_DEPTH = 0.6
-GROUND = "the ground"
+_FLOOR = -0.5
+_COUNTER_DEPTH = 0.6
+_GROUND = "the ground"
 RETREAT = Retreat(lift=0.02, stand_off=0.13)
 
 _RAIL_GAP = 0.012  # between a raised base and its rail, where the carriage goes
-_HEIGHTS, _DISTANCES = (
-    (0.0, -0.1, 0.1, -0.2, 0.2),
-    np.arange(0.1, 0.86, 0.05).round(2).tolist(),
-)  # tried for a base
+_HEIGHTS = (0.0, -0.1, 0.1, -0.2, 0.2)  # that are tried for a base, from the counter's top
+_DISTANCES = np.arange(0.1, 0.86, 0.05).round(2).tolist()  # and from its edge
 _WORK = (  # (y, z, tilt) of the tool in typical grasps: on the counter, on a tall pile, and from the side
     *((y, z, 0.0) for y, z in ((0.12, 0.02), (0.28, 0.02), (0.43, 0.02), (0.43, 0.12), (0.12, 0.3), (0.26, 0.3))),
     *((y, z, 0.93) for y, z in ((0.41, 0.1), (0.47, 0.14))),
 )
-_ASIDE = (-0.15, 0.0)
-_WORK_SEEDS = 4
+_ASIDE = (-0.15, 0.0)  # of each of those from the base, along the counter
+_WORK_SEEDS = 4  # of inverse kinematics
 _HEADROOM = 0.36  # over the counter, above all that stands on it at the start
 _HOMES = tuple(product((0.45, 0.4, 0.55), (0.15, 0.0, 0.3), (1, -1)))  # the tool's z, y and side
 
 
 def counter(length: float) -> Solid:
-    return Solid.slab("the counter", (0, length), (0, COUNTER_DEPTH), (FLOOR, 0), (0.87, 0.82, 0.72))
+    return Solid.slab("the counter", (0, length), (0, _COUNTER_DEPTH), (_FLOOR, 0), (0.87, 0.82, 0.72))
 
 
 def ground(length: float, y: float, z: float) -> dict[str, Solid]:
     """The floor, and the rail under a base that is above it."""
     x = (-0.4, length + 0.4)
-    solids = {"floor": Solid.slab(GROUND, (x[0] - 9, x[1] + 9), (-9, 9), (FLOOR - 0.1, FLOOR), (0.93, 0.93, 0.92))}
-    if z - _RAIL_GAP > FLOOR:
-        solids["rail"] = Solid.slab(GROUND, x, (y - 0.12, y + 0.08), (FLOOR, z - _RAIL_GAP), (0.55, 0.58, 0.62))
+    solids = {
+        "floor": Solid.slab(_GROUND, (x[0] - 9, x[1] + 9), (-9, 9), (_FLOOR - 0.1, _FLOOR), (0.93, 0.93, 0.92))
+    }
+    if z - _RAIL_GAP > _FLOOR:
+        solids["rail"] = Solid.slab(_GROUND, x, (y - 0.12, y + 0.08), (_FLOOR, z - _RAIL_GAP), (0.55, 0.58, 0.62))
     return solids
 
 
@@ -69,13 +73,16 @@ def _mounted(robot: Robot, y: float, z: float) -> Mount:
 
 
 def _best_base(robot: Robot) -> tuple[float, float]:
-    """A robot whose shoulder would be above the counter stands on the floor. Of the distances that are best, it
-    takes the middle one."""
+    """The (y, z) from which most typical grasps work; of equally good distances, the middle one.
+
+    A robot stands on the floor if its shoulder is then above the counter.
+    """
     postures = Postures(Linkage(_mounted(robot, 0, 0)))
-    tall = postures.chain.envelope()[0][2] > -FLOOR
+    shoulder, _ = postures.chain.envelope()
+    tall = shoulder[2] > -_FLOOR
     most = 0
     best = None
-    for z in (FLOOR,) if tall else _HEIGHTS:
+    for z in (_FLOOR,) if tall else _HEIGHTS:
         counts = [_reached(postures, -distance, z) for distance in _DISTANCES]
         if max(counts) > most:
             most = max(counts)
@@ -113,7 +120,7 @@ def home(postures: Postures) -> np.ndarray:
     chain = postures.chain
     if chain.robot.home:
         return postures.ready
-    things = Solid.slab("what is on it", (0, 4), (0.06, COUNTER_DEPTH), (0, _HEADROOM), (0, 0, 0))
+    things = Solid.slab("what is on it", (0, 4), (0.06, _COUNTER_DEPTH), (0, _HEADROOM), (0, 0, 0))
     solids = *ground(4, *chain.mount.pose[1:, 3].tolist()).values(), counter(4), things
     workcell = Workcell(linkage, [solid._replace(x=0).body() for solid in solids], [])
     moving = linkage.empty(linkage.opening, linkage.opening)

@@ -38,7 +38,8 @@ def is_scene(spec: str) -> bool:
 def load_environment(spec: PathLike, robot: str | None = None) -> Environment:
     """The environment that ENV names: a built-in one, an entry point, a scene file, `FILE.py:Class` or
     `module:Class`."""
-    if is_scene(spec := os.fspath(spec)):
+    spec = os.fspath(spec)
+    if is_scene(spec):
         from pddl_tamp.scenes.environment import SceneEnvironment
 
         return SceneEnvironment(spec, robot)
@@ -111,6 +112,7 @@ def _import(source: str) -> ModuleType:
 
 
 def _run_file(path: Path) -> ModuleType:
+    """The module is named after the file's path and text, so that an edited file is run again."""
     name = f"_environment_{hashlib.sha256(str(path).encode() + path.read_bytes()).hexdigest()[:12]}"
     if name not in sys.modules:
         specification = util.spec_from_file_location(name, path)

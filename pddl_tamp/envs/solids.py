@@ -9,7 +9,7 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.geometry.poses import pose_at
 from pddl_tamp.robot.geometry.shapes import Body, Color, Geometry, Shape, primitive
 
-TOUCHING = 1e-3
+TOUCHING = 1e-3  # metres
 _SHAPES = ("box", "cylinder", "sphere")
 
 

@@ -1,4 +1,9 @@
-"""The base of environments in which an arm slides along a counter."""
+"""The base of environments in which an arm slides along a counter. Lengths are in metres.
+
+They share the scenes' manipulator, and so their states, collision checks, motions and pictures. Their grasps and
+supports are simpler, and are part of the saved plans' format: every object is upright and is taken near its top,
+so a grasp is just a yaw and a tilt, and it rests on whatever is beneath its middle.
+"""
 
 import math
 from abc import abstractmethod
@@ -6,13 +11,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from colorsys import hsv_to_rgb
 from dataclasses import replace
 from functools import lru_cache
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
 from pddl_tamp.envs import gripper, rail
-from pddl_tamp.envs.solids import TOUCHING, Solid
+from pddl_tamp.envs.solids import Solid
 from pddl_tamp.robot.description.loading import load_robot
 from pddl_tamp.robot.geometry.poses import inverse, pose_at, times
 from pddl_tamp.robot.geometry.shapes import Body
@@ -36,6 +41,7 @@ class Tabletop(Manipulation):
     """Every object is a Solid with further features. A subclass lays out its fixtures with `layout`."""
 
     def __init_subclass__(cls) -> None:
+        # A user's subclass may have a simulate of its own, which we cannot vouch for.
         cls.repeatable = cls.simulate.__module__.startswith(f"{__package__}.")
 
     def __init__(self, robot: str = "panda") -> None:
@@ -52,11 +58,16 @@ class Tabletop(Manipulation):
         """The fixtures for problems of a size, starting with `counter(length)`."""
 
     def furniture(self, state: State) -> Mapping[str, Solid]:
+        """The layout for this state's problem, and the ground."""
         return self._furniture(state[SCENE]["size"])
 
     def _build_furniture(self, size: int) -> dict[str, Solid]:
-        fixtures, (y, z) = self.layout(size), self.manipulator.chain.mount.pose[1:, 3].tolist()
+        fixtures = self.layout(size)
+        _, y, z = self.manipulator.chain.mount.pose[:, 3].tolist()
         return rail.ground(fixtures[0].size[0], y, z) | {solid.name: solid for solid in fixtures}
+
+    def rests_on(self, fixture: str, state: State, name: str) -> bool:
+        return self.furniture(state)[fixture].supports(state[name])
 
     def setting(self, state: State) -> Setting:
         """The states of one problem share their `objects`, and these keep their forms."""
@@ -75,11 +86,8 @@ class Tabletop(Manipulation):
         """The robot at home, and these objects, each with the given further features."""
         things = {solid.name: solid.features() | features for solid in solids}
         opening = self.manipulator.linkage.opening
-        robot = self.manipulator.standing((_START, *self._home[1:]), opening) | {
-            "open": opening,
-            "yaw": 0,
-            "tilt": 0,
-        }
+        robot = self.manipulator.standing((_START, *self._home[1:]), opening)
+        robot |= {"open": opening, "yaw": 0, "tilt": 0}
         return State(dict.fromkeys(things, type_), {**things, ROBOT: robot, SCENE: {"size": size}})
 
     def pick_bounds(self, state: State, *objects: str) -> Bounds:
@@ -102,9 +110,7 @@ class Tabletop(Manipulation):
         if not gripper.hand_empty(state):
             return Failure("the hand is not empty")
         solid = Solid.of(name, state[name])
-        low = solid.top - TOUCHING
-        high = solid.top + TOUCHING
-        if above := [o for o in state.objects if low < (f := state[o])["z"] < high and solid.supports(f)]:
+        if above := [other for other in state.objects if solid.supports(state[other])]:
             return Failure("something rests on it", above)
         outcome = self._touch(state, solid, base, yaw, tilt, self._side, picking=True)
         if isinstance(outcome, Failure) and not outcome.blockers:
@@ -120,10 +126,9 @@ class Tabletop(Manipulation):
             return Failure("it is not in the hand")
         f = state[name]
         robot = state[ROBOT]
+        others = (Solid.of(other, state[other]) for other in state.objects if other != name)
         resting = {"x": x, "y": y, "z": z}
-        if not any(fixture.supports(resting) for fixture in self.furniture(state).values()) and not any(
-            Solid.of(other, state[other]).supports(resting) for other in state.objects if other != name
-        ):
+        if not any(solid.supports(resting) for solid in chain(self.furniture(state).values(), others)):
             return Failure("nothing would support it there")
         turned = math.remainder(f["yaw"] + yaw - robot["yaw"], math.tau)
         solid = Solid(name, f["shape"], f["size"], x, y, z, turned)
@@ -141,11 +146,11 @@ class Tabletop(Manipulation):
         pose = pose_at((solid.x, solid.y, solid.z), (0, 0, solid.yaw))
         tool = gripper.tool_at(solid.x, solid.y, solid.top - gripper.DEPTH, yaw, tilt, side)
         contact = Contact(solid.name, pose, tool, width, state[ROBOT]["open"], rail.RETREAT)
-        self._seeds[:, 0] = base
+        self._seeds[:, 0] = base  # inverse kinematics leaves the base where its seed has it
         after = (self.manipulator.pick if picking else self.manipulator.place)(state, contact, self._seeds)
         if isinstance(after, Failure):
             return after
-        if not abs(after[ROBOT]["q"][0] - base) < 1e-5:  # only a saved motion can
+        if not abs(after[ROBOT]["q"][0] - base) < 1e-5:  # a saved motion may have the base elsewhere
             return Failure("the motion has a gap")
         return after.changed(ROBOT, yaw=yaw, tilt=tilt, side=side)
 
@@ -222,4 +227,5 @@ def footprints(state: State, but: str | None = None) -> list[tuple[float, float]
 
 
 def distinct_color(number: int) -> tuple[float, float, float]:
+    """Hues a golden angle apart, so that none comes close to another soon."""
     return hsv_to_rgb((0.08 + number * 0.382) % 1, 0.85, 0.95)

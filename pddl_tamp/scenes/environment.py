@@ -22,7 +22,7 @@ from pddl_tamp.robot.geometry.poses import pose_at
 from pddl_tamp.robot.geometry.shapes import Body, Shape, primitive
 from pddl_tamp.robot.kinematics.workcell import Workcell
 from pddl_tamp.scenes.file.reading import read_scene, scene_from
-from pddl_tamp.scenes.manipulation.domain import Symbols, symbols_of
+from pddl_tamp.scenes.manipulation.domain import SPOT, Symbols, symbols_of
 from pddl_tamp.scenes.manipulation.manipulator import Setting
 from pddl_tamp.scenes.manipulation.placements import Placements
 from pddl_tamp.scenes.manipulation.relations import Relations
@@ -30,7 +30,7 @@ from pddl_tamp.scenes.manipulation.skills import Skills
 from pddl_tamp.scenes.manipulation.soundness import check_start
 from pddl_tamp.scenes.manipulation.spots import Spots
 from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, holding, pose_features
-from pddl_tamp.scenes.manipulation.symbolic_actions import FACTS, Chores, facts_feature
+from pddl_tamp.scenes.manipulation.symbolic_actions import FACTS, SymbolicActions, facts_feature
 from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.state import State
@@ -39,6 +39,8 @@ log = logging.getLogger(__name__)
 
 BUILT_IN_PYTHON = "a scene built in Python"  # the spec of one that no file describes
 _REGION_COLOR = (0.2, 0.75, 0.45)
+_PARKING_SHARE = 0.4  # of practice problems, those that only put an object on some surface
+_FEW_OBJECTS = 30  # with more, offering each as a place for every other makes grounding slow
 
 
 class SceneEnvironment(Manipulation):
@@ -52,7 +54,8 @@ class SceneEnvironment(Manipulation):
     resizable = False
     oriented = True
     timeout = 60.0
-    training_sizes, test_sizes = (1, 2), (1,)  # in practice, how many atoms a goal has
+    training_sizes = (1, 2)  # how many atoms a practice goal has
+    test_sizes = (1,)
     demonstrations = 12
     explorations = 200
 
@@ -68,57 +71,53 @@ class SceneEnvironment(Manipulation):
         self.scene = scene_from(scene, robot) if isinstance(scene, Mapping) else read_scene(scene, robot)
         self._replaced_robot = robot is not None
         self.has_code = bool(predicates or actions) or type(self) is not SceneEnvironment
-        self.spec = (
-            os.path.abspath(self.scene.path)
-            if self.scene.path and not (self.has_code or domain)
-            else BUILT_IN_PYTHON
-        )
+        self.spec = BUILT_IN_PYTHON
+        if self.scene.path and not self.has_code and not domain:
+            self.spec = os.path.abspath(self.scene.path)
         stem = re.sub(r"[^a-z0-9_-]+", "-", self.scene.path.stem.lower()) if self.scene.path else ""
         self.name = self.name or (stem if re.match("[a-z]", stem) and is_name(stem) else "scene")
-        theirs = (
-            Source(domain, "the domain")
-            if domain
-            else Source.read(self.scene.domain)
-            if self.scene.domain
-            else None
-        )
+        theirs = None
+        if domain:
+            theirs = Source(domain, "the domain")
+        elif self.scene.domain:
+            theirs = Source.read(self.scene.domain)
         typed = {p.name: tuple(Parameter(f"?x{n}", type_) for n, type_ in enumerate(p.types)) for p in predicates}
         symbols = symbols_of(self.scene, self.name, theirs, Domain("", predicates=typed))
+
         super().__init__(self.scene.mount)
         self.manipulator.spelling = self.scene.spelling
         for warning in self.robot.warnings:
             log.warning("%s", warning)
         self._setting = Setting(self.scene.fixtures, self.scene.objects)
         self._spots = self._find_spots(symbols)
-        self._symbols = symbols = replace(
-            symbols, objects={**dict.fromkeys(self.scene.spots, "spot"), **symbols.objects}
-        )
+        self._symbols = replace(symbols, objects=dict.fromkeys(self.scene.spots, SPOT) | dict(symbols.objects))
         self._placements = Placements(self._spots.relations, self.manipulator.chain)
         self.skills = Skills(self.manipulator, self._placements)
         self.start = self._start()
         self.goal = symbols.goal
         check_start(self.start, self.manipulator, self._placements)
         self._spots.check()
-        self._chores = Chores(symbols, [*self._predicates(), *predicates])
+
+        self._symbolic = SymbolicActions(self._symbols, [*self._predicates(), *predicates])
         self.constants = symbols.domain.constants
         self.types = symbols.domain.types
         self.oracle = domain_text(symbols.domain)
-        self.predicates, self.actions = tuple(self._chores.predicates.values()), self._actions(actions)
+        self.predicates = tuple(self._symbolic.predicates.values())
+        self.actions = self._actions(actions)
 
     def _find_spots(self, symbols: Symbols) -> Spots:
+        """What is beneath each spot. An object that holds one up gets a spot too, added to the scene."""
         conditions = (*symbols.goal, *(axiom.body for axiom in symbols.domain.axioms))
-        atoms = [
-            atom
-            for condition in conditions
-            for atom, true in literals_of(condition)
-            if true and atom.predicate == "at"
-        ]
+        atoms = [atom for condition in conditions for atom, true in literals_of(condition) if true]
         wanted = [
-            atom for atom in atoms if atom.args[0] in self.scene.objects and atom.args[1] in self.scene.spots
+            a
+            for a in atoms
+            if a.predicate == "at" and a.args[0] in self.scene.objects and a.args[1] in self.scene.spots
         ]
         while True:
             spots = Spots(Relations(self.scene, self.manipulator.linkage.pieces), wanted)
-            if not (missing := spots.missing()):
+            missing = spots.missing()
+            if not missing:
                 return spots
             poses = {spot: self.scene.objects[name].pose for spot, name in missing.items()}
             self.scene = replace(self.scene, spots={**self.scene.spots, **poses})
@@ -126,17 +125,12 @@ class SceneEnvironment(Manipulation):
 
     def _start(self) -> State:
         scene = self.scene
-        manipulator = self.manipulator
         gripper = self.robot.gripper
-        q = manipulator.postures.rest(
-            Workcell(manipulator.linkage, scene.fixtures.values(), scene.objects.values())
-        )
+        workcell = Workcell(self.manipulator.linkage, scene.fixtures.values(), scene.objects.values())
         gap = gripper.gap_at(scene.mount.joints) if gripper else 0.0
+        robot = self.manipulator.standing(self.manipulator.postures.rest(workcell), gap)
         features = {name: pose_features(body.pose) for name, body in scene.objects.items()}
-        return State(
-            self._symbols.objects,
-            {**features, ROBOT: manipulator.standing(q, gap), FACTS: facts_feature(self._symbols.facts)},
-        )
+        return State(self._symbols.objects, {**features, ROBOT: robot, FACTS: facts_feature(self._symbols.facts)})
 
     def _predicates(self) -> list[Predicate]:
         spots = self._spots
@@ -167,16 +161,16 @@ class SceneEnvironment(Manipulation):
     def _actions(self, extra: Sequence[Action]) -> tuple[Action, ...]:
         skills = self.skills
         given = {action.name: action for action in extra}
-        samplers = {
+        samplers: dict[str, Any] = {
             "pick": skills.sample_pick,
             "place": skills.sample_place,
             "place-at": skills.sample_spot,
             "move-to": skills.sample_posture,
         }
         found = {
-            op.name: Action(op.name, [p.type for p in op.parameters], samplers.get(op.name))  # type: ignore[arg-type]
+            op.name: Action(op.name, [p.type for p in op.parameters], samplers.get(op.name))
             for op in self._symbols.domain.operators
-            if op.name != "place-at-stacked"
+            if op.name != "place-at-stacked"  # a second operator of place-at
         }
         return tuple((found | given).values())
 
@@ -193,59 +187,62 @@ class SceneEnvironment(Manipulation):
 
     def practice(self, size: int, rng: np.random.Generator) -> Scenario:
         """Some of the goal's atoms; or one of its objects on some surface."""
-        wanted = [
-            a for a in self.goal if not self._chores.predicates[a.predicate].holds(self.start, *a.args)
-        ] or self.scenario(size, rng).goal
+        unmet = [atom for atom in self.goal if not self.holds_at_start(atom)]
+        wanted = unmet or self.scenario(size, rng).goal
         names = [name for atom in wanted for name in atom.args[:1] if name in self.scene.objects]
-        places = [place for place in (*self.scene.fixtures, *self.scene.regions) if self._is_parking(place)]
-        if names and places and rng.random() < 0.4:
-            return Scenario(
-                self.start, [Atom("on", (names[rng.integers(len(names))], places[rng.integers(len(places))]))]
-            )
+        places = list(filter(self._is_parking, self.scene.fixtures))
+        if names and places and rng.random() < _PARKING_SHARE:
+            name = names[rng.integers(len(names))]
+            place = places[rng.integers(len(places))]
+            return Scenario(self.start, [Atom("on", (name, place))])
         return Scenario(self.start, [wanted[n] for n in rng.permutation(len(wanted))[:size]])
+
+    def holds_at_start(self, atom: Atom) -> bool:
+        return self._symbolic.predicates[atom.predicate].holds(self.start, *atom.args)
 
     def _is_parking(self, place: str) -> bool:
         """Whether a place is worth offering to the planner for putting things out of the way."""
         if place not in self.scene.fixtures or not self.scene.fixtures[place].support:
             return False
         points = self._placements.points(self.start, place, np.random.default_rng(0), 0.0)
-        return bool(self._placements.in_reach(self.start, points, 0.0).any())
+        return bool(self._placements.in_reach(points, 0.0).any())
 
     def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
-        """Objects, regions and spots are offered as places only where the goal or the user's domain names them."""
-        named = self._symbols.named.union(*(atom.args[1:] for atom in goal))
-        pairs = {atom.args for atom in (*goal, *atoms) if atom.predicate == "at"} | {
-            (o, s) for s, o in self._spots.owners.items() if s in self._spots.named
-        }
-        quantified = bool(self._symbols.domain.axioms) or any(
-            not op.is_strips for op in self._symbols.domain.operators[len(self._symbols.own.operators) :]
-        )
-        open_to_all = (
-            quantified
-            or any(len(atom.args) > 1 and atom.predicate not in self._symbols.own.predicates for atom in goal)
-            or bool(self._symbols.facts)
+        """Fewer places to put things, so that grounding stays small.
+
+        Objects, regions and spots are offered only where the goal or the user's domain names them, unless that
+        domain could want any of them.
+        """
+        self._check_supports(atoms, goal)
+        symbols = self._symbols
+        named = symbols.named.union(*(atom.args[1:] for atom in goal))
+        pairs = {atom.args for atom in (*goal, *atoms) if atom.predicate == "at"}
+        pairs |= {(self._spots.owners[spot], spot) for spot in self._spots.named}
+        users_operators = symbols.domain.operators[len(symbols.own.operators) :]
+        could_want_any = bool(
+            symbols.domain.axioms
+            or symbols.facts
+            or not all(operator.is_strips for operator in users_operators)
+            or any(len(atom.args) > 1 and atom.predicate not in symbols.own.predicates for atom in goal)
         )
 
-        def known(atom: Atom) -> bool:
+        def offered(atom: Atom) -> bool:
             if atom.predicate == "support":
-                place = atom.args[0]
-                return (
-                    place in named
-                    or (open_to_all and (place not in self.scene.objects or len(self.scene.objects) < 30))
-                    or self._is_parking(place)
-                )
+                (place,) = atom.args
+                affordable = place not in self.scene.objects or len(self.scene.objects) < _FEW_OBJECTS
+                return place in named or (could_want_any and affordable) or self._is_parking(place)
             if atom.predicate == "suits":
-                return atom.args in pairs or atom.args[1] in self._symbols.named or open_to_all
-            return atom.predicate not in self._symbols.domain.derived
+                return atom.args in pairs or atom.args[1] in symbols.named or could_want_any
+            return atom.predicate not in symbols.domain.derived
 
-        wanted = {Atom("support", atom.args[1:]) for atom in goal if atom.predicate == "on"}
-        for atom in sorted(wanted - atoms):
-            if any(on not in atoms for on in goal if on.predicate == "on" and on.args[1:] == atom.args):
-                raise InputError(
-                    f"{self.scene.where(atom.args[0])}: the goal puts something on "
-                    f"'{atom.args[0]}', which has support = false"
-                )
-        return frozenset(filter(known, atoms))
+        return frozenset(filter(offered, atoms))
+
+    def _check_supports(self, atoms: Atoms, goal: Sequence[Atom]) -> None:
+        places = {atom.args[1] for atom in goal if atom.predicate == "on" and atom not in atoms}
+        for place in sorted(places):
+            if Atom("support", (place,)) not in atoms:
+                cause = f"the goal puts something on '{place}', which has support = false"
+                raise InputError(f"{self.scene.where(place)}: {cause}")
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         if action.name == "place" and not self._is_support(state, action.args[1]):
@@ -257,11 +254,9 @@ class SceneEnvironment(Manipulation):
             "place-at": skills.place_at,
             "move-to": skills.move_to,
         }
-        return (
-            own[action.name](state, *action.args, tuple(values))
-            if action.name in own
-            else self._chores.apply(state, action)
-        )
+        if action.name in own:
+            return own[action.name](state, *action.args, tuple(values))
+        return self._symbolic.apply(state, action)
 
     def describe(self, state: State) -> Mapping[str, Any]:
         """`spec` is there only if the robot is not the scene's own."""
@@ -270,6 +265,7 @@ class SceneEnvironment(Manipulation):
 
     @cached_property
     def _marks(self) -> list[Body]:
+        """A thin plate for each region, and for each spot a ghost of its object."""
         scene = self.scene
         plates = [
             Body(name, primitive(Shape("box", (*region.size, 0.002))), pose_at(region.position), _REGION_COLOR)
@@ -286,4 +282,4 @@ class SceneEnvironment(Manipulation):
         if self.scene.objects or not self.scene.fixtures:
             return super().focus(state)
         points = np.concatenate([body_points(body) for body in self.scene.fixtures.values()])
-        return np.asarray(points[self._placements.in_reach(state, points, 0.2)])
+        return np.asarray(points[self._placements.in_reach(points, 0.2)])

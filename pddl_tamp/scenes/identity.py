@@ -30,12 +30,13 @@ def fingerprint(env: SceneEnvironment) -> str:
 
 def difference(env: SceneEnvironment, saved: Scenario) -> str | None:
     """How a saved start and goal differ from the scene's. Replaying the plan checks the rest."""
-    if type(env).scenario is not SceneEnvironment.scenario:
+    if type(env).scenario is not SceneEnvironment.scenario:  # a subclass poses problems of its own
         return None
     then = saved.state
     now = env.start
     chain = env.manipulator.chain
-    for name in sorted(then.objects.keys() ^ now.objects.keys()):
+    if unmatched := then.objects.keys() ^ now.objects.keys():
+        name = min(unmatched)
         return f"'{name}' is {'new' if name in now.objects else 'gone'}"
     for name in env.scene.objects:
         if not np.allclose(pose_of(then[name]), pose_of(now[name]), rtol=0, atol=_SAME):
@@ -43,7 +44,8 @@ def difference(env: SceneEnvironment, saved: Scenario) -> str | None:
     if len(then[ROBOT]["q"]) != len(chain.names):
         return "the robot has other joints"
     for number, (joint, old, new) in enumerate(zip(chain.names, then[ROBOT]["q"], now[ROBOT]["q"])):
-        if (number < chain.based or joint in chain.mount.joints) and abs(old - new) > _SAME:
+        set_by_scene = number < chain.based or joint in chain.mount.joints
+        if set_by_scene and abs(old - new) > _SAME:
             return f"{joint} starts elsewhere"
     if set(then[FACTS]["true"]) != set(now[FACTS]["true"]):
         return "'init' differs"

@@ -18,7 +18,7 @@ from pddl_tamp.robot.kinematics.linkage import MARGIN
 from pddl_tamp.robot.motion.trajectory import Trajectory
 from pddl_tamp.scenes.execution.smoothing import timed
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator, Setting
-from pddl_tamp.scenes.manipulation.states import ROBOT, held_object, pose_of
+from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, held_object, pose_of
 from pddl_tamp.world.environment import Environment, Failure, Motion, RefinedStep
 from pddl_tamp.world.pictures import require_screen
 from pddl_tamp.world.state import State
@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from pddl_tamp.robot.drawing.camera import Camera
     from pddl_tamp.robot.drawing.viewer import Viewer
 
-_FRAME_S, _STEP_FRAMES = 0.25, 20  # a GIF's frames: the trajectory's seconds between two, and the most for a step
-_PLAY_S = 1 / 40  # between two states in the window, and between two looks at a `Trial`
+_FRAME_S = 0.25  # of the trajectory, between two frames of a GIF
+_STEP_FRAMES = 20  # the most for one step
+_FRAMED_STATES = 24  # about so many of a plan's states decide the camera's view
+_PLAY_S = 1 / 40  # between two states in the window
 
 
 class Manipulation(Environment):
@@ -38,7 +40,7 @@ class Manipulation(Environment):
         self.manipulator = Manipulator(mount, self.setting, self.oriented)
         self.robot = mount.robot
         self._viewer: Viewer | None = None
-        self._camera: tuple[Setting, Camera] | None = None
+        self._camera: tuple[Setting, Camera] | None = None  # with the setting that it was chosen for
 
     @abstractmethod
     def setting(self, state: State) -> Setting:
@@ -51,7 +53,8 @@ class Manipulation(Environment):
         return self.manipulator.following(state, motion) if len(motion) > 1 else state
 
     def check_motion(self, step: RefinedStep) -> Failure | None:
-        if (failure := self.manipulator.check(step)) or len(step.motion) == 1:
+        failure = self.manipulator.check(step)
+        if failure or len(step.motion) == 1:
             return failure
         robot = step.after[ROBOT]
         off = math.dist(self.manipulator.chain.forward(robot["q"])[:, 3], (robot["x"], robot["y"], robot["z"]))
@@ -61,9 +64,8 @@ class Manipulation(Environment):
         return timed(self.manipulator, start, steps, smooth=smooth)
 
     def describe(self, state: State) -> Mapping[str, Any]:
-        robot = self.robot
-        mount = self.manipulator.chain.mount
-        return {"robot": {"spec": robot.spec, "urdf": str(robot.tree.path), "joints": mount.names}}
+        joints = self.manipulator.chain.mount.names
+        return {"robot": {"spec": self.robot.spec, "urdf": str(self.robot.tree.path), "joints": joints}}
 
     def states_along(self, step: RefinedStep) -> Iterator[State]:
         trajectory = self.trajectory(step.before, [step])
@@ -109,7 +111,7 @@ class Manipulation(Environment):
         kinematics = self.manipulator.chain
         poses = {name: pose_of(state[name]) for name in setting.objects}
         if held := held_object(state):
-            poses[held] = times(kinematics.forward(robot["q"]), np.reshape(robot["grasp"], (3, 4)))
+            poses[held] = times(kinematics.forward(robot["q"]), grasp_of(state))
         objects = [
             self.appearance(state, replace(body, pose=poses[name])) for name, body in setting.objects.items()
         ]
@@ -122,7 +124,7 @@ class Manipulation(Environment):
     def frame(self, states: Sequence[State]) -> None:
         from pddl_tamp.robot.drawing.camera import framing
 
-        some = states[:: max(1, len(states) // 24)]
+        some = states[:: max(1, len(states) // _FRAMED_STATES)]
         robots = (self.snapshot(state).robot_points(self.robot)[::5] for state in some)
         focus = np.concatenate([self.focus(states[0]), self.focus(states[-1]), *robots])
         self._camera = self.setting(states[0]), framing(self.snapshot(states[0]), focus, self.robot)
@@ -146,11 +148,11 @@ class Manipulation(Environment):
 
     def play(self, states: Iterable[State]) -> None:
         require_screen()
-        first = next(states := iter(states))
+        states = iter(states)
+        first = next(states)
         viewer, camera = self.view(first)
-        viewer.play(
-            ((n * _PLAY_S, self.snapshot(state)) for n, state in enumerate(chain([first], states))), camera
-        )
+        snapshots = map(self.snapshot, chain([first], states))
+        viewer.play(((n * _PLAY_S, snapshot) for n, snapshot in enumerate(snapshots)), camera)
 
     def close(self) -> None:
         if self._viewer:

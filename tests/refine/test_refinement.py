@@ -4,8 +4,8 @@ import pytest
 import pddl_tamp
 from pddl_tamp import Action, Environment, Failure, Predicate, Scenario, Segment, State, Status
 from pddl_tamp.envs.cover import Cover
-from pddl_tamp.envs.mishaps import Mishaps
 from pddl_tamp.pddl.validation import validate_plan
+from tests.support.mishaps import Mishaps
 
 
 class Slots(Environment):

@@ -1,8 +1,7 @@
-"""Reading and writing scene files."""
+"""Reading scene files."""
 
 import random
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ import pytest
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.scenes.file.reading import read_scene, scene_from
 from pddl_tamp.scenes.file.toml_lines import key_lines
-from pddl_tamp.scenes.file.writing import scene_text
 
 PANDA = "pybullet_data:franka_panda/panda.urdf"
 SCENE = f"""\
@@ -131,9 +129,21 @@ def test_a_mistake_is_named_with_its_line(read, tmp_path, old, new, line, cause)
     assert message.count("scene.toml") == 1
 
 
+def contents(scene):
+    """Everything that was read, as plain data and arrays."""
+    bodies = {**scene.fixtures, **scene.objects}
+    return vars(scene) | {
+        "mount": vars(scene.mount) | {"robot": scene.mount.robot.spec},
+        "fixtures": list(scene.fixtures),
+        "objects": {name: vars(body) | {"geometry": body.geometry.triangles} for name, body in bodies.items()},
+    }
+
+
 def test_case_and_encoding_do_not_matter(read):
     shouted = SCENE.replace("[robot]", "[Robot]").replace("position", "POSITION").replace("rail", "Rail")
-    assert scene_text(read(shouted.replace("\n", "\r\n"), encoding="utf-16")) == scene_text(read(SCENE))
+    np.testing.assert_equal(
+        contents(read(shouted.replace("\n", "\r\n"), encoding="utf-16")), contents(read(SCENE))
+    )
 
 
 def test_lines_are_found_through_all_of_toml():
@@ -146,20 +156,9 @@ def test_lines_are_found_through_all_of_toml():
     assert lines["h", 1, "k", "l"] == 15
 
 
-def test_a_written_scene_reads_back_from_elsewhere(read, tmp_path):
-    text = SCENE.replace("cylinder = [0.03, 0.1]", 'mesh = "part.obj"\nscale = 0.001')
-    scene = read(text.replace("velocity = 0.5", "home = [0, 0, 0, -1, 0, 1, 0]"))
-    scene = replace(scene, goal='(on cup tray) ; "\\ \n[robot]\x7f é 🙂')
-    (tmp_path / "other").mkdir()
-    (tmp_path / "other/copy.toml").write_text(scene_text(scene), encoding="utf-8")
-    copy = read_scene(tmp_path / "other/copy.toml")
-    assert (copy.goal, copy.spelling, copy.postures) == (scene.goal, scene.spelling, scene.postures)
-    assert copy.mount.robot.home == (0, 0, 0, -1, 0, 1, 0)
-    for name, body in {**scene.objects, **scene.fixtures}.items():
-        other = {**copy.objects, **copy.fixtures}[name]
-        assert np.allclose(body.pose, other.pose, atol=1e-12)
-        assert np.allclose(body.geometry.triangles, other.geometry.triangles, atol=1e-12)
-        assert (body.color, body.mass) == (other.color, other.mass)
+def test_a_scene_may_set_the_keys_of_a_robot_file(read):
+    scene = read(SCENE.replace("velocity = 0.5", "home = [0, 0, 0, -1, 0, 1, 0]"))
+    assert scene.mount.robot.home == (0, 0, 0, -1, 0, 1, 0)
 
 
 def test_another_robot_drops_the_joints_that_it_lacks(read):

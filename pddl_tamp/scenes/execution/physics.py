@@ -19,6 +19,7 @@ from pddl_tamp.world.pictures import Moment
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
+_POSE_FEATURES = ("x", "y", "z", "yaw", "roll", "pitch")  # the first four are seen with noise
 _SETTLE = 1.0  # seconds after a plan, before its goal is judged
 _YAW_NOISE = 10.0  # radians for each metre of noise
 
@@ -47,7 +48,7 @@ class Physics:
         self._noise = noise
         self._rng = np.random.default_rng(seed)
         self._tracker = Tracker(manipulator, self._look, noise, looks)
-        self._truth = start
+        self._truth = start  # all but the poses, which are the simulation's
         self._closed = False
         self.observed = self._tracker.estimate(start) if noise else start
 
@@ -58,7 +59,8 @@ class Physics:
     @property
     def mishap(self) -> str:
         """The first slip, collision or topple, if there was one."""
-        return next((f"at {time:.1f} s, {what}" for time, what in self._trial.mishaps), "")
+        mishap = self._trial.mishap
+        return f"at {mishap.time:.1f} s, {mishap.what}" if mishap else ""
 
     def push(self, name: str, offset: tuple[float, float], *, delay: float = 0.0, speed: float = 0.05) -> None:
         """Have an object shoved by (x, y), after so many more simulated seconds, at this mean speed."""
@@ -74,23 +76,22 @@ class Physics:
 
     def _look(self, expected: State) -> State:
         state = self._trial.state(expected)
-        for name in self._trial.objects if self._noise else ():
-            errors = self._rng.normal(0, self._noise, 4) * (1, 1, 1, _YAW_NOISE)
-            state = state.changed(
-                name, **{k: state[name][k] + e for k, e in zip(("x", "y", "z", "yaw"), errors.tolist())}
-            )
+        if self._noise:
+            for name in self._trial.objects:
+                errors = self._rng.normal(0, self._noise, 4) * (1, 1, 1, _YAW_NOISE)
+                seen = {key: state[name][key] + error for key, error in zip(_POSE_FEATURES, errors.tolist())}
+                state = state.changed(name, **seen)
         return state
 
     def _advance(self, step: RefinedStep) -> None:
-        """What has no motion happens, or not, as things really stand."""
+        """Apply the effects that physics does not simulate. A step with no motion may fail where things are."""
         if all(segment.phase == "hold" for segment in step.motion):
             outcome = self._simulator.step(self.state, step.action, step.values)
             self._truth = outcome if isinstance(outcome, State) else self._truth
         else:
             for name in step.after.differences(step.before):
-                changes = {
-                    k: v for k, v in step.after[name].items() if name == ROBOT or step.before[name].get(k) != v
-                }
+                before = step.before[name]
+                changes = {k: v for k, v in step.after[name].items() if name == ROBOT or before.get(k) != v}
                 self._truth = self._truth.changed(name, **changes)
 
     def _follow(self, start: State, steps: Sequence[RefinedStep], after: float = 0.0) -> None:
@@ -103,12 +104,9 @@ class Physics:
         self._advance(step)
         expected = self._truth
         for name in self._trial.objects:
-            pose = {
-                k: step.after[name].get(k, 0.0)
-                for k in ("x", "y", "z", "yaw", "roll", "pitch")
-                if k in (*step.after[name], *expected[name])
-            }
-            expected = expected.changed(name, **pose)
+            planned = step.after[name]
+            keys = [key for key in _POSE_FEATURES if key in planned or key in expected[name]]
+            expected = expected.changed(name, **{key: planned.get(key, 0.0) for key in keys})
         if held_object(expected) and not held_object(self._trial.state(expected)):
             expected = self._open(expected)
         self.observed = self._tracker.estimate(expected.changed(ROBOT, **{**step.after[ROBOT], **expected[ROBOT]}))
@@ -119,10 +117,8 @@ class Physics:
         self._trial.give_up()
         empty = state.changed(ROBOT, holding="", grasp=())
         gap = state[ROBOT]["gap"]
-        opening = RefinedStep(
-            Step("open"), (), empty, empty, (Segment("hold", (tuple(empty[ROBOT]["q"]),), None, gap),)
-        )
-        self._follow(empty, [opening], _SETTLE)
+        in_place = Segment("hold", (tuple(empty[ROBOT]["q"]),), None, gap)
+        self._follow(empty, [RefinedStep(Step("open"), (), empty, empty, (in_place,))], _SETTLE)
         self._truth = self._truth.changed(ROBOT, holding="", grasp=(), gripper=gap)
         return empty.changed(ROBOT, gripper=gap)
 
@@ -132,13 +128,14 @@ class Physics:
         """Carry out a whole plan without looking, as one trajectory, and judge the goal."""
         trajectory = timed(self._manipulator, steps[0].before if steps else self._truth, steps)
         done = 0
-        first = None
+        first = None  # the number of the step with the first mishap
         for time in self._trial.run(trajectory, _SETTLE):
             while done < len(steps) and time >= trajectory.steps[done]:
                 self._advance(steps[done])
                 done += 1
             number = min(done + 1, len(steps))
-            first = first or (number if self._trial.mishaps else None)
+            if self._trial.mishap and not first:
+                first = number
             if film is not None:
                 caption = f"{time:.1f} s  {number}/{len(steps)}  {steps[number - 1].action if steps else ''}"
                 film.append((time, self._trial.picture(self._truth), caption))

@@ -1,7 +1,7 @@
 """Timed pieces of motion, put together into a trajectory."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +14,7 @@ from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.state import State
 
-DWELL = 0.08  # seconds for a grip to tighten, and for an object to settle before it is let go
+_DWELL = 0.08  # seconds for a grip to tighten, and for an object to settle before it is let go
 
 
 class Schedule:
@@ -22,22 +22,27 @@ class Schedule:
 
     def __init__(self, manipulator: Manipulator, start: State) -> None:
         self.chain = manipulator.chain
+        self.spelling = manipulator.spelling
         self.gripper = manipulator.chain.robot.gripper
         self.now = np.array([*start[ROBOT]["q"], start[ROBOT]["gripper"]], float)
         self.pieces = [Timed(np.zeros(1), self.now[None], *np.zeros((2, 1, len(self.now))))]
         self.events = list[Event]()
-        self.ends = list[float]()
+        self.ends = list[float]()  # when each step ends
         own = limits_of(self.chain.mount, self.chain.names)
         self.limits = Limits(*(np.append(arm, gap) for arm, gap in zip(own, self._gap_limits())))
 
     def _gap_limits(self) -> tuple[float, float]:
+        """The gap's greatest speed and acceleration, in m/s and m/s², at which no finger joint passes its own.
+
+        A joint at f(gap) has speed f' v and acceleration f' a + f'' v². Where f bends, each term gets half.
+        """
         if not self.gripper:
             return 1.0, 1.0
         gaps = np.interp(np.arange(0, len(self.gripper.gaps), 1 / 32), *zip(*enumerate(self.gripper.gaps)))
-        _, slopes, bends = (np.abs(table).max(0) + 1e-9 for table in _fingers_at(self.gripper, gaps))
+        _, slopes, curvatures = (np.abs(table).max(0) + 1e-9 for table in _fingers_at(self.gripper, gaps))
         speeds, accelerations = limits_of(self.chain.mount, self.gripper.joints)
-        accelerations = accelerations / (1 + (bends > 1e-3))  # a linkage's bend takes the other half
-        speed = np.minimum(speeds / slopes, np.sqrt(accelerations / bends)).min()
+        accelerations = np.where(curvatures > 1e-3, accelerations / 2, accelerations)
+        speed = np.minimum(speeds / slopes, np.sqrt(accelerations / curvatures)).min()
         return float(speed), float((accelerations / slopes).min())
 
     @property
@@ -49,11 +54,12 @@ class Schedule:
         self.now = timed.positions[-1]
 
     def stop_and_go(self, corners: np.ndarray) -> None:
+        """Go straight from corner to corner, at rest at each."""
         for a, b in pairwise(without_repeats(np.array([self.now, *corners]))):
             self.add(straight(a, b, self.limits))
 
     def wait(self) -> None:
-        self.add(Timed(np.array([0, DWELL]), np.array([self.now] * 2), *np.zeros((2, 2, len(self.now)))))
+        self.add(Timed(np.array([0, _DWELL]), np.array([self.now] * 2), *np.zeros((2, 2, len(self.now)))))
 
     def corners(self, path: Sequence[Sequence[float]], gap: float, now: np.ndarray) -> np.ndarray:
         """A segment's path, with a base's yaw going on from where it is."""
@@ -63,35 +69,33 @@ class Schedule:
         corners[0, :-1] = now[:-1]
         return corners
 
-    def change_grip(
-        self, held: str | None, taken: str | None, way: np.ndarray, spelling: Mapping[str, str]
-    ) -> None:
+    def change_grip(self, held: str | None, taken: str | None, way: np.ndarray) -> None:
         """Move the fingers, by way of these corners."""
         if held and not taken:
             self.wait()
-            self.events.append(Event(self.time, "release", spelling.get(held, held)))
+            self.events.append(Event(self.time, "release", self.spelling.get(held, held)))
         self.stop_and_go(way)
         if taken and not held:
-            self.events.append(Event(self.time, "grasp", spelling.get(taken, taken)))
+            self.events.append(Event(self.time, "grasp", self.spelling.get(taken, taken)))
             self.wait()
 
     def trajectory(self) -> Trajectory:
         """With the URDF's joints: all that move, and those that stay anywhere but at zero."""
         chain = self.chain
-        based = self.chain.based
         times, *tables = (np.concatenate(columns) for columns in zip(*self.pieces))
-        gaps = tables[0][:, -1]
-        fingers = self.gripper.joints if self.gripper else ()
+        # Each joint's positions, velocities and accelerations.
         columns = {name: [table[:, k] for table in tables] for k, name in enumerate(chain.names)}
+        gaps, gap_speeds, gap_accelerations = (table[:, -1] for table in tables)
         if self.gripper:
-            rate = tables[1][:, -1]
-            push = tables[2][:, -1]
-            for name, values, slope, bend in zip(fingers, *(table.T for table in _fingers_at(self.gripper, gaps))):
-                columns[name] = [values, slope * rate, slope * push + bend * rate**2]
+            fingers = (table.T for table in _fingers_at(self.gripper, gaps))
+            for name, values, slope, curvature in zip(self.gripper.joints, *fingers):
+                columns[name] = [values, slope * gap_speeds, slope * gap_accelerations + curvature * gap_speeds**2]
+        leaders = list(columns)[chain.based :]
         for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
             leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
-            if name not in columns and leader in (*chain.names[based:], *fingers):
-                columns[name] = [factor * column + offset * (not n) for n, column in enumerate(columns[leader])]
+            if name not in columns and leader in leaders:
+                columns[name] = [factor * column for column in columns[leader]]
+                columns[name][0] += offset
             elif name not in columns and value:
                 columns[name] = [np.full(len(times), value), *np.zeros((2, len(times)))]
         positions, velocities, accelerations = (np.array(table).T + 0.0 for table in zip(*columns.values()))
@@ -103,7 +107,7 @@ class Schedule:
 def _fingers_at(gripper: Gripper, gaps: np.ndarray) -> tuple[np.ndarray, ...]:
     """The fingers' joints at each gap, and their two derivatives by it.
 
-    Cubics join the gripper's postures, since at a kink a linkage's speed would jump.
+    Cubic Hermite splines join the gripper's postures, since at a kink a linkage's speed would jump.
     """
     known = np.asarray(gripper.gaps)
     postures = np.asarray(gripper.postures)

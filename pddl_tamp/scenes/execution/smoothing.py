@@ -1,4 +1,9 @@
-"""A plan's motions as one trajectory, which stops only where it must."""
+"""A plan's motions as one timed trajectory, which stops only where it must.
+
+The arm must rest to grasp, to release, and in a posture that the plan asks for. The segments between two stops
+are joined into one path, a *leg*. Each leg is shortened, its corners are rounded as far as they stay free, and it
+is timed within the joints' limits. A corner is a configuration with the gap between the fingers as a last column.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -17,21 +22,20 @@ from pddl_tamp.scenes.manipulation.states import ROBOT, held_object
 from pddl_tamp.world.environment import RefinedStep, Segment
 from pddl_tamp.world.state import State
 
-_DIPS, _LOOSE = (
-    (0.004, 0.002),
-    0.003,
-)  # metres by which the hand sinks at a release, as the gap first widens so much
+_DIPS = (0.004, 0.002)  # metres by which the hand sinks at a release: the first of these that is free
+_LOOSE = 0.003  # metres by which the gap widens meanwhile
 _LINE_CUT = 2  # so many of the outer corners of a line to or from a contact may be cut
+_GAP_LEVER = 0.5  # each finger moves by half the change in the gap
 
 
-class _Run:
+class _Leg:
     """The corners from one stop of the arm to the next. All the while, the same things are in the same places."""
 
     def __init__(self, manipulator: Manipulator, schedule: Schedule) -> None:
         self.manipulator = manipulator
         self.schedule = schedule
         self.corners = [schedule.now]
-        self.movable = [False]
+        self.movable = [False]  # for each corner, whether shortening may move it
         self.ends: list[int] = []  # the corners at which steps end
         self.state: State | None = None
 
@@ -39,18 +43,22 @@ class _Run:
         """Go on along a segment, in the state that it starts from."""
         self.state = state
         new = without_repeats(np.array([self.corners[-1], *corners[1:]]))[1:]
-        kept = len(new) - _LINE_CUT if segment.phase == "retreat" else 0
         self.corners += list(new)
-        self.movable += [n >= kept and (segment.phase != "approach" or n < _LINE_CUT - 1) for n in range(len(new))]
+        for n in range(len(new)):  # near a contact, the hand must keep to its line
+            if segment.phase == "retreat":
+                self.movable.append(n >= len(new) - _LINE_CUT)
+            else:
+                self.movable.append(segment.phase != "approach" or n < _LINE_CUT - 1)
 
     def _free(self, path: np.ndarray, roomy: bool) -> bool:
         assert self.state
-        gaps = sorted({corner[-1] for corner in self.corners})
-        linkage = self.manipulator.linkage
-        gaps = gaps if np.ptp(path[:, -1]) else [path[0, -1]]
-        held = held_object(self.state)
-        moving = self.manipulator.moving(self.state) if held else linkage.empty(gaps[0], gaps[-1])
-        return self.manipulator.contacts(self.state).workcell.free(moving, path[:, :-1].copy(), room=ROOM * roomy)
+        if held_object(self.state):
+            moving = self.manipulator.moving(self.state)
+        else:  # fingers that move on the way are checked at every gap of the leg
+            gaps = [corner[-1] for corner in self.corners] if np.ptp(path[:, -1]) else [path[0, -1]]
+            moving = self.manipulator.linkage.empty(min(gaps), max(gaps))
+        workcell = self.manipulator.contacts(self.state).workcell
+        return workcell.free(moving, path[:, :-1].copy(), room=ROOM if roomy else 0.0)
 
     def finish(self) -> None:
         """Time the corners, and start anew."""
@@ -64,12 +72,11 @@ class _Run:
             stops = np.r_[drives, False] | np.r_[False, drives]
             movable[stops, :3] = False
         corners, kept = shortened(corners, movable, schedule.limits.speeds, self._free)
-        passed = {0: schedule.time}
+        passed = {0: schedule.time}  # when each corner that was kept is passed
         for first, last in pairwise(sorted({0, *np.flatnonzero(stops[kept]).tolist(), len(kept) - 1})):
             assert self.state
-            levers = np.append(
-                self.manipulator.moving(self.state)[:, t.LEVERS :][:, : corners.shape[1] - 1].max(0), 0.5
-            )
+            joint_levers = self.manipulator.moving(self.state)[:, t.LEVERS : t.LEVERS + len(schedule.chain.names)]
+            levers = np.append(joint_levers.max(0), _GAP_LEVER)
             shares = [rounding(corners[n - 1 : n + 2], levers, self._free) for n in range(first + 1, last)]
             piece, times = quickest(corners[first : last + 1], shares, schedule.limits, levers)
             passed |= dict(zip(kept[first:], (schedule.time + times).tolist()))
@@ -81,64 +88,60 @@ class _Run:
 
 
 def timed(
-    manipulator: Manipulator,
-    start: State,
-    steps: Sequence[RefinedStep],
-    *,
-    smooth: bool = True,
+    manipulator: Manipulator, start: State, steps: Sequence[RefinedStep], *, smooth: bool = True
 ) -> Trajectory:
     """Unless `smooth`, the robot keeps to the plan's edges and stops at every corner."""
     schedule = Schedule(manipulator, start)
     held = held_object(start)
-    run = _Run(manipulator, schedule)
+    leg = _Leg(manipulator, schedule)
     for step in steps:
         for segment in step.motion:
             state = step.after if segment.phase == "retreat" else step.before
-            corners = schedule.corners(segment.path, segment.gripper, run.corners[-1])
-            gaps = (
-                run.corners[-1][-1],
-                step.motion[1].gripper if segment.phase == "transit" and step.motion[1:] else segment.gripper,
-            )
-            if smooth and segment.phase == "transit" and _fingers_can_move(manipulator, state, corners, *gaps):
+            corners = schedule.corners(segment.path, segment.gripper, leg.corners[-1])
+            gap = leg.corners[-1][-1]
+            is_transit = segment.phase == "transit"
+            next_gap = step.motion[1].gripper if is_transit and step.motion[1:] else segment.gripper
+            if smooth and is_transit and _fingers_can_move(manipulator, state, corners, gap, next_gap):
                 gone = np.r_[0, np.cumsum(np.abs(np.diff(corners, axis=0)).max(1))]
-                corners[:, -1] = np.interp(gone, (0, gone[-1]), gaps)
-            elif segment.holding != held or abs(segment.gripper - gaps[0]) > 1e-9:
-                run.finish()
-                way = (
-                    _dip(manipulator, step, corners[0])
-                    if smooth and held and not segment.holding
-                    else [corners[0]]
-                )
-                schedule.change_grip(held, segment.holding, np.array(way), manipulator.spelling)
+                corners[:, -1] = np.interp(gone, (0, gone[-1]), (gap, next_gap))
+            elif segment.holding != held or abs(segment.gripper - gap) > 1e-9:  # they move with the arm at rest
+                leg.finish()
+                releases = held and not segment.holding
+                way = _dip(manipulator, step, corners[0]) if smooth and releases else [corners[0]]
+                schedule.change_grip(held, segment.holding, np.array(way))
                 corners = np.vstack([way[-1], corners])
-                run.corners = [schedule.now]
+                leg.corners = [schedule.now]
             if not smooth:
                 schedule.stop_and_go(corners)
-                run.corners = [schedule.now]
+                leg.corners = [schedule.now]
             elif segment.phase != "hold":
-                run.extend(state, segment, corners)
+                leg.extend(state, segment, corners)
             held = segment.holding
-        run.ends.append(len(run.corners) - 1)
-        if not smooth or (
-            step.motion and step.motion[-1].phase == "transit"
-        ):  # it was asked for that very posture
-            run.finish()
-    run.finish()
+        leg.ends.append(len(leg.corners) - 1)
+        ends_in_posture = step.motion and step.motion[-1].phase == "transit"
+        if not smooth or ends_in_posture:
+            leg.finish()
+    leg.finish()
     return schedule.trajectory()
 
 
 def _dip(manipulator: Manipulator, step: RefinedStep, contact: np.ndarray) -> list[np.ndarray]:
-    """The corners by which the fingers open at a release. They first loosen and sink, to shear off what clings."""
+    """The corners by which the fingers open at a release.
+
+    They first loosen and sink, since PyBullet's anchored contacts would otherwise keep them stuck to the object.
+    """
     lift = np.array(step.motion[1].path[-2:])
     loose = min(step.before[ROBOT]["gripper"] + _LOOSE, contact[-1])
-    down = np.diff(lift, axis=0)[0] / -np.diff(manipulator.chain.tool_along(lift)[:, 2, 3])[0]
+    high, low = manipulator.chain.tool_along(lift)[:, 2, 3]
+    down = (lift[1] - lift[0]) / (high - low)  # the change of joints for each metre
     workcell = manipulator.contacts(step.after).workcell
     opened = manipulator.moving(step.after)
     for depth in _DIPS:
         path = np.array([contact[:-1] + depth * down, contact[:-1]])
         if manipulator.chain.within_limits(path) and workcell.free(opened, path, MARGIN / 2):
             slides = workcell.free(manipulator.moving(step.after, loose), path, MARGIN / 10)
-            return [np.append(path[0], gap) for gap in [loose] * slides + [contact[-1]]]
+            gaps = (loose, contact[-1]) if slides else (contact[-1],)
+            return [np.append(path[0], gap) for gap in gaps]
     return [contact]
 
 

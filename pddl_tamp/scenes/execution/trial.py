@@ -1,8 +1,13 @@
-"""Trajectories run under physics, watched for the first slip, collision or topple."""
+"""Trajectories run under physics, and watched for the first slip, collision or topple. Lengths are in metres.
+
+At each tick the motors are given the trajectory's positions and speeds. From a grasp to its release the fingers
+aim closer than the object is wide, so that only friction holds it.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +16,38 @@ from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.motion.trajectory import Event, Trajectory
 from pddl_tamp.robot.physics.dynamics import RATE, Dynamics
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
-from pddl_tamp.scenes.manipulation.states import ROBOT, held_object, pose_features, pose_of
+from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, held_object, pose_features, pose_of
 from pddl_tamp.world.state import State
 
-SLIPPED, DROPPED = 0.01, 0.03  # an object's shift in the hand: one that is reported, and one that loses it
-LOOK = 6  # steps of the simulation between two looks at it
+# Ticks of the simulation between two frames, two looks at the robot's contacts, and two looks at every object.
+_FRAME = 6
+_WATCH_ROBOT = 12
+_WATCH_OBJECTS = 48
 
 _SQUEEZE = 0.01  # the fingers aim so much closer than the object is wide
-_TOPPLED, _SETTLING = 0.5, 0.05  # radians of tilt; below the second, an object is taken to be as level as before
-_KNOCKED = 0.01
-_FALL_S = 1.0  # from an object's first shift to its lying down, at most
+_SLIPPED = 0.01  # a shift in the hand that is reported
+_DROPPED = 0.03  # and one that loses the object
+_KNOCKED = 0.01  # a shift of an object that the hand was not meant to touch
 _CLEAR_OF_REST = 0.02  # further from where it is taken or left, a load should touch nothing
+_TOPPLED = 0.5  # radians of tilt
+_SETTLING = 0.05  # with less, an object is taken to be as level as before
+_FALL_S = 1.0  # from an object's first shift to its lying down, at most
+
+
+class Mishap(NamedTuple):
+    time: float
+    what: str
+
+
+class _Push(NamedTuple):
+    first: int  # tick
+    last: int
+    name: str
+    velocity: np.ndarray  # its mean
 
 
 class Trial:
-    """The true state of a simulated world. `mishaps` lists what went wrong, each with its time."""
+    """The true state of a simulated world. `mishap` is the first thing that went wrong."""
 
     def __init__(self, manipulator: Manipulator, start: State) -> None:
         self._oriented = manipulator.oriented
@@ -37,16 +59,16 @@ class Trial:
         joints = dict(zip(self.chain.names, robot["q"])) | self.chain.joint_values(robot["q"], robot["gripper"])
         self.dynamics = Dynamics(self.chain, setting.fixtures.values(), self.objects.values(), joints)
         self.ticks = 0
-        self.mishaps = list[tuple[float, str]]()
+        self.mishap: Mishap | None = None
         self._targets = np.array(list(joints.values()))
         self._rest = {name: body.pose for name, body in self.objects.items()}  # where each was last left
         self._held: tuple[str, Pose] | None = None  # and its pose in the tool's frame when it was grasped
         self._handled: list[str] = []  # what the fingers may touch: the last object and the next
-        self._let_go: np.ndarray | None = None  # where the tool will be at the next release
+        self._let_go: np.ndarray | None = None  # where the tool will be at the next grasp or release
         self._strayed: str | None = None  # the object whose shift was the first mishap
-        self._pushes: list[tuple[int, int, str, np.ndarray]] = []
+        self._pushes: list[_Push] = []
         if name := held_object(start):
-            self._held = name, np.reshape(robot["grasp"], (3, 4))
+            self._held = name, grasp_of(start)
 
     @property
     def time(self) -> float:
@@ -55,50 +77,54 @@ class Trial:
     def push(self, name: str, offset: tuple[float, float], delay: float, speed: float) -> None:
         first = self.ticks + round(delay * RATE)
         ticks = max(round(math.hypot(*offset) / speed * RATE), 2)
-        self._pushes.append((first, first + ticks, name, np.array(offset) * RATE / ticks))
+        self._pushes.append(_Push(first, first + ticks, name, np.array(offset) * RATE / ticks))
 
     def run(self, trajectory: Trajectory, after: float = 0.0) -> Iterator[float]:
-        """Follow a trajectory and then hold still for a while. Yields the trajectory's time at each look."""
-        clock = np.arange(0, trajectory.duration + after + LOOK / RATE, 1 / RATE)
+        """Follow a trajectory, and hold still for `after` seconds. Yields the trajectory's time at each frame."""
+        clock = np.arange(0, trajectory.duration + after + _FRAME / RATE, 1 / RATE)
+        names = {written: name for name, written in self._spelling.items()}
+        events = [event._replace(object=names.get(event.object, event.object)) for event in trajectory.events]
+        targets, speeds = self._commands(trajectory, clock)
+        self._expect(events, trajectory)
+        for time, target, speed in zip(clock.tolist(), targets.tolist(), speeds.tolist()):
+            if events and events[0].time <= time:
+                event = events.pop(0)
+                self._grip(event.kind, event.object)
+                self._expect(events, trajectory)
+            for first, last, name, velocity in self._pushes:
+                if first <= self.ticks <= last:  # a raised cosine, which starts and ends at rest
+                    share = 1 - math.cos(math.tau * (self.ticks - first) / (last - first))
+                    self.dynamics.slide(name, (velocity * share).tolist())
+            self.dynamics.step(target, speed)
+            self.ticks += 1
+            if self.ticks % _WATCH_ROBOT == 0:
+                self._watch()
+            if self.ticks % _FRAME == 0:
+                yield time
+
+    def _commands(self, trajectory: Trajectory, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The position and the speed for each motor at each tick."""
         targets = np.tile(self._targets, (len(clock), 1))
-        gaps = np.interp(clock, trajectory.times, trajectory.gaps)
         for name, column in zip(trajectory.joint_names, trajectory.positions.T):
             k = self.dynamics.names.index(name)
             turns = round((self._targets[k] - column[0]) / math.tau) if name == "base_yaw" else 0
             targets[:, k] = np.interp(clock, trajectory.times, column) + turns * math.tau
         speeds = np.gradient(targets, axis=0) * RATE
         self._targets = targets[-1].copy()
-        names = {written: name for name, written in self._spelling.items()}
-        events = [event._replace(object=names.get(event.object, event.object)) for event in trajectory.events]
         squeezing = np.full(len(clock), self._held is not None)
-        for event in events:
+        for event in trajectory.events:
             squeezing[clock >= event.time] = event.kind == "grasp"
         if gripper := self.chain.robot.gripper:
+            gaps = np.interp(clock[squeezing], trajectory.times, trajectory.gaps) - _SQUEEZE
             for name, values in zip(gripper.joints, gripper.postures.T):
-                tighter = np.interp(gaps[squeezing] - _SQUEEZE, gripper.gaps, values)
-                targets[squeezing, self.dynamics.names.index(name)] = tighter
-        self._expect(events, trajectory)
-        for time, target, speed in zip(clock.tolist(), targets.tolist(), speeds.tolist()):
-            if events and events[0].time <= time:
-                self._grip(*events.pop(0)[1:])
-                self._expect(events, trajectory)
-            for first, last, name, velocity in self._pushes:
-                if first <= self.ticks <= last:
-                    self.dynamics.slide(
-                        name,
-                        (velocity * (1 - math.cos(math.tau * (self.ticks - first) / (last - first)))).tolist(),
-                    )
-            self.dynamics.step(target, speed)
-            self.ticks += 1
-            if self.ticks % LOOK == 0:
-                if self.ticks % (2 * LOOK) == 0:
-                    self._watch()
-                yield time
+                targets[squeezing, self.dynamics.names.index(name)] = np.interp(gaps, gripper.gaps, values)
+        return targets, speeds
 
     def _expect(self, events: list[Event], trajectory: Trajectory) -> None:
-        for event in events[:1]:
-            self._handled = [*self._handled[-1:], event.object]
-            self._let_go = self.chain.forward(trajectory.at(event.time)[: len(self.chain.names)])[:, 3]
+        """Note which object the next event is about, and where it happens."""
+        if events:
+            self._handled = [*self._handled[-1:], events[0].object]
+            self._let_go = self.chain.forward(trajectory.at(events[0].time)[: len(self.chain.names)])[:, 3]
 
     def _grip(self, kind: str, name: str) -> None:
         pose = self._rest[name] = self.dynamics.pose(name)
@@ -109,6 +135,7 @@ class Trial:
         self._held = None
 
     def _apart(self, name: str, first: Pose, second: Pose) -> float:
+        """How far an object's centre of mass is at one pose from where it is at another."""
         centre = self.objects[name].geometry.centre
         return math.dist(moved(first, centre), moved(second, centre))
 
@@ -117,37 +144,47 @@ class Trial:
 
     def _watch(self) -> None:
         """Note the first mishap. A fall starts as a shift, so an object that strays is watched for a while."""
-        if not self.mishaps:
-            self.mishaps += [(self.time, mishap)] if (mishap := self._mishap()) else []
-        elif self._strayed and self.time < self.mishaps[0][0] + _FALL_S and self._has_toppled(self._strayed):
-            self.mishaps[0] = self.mishaps[0][0], f"topple: {self._strayed} falls over"
+        if not self.mishap:
+            if what := self._collision() or self._load_mishap() or self._object_mishap():
+                self.mishap = Mishap(self.time, what)
+        elif self._strayed and self.time < self.mishap.time + _FALL_S and self._has_toppled(self._strayed):
+            self.mishap = Mishap(self.mishap.time, f"topple: {self._strayed} falls over")
 
     def _has_toppled(self, name: str) -> bool:
         return not self._is_ball(name) and _tilt(self.dynamics.pose(name), self._rest[name]) > _TOPPLED
 
-    def _mishap(self) -> str:
-        dynamics = self.dynamics
-        held = self._held[0] if self._held else None
-        for body, link in dynamics.touched():
-            if body not in self._handled or self.chain.carrier(link) < len(self.chain.names):
+    def _collision(self) -> str:
+        for body, link in self.dynamics.touched():
+            is_hand = self.chain.carrier(link) >= len(self.chain.names)
+            if not (is_hand and body in self._handled):
                 return f"collision: {link} hits {body}"
-        if held and self._held:
-            pose = dynamics.pose(held)
-            tool = dynamics.tool()
-            if self._apart(held, pose, times(tool, self._held[1])) > SLIPPED:
-                return f"slip: {held} slips in the hand"
-            landing = self._let_go is not None and math.dist(tool[:, 3], self._let_go) < _CLEAR_OF_REST
-            if not landing and self._apart(held, pose, self._rest[held]) > _CLEAR_OF_REST:
-                for body, _ in dynamics.touched(held):
-                    return f"collision: {held} hits {body}"
-        for name in self.objects if self.ticks % (8 * LOOK) == 0 else ():
-            if name != held:
-                if self._has_toppled(name):
-                    return f"topple: {name} falls over"
-                allowed = DROPPED if name in self._handled else _KNOCKED
-                if self._apart(name, dynamics.pose(name), self._rest[name]) > allowed:
-                    self._strayed = name
-                    return f"slip: {name} does not stay where it was left"
+        return ""
+
+    def _load_mishap(self) -> str:
+        if not self._held:
+            return ""
+        name, grasp = self._held
+        pose = self.dynamics.pose(name)
+        tool = self.dynamics.tool()
+        if self._apart(name, pose, times(tool, grasp)) > _SLIPPED:
+            return f"slip: {name} slips in the hand"
+        landing = self._let_go is not None and math.dist(tool[:, 3], self._let_go) < _CLEAR_OF_REST
+        if landing or self._apart(name, pose, self._rest[name]) <= _CLEAR_OF_REST:
+            return ""
+        return next((f"collision: {name} hits {body}" for body, _ in self.dynamics.touched(name)), "")
+
+    def _object_mishap(self) -> str:
+        if self.ticks % _WATCH_OBJECTS:
+            return ""
+        for name in self.objects:
+            if self._held and name == self._held[0]:
+                continue
+            if self._has_toppled(name):
+                return f"topple: {name} falls over"
+            allowed = _DROPPED if name in self._handled else _KNOCKED
+            if self._apart(name, self.dynamics.pose(name), self._rest[name]) > allowed:
+                self._strayed = name
+                return f"slip: {name} does not stay where it was left"
         return ""
 
     def state(self, planned: State, *, levelled: bool = True) -> State:
@@ -168,9 +205,9 @@ class Trial:
                 pose = shifted(level, moved(pose, body.geometry.centre) - moved(level, body.geometry.centre))
             state = state.changed(name, **pose_features(pose, planned[name]))
         if held := held_object(planned):
-            meant = times(self.dynamics.tool(), np.reshape(planned[ROBOT]["grasp"], (3, 4)))
+            meant = times(self.dynamics.tool(), grasp_of(planned))
             touching = any(body == held for body, _ in self.dynamics.touched())
-            if not touching or self._apart(held, self.dynamics.pose(held), meant) > DROPPED:
+            if not touching or self._apart(held, self.dynamics.pose(held), meant) > _DROPPED:
                 state = state.changed(ROBOT, holding="", grasp=())
         return state
 

@@ -1,1 +1,1 @@
-"""Reading, checking and writing a scene file."""
+"""Reading and checking a scene file."""

@@ -26,7 +26,8 @@ def object_color(name: str, number: int) -> Color:
 
 def fixture_color(name: str, number: int) -> Color:
     cycle, index = divmod(number, len(_NEUTRALS))
-    (red, green, blue), shade = _from_hex(_NEUTRALS[index]), (1.0, 0.8, 1.15, 0.65)[cycle % 4]
+    red, green, blue = _from_hex(_NEUTRALS[index])
+    shade = (1.0, 0.8, 1.15, 0.65)[cycle % 4]
     return _in_name(name) or (red * shade, green * shade, blue * shade)
 
 
@@ -50,6 +51,7 @@ def read_color(entry: Entry) -> Color:
 
 
 def _in_name(name: str) -> Color | None:
+    """The colour of a name such as green_box or RedCube."""
     words = (word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", name))
     return next((_from_hex(_WORDS[word]) for word in words if word in _WORDS), None)
 

@@ -28,8 +28,9 @@ HINTS = {
 
 MAX_SHAPES = 20_000  # in a scene
 MAX_DISTANCE = 1000.0  # metres from the origin, along each axis
-MAX_OBJECT, MAX_FIXTURE = 5.0, 1000.0  # metres across
-MIN_SIZE = 1e-5
+MAX_OBJECT = 5.0  # metres across, as are the sizes below
+MAX_FIXTURE = 1000.0
+_MIN_SIZE = 1e-5
 _MAX_THICKNESS = 10.0  # floors and walls are wide, but thin
 _MAX_HEIGHT = 50.0  # of a position, or of a fixture's mesh
 MILLIMETRES = "lengths are in metres, and this looks like millimetres"
@@ -56,7 +57,8 @@ def read_pose(table: Mapping[str, Entry]) -> Pose:
             entry.fail("orientation is all zeros, which is no rotation; unturned is [0, 0, 0, 1]")
         return from_quaternion(position, quaternion)
     rpy = table["rpy"].numbers("roll", "pitch", "yaw") if "rpy" in table else (0.0, 0.0, 0.0)
-    if (angle := max(rpy, key=abs)) and abs(angle) > math.tau + 0.1:
+    angle = max(rpy, key=abs)
+    if abs(angle) > math.tau + 0.1:
         table["rpy"].fail(f"rpy is in radians, and {angle:g} looks like degrees: write {math.radians(angle):.4f}")
     return pose_at(position, rpy)
 
@@ -92,7 +94,7 @@ class Forms:
         shape = Shape(kind, _scale(table.get("scale"), kind) if path else _extents(entry, kind), pose, path)
         key = (kind, shape.size, pose.tobytes(), path)
         if key not in self._known:
-            if not path:
+            if not path:  # before it is built, which an absurd size would upset
                 _check_size(entry, shape, np.array(shape.size), movable)
             try:
                 self._known[key] = geometry_of(shape)
@@ -107,21 +109,19 @@ def read_path(entry: Entry) -> Path:
     """Of a file that exists."""
     name = entry.file_name()
     path = find_file(name, entry.origin.folder)
-    if not os.path.exists(path):
+    if not os.path.exists(path):  # it may have been written on Windows
         path = find_file(name.replace("\\", "/"), entry.origin.folder)
     if os.path.isdir(path):
         entry.fail(f"{entry.key} must be a file, and {path} is a folder")
     if not os.path.isfile(path):
-        close = (
-            suggestion(path.name, os.listdir(path.parent))
-            if os.path.isdir(path.parent) and os.access(path.parent, os.R_OK)
-            else ""
-        )
+        listable = os.path.isdir(path.parent) and os.access(path.parent, os.R_OK)
+        close = suggestion(path.name, os.listdir(path.parent)) if listable else ""
         entry.fail(f"there is no file {os.path.normpath(path)}{close}")
     return path.parent.resolve() / path.name  # a link keeps its own suffix
 
 
 def _kind(owner: Entry, table: Mapping[str, Entry], kinds: tuple[str, ...]) -> str:
+    """Which of the kinds of geometry a table has. It must have just one."""
     given = [key for key in table if key in kinds]
     if not given:
         owner.fail(f"no geometry; give one of {', '.join(kinds)}")
@@ -152,6 +152,7 @@ def _scale(entry: Entry | None, kind: str) -> tuple[float, float, float]:
 
 
 def _check_size(entry: Entry, shape: Shape, extents: np.ndarray, movable: bool) -> None:
+    """Refuse a size that no such body has. The usual cause is a length in millimetres."""
     limit = MAX_OBJECT if movable else MAX_FIXTURE
     size = f"the {shape.kind} measures {' x '.join(f'{extent:.4g}' for extent in extents)} m"
     if shape.path:  # a whole room may be one mesh
@@ -159,5 +160,6 @@ def _check_size(entry: Entry, shape: Shape, extents: np.ndarray, movable: bool) 
             entry.fail(f"{size}: if its file is in millimetres, set scale = 0.001")
     elif extents.max() > limit or extents.min() > _MAX_THICKNESS:
         entry.fail(f"{size}: {MILLIMETRES}")
-    if (extents.max() / 100 if shape.path else extents.min()) < MIN_SIZE:
+    thinnest = extents.max() / 100 if shape.path else extents.min()  # a mesh may be flat
+    if thinnest < _MIN_SIZE:
         entry.fail(f"{size}, which is too small; {'check its scale' if shape.path else 'lengths are in metres'}")

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.robot.description.loading import load_robot
@@ -15,26 +15,18 @@ from pddl_tamp.robot.geometry.poses import pose_at, rpy_of
 from pddl_tamp.scenes.file.entries import Entry
 from pddl_tamp.scenes.file.forms import HINTS, MAX_DISTANCE, POSE_KEYS, read_path, read_pose
 
-OVERRIDES = tuple(key for key in ROBOT_KEYS if key not in ("urdf", "base"))
-KEYS = ("urdf", "base", *POSE_KEYS, "joints", "velocity", "acceleration", *OVERRIDES)
+_OVERRIDES = tuple(key for key in ROBOT_KEYS if key not in ("urdf", "base"))
+KEYS = ("urdf", "base", *POSE_KEYS, "joints", "velocity", "acceleration", *_OVERRIDES)
 
 _ROUNDING = 1e-3  # a joint this far past its limit is taken to be at it
 _LEVEL = 1e-3  # radians
 _JOINTS = "a table of joints, such as { elbow = 1.5 }"
 
 
-@dataclass(frozen=True, eq=False)
-class WrittenMount(Mount):
-    """A mount that remembers the robot file's keys that its scene set, so that they can be written again."""
-
-    overrides: Mapping[str, object] = field(default_factory=dict)
-
-
 def read_mount(entry: Entry, replacement: str | None, hints: Mapping[str, str]) -> Mount:
     """A `replacement` robot stands where the table's does, and takes those of its joint values that it can."""
     table = entry.table(KEYS, {**HINTS, **hints})
-    overrides = {key: _plain(table[key].value) for key in OVERRIDES if key in table and replacement is None}
-    robot = _load(entry, table, overrides) if replacement is None else load_robot(str(replacement))
+    robot = _load(entry, table) if replacement is None else load_robot(str(replacement))
     base = _base(table["base"]) if "base" in table else "fixed"
     pose = read_pose(table)
     if base != "fixed":
@@ -48,7 +40,7 @@ def read_mount(entry: Entry, replacement: str | None, hints: Mapping[str, str]) 
     starts = _by_joint(table["joints"], robot, movable, lenient) if "joints" in table else {}
     joints = {name: _joint_value(value, robot, name) for name, value in starts.items()}
     speeds, accelerations = (_limits(table.get(key), robot, base, lenient) for key in ("velocity", "acceleration"))
-    return WrittenMount(robot, base, pose, joints, speeds, accelerations, overrides)
+    return Mount(robot, base, pose, joints, speeds, accelerations)
 
 
 def read_posture(entry: Entry, mount: Mount) -> dict[str, float]:
@@ -58,14 +50,16 @@ def read_posture(entry: Entry, mount: Mount) -> dict[str, float]:
     return {name: _joint_value(value, mount.robot, name) for name, value in values.items()}
 
 
-def _load(entry: Entry, table: Mapping[str, Entry], overrides: dict[str, object]) -> Robot:
+def _load(entry: Entry, table: Mapping[str, Entry]) -> Robot:
+    """The table's robot, with its paths taken from the scene's folder and its mistakes at the scene's lines."""
     if "urdf" not in table:
         entry.fail('urdf is missing; write, for one, urdf = "pybullet_data:franka_panda/panda.urdf"')
     urdf = table["urdf"]
     spec = urdf.file_name()
     described = re.fullmatch(r"(?!pybullet_data:)([\w-]{2,}:)(.+)", spec)  # as in fetch:PATH
     prefix, name = described.groups() if described else ("", spec)
-    if os.path.isdir(folder := find_file(name, entry.origin.folder)) and (prefix or not name.isalnum()):
+    folder = find_file(name, entry.origin.folder)
+    if os.path.isdir(folder) and (prefix or not name.isalnum()):
         spec = f"{prefix}{folder.resolve()}"
     elif not name.isalnum():  # the robots that we ship have bare names
         found = read_path(replace(urdf, value=name))
@@ -74,16 +68,15 @@ def _load(entry: Entry, table: Mapping[str, Entry], overrides: dict[str, object]
     def where(key: str) -> str:
         outer, _, inner = key.partition(".")
         given = table.get(outer, urdf)
-        return (
-            {k.lower(): v for k, v in given.pairs().items()}.get(inner, given).where
-            if inner and outer in table
-            else given.where
-        )
+        if inner and outer in table:
+            given = {written.lower(): value for written, value in given.pairs().items()}.get(inner, given)
+        return given.where
 
+    overrides = {key: _plain(table[key].value) for key in _OVERRIDES if key in table}
     try:
         return load_robot(spec, overrides or None, where)
     except InputError as error:
-        if str(error).startswith(f"{entry.origin.path or entry.where}:"):
+        if str(error).startswith(f"{entry.origin.path or entry.where}:"):  # it names a line of the scene already
             raise
         urdf.fail(str(error))
 
@@ -112,12 +105,12 @@ def _by_joint(entry: Entry, robot: Robot, allowed: Collection[str], lenient: boo
     entries: dict[str, Entry] = {}
     for written, value in entry.pairs(_JOINTS).items():
         alike = [written] if written in allowed else [name for name in allowed if name.lower() == written.lower()]
-        if len(alike) != 1:
-            if lenient:
-                continue
+        if len(alike) == 1:
+            if alike[0] in entries:
+                value.fail(f"joint {alike[0]} is given twice")
+            entries[alike[0]] = value
+        elif not lenient:
             value.fail(_why_not(written, robot, allowed))
-        if entries.setdefault(alike[0], value) is not value:
-            value.fail(f"joint {alike[0]} is given twice")
     return entries
 
 
@@ -134,7 +127,7 @@ def _why_not(name: str, robot: Robot, allowed: Collection[str]) -> str:
 def _joint_value(entry: Entry, robot: Robot, name: str) -> float:
     value = entry.number()
     joint = robot.tree.joints.get(name)
-    if joint is None:
+    if joint is None:  # it is the base's
         if abs(value) > MAX_DISTANCE:
             entry.fail(f"{name} = {value:g} is past the limit of {MAX_DISTANCE:g}; it is in metres or radians")
         return value
@@ -149,6 +142,7 @@ def _joint_value(entry: Entry, robot: Robot, name: str) -> float:
 
 
 def _limits(entry: Entry | None, robot: Robot, base: str, lenient: bool) -> dict[str, float]:
+    """Limits on velocity or acceleration: one number for the whole arm, or a table by joint."""
     if entry is None:
         return {}
     if not isinstance(entry.value, Mapping):

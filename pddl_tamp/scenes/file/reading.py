@@ -42,6 +42,20 @@ _KEYS = {
 _MISPLACED = dict.fromkeys(_SETTINGS, "it belongs at the top of the file, before the first [table]")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,99}")
 _RESERVED = ("and", "or", "not", "imply", "exists", "forall", "when", "either")
+# What a line that is not TOML often has in it, and the advice for that.
+_SYNTAX_HINTS = (
+    (r"^\s*```", "remove this Markdown fence"),
+    ("[\u00a0\u2000-\u200b\u202f\u3000]", "the line has a no-break or other unusual space; use a plain one"),
+    ("[\u2212\u2013]", "write a minus as -"),
+    (r"^\s*[(<]", "this looks like PDDL or XML, not a scene file"),
+    (r"(?i)^\s*\[+\s*(fixture|object|region|spot|posture)\s*\]", "each of these begins with two brackets"),
+    ("[\u2018\u2019\u201c\u201d]", "use straight quotes"),
+    (r'"[^"]*\\', "write / between folders"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "true and false are in lower case"),
+    (r"[\s,\[=-]\.\d|\d\.[\s,\]]", "a decimal point needs a digit on each side"),
+    (r"^[^=]*=\s*(?!true|false)[A-Za-z(]", "text goes in quotes, and lists in square brackets"),
+    (r"\{[^}]*$", "a { table } must close on its line"),
+)
 
 Table = Mapping[str, Entry]
 
@@ -65,27 +79,15 @@ def scene_from(data: Mapping[str, Any], robot: str | None = None) -> Scene:
 
 
 def _syntax_message(path: PathLike, text: str, message: str) -> str:
+    """tomllib's complaint with its file and line, and with advice if the mistake is a common one."""
     rows = text.rstrip().split("\n")
     found = re.search(r"at line (\d+)", message)
     line = min(int(found[1]), len(rows)) if found else len(rows)
     cause = message.rsplit(" (at ", 1)[0]
     row = rows[line - 1]
-    hints = (
-        (r"^\s*```", "remove this Markdown fence"),
-        ("[\u00a0\u2000-\u200b\u202f\u3000]", "the line has a no-break or other unusual space; use a plain one"),
-        ("[\u2212\u2013]", "write a minus as -"),
-        (r"^\s*[(<]", "this looks like PDDL or XML, not a scene file"),
-        (r"(?i)^\s*\[+\s*(fixture|object|region|spot|posture)\s*\]", "each of these begins with two brackets"),
-        ("[\u2018\u2019\u201c\u201d]", "use straight quotes"),
-        (r'"[^"]*\\', "write / between folders"),
-        (r"=\s*(True|False|TRUE|FALSE)\b", "true and false are in lower case"),
-        (r"[\s,\[=-]\.\d|\d\.[\s,\]]", "a decimal point needs a digit on each side"),
-        (r"^[^=]*=\s*(?!true|false)[A-Za-z(]", "text goes in quotes, and lists in square brackets"),
-        (r"\{[^}]*$", "a { table } must close on its line"),
-    )
     if "overwrite" in cause:
         return f"{path}:{line}: not valid TOML: this key or table is given twice"
-    hint = next((f"; {advice}" for pattern, advice in hints if re.search(pattern, row[:500])), "")
+    hint = next((f"; {advice}" for pattern, advice in _SYNTAX_HINTS if re.search(pattern, row[:500])), "")
     return f"{path}:{line}: not valid TOML: {cause[0].lower()}{cause[1:200]}{hint}"
 
 
@@ -96,16 +98,16 @@ def _scene(document: Entry, robot: str | None) -> Scene:
     listed = {kind: list(_named(top[kind], kind, names)) if kind in top else [] for kind in _KEYS}
     if "robot" not in top and robot is None:
         document.fail("there is no [robot] table; it needs at least urdf = the robot's file")
-    stand = top.get("robot") or Entry({}, document.origin)
-    if not isinstance(stand.value, Mapping):
-        stand.must_be("one table, [robot], with urdf = the robot's file")
-    mount = mounting.read_mount(stand.owned_by("[robot]"), robot, _MISPLACED)
+    robot_table = top.get("robot") or Entry({}, document.origin)
+    if not isinstance(robot_table.value, Mapping):
+        robot_table.must_be("one table, [robot], with urdf = the robot's file")
+    mount = mounting.read_mount(robot_table.owned_by("[robot]"), robot, _MISPLACED)
     forms = Forms()
     fixtures, objects = (
         {item[0]: _body(*item, forms, kind == "object", number) for number, item in enumerate(listed[kind])}
         for kind in ("fixture", "object")
     )
-    lines = {name: entry.line for name, entry in names.items()} | {"[robot]": stand.line}
+    lines = {name: entry.line for name, entry in names.items()} | {"[robot]": robot_table.line}
     scene = Scene(
         mount,
         fixtures,

@@ -20,6 +20,8 @@ def key_lines(text: str) -> dict[Address, int]:
 
 
 class _Walk:
+    """A recursive descent through TOML that notes lines, and leaves the checking and the values to tomllib."""
+
     def __init__(self, text: str) -> None:
         self.tokens: list[tuple[str, int]] = []  # what is left, the next one last
         self.lines: dict[Address, int] = {}
@@ -78,6 +80,7 @@ class _Walk:
         return [tomllib.loads(f"key = {word}")["key"] if word[0] in "\"'" else word for word in words]
 
     def _took(self, *marks: str) -> bool:
+        """Whether the next token is one of these. If so, it is used up."""
         return self.tokens[-1][0] in marks and bool(self.tokens.pop())
 
     def _noted(self, address: Address, line: int) -> Address:

@@ -1,4 +1,15 @@
-"""A scene's PDDL: the operators of manipulation, joined with the user's own, and the goal."""
+"""A scene's PDDL: the operators of manipulation, joined with the user's own, and the goal.
+
+The operators know nothing of collisions. Their static predicates say only where an object may be put:
+
+| predicate | holds if |
+| --- | --- |
+| `(support ?p)` | things may be put on the site |
+| `(part-of ?r ?p)` | the region lies on the fixture |
+| `(suits ?o ?s)` | at the spot, the object's bottom is at the right height |
+| `(lies-on ?s ?p)`, `(grounded ?s)` | an object at the spot rests on the site; or on some fixture |
+| `(lies-over ?s ?t)` | an object at the one spot rests on an object at the other |
+"""
 
 import re
 from collections.abc import Mapping
@@ -27,7 +38,7 @@ _PREDICATES = """
     (part-of ?r - site ?p - site) (at ?o - movable ?s - spot) (suits ?o - movable ?s - spot)
     (lies-on ?s - spot ?p - site) (grounded ?s - spot) (lies-over ?s - spot ?t - spot)
     (in-posture ?c - posture)"""
-_PICK = """
+_PICK_AND_PLACE = """
     (:action pick :parameters (?o - movable)
       :precondition (and (hand-empty) (forall (?x - movable) (not (on ?x ?o))))
       :effect (and (holding ?o) (not (hand-empty)) (forall (?p - site) (not (on ?o ?p))) {spots} {postures}))
@@ -49,12 +60,15 @@ _CLAUSES = {  # of effects, for scenes that have such things
     "spots": "(forall (?s - spot) (not (at ?o ?s)))",
     "postures": "(forall (?d - posture) (not (in-posture ?d)))",
 }
+_OWN_PREDICATES = re.findall(r"\(([\w-]+)", _PREDICATES)
 _OWN_ACTIONS = ("pick", "place", "place-at", "place-at-stacked", "move-to")
 _READABLE = ("on", "at", "holding", "hand-empty", "in-posture")
 
 
 @dataclass(frozen=True)
 class Symbols:
+    """All that the symbolic planner knows of a scene, but for the atoms that geometry decides."""
+
     own: Domain  # the manipulation alone
     domain: Domain
     objects: Mapping[str, str]
@@ -63,7 +77,7 @@ class Symbols:
     named: frozenset[str]  # by the user's domain, or by a goal that is more than atoms
 
 
-def kinds_of(scene: Scene) -> dict[str, str]:
+def _kinds_of(scene: Scene) -> dict[str, str]:
     groups = zip(
         (MOVABLE, FIXTURE, REGION, SPOT, POSTURE),
         (scene.objects, scene.fixtures, scene.regions, scene.spots, scene.postures),
@@ -77,12 +91,11 @@ def kinds_of(scene: Scene) -> dict[str, str]:
 def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) -> Symbols:
     """`theirs` is the user's domain, and `extra` has the predicates whose classifiers the user wrote."""
     own = _manipulation(scene, name)
-    objects = kinds_of(scene)
+    objects = _kinds_of(scene)
     domain = replace(own, predicates={**own.predicates, **extra.predicates})
     if theirs:
         domain, objects = _joined(domain, theirs, objects)
-    reader = ConditionReader(_source(scene, "goal"), domain, objects)
-    goal = _conjunction(reader, scene, "goal")
+    goal = _condition(scene, "goal", domain, objects)
     atoms, negative, others = separated(goal)
     named = set(domain.constants)
     if negative or others:
@@ -95,7 +108,7 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
             axioms=(*domain.axioms, Axiom(reached, (), goal)),
         )
         atoms = (Atom(reached),)
-    facts, *rest = separated(_conjunction(ConditionReader(_source(scene, "init"), domain, objects), scene, "init"))
+    facts, *rest = separated(_condition(scene, "init", domain, objects))
     observed = {*own.predicates, *extra.predicates, *domain.derived}
     if any(rest) or any(atom.predicate in observed for atom in facts):
         raise InputError(
@@ -107,33 +120,33 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
             if not domain.fits(objects[argument], parameter.type):
                 raise InputError(
                     f"{scene.where('goal=')}: in {atom}, "
-                    f"'{argument}' is a {kinds_of(scene)[argument]}, not a {parameter.type}"
+                    f"'{argument}' is a {_kinds_of(scene)[argument]}, not a {parameter.type}"
                 )
     return Symbols(own, domain, objects, atoms, facts, frozenset(named))
 
 
 def _manipulation(scene: Scene, name: str) -> Domain:
-    actions = (
-        _PICK * bool(scene.objects)
-        + _PLACE_AT * bool(scene.objects and scene.spots)
-        + _MOVE_TO * bool(scene.postures)
-    )
+    actions = ""
+    if scene.objects:
+        actions += _PICK_AND_PLACE + _PLACE_AT if scene.spots else _PICK_AND_PLACE
+    if scene.postures:
+        actions += _MOVE_TO
     if not actions:
         raise InputError(f"{scene.where('goal=')}: the scene has no [[object]] to move and no [[posture]] to take")
-    clauses = {key: clause * bool(getattr(scene, key)) for key, clause in _CLAUSES.items()}
+    clauses = {key: clause if getattr(scene, key) else "" for key, clause in _CLAUSES.items()}
     types = f"{SITE} {SPOT} {POSTURE} - object {MOVABLE} {FIXTURE} {REGION} - {SITE}"
     text = f"(define (domain {name}) (:types {types}) (:predicates {_PREDICATES}) {actions.format(**clauses)})"
     return parse_domain(Source(text), CLASSICAL)
 
 
 def _source(scene: Scene, key: str) -> Source:
-    """A key's text, set down as far as it is in the scene's file."""
-    return Source(
-        "\n" * (scene.lines.get(f"{key}=", 1) - 1) + getattr(scene, key), str(scene.path or f"the scene's {key}")
-    )
+    """A key's text, after enough empty lines that a message about it gives its line in the scene's file."""
+    padding = "\n" * (scene.lines.get(f"{key}=", 1) - 1)
+    return Source(padding + getattr(scene, key), str(scene.path or f"the scene's {key}"))
 
 
-def _conjunction(reader: ConditionReader, scene: Scene, key: str) -> Condition:
+def _condition(scene: Scene, key: str, domain: Domain, objects: Mapping[str, str]) -> Condition:
+    reader = ConditionReader(_source(scene, key), domain, objects)
     root = reader.source.parse()
     if not all(isinstance(item, Node) for item in root):
         raise InputError(
@@ -147,36 +160,29 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
     theirs = parse_domain(source, CLASSICAL)
 
     def mistake(pattern: str, message: str) -> InputError:
+        """At the first place in the user's text that matches the pattern."""
         found = re.search(pattern + r"(?![\w-])", source.text)
         return source.error_at(found.start() if found else 0, message)
 
-    for constant in sorted(theirs.constants.keys() - kinds.keys()):
-        raise mistake(
-            rf"(?<![\w?-]){re.escape(constant)}",
-            f"the scene has nothing called '{constant}'{suggestion(constant, kinds)}",
-        )
-    for operator in theirs.operators:
-        if operator.name in _OWN_ACTIONS:
-            raise mistake(
-                rf":action\s+{re.escape(operator.name)}",
-                f"'{operator.name}' is one of the scene's own actions; rename yours",
-            )
-    scene_predicates = parse_domain(
-        Source(f"(define (domain d) (:types movable site spot posture) (:predicates {_PREDICATES}))")
-    ).predicates
-    for name in sorted(theirs.predicates.keys() & own.predicates.keys()):
+    if unknown := theirs.constants.keys() - kinds.keys():
+        name = min(unknown)
+        pattern = rf"(?<![\w?-]){re.escape(name)}"
+        raise mistake(pattern, f"the scene has nothing called '{name}'{suggestion(name, kinds)}")
+    for name in theirs.by_name:
+        if name in _OWN_ACTIONS:
+            raise mistake(rf":action\s+{name}", f"'{name}' is one of the scene's own actions; rename yours")
+    common = sorted(theirs.predicates.keys() & own.predicates.keys())
+    for name in common:
         pattern = rf"\(\s*{re.escape(name)}"
         if len(theirs.predicates[name]) != len(own.predicates[name]):
             raise mistake(pattern, f"the scene's '{name}' takes {len(own.predicates[name])} argument(s)")
-        if name in scene_predicates and name in theirs.fluents | theirs.derived:
+        if name in _OWN_PREDICATES and name in theirs.fluents | theirs.derived:
             raise mistake(
                 pattern, f"only the robot changes '{name}'; your actions may read {', '.join(_READABLE)}"
             )
     types, objects = _types(own, theirs, kinds)
-    loose = {
-        name: tuple(p._replace(type=OBJECT) for p in own.predicates[name])
-        for name in theirs.predicates.keys() & own.predicates.keys()
-    }
+    # The user may have given these other types, so they take any object.
+    loose = {name: tuple(p._replace(type=OBJECT) for p in own.predicates[name]) for name in common}
     domain = replace(
         own,
         types=types,
@@ -192,7 +198,11 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
 def _types(
     own: Domain, theirs: Domain, kinds: Mapping[str, str]
 ) -> tuple[dict[str, tuple[str, ...]], dict[str, str]]:
-    """A type of the user's has the constants that are declared with it. If there are none, it has everything."""
+    """The joint type hierarchy, and the type of each of the scene's names.
+
+    A type of the user's has the constants that are declared with it, each through a new subtype of both that type
+    and its kind in the scene. If it has no constants, it has everything.
+    """
     types = {**theirs.types, **own.types}
     objects = dict(kinds)
     inhabited = {above for type_ in theirs.constants.values() for above in theirs.ancestors(type_)}

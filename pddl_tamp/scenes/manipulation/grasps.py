@@ -1,7 +1,19 @@
-"""Grasps from an object's surface: places where two pads meet opposite faces, from above or from the side."""
+"""Antipodal grasps for a parallel gripper, found from an object's triangles. Lengths are in metres.
+
+A grasp is a pose of the tool at which the two pads meet faces that oppose each other. It takes three steps:
+
+1. Choose the horizontal directions in which the fingers may close: those square to the largest upright faces.
+2. For each, look at the object along that direction, and aim the tool at its outline from the top or the side. The
+   tool goes as near to the centre of mass as the palm and the surface beneath allow, or only just over the edge.
+3. At each aim, cast rays along the closing direction through the pad. They give the width between the pads, and
+   show whether the faces oppose each other.
+
+In the tool's frame the fingers point along z and close along y. Collisions with other bodies are not checked here.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,26 +21,36 @@ import numpy as np
 from pddl_tamp.robot.description.robot import Gripper
 from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, pose_at, times
 from pddl_tamp.robot.geometry.shapes import Geometry, normals
+from pddl_tamp.scenes.manipulation.rays import pierced
 
 CLEARANCE = 0.003  # the least room between an open finger and the object
 
-_DIRECTIONS = 8  # of closing, at most
-_PITCHES = (0.0, 0.25)  # of a grasp from the side, below the horizontal
-_OBLIQUE = 0.7  # a further one, where grasps from the top are allowed too
-_OPPOSED = 0.93  # the cosine between the line of closing and a face's normal
-_PALM_ROOM = 0.008
+_DIRECTIONS = 16  # of closing, at most
+_DISTINCT = 1.2 * math.pi / _DIRECTIONS  # radians between two of them, at least
+_UPRIGHT = 0.37  # the most z in the unit normal of a face that a pad can hold
+_OPPOSED = 0.93  # the least cosine between the line of closing and that normal
+_PITCHES = (0.0, 0.25)  # radians below the horizontal, of a grasp from the side
+_OBLIQUE = 0.7  # a further pitch, where grasps from the top are allowed too
+
+_PALM_ROOM = 0.008  # between the palm and the object
 _PALM_HALF_WIDTH = 0.035
-_SHALLOW = 0.01
-_BELOW_TOP = 0.022
-_ABOVE_BOTTOM = 0.004
+_SHALLOW = 0.01  # how far past the object's edge a shallow grasp goes
+_BELOW_TOP = 0.022  # the highest grasp from the side
+_ABOVE_BOTTOM = 0.004  # the fingertips keep so far from what the object stands on
 _BEHIND = 0.012  # how far from the tool's origin towards the palm a pad still touches
-_CHUNK = 2_000_000  # pairs of a ray and a triangle at a time
+_RAYS = 5  # through a pad
+
+# Penalties, which order the grasps. A deep one from the top through the centre of mass holds best, and has none.
+_PER_METRE_OFF_CENTRE = 60
+_FROM_SIDE = 1.0
+_PER_RADIAN_OF_PITCH = 2
+_FOR_SHALLOW = 2.5
 
 
 class Grasp(NamedTuple):
     tool: Pose  # in the object's frame
     width: float
-    penalty: float  # 0 for a deep grasp through the centre of mass
+    penalty: float
 
 
 class Grasps(NamedTuple):
@@ -36,46 +58,51 @@ class Grasps(NamedTuple):
     narrowest: float  # of the widths between opposite faces, also those that the gripper cannot span
 
 
+class _Aim(NamedTuple):
+    """Where the tool is and which way its fingers point, each as (x, z) in a frame where they close along y."""
+
+    point: np.ndarray
+    way: np.ndarray
+    penalty: float
+
+
+class _Crossing(NamedTuple):
+    """Where a ray along y passes through a face."""
+
+    y: float
+    facing: float  # the y of the face's unit normal
+
+
 def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, kinds: Sequence[str]) -> Grasps:
-    """The grasps of an object that rests at this roll and pitch. Each also works with the hand half a turn
-    round."""
+    """The grasps of an object that rests at this roll and pitch. Each also works half a turn about the tool."""
     level = pose_at(rpy=(roll, pitch, 0))
-    found = list[Grasp]()
+    found = []
     narrowest = math.inf
     for angle in _closing_angles(moved(level, geometry.triangles)):
         frame = times(pose_at(rpy=(0, 0, -angle)), level)  # in which the fingers close along y
         triangles = moved(frame, geometry.triangles)
         centre = moved(frame, geometry.centre)
         aims = list(_aims(triangles, centre[::2], gripper, kinds))
-        crossings = _crossings(triangles, np.concatenate([_pad(point, way, gripper) for point, way, _ in aims]))
-        for number, (point, (x, z), penalty) in enumerate(aims):
-            spans = _spans(crossings[number * _RAYS : (number + 1) * _RAYS], gripper.opening)
-            for low, high in spans:
-                narrowest = min(narrowest, high - low)
-                if gripper.gaps[0] <= high - low <= gripper.opening - 2 * CLEARANCE:
-                    tool = np.array(
-                        [
-                            [z, 0, x, point[0]],
-                            [0, 1, 0, (low + high) / 2 - _centred(gripper, high - low)],
-                            [-x, 0, z, point[1]],
-                        ]
-                    )
-                    lever = math.dist(tool[:2, 3], centre[:2])
-                    found.append(Grasp(times(inverse(frame), tool), round(high - low, 5), penalty + 60 * lever))
+        rays = _crossings(triangles, np.concatenate([_pad(aim.point, aim.way, gripper) for aim in aims]))
+        for number, ((x, z), (way_x, way_z), penalty) in enumerate(aims):
+            for low, high in _spans(rays[number * _RAYS : (number + 1) * _RAYS], gripper.opening):
+                width = high - low
+                narrowest = min(narrowest, width)
+                if gripper.gaps[0] <= width <= gripper.opening - 2 * CLEARANCE:
+                    y = (low + high) / 2 - _centred(gripper, width)
+                    tool = np.array([[way_z, 0, way_x, x], [0, 1, 0, y], [-way_x, 0, way_z, z]])
+                    off_centre = _PER_METRE_OFF_CENTRE * math.dist((x, y), centre[:2])
+                    found.append(Grasp(times(inverse(frame), tool), round(width, 5), penalty + off_centre))
     return Grasps(found, narrowest)
 
 
 def width_at(geometry: Geometry, tool: Pose, gripper: Gripper) -> float | None:
     """How wide an object is between fingers that are centred on it; None if they would not hold it."""
-    crossings = _crossings(
-        moved(inverse(tool), geometry.triangles), _pad(np.zeros(2), np.array([0.0, 1.0]), gripper)
-    )
-    widths = [
-        high - low
-        for low, high in _spans(crossings, gripper.opening)
-        if abs((low + high) / 2 - _centred(gripper, high - low)) < CLEARANCE
-    ]
-    return round(widths[0], 5) if widths else None
+    pad = _pad(np.zeros(2), np.array([0.0, 1.0]), gripper)
+    for low, high in _spans(_crossings(moved(inverse(tool), geometry.triangles), pad), gripper.opening):
+        if abs((low + high) / 2 - _centred(gripper, high - low)) < CLEARANCE:
+            return round(high - low, 5)
+    return None
 
 
 def _centred(gripper: Gripper, width: float) -> float:
@@ -85,104 +112,92 @@ def _centred(gripper: Gripper, width: float) -> float:
 
 
 def _closing_angles(triangles: np.ndarray) -> list[float]:
-    """The turns about z that bring the largest upright faces square to y."""
+    """The turns about z that bring upright faces square to y, those with the most area first."""
     outwards = normals(triangles)
     areas = np.linalg.norm(outwards, axis=1)
-    upright = np.abs(outwards[:, 2]) < 0.37 * areas
+    upright = np.abs(outwards[:, 2]) < _UPRIGHT * areas
     angles = np.round(np.arctan2(-outwards[upright, 0], outwards[upright, 1]) % math.pi, 6)
     distinct, which = np.unique(angles, return_inverse=True)
+    totals = np.bincount(which, areas[upright]).round(9)
     chosen: list[float] = []
-    for angle in distinct[np.argsort(-np.bincount(which, areas[upright]).round(9), kind="stable")].tolist():
-        if all(abs(math.remainder(angle - other, math.pi)) > 0.6 * math.pi / _DIRECTIONS for other in chosen):
+    for angle in distinct[np.argsort(-totals, kind="stable")].tolist():
+        if all(abs(math.remainder(angle - other, math.pi)) > _DISTINCT for other in chosen):
             chosen.append(angle)
-    return chosen[: 2 * _DIRECTIONS] or [0.0, math.pi / 2]
+    return chosen[:_DIRECTIONS] or [0.0, math.pi / 2]
 
 
-def _aims(
-    triangles: np.ndarray, centre: np.ndarray, gripper: Gripper, kinds: Sequence[str]
-) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
-    """Points for the tool, as (x, z), each with the way that the fingers point and a penalty."""
+def _aims(triangles: np.ndarray, centre: np.ndarray, gripper: Gripper, kinds: Sequence[str]) -> Iterator[_Aim]:
+    """Each target drawn back along the fingers until the hand fits, and a shallow aim on the same line."""
     corners = triangles[:, :, ::2]
+    # Points along the edges too, since a coarse mesh may have no corner in the palm's way.
     shares = np.linspace(0, 1, 1 + min(16, 20_000 // len(corners)), endpoint=False)[:, None, None, None]
     outline = (corners + shares * (np.roll(corners, 1, 1) - corners)).reshape(-1, 2)
-    (left, bottom), (right, top) = outline.min(0), outline.max(0)
-    lines = []
-    if "top" in kinds:
-        aside = (0, -0.6, 0.6) if right - left > 3 * gripper.pad else (0,)
-        lines += [((centre[0] + share * (right - left) / 2, centre[1]), (0.0, -1.0), 0.0) for share in aside]
-    if "side" in kinds:
-        high = max(top - _BELOW_TOP, centre[1])
-        heights = sorted(
-            {round(centre[1] + share * (high - centre[1]), 2) + 0.0 for share in (0.5, 1)} - {round(centre[1], 2)}
-        )
-        lines += [
-            ((centre[0], z), (side * math.cos(pitch), -math.sin(pitch)), 1.0 + 2 * pitch)
-            for z in (centre[1], *heights)
-            for pitch in (*_PITCHES, *[_OBLIQUE] * ("top" in kinds))
-            for side in (-1, 1)
-        ]
-    for anchor, way, penalty in ((np.array(a), np.array(w), p) for a, w, p in lines):
-        along = (outline - anchor) @ way
-        across = np.abs((outline - anchor) @ (way[1], -way[0]))
-        entry = along[across <= max(_PALM_HALF_WIDTH, across.min())].min()
-        deepest = min(0.0, entry - gripper.palm - _PALM_ROOM)
+    bottom = outline[:, 1].min()
+    for target, way, penalty in _targets(outline, centre, gripper, kinds):
+        along = (outline - target) @ way
+        across = np.abs((outline - target) @ (way[1], -way[0]))
+        meets_palm = along[across <= max(_PALM_HALF_WIDTH, across.min())].min()
+        meets_pad = along[across <= max(gripper.pad, across.min())].min()
+        deepest = min(0.0, meets_palm - gripper.palm - _PALM_ROOM)
         if way[1] < 0:
-            deepest = min(deepest, (anchor[1] - bottom - _ABOVE_BOTTOM) / -way[1] - gripper.tips.max())
-        yield anchor + deepest * way, way, penalty
-        if (shallow := along[across <= max(gripper.pad, across.min())].min() + _SHALLOW) < deepest - _SHALLOW / 2:
-            yield anchor + shallow * way, way, penalty + 2.5
+            deepest = min(deepest, (target[1] - bottom - _ABOVE_BOTTOM) / -way[1] - gripper.tips.max())
+        yield _Aim(target + deepest * way, way, penalty)
+        shallow = meets_pad + _SHALLOW
+        if shallow < deepest - _SHALLOW / 2:
+            yield _Aim(target + shallow * way, way, penalty + _FOR_SHALLOW)
 
 
-_RAYS = 5
+def _targets(outline: np.ndarray, centre: np.ndarray, gripper: Gripper, kinds: Sequence[str]) -> Iterator[_Aim]:
+    """Aims at the centre of mass; beside it from the top, if the object is long; and above it from the side."""
+    x, z = centre
+    pitches: Sequence[float] = _PITCHES
+    if "top" in kinds:
+        pitches = (*_PITCHES, _OBLIQUE)
+        length = np.ptp(outline[:, 0])
+        for share in (0, -0.6, 0.6) if length > 3 * gripper.pad else (0,):
+            yield _Aim(np.array([x + share * length / 2, z]), np.array([0.0, -1.0]), 0.0)
+    if "side" in kinds:
+        highest = max(outline[:, 1].max() - _BELOW_TOP, z)
+        above = {round(z + share * (highest - z), 2) + 0.0 for share in (0.5, 1)} - {round(z, 2)}
+        for height, pitch, side in product((z, *sorted(above)), pitches, (-1, 1)):
+            way = np.array([side * math.cos(pitch), -math.sin(pitch)])
+            yield _Aim(np.array([x, height]), way, _FROM_SIDE + _PER_RADIAN_OF_PITCH * pitch)
 
 
 def _pad(point: np.ndarray, way: np.ndarray, gripper: Gripper) -> np.ndarray:
-    """Where a pad is probed: its middle, then its four edges."""
+    """Where a pad's rays start: its middle, a hair off so as to miss the mesh's edges, and its four sides."""
     across = np.array([way[1], -way[0]]) * gripper.pad * 0.4
     return np.asarray(point + [(1e-7, 2e-7), across, -across, way * gripper.tips.min() * 0.8, -way * _BEHIND])
 
 
-def _crossings(triangles: np.ndarray, points: np.ndarray) -> list[list[tuple[float, float]]]:
-    """For the line along y through each (x, z): the y of each face that it crosses, and the y of its normal."""
+def _crossings(triangles: np.ndarray, points: np.ndarray) -> list[list[_Crossing]]:
+    """For the ray along y through each (x, z), the faces that it crosses, in order."""
     outwards = normals(triangles)
     facing = outwards[:, 1] / (np.linalg.norm(outwards, axis=1) + 1e-30)
-    triangles = triangles[np.abs(facing) > 1e-6]
-    facing = facing[np.abs(facing) > 1e-6]
-    found: list[list[tuple[float, float]]] = [[] for _ in points]
-    for ray, face, y in pierced(triangles[:, :, (0, 2, 1)], points):
-        for n, crossing in zip(ray.tolist(), zip(y.tolist(), facing[face].tolist())):
-            found[n].append(crossing)
+    not_edge_on = np.abs(facing) > 1e-6
+    facing = facing[not_edge_on]
+    found: list[list[_Crossing]] = [[] for _ in points]
+    for rays, faces, ys in pierced(triangles[not_edge_on][:, :, (0, 2, 1)], points):
+        for ray, crossing in zip(rays.tolist(), map(_Crossing, ys.tolist(), facing[faces].tolist())):
+            found[ray].append(crossing)
     return [sorted(crossings) for crossings in found]
 
 
-def pierced(triangles: np.ndarray, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Which points lie within which triangles in the first two coordinates, and the third coordinate there."""
-    a = triangles[:, 0]
-    (bx, by, bz), (cx, cy, cz) = (triangles[:, 1] - a).T, (triangles[:, 2] - a).T
-    area = bx * cy - by * cx
-    step = max(1, _CHUNK // max(len(triangles), 1))
-    for first in range(0, len(points), step):
-        x, y = (points[first : first + step, k, None] - a[:, k] for k in (0, 1))
-        u = (x * cy - y * cx) / area
-        v = (y * bx - x * by) / area
-        point, face = np.nonzero((u >= -1e-9) & (v >= -1e-9) & (u + v <= 1 + 1e-9))
-        yield first + point, face, a[face, 2] + u[point, face] * bz[face] + v[point, face] * cz[face]
-
-
-def _spans(rays: Sequence[Sequence[tuple[float, float]]], opening: float) -> list[tuple[float, float]]:
-    """What the pads could close on: the whole object or, where that is too wide, each of its outer walls."""
+def _spans(rays: Sequence[Sequence[_Crossing]], opening: float) -> list[tuple[float, float]]:
+    """The ranges of y that the pads could close on: the whole object or, if that is too wide, its outer walls."""
     middle = rays[0]
     if len(middle) < 2:
         return []
-    pairs = [(middle[0], middle[-1])]
-    if middle[-1][0] - middle[0][0] > opening - 2 * CLEARANCE:
-        leaving = [c for c in middle if c[1] > 0]
-        entering = [c for c in middle if c[1] < 0]
-        if leaving and entering and leaving[0][0] < entering[-1][0] - 2 * CLEARANCE:
-            pairs += [(middle[0], leaving[0]), (entering[-1], middle[-1])]
+    first, *_, last = middle
+    pairs = [(first, last)]
+    if last.y - first.y > opening - 2 * CLEARANCE:
+        leaving = [crossing for crossing in middle if crossing.facing > 0]
+        entering = [crossing for crossing in middle if crossing.facing < 0]
+        if leaving and entering and leaving[0].y < entering[-1].y - 2 * CLEARANCE:  # a finger fits inside
+            pairs += [(first, leaving[0]), (entering[-1], last)]
     spans = []
-    for (low, first), (high, second) in pairs:
-        if first < -_OPPOSED and second > _OPPOSED:
-            touched = [y for ray in rays for y, _ in ray if low - _BEHIND < y < high + _BEHIND]
+    for low, high in pairs:
+        if low.facing < -_OPPOSED and high.facing > _OPPOSED:
+            touched = [y for ray in rays for y, _ in ray if low.y - _BEHIND < y < high.y + _BEHIND]
             spans.append((min(touched), max(touched)))
     return spans

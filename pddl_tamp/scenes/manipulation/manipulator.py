@@ -1,4 +1,9 @@
-"""Picking, placing and moving: from contacts to states, and from states to motions."""
+"""Picking, placing and moving: from contacts to states, and from states to motions.
+
+A pick or a place has three segments: a *transit* through free space, a straight *approach* to the contact, and a
+straight *retreat* from it. The straight ones decide whether the step works, so they are found when it is simulated
+and kept in the state. The transit is dearer, and is planned only once the whole plan has its values.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,11 +24,15 @@ from pddl_tamp.scenes.manipulation.states import ROBOT, held_object, pose_featur
 from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Segment
 from pddl_tamp.world.state import State
 
-OUT_OF_REACH = "it is out of reach"
-GUARANTEED = 0.45  # of the margin: a path that was found free passes a check with so much
-
+_GUARANTEED = 0.45  # of the margin: a path that was found free passes a check with so much
 _SAVED = "saved"  # the robot's feature that holds a saved motion while its step is replayed
-_LIFT_STRAIGHT, _AT_CONTACT = 2e-3, 1e-3  # how far a saved lift may stray sideways, and its tool from the grasp
+_WRONG_SEGMENTS = "the motion does not have the segments that this step needs"
+
+# How far a saved motion may be off, in metres or radians.
+_LIFT_STRAIGHT = 2e-3  # sideways, as the object leaves its support
+_AT_CONTACT = 1e-3  # the tool, from the grasp
+_JOINED = 1e-5  # the end of a segment, from the start of the next
+_SAME_GAP = 1e-4  # between the fingers
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +44,8 @@ class Setting:
 
 
 class Manipulator:
+    """A mounted robot that acts on states. `setting` gives the bodies of each."""
+
     def __init__(self, mount: Mount, setting: Callable[[State], Setting], oriented: bool = False) -> None:
         self.setting = setting
         self.spelling: Mapping[str, str] = {}  # of objects' names in a trajectory, where that is not PDDL's
@@ -43,58 +54,64 @@ class Manipulator:
         self.chain = self.linkage.chain
         self.postures = Postures(self.linkage)
         load_kernels(self.linkage)
+        self._contacts: Contacts
         self._setting: Setting | None = None
-        self._state: State | None = None
-        self._away: str | None = None
+        self._state: State | None = None  # that the workcell shows
+        self._absent: str | None = None  # from it
 
     def contacts(self, state: State, without: str | None = None) -> Contacts:
-        """The workcell as it is in a state, without the held object or the one that is named."""
+        """The workcell as it is in a state, without the held object or the one that is named.
+
+        There is one workcell, and only the objects that differ from the last call are moved in it.
+        """
         without = without or held_object(state)
-        if state is not self._state or without != self._away:
-            if (setting := self.setting(state)) is not self._setting:
-                workcell = Workcell(self.linkage, setting.fixtures.values(), setting.objects.values())
-                self._setting = setting
-                self._contacts = Contacts(workcell)
-                self._state = None
-            stale = set(setting.objects if self._state is None else state.replaced(self._state))
-            stale |= {self._away or "", without or ""} if without != self._away else set()
-            for name in stale & setting.objects.keys():
-                self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
-            self._state = state
-            self._away = without
+        if state is self._state and without == self._absent:
+            return self._contacts
+        setting = self.setting(state)
+        if setting is not self._setting:
+            self._setting = setting
+            self._contacts = Contacts(Workcell(self.linkage, setting.fixtures.values(), setting.objects.values()))
+            self._state = None
+        stale = set(setting.objects if self._state is None else state.replaced(self._state))
+        if without != self._absent:
+            stale |= {self._absent or "", without or ""}
+        for name in stale & setting.objects.keys():
+            self._contacts.workcell.put(name, None if name == without else pose_of(state[name]))
+        self._state = state
+        self._absent = without
         return self._contacts
 
-    def standing(self, q: Configuration, gap: float) -> dict[str, Any]:
-        """The robot's features, with nothing in its hand."""
+    def standing(self, q: Configuration, gap: float, held: str = "") -> dict[str, Any]:
+        """The robot's features in a configuration."""
         x, y, z = self.chain.forward(q)[:, 3].tolist()
-        return {"q": tuple(map(float, q)), "gripper": gap, "x": x, "y": y, "z": z, "holding": ""}
+        return {"q": tuple(map(float, q)), "gripper": gap, "x": x, "y": y, "z": z, "holding": held}
 
     def moving(self, state: State, gap: float | None = None) -> np.ndarray:
-        """The rows of the robot and of what it holds."""
+        """The collision rows of the robot and of what it holds, with the fingers as they are or at `gap`."""
         robot = state[ROBOT]
-        name = held_object(state)
         gap = robot["gripper"] if gap is None else gap
-        return (
-            self.contacts(state).moving(gap, name, tuple(robot["grasp"]))
-            if name
-            else self.contacts(state).moving(gap)
-        )
+        if name := held_object(state):
+            return self.contacts(state).moving(gap, name, tuple(robot["grasp"]))
+        return self.contacts(state).moving(gap)
 
     def pick(self, state: State, contact: Contact, seeds: np.ndarray) -> State | Failure:
         lines = self._lines(state, contact, seeds, picking=True)
         if isinstance(lines, Failure):
             return lines
         lifted = pose_features(shifted(contact.pose, contact.offsets[-1]), state[contact.name])
-        return self._left(state.changed(contact.name, **lifted), contact, lines.free, lines.laden, contact.name)
+        return self._retreated(
+            state.changed(contact.name, **lifted), contact, lines.free, lines.laden, contact.name
+        )
 
     def place(self, state: State, contact: Contact, seeds: np.ndarray) -> State | Failure:
         lines = self._lines(state, contact, seeds, picking=False)
         if isinstance(lines, Failure):
             return lines
         resting = pose_features(contact.pose, state[contact.name])
-        return self._left(state.changed(contact.name, **resting), contact, lines.laden, lines.free, "")
+        return self._retreated(state.changed(contact.name, **resting), contact, lines.laden, lines.free, "")
 
-    def _left(self, state: State, contact: Contact, came: np.ndarray, went: np.ndarray, held: str) -> State:
+    def _retreated(self, state: State, contact: Contact, came: np.ndarray, went: np.ndarray, held: str) -> State:
+        """The state once the hand has drawn back. Both lines lead away from the contact."""
         x, y, z = (contact.tool[:, 3] + contact.retreated(laden=bool(held))).tolist()
         retreat = _listed(went)
         return state.changed(
@@ -113,16 +130,18 @@ class Manipulator:
         )
 
     def _lines(self, state: State, contact: Contact, seeds: np.ndarray, *, picking: bool) -> Lines | Failure:
+        """Free paths to and from a contact, from the first seed that gives any."""
         contacts = self.contacts(state, contact.name)
-        failure = Failure(OUT_OF_REACH)
+        failure = Failure("it is out of reach")
         if saved := state[ROBOT].get(_SAVED):
             return self._saved_lines(contacts, contact, saved, picking)
         for lines in contacts.lines(contact, seeds):
-            if not (hits := contacts.hits(contact, lines)):
+            hits = contacts.hits(contact, lines)
+            if not hits:
                 for line in lines:
                     self.chain.unwind(line, state[ROBOT]["q"])
                 return lines
-            failure = blocked(hits)
+            failure = _blocked(hits)
             if hits.objects:  # another posture would put the hand in the same place
                 break
         return failure
@@ -135,7 +154,7 @@ class Manipulator:
         self, contacts: Contacts, contact: Contact, saved: Sequence[Any], picking: bool
     ) -> Lines | Failure:
         if len(saved) != 3 or not self._well_formed(saved) or min(map(len, saved[1:])) < 2:
-            return Failure("the motion does not have the segments that this step needs")
+            return Failure(_WRONG_SEGMENTS)
         came = np.array(saved[1])[::-1].copy()
         went = np.array(saved[2])
         lines = Lines(came, went) if picking else Lines(went, came)
@@ -144,8 +163,8 @@ class Manipulator:
         lift = self.chain.forward(lines.laden[1]) - contact.tool
         if lift[2, 3] <= 0 or np.abs(lift[:2]).max() > _LIFT_STRAIGHT:
             return Failure("the object does not leave or meet its support straight up and down")
-        hits = contacts.hits(contact, lines, GUARANTEED * MARGIN)
-        return blocked(hits) if hits else lines
+        hits = contacts.hits(contact, lines, _GUARANTEED * MARGIN)
+        return _blocked(hits) if hits else lines
 
     def _well_formed(self, paths: Iterable[Sequence[Sequence[float]]]) -> bool:
         return all({len(q) for q in path} == {len(self.chain.names)} for path in paths)
@@ -163,17 +182,16 @@ class Manipulator:
         gap = min(before["gripper"], coming)
         workcell = self.contacts(step.before).workcell
         moving = self.moving(step.before, gap)
-        hits = self._finger_hits(step.before, ends[int(coming > gap)], before["gripper"], coming)
+        if coming != before["gripper"]:  # the fingers narrow before the transit, or widen after it
+            swept = self.linkage.empty(gap, max(before["gripper"], coming))
+            if hits := workcell.hits(swept, ends[1:] if coming > gap else ends[:1], margin=MARGIN / 2):
+                return Failure("no motion was found", hits.objects)
         like = np.array(step.motion[0].path) if step.motion else None
         polish = ROUGH_POLISH if touches else POLISH
         tucked = self.postures.tucked
-        transit = None
-        if not hits:
-            transit = find_path(
-                workcell, moving, ends[0], ends[1], tucked, rng, deadline, polish=polish, like=like
-            )
+        transit = find_path(workcell, moving, ends[0], ends[1], tucked, rng, deadline, polish=polish, like=like)
         if transit is None:
-            return Failure("no motion was found", (hits or workcell.hits(moving, ends)).objects)
+            return Failure("no motion was found", workcell.hits(moving, ends).objects)
         if not touches:
             return (Segment("transit", _listed(transit), carried, gap),)
         return (
@@ -182,54 +200,48 @@ class Manipulator:
             Segment("retreat", after["retreat"], held_object(step.after), after["gripper"]),
         )
 
-    def _finger_hits(self, state: State, q: np.ndarray, gap: float, other: float) -> Hits:
-        """What the fingers would meet in going from one gap to another."""
-        if gap == other:
-            return Hits()
-        return self.contacts(state).workcell.hits(
-            self.linkage.empty(min(gap, other), max(gap, other)), q[None], margin=MARGIN / 2
-        )
-
     def check(self, step: RefinedStep) -> Failure | None:
         """Check what `following` leaves of a saved motion: its joins, the joint limits and the transit."""
         before = step.before[ROBOT]
+        after = step.after[ROBOT]
         carried = held_object(step.before)
         taken = held_object(step.after)
-        if len(step.motion) != (1 if carried == taken else 3) or not self._well_formed(
-            s.path for s in step.motion
-        ):
-            return Failure("the motion does not have the segments that this step needs")
+        segments = 1 if carried == taken else 3
+        if len(step.motion) != segments or not self._well_formed(segment.path for segment in step.motion):
+            return Failure(_WRONG_SEGMENTS)
         paths = [np.array(segment.path, float) for segment in step.motion]
-        jumps = np.array([before["q"], *(p[-1] for p in paths)]) - [*(p[0] for p in paths), step.after[ROBOT]["q"]]
-        if self.chain.mount.base == "mobile":
+        mobile = self.chain.mount.base == "mobile"
+        jumps = np.array([before["q"], *(path[-1] for path in paths)]) - [*(path[0] for path in paths), after["q"]]
+        if mobile:  # a whole turn of the base is no jump
             jumps[:, 2] = np.sin(jumps[:, 2] / 2)
-        if not np.abs(jumps).max() < 1e-5:
+        if not np.abs(jumps).max() < _JOINED:
             return Failure("the motion has a gap")
         if not all(map(self.chain.within_limits, paths)):
             return Failure("the motion passes a joint's limit")
-        if self.chain.mount.base == "mobile" and any(map(_skids, paths)):
+        if mobile and any(map(_skids, paths)):
             return Failure("the base does not drive along its heading")
-        coming = step.after[ROBOT]["gap"] if taken and not carried else before["gripper"]
-        gaps = [min(before["gripper"], coming), coming, step.after[ROBOT]["gripper"]]
-        if any(
-            s.holding != h or abs(s.gripper - g) > 1e-4
-            for s, h, g in zip(step.motion, (carried, carried, taken), gaps)
-        ):
-            return Failure("the motion's gripper is not as this step has it")
+        coming = after["gap"] if taken and not carried else before["gripper"]
+        gaps = [min(before["gripper"], coming), coming, after["gripper"]]
+        for segment, held, gap in zip(step.motion, (carried, carried, taken), gaps):
+            if segment.holding != held or abs(segment.gripper - gap) > _SAME_GAP:
+                return Failure("the motion's gripper is not as this step has it")
         workcell = self.contacts(step.before).workcell
         moving = self.moving(step.before, gaps[0])
-        margin = GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)
+        margin = _GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)
         hits = workcell.hits(moving, paths[0], margin=margin)
-        return blocked(hits) if hits else None
+        return _blocked(hits) if hits else None
 
 
-def blocked(hits: Hits) -> Failure:
+def _blocked(hits: Hits) -> Failure:
     return Failure(f"collision with {hits.fixture or ', '.join(hits.objects)}", list(hits.objects))
 
 
 def _skids(path: np.ndarray) -> bool:
-    (dx, dy, turn), yaw = np.diff(path[:, :3], axis=0).T, path[:-1, 2]
-    return bool((np.abs(dx * np.sin(yaw) - dy * np.cos(yaw)) + np.abs(turn) * np.hypot(dx, dy) > 1e-5).any())
+    """Whether a mobile base moves sideways, or turns while it drives."""
+    dx, dy, turn = np.diff(path[:, :3], axis=0).T
+    yaw = path[:-1, 2]
+    sideways = np.abs(dx * np.sin(yaw) - dy * np.cos(yaw))
+    return bool((sideways + np.abs(turn) * np.hypot(dx, dy) > _JOINED).any())
 
 
 def _listed(path: np.ndarray) -> tuple[tuple[float, ...], ...]:

@@ -1,4 +1,13 @@
-"""The search for a contact that the whole robot can make: the hand alone first, then stances and postures."""
+"""The search for a contact that the whole robot can make, with as few objects in its way as possible.
+
+It is given options in order of preference, and tests each in two stages, the cheap one first:
+
+1. The hand alone. If that meets a fixture, the option is impossible. If it meets objects, its cost is the sum of
+   their prices, and that is a lower bound on the cost with the arm.
+2. The arm: stances of the base, inverse kinematics from several seeds, and collision checks.
+
+The first option that is free ends the search. Failing that, the cheapest says which objects to move.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,20 +21,22 @@ from pddl_tamp.robot.geometry.poses import times
 from pddl_tamp.robot.kinematics.contacts import Contact, Contacts
 from pddl_tamp.robot.kinematics.postures import Postures
 
-_HAND_TRIES = 160
-_ARM_TRIES = {"fixed": 32, "rail": 16, "mobile": 10}  # contacts, of those where the hand is free and of the others
+_HAND_TRIES = 160  # options
+# Options tried with the arm, by kind of base: so many where the hand is free, and so many where it is not.
+_ARM_TRIES = {"fixed": 32, "rail": 16, "mobile": 10}
 _STANCES = 48
-_SEEDS = 6
+_SEEDS = 6  # random ones, for the base where it stands
 _POSTURES = 8  # that are checked for collisions at one contact
 _DISTANCE = (0.45, 1.0)  # of a mobile base from its work, in arm's lengths
-_WIDER = (1.0, 0.03)  # than the object: gaps that are preferred to the narrowest
+_WIDER = (1.0, 0.03)  # metres more than the object's width: gaps that are preferred to the narrowest
+_JITTER = 0.3  # on costs, to vary the order of options that are equally blocked
 _HALF_TURN = np.diag([-1.0, -1.0, 1.0, 0.0])[:3]
 
 Option = Sequence[Contact]  # of one grasp: the contact to make now, and any that must work later
 
 
 class Reach(NamedTuple):
-    """The best that was found. It is free if the cost is 0; if that is infinite, `q` is only a seed."""
+    """A way to make a contact. It is free if the cost is 0, and impossible if that is infinite."""
 
     cost: float
     contact: Contact
@@ -39,34 +50,41 @@ class Reaching:
     q: np.ndarray  # where the robot is
     rng: np.random.Generator
     price: Callable[[str], float]  # of having an object in the way
-    _easily: bool = True  # whether a mobile base keeps to where it is sure to get
+    easily: bool = True  # whether a mobile base keeps to where it is sure to get
 
     def best(self, options: Iterable[Option], *, may_turn: bool, least: float = 0.0) -> Reach | None:
-        """The option with the fewest objects in the way, or the first that costs no more than `least`."""
+        """The cheapest option, or the first that costs no more than `least`. None if none is possible.
+
+        `may_turn` lets the hand take the object half a turn round, and open wider than it must.
+        """
         first, again = tee(options)
-        best = self._best(first, may_turn, least)
-        if best and best.cost == math.inf and self.contacts.chain.mount.base == "mobile":
-            return replace(self, _easily=False)._best(again, may_turn, least)
+        best = self._search(first, may_turn, least + 1e-9)
+        if best is None and self.contacts.chain.mount.base == "mobile":
+            return replace(self, easily=False)._search(again, may_turn, least + 1e-9)
         return best
 
-    def _best(self, options: Iterable[Option], may_turn: bool, least: float) -> Reach | None:
-        waiting = []
-        best = None
+    def _search(self, options: Iterable[Option], may_turn: bool, enough: float) -> Reach | None:
         tries = _ARM_TRIES[self.contacts.chain.mount.base]
         left = tries
+        blocked = []
+        best = None
         for option in islice(options, _HAND_TRIES):
-            best = best or Reach(math.inf, option[0], self.q)
             cost = self._hand_cost(option)
-            if cost > least + 1e-9:
-                waiting += [(cost + 0.3 * self.rng.random(), cost, option)] if cost < math.inf else []
-            elif left:
+            if enough < cost < math.inf:
+                blocked.append((cost + _JITTER * self.rng.random(), cost, option))
+            elif cost <= enough and left:
                 left -= 1
-                if (best := min(self._reach(option, may_turn), best, key=_cost)).cost <= least + 1e-9:
-                    return best
-        for _, cost, option in sorted(waiting, key=lambda entry: entry[0])[:tries]:
-            if best and cost < best.cost:
-                best = min(best, self._reach(option, may_turn), key=_cost)
-        return best
+                reach = self._reach(option, may_turn)
+                if reach.cost <= enough:
+                    return reach
+                if best is None or reach.cost <= best.cost:
+                    best = reach
+        for _, cost, option in sorted(blocked, key=lambda entry: entry[0])[:tries]:
+            if best is None or cost < best.cost:
+                reach = self._reach(option, may_turn)
+                if best is None or reach.cost < best.cost:
+                    best = reach
+        return best if best and best.cost < math.inf else None
 
     def _hand_cost(self, option: Option) -> float:
         cost = 0.0
@@ -78,66 +96,76 @@ class Reaching:
         return cost
 
     def _reach(self, option: Option, may_turn: bool) -> Reach:
-        """`may_turn` lets the hand take the object half a turn round, and open wider than it must."""
-        variants = [option]
-        if may_turn:
-            opening = self.contacts.linkage.opening
-            narrow = self._hand_cost(option)
-            wider = ([replace(c, gap=min(opening, c.width + extra)) for c in option] for extra in _WIDER)
-            option = next((wide for wide in wider if self._hand_cost(wide) <= narrow), option)
-            variants = [option, [replace(c, tool=times(c.tool, _HALF_TURN)) for c in option]]
-            now = self.contacts.chain.forward(self.postures.ready)
-            variants.sort(key=lambda v: -float(v[0].tool[:, 0] @ now[:, 0]) + self.rng.random())
         best = Reach(math.inf, option[0], self.q)
-        for variant in variants:
+        for variant in self._variants(option) if may_turn else [option]:
             cost, q = self._posture(variant[0])
             for later in variant[1:]:
-                cost += self._posture(later)[0] if cost < best.cost else 0
-            best = min(best, Reach(cost, variant[0], q), key=_cost)
+                if cost < best.cost:
+                    cost += self._posture(later)[0]
+            if cost < best.cost:
+                best = Reach(cost, variant[0], q)
             if best.cost <= self._hand_cost(variant):
                 break
         return best
 
+    def _variants(self, option: Option) -> list[Option]:
+        """With the fingers as wide as costs nothing more, and the hand either way round, the easier way first."""
+        opening = self.contacts.linkage.opening
+        narrow = self._hand_cost(option)
+        wider = ([replace(c, gap=min(opening, c.width + extra)) for c in option] for extra in _WIDER)
+        option = next((wide for wide in wider if self._hand_cost(wide) <= narrow), option)
+        turned = [replace(contact, tool=times(contact.tool, _HALF_TURN)) for contact in option]
+        usual = self.contacts.chain.forward(self.postures.ready)[:, 0]
+        return sorted(
+            [option, turned], key=lambda variant: self.rng.random() - float(variant[0].tool[:, 0] @ usual)
+        )
+
     def _posture(self, contact: Contact) -> tuple[float, np.ndarray]:
-        best = (math.inf, self.q)
-        unavoidable = None
+        """The cost and the configuration of the cheapest of a few ways for the arm to make a contact."""
+        least = math.inf
+        q = self.q
         found = (lines for seeds in self._seeds(contact) for lines in self.contacts.lines(contact, seeds))
         for lines in islice(found, _POSTURES):
-            if not (hits := self.contacts.hits(contact, lines)):
+            hits = self.contacts.hits(contact, lines)
+            if not hits:
                 return 0.0, lines.free[0]
-            if hits.objects and (cost := sum(map(self.price, hits.objects))) < best[0]:
-                best = (cost, lines.free[0])
-                unavoidable = unavoidable or self._hand_cost([contact])
-                if cost <= unavoidable:
+            cost = sum(map(self.price, hits.objects))
+            if hits.objects and cost < least:
+                least = cost
+                q = lines.free[0]
+                if cost <= self._hand_cost([contact]):  # no posture can do better
                     break
-        return best
+        return least, q
 
     def _seeds(self, contact: Contact) -> Iterator[np.ndarray]:
         """Batches of configurations to start from, each with one stance. The first is where the robot stands."""
         chain = self.contacts.chain
+        seeds = self.postures.seeds
+        shoulder, length = chain.envelope()
+        if math.dist(chain.carried_by_base(shoulder, self.q), contact.tool[:, 3]) < length:
+            batch = np.array([seeds[0], self.q, *seeds[1 + self.rng.integers(len(seeds) - 1, size=_SEEDS)]])
+            batch[:, : chain.based] = self.q[: chain.based]
+            yield batch[:2] if chain.based else batch  # a base that moves does better to try other stances
+        if chain.based:
+            yield from self.contacts.workcell.standing(self._stances(contact))
+
+    def _stances(self, contact: Contact) -> np.ndarray:
+        """Random places for the base, behind the hand as it points. Some have the arm ready, and some random."""
+        chain = self.contacts.chain
         rng = self.rng
         seeds = self.postures.seeds
-        (shoulder, length), target = chain.envelope(), contact.tool[:, 3]
-        if math.dist(chain.carried_by_base(shoulder, self.q), target) < length:
-            batch = np.array([seeds[0], self.q, *seeds[1 + rng.integers(len(seeds) - 1, size=_SEEDS)]])
-            batch[:, : chain.based] = self.q[: chain.based]
-            yield batch[: 2 if chain.based else None]
-        if not chain.based:
-            return
         stances = seeds[rng.integers(len(seeds), size=_STANCES) * (rng.random(_STANCES) < 0.6)]
-        pointing = contact.tool[:2, 2]
+        x, y, _ = contact.tool[:, 3]
+        pointing_x, pointing_y, _ = contact.tool[:, 2]
         if chain.mount.base == "rail":
-            stances[:, 0] = target[0] - shoulder[0] - length * (0.4 * pointing[0] + rng.normal(0, 0.25, _STANCES))
-        else:
-            spread = math.pi if math.hypot(*pointing) < 0.3 else np.linspace(0.5, 2.0, _STANCES)
-            bearing = math.atan2(pointing[1], pointing[0]) + spread * rng.uniform(-1, 1, _STANCES)
-            distance = chain.length * rng.uniform(*_DISTANCE, _STANCES)
-            stances[:, 0] = target[0] - distance * np.cos(bearing)
-            stances[:, 1] = target[1] - distance * np.sin(bearing)
-            stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
-            stances = stances[self.contacts.floor.reachable(stances[:, :2], easily=self._easily)]
-        yield from self.contacts.workcell.standing(stances)
-
-
-def _cost(reach: Reach) -> float:
-    return reach.cost
+            shoulder, length = chain.envelope()
+            stances[:, 0] = x - shoulder[0] - length * (0.4 * pointing_x + rng.normal(0, 0.25, _STANCES))
+            return stances
+        from_above = math.hypot(pointing_x, pointing_y) < 0.3
+        spread = math.pi if from_above else np.linspace(0.5, 2.0, _STANCES)  # radians to either side
+        bearing = math.atan2(pointing_y, pointing_x) + spread * rng.uniform(-1, 1, _STANCES)
+        distance = chain.length * rng.uniform(*_DISTANCE, _STANCES)
+        stances[:, 0] = x - distance * np.cos(bearing)
+        stances[:, 1] = y - distance * np.sin(bearing)
+        stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
+        return stances[self.contacts.floor.reachable(stances[:, :2], easily=self.easily)]

@@ -1,7 +1,12 @@
-"""What rests on what, and what is at which spot: the geometry behind a scene's predicates."""
+"""What rests on what, and what is at which spot: the geometry behind a scene's predicates. Lengths are in metres.
+
+Bodies that touch have no direction between them. So to tell what an object rests on, it is raised a little, and
+rests on whatever is then near it and beneath it.
+"""
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,23 +21,33 @@ from pddl_tamp.world.state import State
 
 RESTING = 0.007  # an object rests on what is no further beneath it
 RAISED = 0.004  # it may also be sunk so far into that
-AT_SPOT = 0.01
-TURNED_AT_SPOT = 0.1
-IN_POSTURE = 0.01
 
-_UPWARDS = 0.75  # the z of the direction from a support to what it holds
-_ON_REGION = 0.018  # between a region's height and an object's bottom
-_SETTLED = 1e-4
+_AT_SPOT = 0.01
+_TURNED_AT_SPOT = 0.1  # radians
+_UPWARDS = 0.75  # the least z of the direction from a support to what it holds
+_ON_REGION = 0.018  # the most between a region's height and an object's bottom
+_TOUCHING = 1e-6
+_SETTLED = 1e-4  # near enough to stop lowering
+_LOWERINGS = 20
 
 
 class Placed(NamedTuple):
-    """A body somewhere."""
+    """A body at a pose: its convex pieces as the kernels' rows, and the corners of a box round it."""
 
     pose: Pose
     rows: np.ndarray
-    raised: np.ndarray  # its rows a little higher, where distances to its supports have a direction
+    raised: np.ndarray  # its rows, a little higher
     low: list[float]
     high: list[float]
+
+
+@dataclass
+class _Known:
+    """What was worked out about an object. It holds for as long as a state has these very features."""
+
+    features: Features
+    body: Placed
+    rests_on: dict[str, tuple[Placed, bool]] = field(default_factory=dict)  # with the other body as it was then
 
 
 class Relations:
@@ -40,7 +55,7 @@ class Relations:
         self.scene = scene
         self.pieces = pieces
         self.fixtures = {name: self.placed(body.geometry, body.pose) for name, body in scene.fixtures.items()}
-        self._seen: dict[str, tuple[Features, Placed, dict[str, tuple[object, bool]]]] = {}
+        self._known: dict[str, _Known] = {}
 
     def placed(self, geometry: Geometry, pose: Pose) -> Placed:
         corners = moved(pose, geometry.points)
@@ -50,14 +65,10 @@ class Relations:
     def body(self, state: State, name: str) -> Placed:
         if name in self.fixtures:
             return self.fixtures[name]
-        seen = self._seen.get(name)
-        if seen is None or seen[0] is not state[name]:
-            seen = self._seen[name] = (
-                state[name],
-                self.placed(self.scene.objects[name].geometry, pose_of(state[name])),
-                {},
-            )
-        return seen[1]
+        if name not in self._known or self._known[name].features is not state[name]:
+            body = self.placed(self.scene.objects[name].geometry, pose_of(state[name]))
+            self._known[name] = _Known(state[name], body)
+        return self._known[name].body
 
     def on(self, state: State, name: str, place: str) -> bool:
         if name == place or holding(state, name) or holding(state, place):
@@ -66,7 +77,7 @@ class Relations:
         if place in self.scene.regions:
             return within(upper, self.scene.regions[place])
         lower = self.body(state, place)
-        known = self._seen[name][2]
+        known = self._known[name].rests_on
         if not _close(upper, lower):
             return False
         if place not in known or known[place][0] is not lower:
@@ -76,41 +87,50 @@ class Relations:
     def rests_on(self, upper: Placed, lower: Placed) -> bool:
         if not _close(upper, lower):
             return False
-        return bool((self.pieces.distances(upper.raised, lower.rows, RAISED + RESTING)[:, 1] > _UPWARDS).any())
+        _, upwards = self.pieces.distances(upper.raised, lower.rows, RAISED + RESTING).T
+        return bool((upwards > _UPWARDS).any())
 
     def overlaps(self, first: Placed, second: Placed) -> bool:
         """Whether two bodies are well into each other, and stay so if either is raised a little."""
         pairs = ((first.rows, second.rows), (first.raised, second.rows), (second.raised, first.rows))
         return _close(first, second) and all(
-            self.pieces.distances(a, b, 1e-6, RAISED / 2)[:, 0].min() < 1e-6 for a, b in pairs
+            self.pieces.distances(a, b, _TOUCHING, RAISED / 2)[:, 0].min() < _TOUCHING for a, b in pairs
         )
 
     def at(self, state: State, name: str, spot: str) -> bool:
-        f = state[name]
+        here = state[name]
         wanted = self.scene.spots[spot]
-        near = abs(f["x"] - wanted[0, 3]) < AT_SPOT and math.dist((f["x"], f["y"], f["z"]), wanted[:, 3]) < AT_SPOT
-        return near and not holding(state, name) and angle_between(pose_of(f), wanted) < TURNED_AT_SPOT
+        if abs(here["x"] - wanted[0, 3]) >= _AT_SPOT or holding(state, name):  # a quick no, for most pairs
+            return False
+        pose = pose_of(here)
+        return math.dist(pose[:, 3], wanted[:, 3]) < _AT_SPOT and angle_between(pose, wanted) < _TURNED_AT_SPOT
 
     def lowered(self, geometry: Geometry, pose: Pose, onto: Iterable[Placed], by: float) -> Pose | None:
-        """Where a body comes to rest if it sinks by at most so much. None if it meets nothing, or starts in it."""
+        """Where a body comes to rest if it sinks by at most so much. None if it meets nothing, or starts in it.
+
+        This is conservative advancement: it sinks by its distance to what is beneath, which cannot overshoot.
+        """
         beneath = np.concatenate([np.zeros((0, t.FIXED_COLUMNS)), *(body.rows for body in onto)])
-        for step in range(20):
-            distance, upwards = self.pieces.distances(self.pieces.at(geometry, pose), beneath, by + _SETTLED).T
-            below = distance[(upwards > 0.1) | (distance < 1e-6)]
-            if not len(below) or (not step and below.min() < 1e-6):
+        for step in range(_LOWERINGS):
+            distances, upwards = self.pieces.distances(self.pieces.at(geometry, pose), beneath, by + _SETTLED).T
+            nearest = distances[(upwards > 0.1) | (distances < _TOUCHING)].min(initial=math.inf)
+            if nearest == math.inf or (step == 0 and nearest < _TOUCHING):
                 return None
-            pose = shifted(pose, (0, 0, -max(below.min(), 0)))
-            by = by - below.min()
-            if below.min() < _SETTLED or upwards[distance == below.min()][0] > 0.999:
-                return pose
+            pose = shifted(pose, (0, 0, -max(nearest, 0)))
+            by -= nearest
+            straight_down = upwards[distances == nearest][0] > 0.999
+            if nearest < _SETTLED or straight_down:
+                break
         return pose
 
 
 def within(body: Placed, region: Region) -> bool:
+    """Whether a body stands on a region, with the middle of its box inside."""
     inside = all(abs((body.low[k] + body.high[k]) / 2 - region.position[k]) <= region.size[k] / 2 for k in (0, 1))
     return inside and abs(body.low[2] - region.position[2]) < _ON_REGION
 
 
 def _close(first: Placed, second: Placed) -> bool:
+    """Whether the boxes round two bodies are near enough for one to rest on the other."""
     room = RAISED + RESTING
     return all(a - room < d and c - room < b for a, b, c, d in zip(first.low, first.high, second.low, second.high))

@@ -1,15 +1,20 @@
-"""A scene's actions with motions: their samplers, their outcomes, and why they fail.
+"""A scene's actions with motions. Each has a sampler, which searches for its values, and an outcome.
 
-The values of `pick` are the tool's pose in the object's frame (x, y, z, roll, pitch, yaw), the gap between the
-open fingers, and the robot's configuration there. Those of `place` are the object's pose and the configuration;
-those of `place-at` and `move-to`, the configuration alone. A sampler that finds nothing to try gives no values.
+| action | values |
+| --- | --- |
+| `pick` | the tool's pose in the object's frame, the gap between the open fingers, and the configuration |
+| `place` | the object's pose, and the configuration |
+| `place-at`, `move-to` | the configuration |
+
+A pose is x, y, z, roll, pitch and yaw, in metres and radians. A sampler that finds only blocked values gives the
+least blocked, so that the outcome names the blockers. One that finds none gives none, and the outcome says why.
 """
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -21,20 +26,20 @@ from pddl_tamp.scenes.manipulation.grasps import CLEARANCE, Grasp, Grasps, grasp
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.placements import Placements
 from pddl_tamp.scenes.manipulation.reaching import Option, Reaching
-from pddl_tamp.scenes.manipulation.relations import IN_POSTURE
-from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, held_object, holding, pose_of
+from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, hand_empty, held_object, holding, pose_of
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, Values
 from pddl_tamp.world.state import State
 
-RETREAT = Retreat(lift=0.015, stand_off=0.08)
-
+_RETREAT = Retreat(lift=0.015, stand_off=0.08)
 _POSE = 6  # values
-_ROOM = 0.006  # between the object and each finger, when they open as little as they may
-_UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away
+_ROOM = 0.006  # metres between the object and each finger, when they open as little as they may
+_IN_POSTURE = 0.01  # radians or metres, for each joint
+_UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
 _UNSUITED = 6.0  # the penalty on grasps from the top where the object goes under a roof, and else on the others
-_PLACEMENTS = 40
-_FORESIGHT = 8
-_POSTURES = 200
+_GRASP_NOISE = 0.7  # on penalties, so that each sample tries the grasps in another order
+_PLACEMENTS = 40  # tried for one sample
+_FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
+_POSTURES = 200  # tried for the joints that a posture leaves open
 
 
 class Skills:
@@ -44,156 +49,120 @@ class Skills:
         self.relations = placements.relations
         self.scene = placements.scene
         self.chain = manipulator.chain
+        self._opening = manipulator.linkage.opening
         self._grasps = lru_cache(maxsize=1024)(grasps_of)
         self._width = lru_cache(maxsize=1024)(self._width_at)
 
     def grasps(self, state: State, name: str) -> Grasps:
         roll, pitch = (round(state[name].get(angle, 0.0), 3) for angle in ("roll", "pitch"))
-        return self._grasps(
-            self.scene.objects[name].geometry, roll, pitch, self.chain.robot.gripper, self.scene.grasps
-        )
+        geometry = self.scene.objects[name].geometry
+        return self._grasps(geometry, roll, pitch, self.chain.robot.gripper, self.scene.grasps)
 
     def _width_at(self, name: str, grasp: Values) -> float | None:
         assert self.chain.robot.gripper
-        return width_at(self.scene.objects[name].geometry, pose_at(grasp[:3], grasp[3:]), self.chain.robot.gripper)
+        return width_at(self.scene.objects[name].geometry, _as_pose(grasp), self.chain.robot.gripper)
 
     def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
+        def price(other: str) -> float:
+            return 1.0 if self.grasps(state, other).found else _UNGRASPABLE
+
         contacts = self.manipulator.contacts(state, name)
-        q = np.array(state[ROBOT]["q"])
-        return Reaching(
-            contacts,
-            self.manipulator.postures,
-            q,
-            rng,
-            lambda o: 1.0 if self.grasps(state, o).found else _UNGRASPABLE,
-        )
+        return Reaching(contacts, self.manipulator.postures, np.array(state[ROBOT]["q"]), rng, price)
 
-    def _options(self, name: str, poses: Sequence[Pose], grasps: Iterable[Grasp]) -> Iterator[Option]:
-        for grasp in grasps:
-            gap = min(self.manipulator.linkage.opening, grasp.width + 2 * _ROOM)
-            yield [
-                Contact(name, pose, times(pose, grasp.tool), grasp.width, gap, RETREAT, snug=True)
-                for pose in poses
-            ]
-
-    def _in_reach(self, state: State, name: str, pose: Pose) -> bool:
-        radius = float(np.abs(self.scene.objects[name].geometry.bounds).max()) * math.sqrt(3)
-        return bool(self.placements.in_reach(state, pose[None, :, 3], radius)[0])
-
-    def _above(self, state: State, name: str) -> list[str]:
-        return [other for other in self.scene.objects if self.relations.on(state, other, name)]
+    def _option(self, name: str, grasp: Grasp, *poses: Pose) -> Option:
+        """The contacts of one grasp, with the object at each of these poses."""
+        gap = min(self._opening, grasp.width + 2 * _ROOM)
+        return [_contact(name, pose, times(pose, grasp.tool), grasp.width, gap) for pose in poses]
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str, intent: Intent) -> Values:
-        """A grasp that is free, and that also suits the spot, if one is where the object goes next."""
+        """A grasp that is free, and that if possible also suits the place or the spot where the object goes."""
         pose = pose_of(state[name])
         grasps = self.grasps(state, name).found
-        if not grasps or not hand_empty(state) or not self._in_reach(state, name, pose):
+        radius = float(np.abs(self.scene.objects[name].geometry.bounds).max()) * math.sqrt(3)
+        if not grasps or not hand_empty(state) or not self.placements.in_reach(pose[None, :, 3], radius)[0]:
             return ()
-        following = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
-        following = following if following.args[:1] == (name,) else Step("")
-        spot = self.placements.at_spot(state, *following.args) if following.name == "place-at" else None
+        release = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
+        if release.args[:1] != (name,):
+            release = Step("")
         reaching = self._reaching(state, name, rng)
-        best = None
-        tops = np.array([pose[2, :3] @ grasp.tool[:, 2] < -0.99 for grasp in grasps])
-        roofed = (
-            tops.any()
-            and not tops.all()
-            and not self._takes_top(state, reaching, grasps[int(tops.argmax())], following)
-        )
-        penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (tops == roofed)
-        order = np.argsort(penalties - rng.gumbel(0, 0.7, len(grasps))).tolist()
-        if spot is not None:
-            options = self._options(name, [pose, spot], (grasps[n] for n in order))
-            best = reaching.best(options, may_turn=True, least=self._occupied(reaching, name, spot))
-        if best is None or best.cost == math.inf:
-            best = reaching.best(self._options(name, [pose], (grasps[n] for n in order)), may_turn=True)
-        if best is None or best.cost == math.inf:
-            return ()
-        return (*_six(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q)
 
-    def _takes_top(self, state: State, reaching: Reaching, grasp: Grasp, step: Step) -> bool:
-        """Whether a grasp from the top, which holds best, suits the place where a later step leaves the object."""
-        if step.name != "place":
+        from_top = np.array([pose[2, :3] @ grasp.tool[:, 2] < -0.99 for grasp in grasps])
+        roofed = False
+        if release.name == "place" and from_top.any() and not from_top.all():
+            roofed = not self._suits(state, reaching, grasps[int(from_top.argmax())], *release.args)
+        penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (from_top == roofed)
+        order = np.argsort(penalties - rng.gumbel(0, _GRASP_NOISE, len(grasps))).tolist()
+
+        best = None
+        spot = self.placements.at_spot(state, *release.args) if release.name == "place-at" else None
+        if spot is not None:
+            options = (self._option(name, grasps[n], pose, spot) for n in order)
+            best = reaching.best(options, may_turn=True, least=self._occupied(reaching, name, spot))
+        best = best or reaching.best((self._option(name, grasps[n], pose) for n in order), may_turn=True)
+        return (*_as_values(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q) if best else ()
+
+    def _suits(self, state: State, reaching: Reaching, grasp: Grasp, name: str, place: str) -> bool:
+        """Whether a grasp could leave the object on a place. True also if it has no placement at all."""
+        poses = self.placements.poses(state, name, place, reaching.rng)
+        first = next(poses, None)
+        if first is None:
             return True
-        name, place = step.args
-        poses = islice(
-            self.placements.poses(state.changed(ROBOT, holding=name), place, reaching.rng, ()), _FORESIGHT
-        )
-        best = reaching.best(
-            (next(self._options(name, [pose], [grasp])) for pose in poses), may_turn=True, least=_UNGRASPABLE
-        )
-        return best is None or best.cost < math.inf
+        options = (self._option(name, grasp, pose) for pose in islice(chain([first], poses), _FORESIGHT))
+        return reaching.best(options, may_turn=True, least=_UNGRASPABLE) is not None
 
     def _occupied(self, reaching: Reaching, name: str, pose: Pose) -> float:
-        """The price of what is where an object is to go."""
-        cell = reaching.contacts.workcell
-        near = cell.near(cell.pieces.at(cell.geometry[name], pose), 1e-6, 0.002)
+        """The price of what is where an object is to go, which no grasp can avoid."""
+        workcell = reaching.contacts.workcell
+        near = workcell.near(workcell.pieces.at(workcell.geometry[name], pose), 1e-6, 0.002)
         return sum(map(reaching.price, {other for other, _, _ in near if other in self.scene.objects}))
 
     def pick(self, state: State, name: str, values: Values) -> State | Failure:
         if not hand_empty(state):
             return Failure("the hand is not empty")
-        if above := self._above(state, name):
-            return self._impasse(state, f"{_listed(above)} rests on {name}", above, [name])
+        if above := [other for other in self.scene.objects if self.relations.on(state, other, name)]:
+            return self._exhausted(state, f"{_listed(above)} rests on {name}", above, [name])
         if len(values) != _POSE + 1 + len(self.chain.names):
-            return self._impasse(state, self.no_grasp(state, name), [], [name], name)
+            return self._exhausted(state, self.no_grasp(state, name), [], [name], subject=name)
         width = self._width(name, values[:_POSE])
         gap = values[_POSE]
-        pose = pose_of(state[name])
-        if width is None or not width + CLEARANCE <= gap <= self.manipulator.linkage.opening + 1e-9:
+        if width is None or not width + CLEARANCE <= gap <= self._opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
-        contact = Contact(
-            name, pose, times(pose, pose_at(values[:3], values[3:_POSE])), width, gap, RETREAT, snug=True
-        )
+        pose = pose_of(state[name])
+        contact = _contact(name, pose, times(pose, _as_pose(values)), width, gap)
         outcome = self.manipulator.pick(state, contact, self._seed(values))
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} has no free grasp because of {_listed(outcome.blockers)}"
-            return self._impasse(state, reason, outcome.blockers, [name], name)
+            return self._exhausted(state, reason, outcome.blockers, [name], subject=name)
         return outcome
 
     def no_grasp(self, state: State, name: str) -> str:
-        (grasps, narrowest), opening = self.grasps(state, name), self.manipulator.linkage.opening
+        """Why an object cannot be picked up, given that the sampler found nothing."""
+        grasps, narrowest = self.grasps(state, name)
         sides = " or the ".join(self.scene.grasps)
-        if not grasps and opening - 2 * CLEARANCE < narrowest < math.inf:
+        widest = self._opening - 2 * CLEARANCE
+        if not grasps and widest < narrowest < math.inf:
             return (
                 f"{name} is too wide for the gripper: from the {sides} "
                 f"it is at least {narrowest * 1000:.0f} mm across, "
-                f"and fingers that open {opening * 1000:.0f} mm can take {(opening - 2 * CLEARANCE) * 1000:.0f}"
+                f"and fingers that open {self._opening * 1000:.0f} mm can take {widest * 1000:.0f}"
             )
         if not grasps:
             return f"{name} has no two opposite faces that the fingers could hold from the {sides}"
-        options = self._options(name, [pose_of(state[name])], grasps)
-        fixtures = self._always_in_way(state, name, (option[0] for option in options))
-        return (
-            f"{name} has no free grasp because of {_listed(fixtures)}" if fixtures else f"{name} is out of reach"
-        )
+        contacts = (self._option(name, grasp, pose_of(state[name]))[0] for grasp in grasps)
+        if fixtures := self._always_in_way(state, name, contacts):
+            return f"{name} has no free grasp because of {_listed(fixtures)}"
+        return f"{name} is out of reach"
 
     def _always_in_way(self, state: State, name: str, contacts: Iterable[Contact]) -> list[str]:
-        """The fixtures that the hand meets, if it meets one at every contact."""
+        """The fixtures that the hand meets most, if it meets one at every contact."""
         checker = self.manipulator.contacts(state, name)
         met = Counter[str]()
         for contact in contacts:
-            if not (fixture := checker.hand_hits(contact).fixture):
+            fixture = checker.hand_hits(contact).fixture
+            if not fixture:
                 return []
             met[fixture] += 1
         return [fixture for fixture, _ in met.most_common(3)]
-
-    def _release(self, state: State, name: str, pose: Pose, snug: bool) -> Contact:
-        robot = state[ROBOT]
-        tool = times(pose, inverse(np.reshape(robot["grasp"], (3, 4))))
-        return Contact(name, pose, tool, robot["gripper"], robot["gap"], RETREAT, snug)
-
-    def _releases(
-        self,
-        state: State,
-        name: str,
-        place: str,
-        rng: np.random.Generator,
-        avoid: Sequence[np.ndarray],
-        shared: bool = False,
-    ) -> Iterator[Contact]:
-        for pose in islice(self.placements.poses(state, place, rng, avoid, shared), _PLACEMENTS):
-            yield self._release(state, name, pose, snug=True)
 
     def sample_place(
         self, state: State, rng: np.random.Generator, name: str, place: str, intent: Intent
@@ -201,38 +170,37 @@ class Skills:
         """A placement that is free, and away from what later steps pick up or fill."""
         if not holding(state, name) or name == place:
             return ()
-        later = [step.args for step in intent.later if step.name in ("pick", "place-at") and step.args[0] != place]
-        avoid = [
-            self.scene.spots[args[1]][:, 3] if len(args) > 1 else self.relations.body(state, args[0]).pose[:, 3]
-            for args in later
-            if args[0] != name
-        ]
-        shared = any(
-            step.name == "place" and step.args[0] != name and step.args[1] == place for step in intent.later
-        )
-        options = ([contact] for contact in self._releases(state, name, place, rng, avoid, shared))
-        best = self._reaching(state, name, rng).best(options, may_turn=False)
-        return () if best is None or best.cost == math.inf else (*_six(best.contact.pose), *best.q)
+        avoid = []
+        shared = False
+        for action, args in intent.later:
+            if action == "place":
+                shared |= args[0] != name and args[1] == place
+            elif action == "pick" and args[0] not in (name, place):
+                avoid.append(self.relations.body(state, args[0]).pose[:, 3])
+            elif action == "place-at" and args[0] not in (name, place):
+                avoid.append(self.scene.spots[args[1]][:, 3])
+        releases = _releases(state, name, self.placements.poses(state, name, place, rng, avoid, shared))
+        best = self._reaching(state, name, rng).best(([contact] for contact in releases), may_turn=False)
+        return (*_as_values(best.contact.pose), *best.q) if best else ()
 
     def place(self, state: State, name: str, place: str, values: Values) -> State | Failure:
         if not holding(state, name) or name == place:
             return Failure("it is not in the hand")
         if len(values) != _POSE + len(self.chain.names):
-            return self._impasse(state, self._no_placement(state, name, place), [], [name, place])
-        outcome = self.manipulator.place(
-            state, self._release(state, name, pose_at(values[:3], values[3:_POSE]), True), self._seed(values)
-        )
-        if isinstance(outcome, Failure) and outcome.blockers:
+            return self._exhausted(state, self._no_placement(state, name, place), [], [name, place])
+        outcome = self.manipulator.place(state, _release(state, name, _as_pose(values)), self._seed(values))
+        if isinstance(outcome, State):
+            if not all(self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))):
+                return Failure(f"it would not rest on {place} there")
+        elif outcome.blockers:
             reason = f"there is no room for {name} on {place} because of {_listed(outcome.blockers)}"
-            return self._impasse(state, reason, outcome.blockers, [place])
-        if isinstance(outcome, State) and not all(
-            self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))
-        ):
-            return Failure(f"it would not rest on {place} there")
+            return self._exhausted(state, reason, outcome.blockers, [place])
         return outcome
 
     def _no_placement(self, state: State, name: str, place: str) -> str:
-        contacts = list(self._releases(state, name, place, np.random.default_rng(0), ()))
+        contacts = list(
+            _releases(state, name, self.placements.poses(state, name, place, np.random.default_rng(0)))
+        )
         if not contacts:
             return f"there is no room for {name} on {place}: no face of it that looks upwards would hold it"
         if fixtures := self._always_in_way(state, name, contacts):
@@ -241,100 +209,102 @@ class Skills:
 
     def sample_spot(self, state: State, rng: np.random.Generator, name: str, spot: str) -> Values:
         pose = self.placements.at_spot(state, name, spot) if holding(state, name) else None
-        best = (
-            None
-            if pose is None
-            else self._reaching(state, name, rng).best([[self._release(state, name, pose, True)]], may_turn=False)
-        )
-        return () if best is None or best.cost == math.inf else tuple(best.q)
+        if pose is None:
+            return ()
+        best = self._reaching(state, name, rng).best([[_release(state, name, pose)]], may_turn=False)
+        return tuple(best.q) if best else ()
 
     def place_at(self, state: State, name: str, spot: str, values: Values) -> State | Failure:
         if not holding(state, name):
             return Failure("it is not in the hand")
-        if (pose := self.placements.at_spot(state, name, spot)) is None:
+        pose = self.placements.at_spot(state, name, spot)
+        if pose is None:
             return Failure(f"nothing would hold {name} up at {spot}")
-        contact = self._release(state, name, pose, snug=True)
+        contact = _release(state, name, pose)
         if len(values) != len(self.chain.names):
-            fixtures = self._always_in_way(state, name, [contact])
-            reason = (
-                f"the hand cannot put {name} at {spot} because of {_listed(fixtures)}"
-                if fixtures
-                else f"{spot} is out of reach"
-            )
-            return self._impasse(state, reason, [], [name])
+            reason = f"{spot} is out of reach"
+            if fixtures := self._always_in_way(state, name, [contact]):
+                reason = f"the hand cannot put {name} at {spot} because of {_listed(fixtures)}"
+            return self._exhausted(state, reason, [], [name])
         outcome = self.manipulator.place(state, contact, self._seed(values))
         if isinstance(outcome, Failure) and outcome.blockers:
-            return self._impasse(
-                state,
-                f"{name} cannot be put at {spot} because of {_listed(outcome.blockers)}",
-                outcome.blockers,
-                [],
-            )
+            reason = f"{name} cannot be put at {spot} because of {_listed(outcome.blockers)}"
+            return self._exhausted(state, reason, outcome.blockers, [])
         return outcome
 
     def in_posture(self, state: State, posture: str) -> bool:
         q = dict(zip(self.chain.names, state[ROBOT]["q"])) | self.chain.still
-        apart = ((name, q.get(name, 0.0) - value) for name, value in self.scene.postures[posture].items())
-        return all(
-            abs(math.remainder(d, math.tau) if name == "base_yaw" else d) <= IN_POSTURE for name, d in apart
-        )
+        for joint, wanted in self.scene.postures[posture].items():
+            off = q.get(joint, 0.0) - wanted
+            if abs(math.remainder(off, math.tau) if joint == "base_yaw" else off) > _IN_POSTURE:
+                return False
+        return True
 
     def sample_posture(self, state: State, rng: np.random.Generator, posture: str) -> Values:
         """The joints that the posture leaves open stay as they are, if that is free."""
         wanted = self.scene.postures[posture]
-        chain = self.chain
-        first = np.array([[wanted.get(name, now) for name, now in zip(chain.names, state[ROBOT]["q"])]])
-        open_joints = [k for k, name in enumerate(chain.names) if name not in wanted and k >= chain.based]
-        workcell = self.manipulator.contacts(state).workcell
-        moving = self.manipulator.moving(state)
-        q = first.copy()
-        for _ in range(_POSTURES * bool(open_joints)):
-            if workcell.free(moving, q):
-                return tuple(q[0])
-            q[0, open_joints] = rng.uniform(*chain.span[:, open_joints])
-        return tuple(first[0])
+        names = self.chain.names
+        first = tuple(wanted.get(name, now) for name, now in zip(names, state[ROBOT]["q"]))
+        open_joints = [k for k, name in enumerate(names) if name not in wanted and k >= self.chain.based]
+        if open_joints:
+            workcell = self.manipulator.contacts(state).workcell
+            moving = self.manipulator.moving(state)
+            q = np.array([first])
+            for _ in range(_POSTURES):
+                if workcell.free(moving, q):
+                    return tuple(q[0])
+                q[0, open_joints] = rng.uniform(*self.chain.span[:, open_joints])
+        return first
 
     def move_to(self, state: State, posture: str, values: Values) -> State | Failure:
         q = np.array([values])
-        robot = state[ROBOT]
         if len(values) != len(self.chain.names) or not self.chain.within_limits(q):
             return Failure("that is no configuration of the robot")
         workcell = self.manipulator.contacts(state).workcell
         moving = self.manipulator.moving(state)
+        held = held_object(state)
         if margin_at(workcell, moving, q) is None:
             hits = workcell.hits(moving, q)
             reason = f"in posture {posture} the robot would hit {hits.fixture or _listed(hits.objects)}"
-            return self._impasse(state, reason, hits.objects, [held] if (held := held_object(state)) else [])
-        after = state.changed(
-            ROBOT, **self.manipulator.standing(values, robot["gripper"]) | {"holding": robot["holding"]}
-        )
+            return self._exhausted(state, reason, hits.objects, [held] if held else [])
+        after = state.changed(ROBOT, **self.manipulator.standing(values, state[ROBOT]["gripper"], held or ""))
         return after if self.in_posture(after, posture) else Failure(f"that is not posture {posture}")
 
     def _seed(self, values: Values) -> np.ndarray:
+        """The configuration at the end of an action's values, as the one seed for inverse kinematics."""
         return np.clip([values[-len(self.chain.names) :]], self.chain.lower, self.chain.upper)
 
-    def _impasse(
+    def _exhausted(
         self, state: State, reason: str, blockers: Sequence[str], also: Sequence[str], subject: str | None = None
     ) -> Failure:
-        depends = [name for name in (*blockers, *also) if name in self.scene.objects]
-        pins = {
-            o: Atom("at", (o, spot))
-            for o in depends
-            for spot in self.scene.spots
-            if self.relations.at(state, o, spot)
-        }
-        return Failure(
-            reason,
-            tuple(blockers),
-            kind=FailureKind.EXHAUSTIVE,
-            depends=tuple(depends),
-            pins=pins,
-            subject=subject,
-        )
+        """A failure after the sampler's search. It depends on the poses of the blockers and of `also`."""
+        depends = tuple(name for name in (*blockers, *also) if name in self.scene.objects)
+        pairs = product(depends, self.scene.spots)
+        pins = {name: Atom("at", (name, spot)) for name, spot in pairs if self.relations.at(state, name, spot)}
+        kind = FailureKind.EXHAUSTIVE
+        return Failure(reason, tuple(blockers), kind=kind, depends=depends, pins=pins, subject=subject)
 
 
-def _six(pose: Pose) -> Values:
+def _contact(name: str, pose: Pose, tool: Pose, width: float, gap: float) -> Contact:
+    return Contact(name, pose, tool, width, gap, _RETREAT, snug=True)
+
+
+def _release(state: State, name: str, pose: Pose) -> Contact:
+    """The contact at which the held object is left at a pose."""
+    robot = state[ROBOT]
+    return _contact(name, pose, times(pose, inverse(grasp_of(state))), robot["gripper"], robot["gap"])
+
+
+def _releases(state: State, name: str, poses: Iterable[Pose]) -> Iterator[Contact]:
+    return (_release(state, name, pose) for pose in islice(poses, _PLACEMENTS))
+
+
+def _as_values(pose: Pose) -> Values:
     return (*pose[:, 3].tolist(), *rpy_of(pose))
+
+
+def _as_pose(values: Values) -> Pose:
+    return pose_at(values[:3], values[3:_POSE])
 
 
 def _listed(names: Sequence[str]) -> str:

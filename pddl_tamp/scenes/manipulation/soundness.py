@@ -11,6 +11,10 @@ from pddl_tamp.scenes.manipulation.relations import Relations
 from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.state import State
 
+_BASE_RAISED = 0.02  # metres, so that what the base stands on is clear of it
+_BASE_INSET = 0.01
+_FURTHEST_FALL = 10.0
+
 
 def check_start(state: State, manipulator: Manipulator, placements: Placements) -> None:
     scene = placements.scene
@@ -34,8 +38,8 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
         )
     if scene.mount.base == "fixed":  # no motion is checked against links that never move
         rows = manipulator.linkage.posed(moving[: manipulator.linkage.soles], q[0])
-        rows[:, t.NOW + 11] += 0.02
-        for name, _, _ in workcell.near(rows, 1e-6, 0.01):
+        rows[:, t.NOW + 11] += _BASE_RAISED  # the z of each pose
+        for name, _, _ in workcell.near(rows, 1e-6, _BASE_INSET):
             if name in scene.objects or not _is_stand(workcell.rows[name], rows):
                 raise InputError(f"{scene.where(name)}: '{name}' overlaps the robot's base")
 
@@ -49,24 +53,21 @@ def _check_objects(state: State, relations: Relations) -> None:
     scene = relations.scene
     bodies = {name: relations.body(state, name) for name in (*scene.fixtures, *scene.objects)}
     for name in scene.objects:
+        own = bodies[name]
         for other, body in bodies.items():
-            if other == name:
+            if other == name:  # later objects are checked against this one in their turn
                 break
-            if relations.overlaps(bodies[name], body):
-                depth = body.high[2] - bodies[name].low[2]
-                hint = (
-                    f"; raise it by {depth:.3f} to stand on it"
-                    if 0 < depth < bodies[name].high[2] - bodies[name].low[2] - 1e-3
-                    else ""
-                )
+            if relations.overlaps(own, body):
+                depth = body.high[2] - own.low[2]
+                sunk = 0 < depth < own.high[2] - own.low[2] - 1e-3
+                hint = f"; raise it by {depth:.3f} to stand on it" if sunk else ""
                 raise InputError(f"{scene.where(name)}: '{name}' overlaps '{other}'{hint}")
     for name in scene.objects:
-        others = {other: body for other, body in bodies.items() if other != name}
-        if not any(relations.rests_on(bodies[name], body) for body in others.values()):
-            landed = relations.lowered(scene.objects[name].geometry, bodies[name].pose, others.values(), 10.0)
-            height = (
-                "with nothing beneath it"
-                if landed is None
-                else f"{bodies[name].pose[2, 3] - landed[2, 3]:.3f} above what is beneath it"
-            )
+        own = bodies[name]
+        others = [body for body in bodies.values() if body is not own]
+        if not any(relations.rests_on(own, body) for body in others):
+            landed = relations.lowered(scene.objects[name].geometry, own.pose, others, _FURTHEST_FALL)
+            height = "with nothing beneath it"
+            if landed is not None:
+                height = f"{own.pose[2, 3] - landed[2, 3]:.3f} above what is beneath it"
             raise InputError(f"{scene.where(name)}: '{name}' floats {height}")

@@ -1,7 +1,10 @@
-"""The user's own PDDL in a scene: facts that the state remembers, derived predicates, and actions with no
-motion."""
+"""The user's own PDDL in a scene: actions with no motion, the facts that they change, and derived predicates.
 
-from collections.abc import Callable, Iterable
+A predicate is one of three kinds. An *observed* one has a classifier, such as `on`. A *derived* one follows from
+others by the domain's axioms. Any other is a *fact*: the state simply lists its true atoms.
+"""
+
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
@@ -21,30 +24,26 @@ def facts_feature(atoms: Iterable[Atom]) -> dict[str, list[str]]:
     return {"true": sorted(map(str, atoms))}
 
 
-class Chores:
+class SymbolicActions:
     def __init__(self, symbols: Symbols, observed: Iterable[Predicate]) -> None:
         self.domain = symbols.domain
         self.objects = symbols.objects
         self.members = cache(lambda type_: [n for n, own in self.objects.items() if self.domain.fits(own, type_)])
         self._needs = dependencies(self.domain.axioms)
-        self._derived: dict[str, tuple[State, Situation]] = {}
+        self._derived: dict[str, tuple[State, Situation]] = {}  # the latest for each predicate
         self.predicates = {p.name: p for p in observed}
         self._observed = set(self.predicates)
         for name, parameters in self.domain.predicates.items():
-            holds: Callable[..., bool] = partial(
-                self._derive if name in self.domain.derived else _remembered, name
-            )
+            holds = partial(self._derive, name) if name in self.domain.derived else partial(_is_fact, name)
             self.predicates.setdefault(name, Predicate(name, [p.type for p in parameters], holds))
 
     def _situation(self, state: State, names: Iterable[str]) -> Situation:
         """With the atoms of these predicates, and of all that they are derived from."""
-        names = {needed for name in names for needed in (name, *self._needs.get(name, ()))} - {
-            EQUALS,
-            *self.domain.derived,
-        }
+        needed = {other for name in names for other in (name, *self._needs.get(name, ()))}
+        basic = [self.predicates[name] for name in needed - {EQUALS, *self.domain.derived}]
         atoms = (
             Atom(p.name, args)
-            for p in map(self.predicates.__getitem__, names)
+            for p in basic
             for args in product(*map(self.members, p.types))
             if p.holds(state, *args)
         )
@@ -56,6 +55,7 @@ class Chores:
         return Atom(name, args) in self._derived[name][1]
 
     def apply(self, state: State, action: Step) -> State | Failure:
+        """Only facts change. What an operator says of observed predicates is left to the geometry."""
         if action.name not in self.domain.by_name:
             return Failure(f"neither the domain nor simulate says what '{action.name}' does")
         operator = self.domain.by_name[action.name].bind(action.args)
@@ -70,5 +70,5 @@ class Chores:
         return state.changed(FACTS, true=sorted(set(state[FACTS]["true"]) - delete | add))
 
 
-def _remembered(name: str, state: State, *args: str) -> bool:
+def _is_fact(name: str, state: State, *args: str) -> bool:
     return str(Atom(name, args)) in state[FACTS]["true"]
