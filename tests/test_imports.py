@@ -89,7 +89,7 @@ def test_a_circle_through_a_function_is_noticed(write, tmp_path):
         ),
         (
             "import pddl_tamp as t;"
-            "t.solve('tests/data/format-1/model', 'problems/cover/p01.pddl', planner='fast-downward')",
+            "t.solve('tests/data/45614e4/models/painting-macros', 'problems/painting/p01.pddl')",
             "numba pybullet",
         ),
         (

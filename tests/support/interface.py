@@ -1,9 +1,10 @@
-"""Describes the public interface as plain data. `python tests/interface.py` prints the record of a release."""
+"""Describes the public interface as plain data. Run as a module, it prints the record of a release."""
 
 import dataclasses
 import inspect
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,23 +20,32 @@ DOMAIN = """(define (domain switch) (:predicates (on ?x) (off ?x))
  (:action flip :parameters (?x) :precondition (off ?x) :effect (and (on ?x) (not (off ?x)))))"""
 PROBLEM = "(define (problem p) (:domain switch) (:objects a) (:init (off a)) (:goal (on a)))"
 
+SCENE = Path(__file__).parents[1] / "data/45614e4/scene/scene.toml"
+
 # In this order, as later ones read what earlier ones wrote.
-COMMAND_LINES = [
-    "run cover --planner astar --macros pairs --out run",
-    "collect cover --out data",
-    "learn --signature data/signature.pddl data/demos.traj --explore data/explore.traj --macros pairs --out model",
-    "macros suite/domain.pddl suite/p.pddl --out mined",
-    "export run/model run/problems/p01.pddl --out exported",
-    "solve suite/domain.pddl suite/p.pddl --planner astar --plan-file plan",
-    "expand run/model run/plans/p01.plan",
-    "validate suite/domain.pddl suite/p.pddl plan",
-    "planners",
-    "compare suite --planner astar --out results",
-    "report results",
-    "replay run/plans/p01.json",
-    "graph model --out graph.svg",
-    "check cover",
-]
+COMMAND_LINES = {
+    "run": "run cover --planner astar --macros pairs --out run",
+    "collect": "collect cover --out data",
+    "learn": "learn --signature data/signature.pddl data/demos.traj --explore data/explore.traj --macros pairs"
+    " --out model",
+    "macros": "macros suite/domain.pddl suite/p.pddl --out mined",
+    "export": "export run/model run/problems/p01.pddl --out exported",
+    "solve": "solve suite/domain.pddl suite/p.pddl --planner astar --plan-file plan",
+    "expand": "expand run/model run/plans/p01.plan",
+    "validate": "validate suite/domain.pddl suite/p.pddl plan",
+    "planners": "planners",
+    "compare": "compare suite --planner astar --out results",
+    "report": "report results",
+    "replay": "replay run/plans/p01.json",
+    "graph": "graph model --out graph.svg",
+    "check": "check cover",
+    "run with rounds": "run cover --planner astar --demos 1 --rounds 1 --out acted",
+    "check a scene": "check scene.toml --render check.png",
+    "run a scene": "run scene.toml --planner astar --out planned",
+    "replay under physics": "replay planned/plans/p01.json --physics",
+}
+# Where the keys are the user's names, and not ours.
+NAMED_BY_USER = (".evidence", ".objects", ".posture")
 
 
 def parameters(function):
@@ -98,11 +108,12 @@ def flags():
 def json_keys(folder):
     """The keys that each command prints, as paths such as 'problems[].status'."""
     _suite(folder)
+    shutil.copy(SCENE, folder)
     found = {}
-    for line in COMMAND_LINES:
+    for name, line in COMMAND_LINES.items():
         command = [sys.executable, "-m", "pddl_tamp", *line.split(), "--json"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-        found[line.split()[0]] = sorted(set(_paths(json.loads(done.stdout))))
+        found[name] = sorted(set(_paths(json.loads(done.stdout))))
     found["results.jsonl"] = sorted(json.loads(Path(folder, "results/results.jsonl").read_text()))
     return found
 
@@ -113,7 +124,7 @@ def _paths(value, prefix=""):
             yield from _paths(item, f"{prefix}[]")
     elif isinstance(value, dict):
         for key, item in value.items():
-            path = f"{prefix}.{'*' if prefix == '.evidence' else key}"
+            path = f"{prefix}.{'*' if prefix in NAMED_BY_USER else key}"
             yield path[1:]
             yield from _paths(item, path)
 
@@ -128,8 +139,10 @@ def _suite(folder):
 
 def documented(classes):
     """Only the members that the manual names are promised."""
-    manual = Path(__file__).parents[2] / "docs"
-    text = "".join((manual / f"{page}.md").read_text() for page in ("python", "tutorial", "planners"))
+    manual = Path(pddl_tamp.__file__).parents[1] / "docs"
+    text = "".join(
+        (manual / f"{page}.md").read_text() for page in ("python", "tutorial", "planners", "simulators")
+    )
     words = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL)))) | {"()"}
     return {name: {k: v for k, v in found.items() if k in words} for name, found in classes.items()}
 
