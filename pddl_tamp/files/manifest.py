@@ -1,7 +1,6 @@
 """The hidden file in an output folder that lists what we wrote there, with checksums."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 
 from pddl_tamp.files.records import json_text, read_record
@@ -14,14 +13,16 @@ Checksums = dict[str, list[str]]  # by path from the folder; a file has two only
 
 
 def read_manifest(folder: Path) -> Checksums:
-    """A missing or damaged manifest vouches for nothing."""
+    """The checksums that the folder's manifest lists. There are none if it is missing or damaged."""
+    path = folder / MANIFEST
     try:
-        files = read_record(folder / MANIFEST, FORMAT).get("files") if os.path.isfile(folder / MANIFEST) else {}
+        files = read_record(path, FORMAT).get("files") if os.path.isfile(path) else None
     except InputError:
         return {}
-    listed = files.items() if isinstance(files, dict) else ()
-    return {name: [str(one) for one in sums] for name, sums in listed if isinstance(sums, list)}
+    if not isinstance(files, dict):
+        return {}
+    return {name: list(map(str, sums)) for name, sums in files.items() if isinstance(sums, list)}
 
 
-def manifest_bytes(files: Mapping[str, list[str]]) -> bytes:
+def manifest_bytes(files: Checksums) -> bytes:
     return json_text({"format": FORMAT, "files": dict(sorted(files.items()))}).encode()

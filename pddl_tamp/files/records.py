@@ -44,7 +44,7 @@ def parse_record(text: str, path: PathLike, newest: int, line: int = 1) -> dict[
 
 @contextmanager
 def expecting(path: PathLike, what: str) -> Iterator[None]:
-    """Turns the errors of picking a record apart into one message."""
+    """Turns the errors raised while reading a record's fields into one message, that the file is not `what`."""
     try:
         yield
     except KeyError as error:

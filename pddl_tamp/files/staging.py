@@ -1,4 +1,7 @@
-"""Replacing files whole or not at all. Whether they may be replaced is decided in `writing.py`."""
+"""Replacing files whole or not at all. Whether they may be replaced is decided in `writing.py`.
+
+Each file is written as a draft beside its target and then renamed over it, which is atomic.
+"""
 
 import fcntl
 import os
@@ -37,12 +40,13 @@ def check_writable(folder: PathLike) -> None:
 def replace_files(contents: Iterable[tuple[Path, bytes]]) -> None:
     """Put the files in place, in order, once all of them are on the disk. They keep their permissions."""
     staged: list[tuple[Path, Path]] = []
-    with new_folders() as made:
+    with _new_folders() as made:
         try:
             for target, data in contents:
                 with writing(target):
-                    make_folder(target.parent, made)
-                    staged.append((draft := target.with_name(f".writing-{secrets.token_hex(6)}"), target))
+                    _make_folder(target.parent, made)
+                    draft = target.with_name(f".writing-{secrets.token_hex(6)}")
+                    staged.append((draft, target))
                     draft.write_bytes(data)
                     if target.is_file():
                         with suppress(OSError):  # not every file system has permissions
@@ -57,8 +61,8 @@ def replace_files(contents: Iterable[tuple[Path, bytes]]) -> None:
 
 
 @contextmanager
-def new_folders() -> Iterator[list[Path]]:
-    """A list for the folders that a block makes. If it fails, those that are empty go again."""
+def _new_folders() -> Iterator[list[Path]]:
+    """A list for the folders that a block makes. If the block fails, those that are empty are removed."""
     made: list[Path] = []
     try:
         yield made
@@ -69,19 +73,23 @@ def new_folders() -> Iterator[list[Path]]:
         raise
 
 
-def make_folder(folder: Path, made: list[Path]) -> None:
+def _make_folder(folder: Path, made: list[Path]) -> None:
     made += [path for path in (*reversed(folder.parents), folder) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
-def taking_turns(folder: Path) -> Iterator[None]:
-    """Make the folder, and wait until no other process or thread is writing into it."""
+def locked_folder(folder: Path) -> Iterator[None]:
+    """Make the folder, and hold its lock, waiting while another process or thread does.
+
+    The holder removes the lock file when it is done. So a waiter that gets the lock checks that its file is still
+    the one at that path, and otherwise starts again.
+    """
     path = folder / _LOCK
-    with new_folders() as made:
+    with _new_folders() as made:
         while True:
             with writing(folder):
-                make_folder(folder, made)
+                _make_folder(folder, made)
                 lock = open(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666), "rb")  # noqa: SIM115
             with lock:
                 with suppress(OSError):  # not every file system has locks

@@ -45,7 +45,7 @@ def is_variable(term: str) -> bool:
 
 
 def fresh_name(wanted: str, taken: Container[str]) -> str:
-    """`wanted`, numbered if that is what it takes to be new."""
+    """`wanted` if it is free, and otherwise the first free name among `wanted-2`, `wanted-3` and so on."""
     name = wanted
     number = 1
     while name in taken:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Atoms, Parameter, alternatives
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Atoms, alternatives
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.formulas import (
     And,
@@ -15,11 +15,13 @@ from pddl_tamp.logic.formulas import (
     Constraint,
     Effect,
     Not,
+    Variables,
     bound,
     conjunction,
     literals_of,
 )
 from pddl_tamp.logic.situation import ObjectsOf, Situation, Undefined
+from pddl_tamp.logic.strata import reachable
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Operator:
     """
 
     name: str
-    parameters: tuple[Parameter, ...] = ()
+    parameters: Variables = ()
     pre: tuple[Atom, ...] = ()
     pre_not: tuple[Atom, ...] = ()
     add: tuple[Atom, ...] = ()
@@ -45,7 +47,7 @@ class Operator:
 
     @property
     def atoms(self) -> tuple[Atom, ...]:
-        """Those of its STRIPS part."""
+        """The atoms of the operator's STRIPS part."""
         return self.pre + self.pre_not + self.add + self.delete
 
     @property
@@ -81,7 +83,7 @@ class Operator:
         add: Iterable[Atom] = (),
         delete: Iterable[Atom] = (),
     ) -> "Operator":
-        """The operator with further conditions and effects."""
+        """The operator with further literals in its precondition and effect, each listed once."""
         return replace(
             self,
             pre=tuple(dict.fromkeys((*self.pre, *pre))),
@@ -96,7 +98,8 @@ class Operator:
             return False
         if not self.conditions:
             return True
-        if (truth := Situation(state, objects_of or self._no_objects).truth(And(self.conditions))) is None:
+        truth = Situation(state, objects_of or self._no_objects).truth(And(self.conditions))
+        if truth is None:
             raise self._needs_numbers()
         return truth
 
@@ -119,7 +122,7 @@ class Operator:
 
 
 @dataclass(frozen=True)
-class Spanning:
+class SpanningEffect:
     """An effect at the end of a durative action that also has a condition at its start, or throughout."""
 
     at_start: Condition
@@ -136,19 +139,22 @@ class DurativeAction:
     end: Operator
     duration: tuple[Compare, ...] = ()  # each with DURATION on its left, and evaluated at the start
     duration_at_end: tuple[Compare, ...] = ()
-    spanning: tuple[Spanning, ...] = ()
+    spanning: tuple[SpanningEffect, ...] = ()
 
     @property
     def name(self) -> str:
         return self.start.name
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> Variables:
         return self.start.parameters
 
 
 class Part(NamedTuple):
-    """The conditions and effects of one piece of a domain or problem, and what to call that piece."""
+    """The conditions and effects of one piece of a domain or problem, such as an action or the goal.
+
+    `label` is what messages call the piece. Code that must see every formula of a task walks its parts.
+    """
 
     label: str
     conditions: tuple[Condition, ...]
@@ -166,9 +172,9 @@ class Domain:
     name: str
     types: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     constants: Mapping[str, str] = field(default_factory=dict)
-    predicates: Mapping[str, tuple[Parameter, ...]] = field(default_factory=dict)
+    predicates: Mapping[str, Variables] = field(default_factory=dict)
     operators: tuple[Operator, ...] = ()
-    functions: Mapping[str, tuple[Parameter, ...]] = field(default_factory=dict)
+    functions: Mapping[str, Variables] = field(default_factory=dict)
     requirements: frozenset[str] = field(default=frozenset(), compare=False)  # as the file declared them
     axioms: tuple[Axiom, ...] = ()
     durative: tuple[DurativeAction, ...] = ()
@@ -176,6 +182,7 @@ class Domain:
 
     @cached_property
     def by_name(self) -> Mapping[str, Operator]:
+        """The operators by name, without the durative actions."""
         return {operator.name: operator for operator in self.operators}
 
     @cached_property
@@ -186,16 +193,21 @@ class Domain:
     @cached_property
     def parts(self) -> tuple[Part, ...]:
         found = [Part(f"action '{op.name}'", (op.precondition,), op.all_effects) for op in self.operators]
-        for a in self.durative:
-            conditions = [a.start.precondition, a.invariant, a.end.precondition]
-            conditions += [condition for s in a.spanning for condition in (s.at_start, s.over_all)]
-            effects = (*a.start.all_effects, *a.end.all_effects, *(s.effect for s in a.spanning))
-            found.append(Part(f"action '{a.name}'", tuple(conditions), effects))
+        for action in self.durative:
+            conditions = [action.start.precondition, action.invariant, action.end.precondition]
+            conditions += [condition for span in action.spanning for condition in (span.at_start, span.over_all)]
+            effects = (
+                *action.start.all_effects,
+                *action.end.all_effects,
+                *(span.effect for span in action.spanning),
+            )
+            found.append(Part(f"action '{action.name}'", tuple(conditions), effects))
         found += [Part(f"derived predicate '{axiom.predicate}'", (axiom.body,)) for axiom in self.axioms]
         return (*found, *(Part("the domain's constraints", c.conditions) for c in self.constraints))
 
     @cached_property
     def derived(self) -> frozenset[str]:
+        """The predicates that axioms define."""
         return frozenset(axiom.predicate for axiom in self.axioms)
 
     @cached_property
@@ -213,18 +225,13 @@ class Domain:
 
     @cached_property
     def _ancestors(self) -> dict[str, frozenset[str]]:
+        """The cache of `ancestors`."""
         return {}
 
     def ancestors(self, type_: str) -> frozenset[str]:
         """The type itself and every type above it."""
         if type_ not in self._ancestors:
-            found = {type_, OBJECT}
-            todo = [type_]
-            while todo:
-                parents = set(self.types.get(todo.pop(), ())) - found
-                found |= parents
-                todo += parents
-            self._ancestors[type_] = frozenset(found)
+            self._ancestors[type_] = reachable([type_], self.types) | {OBJECT}
         return self._ancestors[type_]
 
     def fits(self, type_: str, wanted: str) -> bool:

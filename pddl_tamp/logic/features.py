@@ -1,10 +1,10 @@
 """What a domain or problem uses beyond STRIPS with types, negation, equality and action costs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from pddl_tamp.logic.domain import Domain, Part
 from pddl_tamp.logic.formulas import TOTAL_TIME, TRUE, Compare, Exists, Forall, Or, functions_of, parts_of
-from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.logic.task import Metric, Problem, Task
 
 DISJUNCTION = "disjunctive conditions"
 QUANTIFIERS = "quantified conditions"
@@ -37,32 +37,38 @@ def domain_features(domain: Domain) -> Features:
     for action in domain.durative:
         label = f"action '{action.name}'"
         found.append((TEMPORAL, label))
-        found += [(CONDITIONAL_EFFECTS, label) for _ in action.spanning]
-        found += [
-            (NUMERIC, label) for c in action.duration + action.duration_at_end for _ in functions_of(c.right)
-        ]
-    found += [(CONSTRAINTS, "the domain's constraints") for _ in domain.constraints]
-    return dict(reversed([*found, *_of_parts(domain.parts)]))
+        if action.spanning:
+            found.append((CONDITIONAL_EFFECTS, label))
+        if any(any(functions_of(bound.right)) for bound in action.duration + action.duration_at_end):
+            found.append((NUMERIC, label))
+    if domain.constraints:
+        found.append((CONSTRAINTS, "the domain's constraints"))
+    return _with_formula_features(found, domain.parts)
 
 
 def problem_features(problem: Problem) -> Features:
     if not (problem.conditions or problem.timed or problem.constraints or problem.metric):
         return {}
-    found = [(TIMED_LITERALS, "the initial state") for _ in problem.timed]
-    found += [(CONSTRAINTS, "the problem's constraints") for _ in problem.constraints]
-    if problem.metric and (problem.metric.expression != TOTAL_TIME or not problem.metric.minimize):
+    found = []
+    if problem.timed:
+        found.append((TIMED_LITERALS, "the initial state"))
+    if problem.constraints:
+        found.append((CONSTRAINTS, "the problem's constraints"))
+    if problem.metric not in (None, Metric(True, TOTAL_TIME)):
         found.append((NUMERIC, "the metric"))
-    return dict(reversed([*found, *_of_parts(problem.parts)]))
+    return _with_formula_features(found, problem.parts)
 
 
-def _of_parts(parts: Iterable[Part]) -> Iterator[tuple[str, str]]:
+def _with_formula_features(found: list[tuple[str, str]], parts: Iterable[Part]) -> Features:
+    """The features in `found`, each with a label, and those of the parts' conditions and effects."""
     for part in parts:
         kinds = dict.fromkeys(type(inner) for condition in part.all_conditions for inner in parts_of(condition))
-        yield from ((_OF_CONDITIONS[kind], part.label) for kind in kinds if kind in _OF_CONDITIONS)
+        found += [(_OF_CONDITIONS[kind], part.label) for kind in kinds if kind in _OF_CONDITIONS]
         for effect in part.effects:
-            uses = {
-                QUANTIFIED_EFFECTS: effect.variables,
-                CONDITIONAL_EFFECTS: effect.condition != TRUE,
-                NUMERIC: effect.updates,
-            }
-            yield from ((feature, part.label) for feature, used in uses.items() if used)
+            if effect.variables:
+                found.append((QUANTIFIED_EFFECTS, part.label))
+            if effect.condition != TRUE:
+                found.append((CONDITIONAL_EFFECTS, part.label))
+            if effect.updates:
+                found.append((NUMERIC, part.label))
+    return dict(reversed(found))  # reversed, so that a feature's first label is the one that stays

@@ -3,11 +3,12 @@
 Conditions are in negation normal form: `Not` holds only an atom, and there is no implication.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from pddl_tamp.logic.atoms import Atom, Parameter, fresh_name
+from pddl_tamp.logic.lifting import Binding
 
 Variables = tuple[Parameter, ...]
 Number = int | float
@@ -74,7 +75,7 @@ class Update:
     function: Atom
     amount: Expression
 
-    def bind(self, binding: Mapping[str, str]) -> "Update":
+    def bind(self, binding: Binding) -> "Update":
         return Update(self.operation, self.function.bind(binding), bound_expression(self.amount, binding))
 
 
@@ -88,8 +89,18 @@ class Effect:
     delete: tuple[Atom, ...] = ()
     updates: tuple[Update, ...] = ()
 
-    def bind(self, binding: Mapping[str, str]) -> "Effect":
-        variables, inner = under(self.variables, binding, self)
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is neither quantified nor conditional."""
+        return not self.variables and self.condition == TRUE
+
+    def instance(self, binding: Binding) -> "Effect":
+        """The effect for one binding of its own variables, and so without its quantifier."""
+        return replace(self, variables=()).bind(binding)
+
+    def bind(self, binding: Binding) -> "Effect":
+        """The effect with `binding` substituted for its free terms."""
+        variables, inner = _under_quantifier(self.variables, binding, self)
         return Effect(
             variables,
             bound(self.condition, inner),
@@ -129,13 +140,23 @@ def inexact(number: Fraction) -> Number:
 
 
 def conjunction(parts: Iterable[Condition]) -> Condition:
+    """The `and` of the parts: flattened, without repeats, and FALSE if one of them is."""
     flat = tuple(dict.fromkeys(one for part in parts for one in conjuncts(part)))
-    return FALSE if FALSE in flat else flat[0] if len(flat) == 1 else And(flat)
+    if FALSE in flat:
+        return FALSE
+    return flat[0] if len(flat) == 1 else And(flat)
 
 
 def disjunction(parts: Iterable[Condition]) -> Condition:
-    flat = tuple(dict.fromkeys(one for part in parts for one in (part.parts if isinstance(part, Or) else [part])))
-    return TRUE if TRUE in flat else flat[0] if len(flat) == 1 else Or(flat)
+    """The `or` of the parts: flattened, without repeats, and TRUE if one of them is."""
+    flat = tuple(dict.fromkeys(one for part in parts for one in disjuncts(part)))
+    if TRUE in flat:
+        return TRUE
+    return flat[0] if len(flat) == 1 else Or(flat)
+
+
+def disjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, Or) else (condition,)
 
 
 def conjuncts(condition: Condition) -> tuple[Condition, ...]:
@@ -156,6 +177,7 @@ _OPPOSITE = {"<": ">=", "<=": ">", ">=": "<", ">": "<="}
 
 
 def negated(condition: Condition) -> Condition:
+    """The negation, pushed down to the atoms and comparisons."""
     match condition:
         case Atom():
             return Not(condition)
@@ -175,8 +197,8 @@ def negated(condition: Condition) -> Condition:
             return Exists(variables, negated(body))
 
 
-def bound(condition: Condition, binding: Mapping[str, str]) -> Condition:
-    """The condition with its free terms replaced."""
+def bound(condition: Condition, binding: Binding) -> Condition:
+    """The condition with `binding` substituted for its free terms."""
     match condition:
         case Atom():
             return condition.bind(binding)
@@ -187,20 +209,23 @@ def bound(condition: Condition, binding: Mapping[str, str]) -> Condition:
         case And(parts) | Or(parts):
             return type(condition)(tuple(bound(part, binding) for part in parts))
         case Exists(variables, body) | Forall(variables, body):
-            variables, inner = under(variables, binding, body)
+            variables, inner = _under_quantifier(variables, binding, body)
             return type(condition)(variables, bound(body, inner))
 
 
-def bound_expression(expression: Expression, binding: Mapping[str, str]) -> Expression:
+def bound_expression(expression: Expression, binding: Binding) -> Expression:
     if isinstance(expression, Arithmetic):
         return Arithmetic(expression.operation, tuple(bound_expression(x, binding) for x in expression.operands))
     return expression.bind(binding) if isinstance(expression, Atom) else expression
 
 
-def under(
-    variables: Variables, binding: Mapping[str, str], body: Condition | Effect
+def _under_quantifier(
+    variables: Variables, binding: Binding, body: Condition | Effect
 ) -> tuple[Variables, dict[str, str]]:
-    """Carries a binding under a quantifier, whose variables are renamed if they would capture a new term."""
+    """A quantifier's variables, and the binding to apply to its body, for capture-avoiding substitution.
+
+    The variables hide any outer ones of the same name. One that would capture a substituted term is renamed.
+    """
     own = [name for name, _ in variables]
     inner = {term: value for term, value in binding.items() if term not in own}
     for name in own:
@@ -213,7 +238,8 @@ def parts_of(condition: Condition) -> Iterator[Condition]:
     """The condition, and every condition within it."""
     todo = [condition]
     while todo:
-        yield (part := todo.pop())
+        part = todo.pop()
+        yield part
         if isinstance(part, And | Or):
             todo += reversed(part.parts)
         elif isinstance(part, Exists | Forall):
@@ -223,11 +249,14 @@ def parts_of(condition: Condition) -> Iterator[Condition]:
 def literals_of(condition: Condition) -> Iterator[tuple[Atom, bool]]:
     """Each atom in a condition, and whether it stands without negation."""
     for part in parts_of(condition):
-        if isinstance(part, Atom | Not):
-            yield (part, True) if isinstance(part, Atom) else (part.atom, False)
+        if isinstance(part, Atom):
+            yield part, True
+        elif isinstance(part, Not):
+            yield part.atom, False
 
 
 def functions_of(expression: Expression) -> Iterator[Atom]:
+    """The function terms that an expression reads."""
     if isinstance(expression, Atom):
         yield expression
     elif isinstance(expression, Arithmetic):
@@ -253,7 +282,7 @@ def terms_of(formula: Condition | Effect) -> set[str]:
 
 
 def substituted(condition: Condition, meaning: Callable[[Atom], Condition]) -> Condition:
-    """The condition with each atom replaced by its meaning, and with what that settles simplified away."""
+    """The condition with each atom replaced by `meaning(atom)`, and with TRUE and FALSE simplified away."""
     match condition:
         case Atom():
             return meaning(condition)
@@ -272,7 +301,10 @@ def substituted(condition: Condition, meaning: Callable[[Atom], Condition]) -> C
 
 
 def renumbered(condition: Condition, stem: str, first: int = 0) -> Condition:
-    """Quantified variables named by `stem` and their depth. Conditions that differ only in those become equal."""
+    """The condition with its quantified variables named `stem` plus a number, counted from the outside in.
+
+    Conditions that differ only in the names of those variables become equal.
+    """
     match condition:
         case And(parts) | Or(parts):
             return type(condition)(tuple(renumbered(part, stem, first) for part in parts))

@@ -39,7 +39,7 @@ class Limits:
         return math.inf if self.seconds is None else time.perf_counter() + self.seconds
 
     def until(self, deadline: float) -> "Limits":
-        """These limits with what is left of the time."""
+        """These limits with the time that is left until `deadline`. It stays above 0, as a limit must."""
         left = None if deadline == math.inf else max(deadline - time.perf_counter(), 1e-9)
         return Limits(left, self.memory_mb)
 

@@ -1,7 +1,11 @@
-"""A state in which formulas are evaluated: atoms, numbers, and what the axioms derive from them.
+"""Evaluating formulas in one state: its atoms, its numbers, and what the axioms derive from them.
 
-Numbers are exact. A comparison of something without a value is neither true nor false, and `truth` gives None
-for it, unless the rest of the condition settles the matter.
+Numbers are exact fractions. Conditions have Kleene's three values: a comparison of something without a value is
+neither true nor false, and `truth` gives None for it, unless the rest of the condition settles the matter.
+
+The state is kept as a database, with a relation for each predicate. A quantifier does not try every tuple of
+objects: its variables are bound by joining the atoms that its body requires. Derived predicates are evaluated on
+demand, a stratum at a time, by Datalog's semi-naive evaluation.
 """
 
 import operator
@@ -10,6 +14,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import product
+from typing import NamedTuple
 
 from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter, fresh_name
 from pddl_tamp.logic.formulas import (
@@ -30,6 +35,7 @@ from pddl_tamp.logic.formulas import (
     compared_in,
     conjunction,
     conjuncts,
+    disjuncts,
     exact,
     functions_of,
     literals_of,
@@ -54,20 +60,28 @@ class Undefined(Exception):
     """An effect needs a number that has no value. The argument says which."""
 
 
+class GroundUpdate(NamedTuple):
+    """A numeric effect with its amount evaluated."""
+
+    operation: str
+    function: Atom
+    amount: Fraction
+
+
 @dataclass
 class Changes:
     """What a step does, worked out in the state before it."""
 
     add: list[Atom] = field(default_factory=list)
     delete: list[Atom] = field(default_factory=list)
-    updates: list[tuple[str, Atom, Fraction]] = field(default_factory=list)  # operation, function, amount
+    updates: list[GroundUpdate] = field(default_factory=list)
 
 
-class _Table:
-    """One predicate's true atoms, with an index for each argument that is looked up by."""
+class _Relation:
+    """The arguments of one predicate's true atoms, with an index for each position that has been looked up."""
 
-    def __init__(self, rows: Iterable[Args] = ()) -> None:
-        self.rows = dict.fromkeys(rows)
+    def __init__(self) -> None:
+        self.rows: dict[Args, None] = {}  # a set that keeps its order, so that results are reproducible
         self._indices: dict[int, dict[str, dict[Args, None]]] = {}
 
     def add(self, row: Args) -> None:
@@ -76,11 +90,13 @@ class _Table:
             index.setdefault(row[position], {})[row] = None
 
     def discard(self, row: Args) -> None:
-        if self.rows.pop(row, False) is None:
+        if row in self.rows:
+            del self.rows[row]
             for position, index in self._indices.items():
                 del index[row[position]][row]
 
     def having(self, position: int, obj: str) -> Collection[Args]:
+        """The rows with `obj` at `position`."""
         if position not in self._indices:
             index = self._indices[position] = {}
             for row in self.rows:
@@ -89,6 +105,8 @@ class _Table:
 
 
 class Situation:
+    """A state that `change` moves along a plan. `values` holds its functions, and `members(type)` its objects."""
+
     def __init__(
         self,
         atoms: Iterable[Atom],
@@ -98,27 +116,27 @@ class Situation:
     ) -> None:
         self.values = dict(values or {})
         self.members = cache(lambda type_: dict.fromkeys(objects_of(type_)))
-        self._tables: dict[str, _Table] = {}
+        self._relations: dict[str, _Relation] = {}
         self._needs = dependencies(axioms)
         self._strata = strata(self._needs)
+        # Each rule is the variables of its head, all its variables with the head's first, and its body.
         self._rules: dict[str, list[tuple[Args, Variables, Condition]]] = {name: [] for name in self._needs}
-        for axiom in axioms:
-            head = tuple(name for name, _ in axiom.parameters)
-            self._rules[axiom.predicate] += [(head, *case) for case in _cases(axiom.parameters, axiom.body)]
         self._compared: dict[str, set[str]] = {}  # the functions that each derived predicate's own axioms read
         for axiom in axioms:
+            head = tuple(name for name, _ in axiom.parameters)
+            self._rules[axiom.predicate] += [(head, *rule) for rule in _rule_bodies(axiom.parameters, axiom.body)]
             for function in compared_in(axiom.body):
                 self._compared.setdefault(axiom.predicate, set()).add(function.predicate)
         self._bindings_tried = 0
         for predicate, args in sorted(atoms):
             if predicate not in self._needs:
-                self._table(predicate).add(args)
+                self._relation(predicate).add(args)
 
     def __contains__(self, atom: object) -> bool:
-        return isinstance(atom, Atom) and atom.args in self._table(atom.predicate).rows
+        return isinstance(atom, Atom) and atom.args in self._relation(atom.predicate).rows
 
     def atoms(self, predicates: Iterable[str]) -> list[Atom]:
-        return [Atom(name, args) for name in predicates for args in self._table(name).rows]
+        return [Atom(name, args) for name in predicates for args in self._relation(name).rows]
 
     def numbers_behind(self, predicate: str) -> list[Atom]:
         """The functions with values that a derived predicate may depend on."""
@@ -129,21 +147,21 @@ class Situation:
         """Move on to the next state. An atom both deleted and added is true."""
         touched = set()
         for predicate, args in delete:
-            self._table(predicate).discard(args)
+            self._relation(predicate).discard(args)
             touched.add(predicate)
         for predicate, args in add:
-            self._table(predicate).add(args)
+            self._relation(predicate).add(args)
             touched.add(predicate)
         self.values.update(values)
         if values:
             touched |= self._compared.keys()
         for name, needed in self._needs.items():
             if name in touched or not touched.isdisjoint(needed):
-                self._tables.pop(name, None)
+                self._relations.pop(name, None)  # it is derived again when it is next read
         self._bindings_tried = 0
 
     def value(self, expression: Expression, binding: Binding = UNBOUND) -> Fraction | None:
-        """None if a function in it has no value, or if it divides by zero."""
+        """The expression's value, or None if a function in it has none or it divides by zero."""
         if isinstance(expression, Atom):
             return self.values.get(expression.bind(binding))
         if not isinstance(expression, Arithmetic):
@@ -153,13 +171,14 @@ class Situation:
             return None
         if expression.operation == "-" and len(operands) == 1:
             return -operands[0]
-        return reduce(lambda a, b: manageable(_ARITHMETIC[expression.operation](a, b)), operands)
+        return reduce(lambda a, b: within_size_limit(_ARITHMETIC[expression.operation](a, b)), operands)
 
     def truth(self, condition: Condition, binding: Binding = UNBOUND) -> bool | None:
+        """Whether the condition holds, or None if that depends on a number without a value."""
         match condition:
             case Atom(predicate, terms):
                 args = tuple(map(binding.get, terms, terms))
-                return args[0] == args[1] if predicate == EQUALS else args in self._table(predicate).rows
+                return args[0] == args[1] if predicate == EQUALS else args in self._relation(predicate).rows
             case Not(atom):
                 return not self.truth(atom, binding)
             case Compare(relation, left, right):
@@ -171,24 +190,30 @@ class Situation:
             case Exists(variables, body):
                 answers = (self.truth(body, b) for b in self.candidates(variables, body, binding))
             case Forall(variables, body):
-                answers = (self.truth(body, b) for b in self.suspects(variables, body, binding))
-        decisive = isinstance(condition, Or | Exists)
+                answers = (self.truth(body, b) for b in self.counterexample_candidates(variables, body, binding))
+        decisive = isinstance(condition, Or | Exists)  # the answer of one part that settles the whole
         result: bool | None = not decisive
         for answer in answers:
             if answer is decisive:
                 return decisive
-            result = None if answer is None else result
+            if answer is None:
+                result = None
         return result
 
     def support(
         self, condition: Condition, binding: Binding = UNBOUND, seen: set[Atom] | None = None
     ) -> list[Atom]:
-        """Basic atoms that a true condition rests on. A `forall`, and what is false, are passed over."""
+        """The atoms, other than derived ones, in one proof of a true condition.
+
+        Negated atoms, comparisons and `forall`s contribute nothing. `seen` has the derived atoms already looked
+        into.
+        """
         seen = set() if seen is None else seen
         ways: Iterable[tuple[Condition, Binding]] = ()
         match condition:
             case Atom(predicate) if predicate in self._rules:
-                if (atom := condition.bind(binding)) not in seen and len(seen) < MAX_SUPPORT:
+                atom = condition.bind(binding)
+                if atom not in seen and len(seen) < MAX_SUPPORT:
                     seen.add(atom)
                     ways = (
                         (Exists(variables[len(head) :], body), dict(zip(head, atom.args)))
@@ -208,17 +233,19 @@ class Situation:
         """Bindings of the variables: at least all those under which `body` may hold."""
         return self._joined(variables, [part for part in conjuncts(body) if isinstance(part, Atom)], binding)
 
-    def suspects(self, variables: Variables, body: Condition, binding: Binding = UNBOUND) -> Iterator[Binding]:
+    def counterexample_candidates(
+        self, variables: Variables, body: Condition, binding: Binding = UNBOUND
+    ) -> Iterator[Binding]:
         """Bindings of the variables: at least all those under which `body` may fail."""
-        parts = body.parts if isinstance(body, Or) else (body,)
-        return self._joined(variables, [part.atom for part in parts if isinstance(part, Not)], binding)
+        return self._joined(variables, [part.atom for part in disjuncts(body) if isinstance(part, Not)], binding)
 
     def changes(self, effects: Iterable[Effect], binding: Binding = UNBOUND) -> Changes:
         """The ground changes that the effects make here. Raises Undefined."""
         changes = Changes()
         for effect in effects:
             for wider in self.candidates(effect.variables, effect.condition, binding):
-                if (fires := self.truth(effect.condition, wider)) is None:
+                fires = self.truth(effect.condition, wider)
+                if fires is None:
                     raise Undefined(self.why_undefined(compared_in(effect.condition), wider))
                 if fires:
                     changes.add += [atom.bind(wider) for atom in effect.add]
@@ -227,131 +254,143 @@ class Situation:
         return changes
 
     def why_undefined(self, functions: Iterable[Atom], binding: Binding = UNBOUND) -> str:
-        missing = (ground for f in functions if (ground := f.bind(binding)) not in self.values)
-        return next((f"{ground} has no value" for ground in missing), "it divides by zero")
+        """The reason that an expression over these functions has no value, for a message."""
+        for function in functions:
+            ground = function.bind(binding)
+            if ground not in self.values:
+                return f"{ground} has no value"
+        return "it divides by zero"
 
-    def _update(self, update: Update, binding: Binding) -> tuple[str, Atom, Fraction]:
+    def _update(self, update: Update, binding: Binding) -> GroundUpdate:
         function = update.function.bind(binding)
         amount = self.value(update.amount, binding)
         if update.operation != "assign" and function not in self.values:
             raise Undefined(f"{function} has no value")
         if amount is None or (update.operation == "scale-down" and not amount):
             raise Undefined(self.why_undefined(functions_of(update.amount), binding))
-        return update.operation, function, amount
+        return GroundUpdate(update.operation, function, amount)
 
-    def _joined(self, variables: Variables, guards: Sequence[Atom], binding: Binding) -> Iterator[Binding]:
-        """The bindings under which the guards hold, found from the true atoms rather than by trying all."""
-        open_ = dict(variables)
-        outer = {name: obj for name, obj in binding.items() if name not in open_}
-        useful = [g for g in guards if g.predicate != EQUALS and not open_.keys().isdisjoint(g.args)]
-        return self._widened(outer, open_, useful)
+    def _joined(self, variables: Variables, atoms: Sequence[Atom], binding: Binding) -> Iterator[Binding]:
+        """The extensions of `binding` to the variables, at least all those under which the atoms hold."""
+        unbound = dict(variables)
+        outer = {name: obj for name, obj in binding.items() if name not in unbound}
+        return self._extensions(outer, unbound, atoms)
 
-    def _widened(self, binding: Binding, open_: Mapping[str, str], guards: Sequence[Atom]) -> Iterator[Binding]:
-        if not guards:
-            for objects in product(*map(self.members, open_.values())):
-                self._count()
-                yield {**binding, **dict(zip(open_, objects))}
-            return
-        rows, guard = min(((self._rows(g, binding, open_), g) for g in guards), key=lambda pair: len(pair[0]))
-        yield from self._through(guard, rows, binding, open_, guards)
-
-    def _through(
-        self, guard: Atom, rows: Iterable[Args], binding: Binding, open_: Mapping[str, str], guards: Sequence[Atom]
+    def _extensions(
+        self, binding: Binding, unbound: Mapping[str, str], atoms: Sequence[Atom]
     ) -> Iterator[Binding]:
-        """The bindings that match `guard` with one of the rows."""
-        left = {name: type_ for name, type_ in open_.items() if name not in guard.args}
-        others = [g for g in guards if g.predicate != EQUALS and not left.keys().isdisjoint(g.args)]
+        """A nested-loop join that takes the atom with the fewest rows next. `unbound` gives each variable's type.
+
+        Variables that are in no atom range over all the objects of their types.
+        """
+        atoms = [a for a in atoms if a.predicate != EQUALS and not unbound.keys().isdisjoint(a.args)]
+        if not atoms:
+            for objects in product(*map(self.members, unbound.values())):
+                self._count_binding()
+                yield {**binding, **dict(zip(unbound, objects))}
+            return
+        rows, atom = min(((self._rows(a, binding, unbound), a) for a in atoms), key=lambda pair: len(pair[0]))
+        yield from self._matching(atom, rows, binding, unbound, atoms)
+
+    def _matching(
+        self, atom: Atom, rows: Iterable[Args], binding: Binding, unbound: Mapping[str, str], atoms: Sequence[Atom]
+    ) -> Iterator[Binding]:
+        """One loop of the join: matches `atom` with each of the rows, then joins the remaining atoms."""
+        left = {name: type_ for name, type_ in unbound.items() if name not in atom.args}
+        others = atoms if left else ()
         for row in rows:
-            self._count()
+            self._count_binding()
             wider = dict(binding)
-            if all(
-                wider.setdefault(term, obj) == obj and obj in self.members(open_[term])
-                if term in open_
-                else binding.get(term, term) == obj
-                for term, obj in zip(guard.args, row)
-            ):
-                yield from self._widened(wider, left, others)
+            for term, obj in zip(atom.args, row):
+                if term in unbound:
+                    if wider.setdefault(term, obj) != obj or obj not in self.members(unbound[term]):
+                        break
+                elif binding.get(term, term) != obj:
+                    break
+            else:
+                yield from self._extensions(wider, left, others)
 
-    def _rows(self, guard: Atom, binding: Binding, open_: Mapping[str, str]) -> Collection[Args]:
-        table = self._table(guard.predicate)
-        known = (table.having(i, binding.get(t, t)) for i, t in enumerate(guard.args) if t not in open_)
-        return min(known, key=len, default=table.rows)
+    def _rows(self, atom: Atom, binding: Binding, unbound: Mapping[str, str]) -> Collection[Args]:
+        """The rows that may match the atom, from the most selective index among its known arguments."""
+        relation = self._relation(atom.predicate)
+        known = (relation.having(i, binding.get(t, t)) for i, t in enumerate(atom.args) if t not in unbound)
+        return min(known, key=len, default=relation.rows)
 
-    def _count(self) -> None:
+    def _count_binding(self) -> None:
         self._bindings_tried += 1
         if self._bindings_tried > MAX_BINDINGS:
             raise Stopped(Status.MEMORY, f"one state has over {MAX_BINDINGS:,} bindings of quantifiers to try")
 
-    def _table(self, predicate: str) -> _Table:
-        if predicate not in self._tables:
+    def _relation(self, predicate: str) -> _Relation:
+        if predicate not in self._relations:
             if predicate in self._needs:  # bottom up, so that a long chain of definitions needs no deep recursion
                 wanted = self._needs[predicate] | {predicate}
                 for stratum in self._strata:
-                    if stratum <= wanted and not stratum <= self._tables.keys():
+                    if stratum <= wanted and not stratum <= self._relations.keys():
                         self._derive(stratum)
             else:
-                self._tables[predicate] = _Table()
-        return self._tables[predicate]
+                self._relations[predicate] = _Relation()
+        return self._relations[predicate]
 
     def _derive(self, stratum: frozenset[str]) -> None:
-        """The least fixed point. After the first round, a rule looks only at what the last round found."""
-        self._tables.update({name: _Table() for name in stratum})
+        """Evaluate a stratum to its least fixed point, in rounds. `last` has the last round's new rows."""
+        self._relations.update({name: _Relation() for name in stratum})
         last: dict[str, list[Args]] | None = None
         while last is None or any(last.values()):
-            found = {
-                name: list(dict.fromkeys(self._consequences(name, stratum, last))) for name in sorted(stratum)
-            }
-            for name, rows in found.items():
+            last = {name: list(dict.fromkeys(self._consequences(name, stratum, last))) for name in sorted(stratum)}
+            for name, rows in last.items():
                 for row in rows:
-                    self._tables[name].add(row)
-            last = found
+                    self._relations[name].add(row)
 
     def _consequences(
         self, name: str, stratum: frozenset[str], last: Mapping[str, list[Args]] | None
     ) -> Iterator[Args]:
-        known = self._tables[name].rows
+        """The new rows that one round derives for a predicate.
+
+        After the first round, a new row needs one from the last round, so the join starts from those. That is
+        sound only if the rule's recursive atoms are all plain conjuncts; any other rule is evaluated in full.
+        """
+        known = self._relations[name].rows
         for head, variables, body in self._rules[name]:
-            guards = [part for part in conjuncts(body) if isinstance(part, Atom)]
-            recursive = [guard for guard in guards if guard.predicate in stratum]
+            atoms = [part for part in conjuncts(body) if isinstance(part, Atom)]
+            recursive = [atom for atom in atoms if atom.predicate in stratum]
             if last is None or sum(atom.predicate in stratum for atom, _ in literals_of(body)) > len(recursive):
                 bindings: Iterable[Binding] = self.candidates(variables, body)
             else:
                 bindings = (
                     binding
-                    for guard in recursive
-                    for binding in self._through(guard, last[guard.predicate], {}, dict(variables), guards)
+                    for atom in recursive
+                    for binding in self._matching(atom, last[atom.predicate], {}, dict(variables), atoms)
                 )
             for binding in bindings:
-                if (row := tuple(map(binding.__getitem__, head))) not in known and self.truth(body, binding):
+                row = tuple(map(binding.__getitem__, head))
+                if row not in known and self.truth(body, binding):
                     yield row
 
 
-def manageable(number: Fraction) -> Fraction:
+def within_size_limit(number: Fraction) -> Fraction:
+    """The number itself. Raises Stopped if it has grown too long to compute with."""
     if max(number.numerator.bit_length(), number.denominator.bit_length()) > MAX_NUMBER_BITS:
         raise Stopped(Status.MEMORY, f"a number grows past {MAX_NUMBER_BITS:,} bits")
     return number
 
 
-def _cases(variables: Variables, body: Condition) -> Iterator[tuple[Variables, Condition]]:
-    """A rule's body as alternatives, each with its existential variables made the rule's own."""
+def _rule_bodies(variables: Variables, body: Condition) -> Iterator[tuple[Variables, Condition]]:
+    """An axiom's body as rules for the join: one for each disjunct, with its existential variables as its own."""
     if isinstance(body, Or):
         for part in body.parts:
-            yield from _cases(variables, part)
+            yield from _rule_bodies(variables, part)
+        return
+    if not any(isinstance(part, Exists) for part in conjuncts(body)):
+        yield variables, body
         return
     parts = []
-    hoisted = list(variables)
     for part in conjuncts(body):
         if isinstance(part, Exists):
-            taken = {*terms_of(body), *dict(hoisted)}
             names = {}
             for name, type_ in part.variables:
-                names[name] = fresh_name(name, taken)
-                taken.add(names[name])
-                hoisted.append(Parameter(names[name], type_))
-            parts.append(bound(part.body, names))
-        else:
-            parts.append(part)
-    if any(isinstance(part, Exists) for part in conjuncts(body)):
-        yield from _cases(tuple(hoisted), conjunction(parts))
-    else:
-        yield variables, body
+                names[name] = fresh_name(name, {*terms_of(body), *dict(variables)})
+                variables += (Parameter(names[name], type_),)
+            part = bound(part.body, names)
+        parts.append(part)
+    yield from _rule_bodies(variables, conjunction(parts))

@@ -1,4 +1,4 @@
-"""Symbolic experience: what held, what was done, what held next."""
+"""Symbolic traces: the states of an episode, and the steps between them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import groupby
 
 from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom
-from pddl_tamp.logic.domain import DurativeAction, Operator, Spanning
+from pddl_tamp.logic.domain import DurativeAction, Operator, SpanningEffect
 from pddl_tamp.logic.errors import suggestion
 from pddl_tamp.logic.formulas import (
     DURATION,
@@ -72,7 +72,7 @@ def read_durative_action(reader: ConditionReader, node: Node) -> DurativeAction:
         if all(when == context.time for when, _ in context.conditions):
             effects[context.time].append(effect)
         elif context.time == END:
-            spanning.append(Spanning(context.condition(START), context.condition(THROUGHOUT), effect))
+            spanning.append(SpanningEffect(context.condition(START), context.condition(THROUGHOUT), effect))
         else:
             raise reader.source.error(fields[":effect"], "an effect at start cannot depend on a later condition")
     bounds = list(_duration(reader, fields[":duration"], scope, START))

@@ -22,7 +22,7 @@ def unmet(condition: Condition, binding: Binding, state: Situation) -> Unmet | N
     if isinstance(condition, And):
         return next(filter(None, (unmet(part, binding, state) for part in condition.parts)))
     if isinstance(condition, Forall):
-        cases = state.suspects(condition.variables, condition.body, binding)
+        cases = state.counterexample_candidates(condition.variables, condition.body, binding)
         return next(filter(None, (unmet(condition.body, case, state) for case in cases)))
     text = condition_text(bound(condition, binding))
     shown = text if len(text) <= _LONGEST else text[:_LONGEST] + "..."

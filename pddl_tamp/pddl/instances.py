@@ -105,7 +105,9 @@ class Instances:
             case Exists(variables, body):
                 cases = ((body, wider) for wider in self.reachable.candidates(variables, body, binding))
             case Forall(variables, body):
-                cases = ((body, wider) for wider in self.reachable.suspects(variables, body, binding))
+                cases = (
+                    (body, wider) for wider in self.reachable.counterexample_candidates(variables, body, binding)
+                )
             case _:
                 raise AssertionError(condition)
         decisive = TRUE if isinstance(condition, Or | Exists) else FALSE

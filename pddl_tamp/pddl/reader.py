@@ -9,7 +9,7 @@ from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.features import EVERYTHING, Features, domain_features, problem_features
 from pddl_tamp.logic.formulas import DURATION, TOTAL_TIME, Axiom, Effect, Not, Number, Update, separated
-from pddl_tamp.logic.strata import paradox
+from pddl_tamp.logic.strata import unstratifiable_axiom
 from pddl_tamp.logic.task import Metric, Problem, Task, TimedEffect
 from pddl_tamp.pddl.actions import changed_atom, read_action, read_durative_action
 from pddl_tamp.pddl.conditions import ConditionReader, number, scope_of
@@ -118,7 +118,7 @@ def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
         Axiom(name, parameters, reader.condition(reader.last(node, 2), scope_of(parameters)))
         for (name, parameters), node in zip(heads, nodes)
     )
-    if axiom := paradox(axioms):
+    if axiom := unstratifiable_axiom(axioms):
         message = f"'{axiom.predicate}' is defined through its own negation, so it has no meaning"
         raise source.error(nodes[axioms.index(axiom)], message)
     return replace(reader.domain, axioms=axioms)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Step
-from pddl_tamp.logic.domain import DurativeAction, Operator, Spanning
+from pddl_tamp.logic.domain import DurativeAction, Operator, SpanningEffect
 from pddl_tamp.logic.features import NUMERIC, TIMED, features_of
 from pddl_tamp.logic.formulas import (
     DURATION,
@@ -27,7 +27,7 @@ from pddl_tamp.logic.formulas import (
     inexact,
 )
 from pddl_tamp.logic.lifting import Binding
-from pddl_tamp.logic.situation import RELATIONS, Situation, Undefined, manageable
+from pddl_tamp.logic.situation import RELATIONS, Situation, Undefined, within_size_limit
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.explaining import unmet
 from pddl_tamp.pddl.interference import ADDITIVE, Event, interference
@@ -49,7 +49,9 @@ class _Running:
     binding: Binding
     duration: Fraction  # as the plan states it
     meant: Fraction  # what ?duration stands for: the exact value, where the domain gives one
-    pending: list[tuple[Spanning, Binding]] = field(default_factory=list)  # whose conditions have held so far
+    pending: list[tuple[SpanningEffect, Binding]] = field(
+        default_factory=list
+    )  # whose conditions have held so far
 
 
 class Timeline:
@@ -209,7 +211,7 @@ class Timeline:
                 raise self._fails(event.number or 0, f"it changes {function} in two ways at once")
             seen[function] = operation, amount
             old = values.get(function, self.state.values.get(function, amount))
-            values[function] = manageable(_UPDATES[operation](old, amount))
+            values[function] = within_size_limit(_UPDATES[operation](old, amount))
 
     def _check_invariants(self, time: Fraction) -> None:
         for running in self.running.values():

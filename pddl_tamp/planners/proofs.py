@@ -9,7 +9,7 @@ from pddl_tamp.logic.atoms import Atom, Atoms, Plan, Step
 from pddl_tamp.logic.features import CONSTRAINTS, NUMERIC, TIMED, features_of
 from pddl_tamp.logic.formulas import exact
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
-from pddl_tamp.logic.situation import Situation, Undefined, manageable
+from pddl_tamp.logic.situation import Situation, Undefined, within_size_limit
 from pddl_tamp.logic.task import Task
 
 EXHAUSTIVE = "breadth-first"
@@ -81,7 +81,7 @@ def _successors(task: Task, state: State, situation: Situation) -> Iterator[tupl
                 continue
             values = dict(situation.values)
             for operation, function, amount in changes.updates:
-                values[function] = manageable(_updated(values.get(function, amount), operation, amount))
+                values[function] = within_size_limit(_updated(values.get(function, amount), operation, amount))
             yield step, (state[0].difference(changes.delete).union(changes.add), frozenset(values.items()))
 
 

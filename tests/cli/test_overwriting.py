@@ -13,7 +13,7 @@ from PIL import Image
 
 import pddl_tamp
 from pddl_tamp import InputError
-from pddl_tamp.files.checksums import is_intact, sealed
+from pddl_tamp.files.checksums import is_intact, with_checksum
 from pddl_tamp.files.manifest import MANIFEST
 from pddl_tamp.files.writing import OutputFile, OutputFolder
 from tests.support.samples import DOMAIN, PROBLEM, ROOT
@@ -134,9 +134,9 @@ def test_plan_files(cli, write, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["PNG", "GIF"])
-def test_a_sealed_picture_opens_and_every_changed_byte_shows(kind):
+def test_a_picture_with_a_checksum_opens_and_every_changed_byte_shows(kind):
     Image.new("RGB", (3, 3), "red").save(buffer := io.BytesIO(), kind)
-    data = sealed(buffer.getvalue())
+    data = with_checksum(buffer.getvalue())
     assert is_intact(data) and Image.open(io.BytesIO(data)).convert("RGB").getpixel((1, 1)) == (255, 0, 0)
     assert not any(is_intact(data[:i] + bytes([data[i] ^ 1]) + data[i + 1 :]) for i in range(len(data)))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from pddl_tamp.logic.atoms import Atom
-from pddl_tamp.logic.domain import Domain, DurativeAction, Operator, Spanning
+from pddl_tamp.logic.domain import Domain, DurativeAction, Operator, SpanningEffect
 from pddl_tamp.logic.formulas import (
     FALSE,
     TRUE,
@@ -109,7 +109,7 @@ class Rewrite:
         for span in action.spanning:
             inner = {**scope, **dict(span.effect.variables)}
             at_start, over_all = (self.condition(c, inner) for c in (span.at_start, span.over_all))
-            spanning.append(Spanning(at_start, over_all, self.effect(span.effect, scope)))
+            spanning.append(SpanningEffect(at_start, over_all, self.effect(span.effect, scope)))
         return DurativeAction(
             self.operator(action.start),
             self.condition(action.invariant, scope),
