@@ -1,8 +1,12 @@
-"""Splits an ADL operator into STRIPS ones: a case for each way that its conditions can turn out."""
+"""Splits an ADL operator into STRIPS ones: a case for each way that its conditions can turn out.
+
+The precondition is brought into disjunctive normal form by a depth-first search, which drops contradictory
+branches as it goes. Each disjunct is then split on the atoms in the effects' conditions until it is settled which
+effects fire. Plans keep their length, but the cases can be exponentially many (compare Gazen and Knoblock, 1997).
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
 
 from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter, alternatives, fresh_name, is_variable
 from pddl_tamp.logic.definitions import NeedsObjects
@@ -32,21 +36,24 @@ from pddl_tamp.logic.formulas import (
 
 MAX_TRIES = 20_000  # partial cases of one operator
 
-Assumed = Mapping[Atom, bool]
+Assumed = Mapping[Atom, bool]  # the truth values that a case requires
 
 
 class TooManyCases(Exception):
-    """The argument names the feature that multiplies them."""
+    """A compilation to STRIPS passes its limit. The argument names the feature that multiplies the cases."""
 
 
 def strips_cases(operator: Operator) -> list[Operator]:
-    """An `exists` becomes further parameters. Raises NeedsObjects at a `forall`, and TooManyCases."""
+    """STRIPS operators that together do what this one does. An `exists` in the precondition becomes parameters.
+
+    Raises NeedsObjects at any other quantifier, and TooManyCases.
+    """
     if any(effect.variables for effect in operator.effects):
         raise NeedsObjects(QUANTIFIED_EFFECTS)
-    effects = [_relaxed(effect) for effect in operator.all_effects]
+    effects = [_without_needless_condition(effect) for effect in operator.all_effects]
     cases: dict[Operator, None] = {}
-    for extra, required in _ways(operator.precondition, operator.variables):
-        for assumed, firing in _outcomes(effects, required):
+    for extra, required in _sufficient_literals(operator.precondition, operator.variables):
+        for assumed, firing in _effect_cases(effects, required):
             base = Operator(operator.name, operator.parameters + extra, cost=operator.cost)
             case = base.extended(
                 pre=[atom for atom, true in assumed.items() if true],
@@ -60,39 +67,43 @@ def strips_cases(operator: Operator) -> list[Operator]:
     return list(cases)
 
 
-def _relaxed(effect: Effect) -> Effect:
-    """To delete an atom if it holds is just to delete it."""
+def _without_needless_condition(effect: Effect) -> Effect:
+    """(when p (not p)) is just (not p), which needs no split on p."""
     needless = set(effect.delete) if len(effect.delete) == 1 and not effect.add else set()
     return replace(effect, condition=conjunction(c for c in conjuncts(effect.condition) if c not in needless))
 
 
-def _given(condition: Condition, assumed: Assumed) -> Condition:
+def _simplified(condition: Condition, assumed: Assumed) -> Condition:
+    """The condition given the assumptions, and given those equalities that need no binding to decide."""
+
     def meaning(atom: Atom) -> Condition:
         if atom.predicate == EQUALS and (atom.args[0] == atom.args[1] or not any(map(is_variable, atom.args))):
             return TRUE if atom.args[0] == atom.args[1] else FALSE
-        return atom if atom not in assumed else TRUE if assumed[atom] else FALSE
+        if atom in assumed:
+            return TRUE if assumed[atom] else FALSE
+        return atom
 
     return substituted(condition, meaning)
 
 
-def _ways(precondition: Condition, variables: Sequence[str]) -> Iterator[tuple[Variables, Assumed]]:
-    """Sets of literals, each of which is enough, with the variables that they need besides the operator's."""
+def _sufficient_literals(precondition: Condition, variables: Sequence[str]) -> Iterator[tuple[Variables, Assumed]]:
+    """The disjuncts of the precondition's normal form, each with the new parameters that it needs."""
     # Every quantified variable gets a name that nothing free has, so that assumptions cannot be about it.
     todo: list[tuple[Condition, Variables, Assumed]] = [(renumbered(precondition, "? "), (), {})]
-    for tries in count():
-        if not todo:
-            return
+    tries = 0
+    while todo:
         if tries > MAX_TRIES:
             raise TooManyCases(DISJUNCTION)
+        tries += 1
         condition, extra, assumed = todo.pop()
-        if (condition := _given(condition, assumed)) == FALSE:
+        condition = _simplified(condition, assumed)
+        if condition == FALSE:
             continue
         true, false, rest = separated(condition)
         if true or false:
             if set(true).isdisjoint(false):
-                todo.append(
-                    (And(rest), extra, {**assumed, **dict.fromkeys(true, True), **dict.fromkeys(false, False)})
-                )
+                assumed = {**assumed, **dict.fromkeys(true, True), **dict.fromkeys(false, False)}
+                todo.append((And(rest), extra, assumed))
         elif not rest:
             yield extra, assumed
         elif isinstance(first := rest[0], Or):
@@ -107,22 +118,23 @@ def _ways(precondition: Condition, variables: Sequence[str]) -> Iterator[tuple[V
             raise NeedsObjects(QUANTIFIERS)
 
 
-def _exclusive(alternatives: Or) -> list[Condition]:
-    """The alternatives, each without what the literals before it cover, so that fewer cases overlap."""
-    literals = [part for part in alternatives.parts if isinstance(part, Atom | Not)]
-    parts = [*literals, *(part for part in alternatives.parts if part not in literals)]
+def _exclusive(disjunction: Or) -> list[Condition]:
+    """The disjuncts, each with the negations of the literals before it, so that fewer cases overlap."""
+    literals = [part for part in disjunction.parts if isinstance(part, Atom | Not)]
+    parts = [*literals, *(part for part in disjunction.parts if part not in literals)]
     return [And((part, *map(negated, literals[:number]))) for number, part in enumerate(parts)]
 
 
-def _outcomes(effects: Sequence[Effect], required: Assumed) -> Iterator[tuple[Assumed, list[Effect]]]:
-    """Assumptions that settle which effects fire, one atom at a time; and those that do."""
+def _effect_cases(effects: Sequence[Effect], required: Assumed) -> Iterator[tuple[Assumed, list[Effect]]]:
+    """Each extension of `required` that settles which effects fire, with those that do."""
     if any(isinstance(part, Exists | Forall) for effect in effects for part in parts_of(effect.condition)):
         raise NeedsObjects(QUANTIFIERS)
     todo = [(required, list(effects))]
     while todo:
         assumed, pending = todo.pop()
-        pending = [replace(e, condition=c) for e in pending if (c := _given(e.condition, assumed)) != FALSE]
-        if atom := next((atom for effect in pending for atom, _ in literals_of(effect.condition)), None):
+        pending = [replace(e, condition=c) for e in pending if (c := _simplified(e.condition, assumed)) != FALSE]
+        atom = next((atom for effect in pending for atom, _ in literals_of(effect.condition)), None)
+        if atom:
             todo += [({**assumed, atom: true}, pending) for true in (False, True)]
         else:
             yield assumed, pending

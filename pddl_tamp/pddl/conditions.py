@@ -23,11 +23,12 @@ from pddl_tamp.logic.formulas import (
     negated,
 )
 from pddl_tamp.logic.situation import RELATIONS
-from pddl_tamp.pddl.declarations import read_parameters
-from pddl_tamp.pddl.refusals import refusal
+from pddl_tamp.pddl.parsing.declarations import read_parameters
+from pddl_tamp.pddl.parsing.unsupported import unexpected
 from pddl_tamp.pddl.syntax import Node, Source
 
-# What each variable stands for. One that hides an outer variable is renamed, so that formulas never have that.
+# The parameter that each variable in the text stands for. A variable that hides an outer one is renamed on
+# reading, so that no formula has two of one name.
 Scope = Mapping[str, Parameter]
 
 MAX_SCOPE = 128  # variables at one place
@@ -50,12 +51,13 @@ _EQUALITY = {EQUALS: (Parameter("?a"), Parameter("?b"))}
 
 
 def number(item: object) -> Number | None:
-    """The finite number that a word spells, as an int if it is whole."""
-    if not isinstance(item, str) or not _NUMBER.fullmatch(item) or not math.isfinite(value := float(item)):
+    """The finite number that a word spells, as an int if it is whole. None for anything else."""
+    if not isinstance(item, str) or not _NUMBER.fullmatch(item):
         return None
+    value = float(item)
     if not value.is_integer():
-        return value
-    return int(value) if abs(value) < 2**53 else int(Decimal(item))
+        return value if math.isfinite(value) else None
+    return int(value) if abs(value) < 2**53 else int(Decimal(item))  # past 2**53, a float drops digits
 
 
 def scope_of(parameters: Variables) -> Scope:
@@ -63,7 +65,7 @@ def scope_of(parameters: Variables) -> Scope:
 
 
 class ConditionReader:
-    """Reads the formulas of one file. `specials` are the further numbers that may be named there."""
+    """Reads the formulas of one file. `specials` are built-in functions that it may name, such as ?duration."""
 
     def __init__(
         self, source: Source, domain: Domain, objects: Mapping[str, str], specials: tuple[Atom, ...] = ()
@@ -79,19 +81,20 @@ class ConditionReader:
         )
 
     def function(self, node: Node, index: int, scope: Scope) -> Atom:
-        """Item `index`. A function without arguments needs no parentheses."""
+        """The function term at item `index`. A function without arguments needs no parentheses."""
         if index < len(node) and isinstance(name := node[index], str):
             if self.functions.get(name) == ():
                 return Atom(name)
             message = f"expected a function or a finite number, not '{name}'{suggestion(name, self.functions)}"
-            raise refusal(self.source, node, name, index) or self.source.error(node, message, index)
+            raise unexpected(self.source, node, name, message, index)
         return self._applied(self.source.list_at(node, index, "a function"), scope, self.functions, "function")
 
     def _applied(self, node: Node, scope: Scope, known: Mapping[str, Variables], what: str) -> Atom:
+        """A predicate or function among `known`, applied to terms whose types can fit it."""
         name = self.source.word(node, 0, f"a {what}")
         if name not in known:
             message = f"unknown {what} '{name}'{suggestion(name, known)}"
-            raise refusal(self.source, node, name, 0) or self.source.error(node, message, 0)
+            raise unexpected(self.source, node, name, message, 0)
         if len(node) - 1 != len(known[name]):
             raise self.source.error(node, f"'{name}' takes {len(known[name])} argument(s), not {len(node) - 1}")
         args = []
@@ -111,19 +114,19 @@ class ConditionReader:
         return Atom(name, tuple(args))
 
     def expression(self, node: Node, index: int, scope: Scope) -> Expression:
-        """Item `index`."""
+        """The numeric expression at item `index`."""
         item = node[index] if index < len(node) else None
-        if (value := number(item)) is not None:
+        value = number(item[0] if isinstance(item, Node) and len(item) == 1 else item)  # 5 may be written (5)
+        if value is not None:
             return value
         if not isinstance(item, Node) or item.head not in ("+", "-", "*", "/"):
-            if isinstance(item, Node) and len(item) == 1 and (value := number(item[0])) is not None:
-                return value
             return self.function(node, index, scope)
         if len(item) < (2 if item.head == "-" else 3) or (item.head in "-/" and len(item) > 3):
             raise self.source.error(item, f"'{item.head}' takes two operands")
         return Arithmetic(item.head, tuple(self.expression(item, i, scope) for i in range(1, len(item))))
 
     def condition(self, node: Node, scope: Scope, *, negate: bool = False) -> Condition:
+        """The condition, or with `negate` its negation, in negation normal form."""
         head = self.connective(node)
         if not node or head in ("and", "or"):
             parts = [self.condition(part, scope, negate=negate) for part in self.operands(node, "a condition")]
@@ -133,15 +136,18 @@ class ConditionReader:
         if head == "imply":
             premise = self.condition(self.source.list_at(node, 1, "a condition"), scope, negate=not negate)
             conclusion = self.condition(self.last(node, 2), scope, negate=negate)
-            return (conjunction if negate else disjunction)([premise, conclusion])
+            join = conjunction if negate else disjunction
+            return join([premise, conclusion])
         if head in ("forall", "exists"):
-            variables, inner = self.widened(node, scope)
+            variables, inner = self.quantifier(node, scope)
             body = self.condition(self.last(node, 2), inner, negate=negate)
-            return (Forall if (head == "forall") != negate else Exists)(variables, body) if variables else body
+            kind = Forall if (head == "forall") != negate else Exists
+            return kind(variables, body) if variables else body
         leaf = self._comparison(node, scope) if self._compares(node, scope) else self.atom(node, scope)
         return negated(leaf) if negate else leaf
 
     def _compares(self, node: Node, scope: Scope) -> bool:
+        """Whether the node compares numbers. '=' does if an operand is a number or a function, and not a term."""
         if node.head != EQUALS:
             return node.head in RELATIONS
         return any(
@@ -160,26 +166,31 @@ class ConditionReader:
         return Compare(node.head, self.expression(node, 1, scope), self.expression(node, 2, scope))
 
     def constraints(self, node: Node, scope: Scope, variables: Variables = ()) -> Iterator[Constraint]:
+        """The trajectory constraints in a node. `variables` are those of the `forall`s around it."""
         if not node or node.head in ("and", ":constraints"):
             for part in self.operands(node, "a constraint"):
                 yield from self.constraints(part, scope, variables)
         elif node.head == "forall":
-            more, inner = self.widened(node, scope)
+            more, inner = self.quantifier(node, scope)
             yield from self.constraints(self.last(node, 2), inner, variables + more)
         else:
-            kind, first = ("at end", 2) if node[:2] == ["at", "end"] else (node.head, 1)
-            if kind not in CONSTRAINT_KINDS:
-                message = f"expected a constraint such as (always ...){suggestion(kind, CONSTRAINT_KINDS)}"
-                raise refusal(self.source, node, kind) or self.source.error(node, message)
-            times, count = CONSTRAINT_KINDS[kind]
-            numbers = tuple(x for item in node[first : first + times] if (x := number(item)) is not None)
-            if len(node) != first + times + count or len(numbers) < times:
-                raise self.source.error(node, f"'{kind}' takes {times} number(s) and then {count} condition(s)")
-            parts = [self.source.list_at(node, i, "a condition") for i in range(first + times, len(node))]
-            for part in parts:
-                if self.connective(part) in CONSTRAINT_KINDS:
-                    raise self.source.error(part, f"'{part.head}': nested constraints are not supported")
-            yield Constraint(kind, numbers, tuple(self.condition(part, scope) for part in parts), variables)
+            yield self._constraint(node, scope, variables)
+
+    def _constraint(self, node: Node, scope: Scope, variables: Variables) -> Constraint:
+        kind = "at end" if node[:2] == ["at", "end"] else node.head
+        if kind not in CONSTRAINT_KINDS:
+            message = f"expected a constraint such as (always ...){suggestion(kind, CONSTRAINT_KINDS)}"
+            raise unexpected(self.source, node, kind, message)
+        times, count = CONSTRAINT_KINDS[kind]
+        first = len(kind.split())  # the index of the first operand
+        numbers = tuple(x for x in map(number, node[first : first + times]) if x is not None)
+        if len(node) != first + times + count or len(numbers) < times:
+            raise self.source.error(node, f"'{kind}' takes {times} number(s) and then {count} condition(s)")
+        parts = [self.source.list_at(node, i, "a condition") for i in range(first + times, len(node))]
+        for part in parts:
+            if self.connective(part) in CONSTRAINT_KINDS:
+                raise self.source.error(part, f"'{part.head}': nested constraints are not supported")
+        return Constraint(kind, numbers, tuple(self.condition(part, scope) for part in parts), variables)
 
     def connective(self, node: Node) -> str:
         """The node's head, unless the domain uses that word for a predicate and it is used as one here."""
@@ -187,6 +198,7 @@ class ConditionReader:
         return "" if is_atom else node.head
 
     def operands(self, node: Node, what: str) -> list[Node]:
+        """The items after the head, each of which must be in parentheses."""
         return [self.source.list_at(node, index, what) for index in range(1, len(node))]
 
     def last(self, node: Node, index: int) -> Node:
@@ -195,13 +207,12 @@ class ConditionReader:
             raise self.source.error(node, f"too many operands for '{node.head}'", index + 1)
         return self.source.list_at(node, index, f"a formula after '{node.head}'")
 
-    def widened(self, node: Node, scope: Scope) -> tuple[Variables, Scope]:
+    def quantifier(self, node: Node, scope: Scope) -> tuple[Variables, Scope]:
         """A quantifier's variables, and the scope within it."""
         inner = dict(scope)
         variables = []
-        for name, type_ in read_parameters(
-            self.source, self.source.list_at(node, 1, "variables"), 0, self.domain.types
-        ):
+        declared = self.source.list_at(node, 1, "variables")
+        for name, type_ in read_parameters(self.source, declared, 0, self.domain.types):
             variables.append(Parameter(fresh_name(name, {p.name for p in inner.values()}), type_))
             if name in inner:  # out of reach from here on, but its name stays taken
                 inner[f"hidden {inner[name].name}"] = inner[name]

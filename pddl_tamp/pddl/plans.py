@@ -13,7 +13,7 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.writer import number_text
 
-Schedule = tuple[tuple[float, float | None], ...]
+Schedule = tuple[tuple[float, float | None], ...]  # each step's start, and its duration if it has one
 
 _NUMBER = r"(?:\d++(?:\.\d++)?+|\.\d++)(?:e[-+]?\d++)?+"
 _WORD = r"[^\s(),:\[\]]++"
@@ -35,6 +35,7 @@ _OPENING = re.compile(
 _CLOSING = re.compile(r"\s*+(?:time spent|plan cost|plan-length|solution number|solution found|metric)\b")
 _COLOUR = re.compile(r"\x1b\[[\d;]*+m")  # of a terminal
 _STAMPED = re.compile(rf"^[ \t]*+(?:step[ \t]*+)?{_NUMBER}:", re.MULTILINE)
+_STEP_LINE = re.compile(r"^\s*+(?:[\d.]++: *+)?\(", re.MULTILINE)
 _LISTED = re.compile(r"(\s*+(?:sequentialplan\()?\[)(.*)\]\)?", re.DOTALL)  # as Python shows a list of steps
 
 
@@ -51,14 +52,18 @@ def read_plan(path: PathLike, actions: Container[str] = ()) -> PlanFile:
     """The plan in a file, which may be a planner's whole output."""
     text = _COLOUR.sub("", read_text(path)).replace("\xa0", " ")
     openings = list(_OPENING.finditer(text))
-    if openings and not re.search(r"^\s*+(?:[\d.]++: *+)?\(", text[: openings[0].start()], re.MULTILINE):
+    if openings and not _STEP_LINE.search(text, 0, openings[0].start()):
         start = openings[-1].end()
-        return parse_plan(Source("\n" * text.count("\n", 0, start) + text[start:], str(path)), announced=True)
+        blank_lines = "\n" * text.count("\n", 0, start)  # so that line numbers stay those of the file
+        return parse_plan(Source(blank_lines + text[start:], str(path)), announced=True)
     return parse_plan(Source(text, str(path)), actions)
 
 
 def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool = False) -> PlanFile:
-    """Words without parentheses are a step if they are numbered, `announced`, or start with one of `actions`."""
+    """The plan in a text. `announced` says that a planner's heading came just before it.
+
+    Words without parentheses are a step only if they are numbered, announced, or start with one of `actions`.
+    """
     text = source.text.rstrip()
     offset = 0
     if listed := _LISTED.fullmatch(text):
@@ -67,7 +72,7 @@ def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool 
         announced = True
     steps = []
     lines = []
-    schedule = list[tuple[float, float | None]]()
+    schedule: list[tuple[float, float | None]] = []
     line = 1 + text.count("\n", 0, offset)
     while offset < len(text):
         if _CLOSING.match(text, offset) and not _STAMPED.search(text, offset) and (announced or schedule):
@@ -90,16 +95,20 @@ def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool 
             if not math.isfinite(start + (duration or 0)):
                 raise source.error_at(match.start("start"), "this time is too large")
             schedule.append((start, duration))
-    if len(schedule) < len(steps) and any(a[0] > b[0] for a, b in pairwise(schedule)):
-        raise InputError(f"{source.name}:{lines[0]}: some steps have no time, and the others are out of order")
-    return PlanFile(tuple(steps), tuple(lines), tuple(schedule) if len(schedule) == len(steps) else ())
+    if len(schedule) < len(steps):
+        if any(first > second for (first, _), (second, _) in pairwise(schedule)):
+            raise InputError(f"{source.name}:{lines[0]}: some steps have no time, and the others are out of order")
+        schedule = []
+    return PlanFile(tuple(steps), tuple(lines), tuple(schedule))
 
 
 def plan_text(plan: Sequence[Step], cost: float | None = None, schedule: Schedule = ()) -> str:
     """A plan in the competition's format."""
     lines = [str(step) for step in plan]
     for index, (start, duration) in enumerate(schedule):
-        lines[index] = f"{_time(start)}: {lines[index]}" + ("" if duration is None else f" [{_time(duration)}]")
+        lines[index] = f"{_time(start)}: {lines[index]}"
+        if duration is not None:
+            lines[index] += f" [{_time(duration)}]"
     if cost is not None:
         lines.append(f"; cost = {cost} ({'unit' if cost == len(plan) else 'general'} cost)")
     return "".join(line + "\n" for line in lines)

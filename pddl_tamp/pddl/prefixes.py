@@ -1,9 +1,9 @@
 """Compiles forbidden plan prefixes into a task, so that any planner has to find a different plan.
 
-The prefixes form a trie, and the plan starts at its root. One ground operator follows each edge that does not
-end a prefix. Every operator gets a twin that leaves the trie, and that is barred from the edges of the place
-it is at. The operators themselves apply only after that. The plans of the result are exactly the plans of
-the task that start with none of the prefixes.
+The prefixes form a trie, and the plan starts at its root. One ground operator follows each edge that does not end
+a prefix. Every operator gets a copy that leaves the trie, and that is barred from the edges of the node it is at.
+The operators themselves apply only after that. The plans of the result are exactly the plans of the task that
+start with none of the prefixes.
 """
 
 from collections.abc import Iterable
@@ -12,65 +12,57 @@ from dataclasses import replace
 from pddl_tamp.logic.atoms import Atom, Plan, Step, fresh_name
 from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.rewrites.traversal import declare, with_constants
 
-Trie = dict[Plan, dict[Step, bool]]  # for each place: its edges, and whether each ends a prefix
+# For each node, named by the steps that lead to it: its edges, and whether each ends a prefix
+Trie = dict[Plan, dict[Step, bool]]
 
 
 def trie(prefixes: Iterable[Plan]) -> Trie:
-    places: Trie = {(): {}}
+    nodes: Trie = {(): {}}
     for prefix in prefixes:
         for length, step in enumerate(prefix):
-            edges = places.setdefault(prefix[:length], {})
+            edges = nodes.setdefault(prefix[:length], {})
             edges[step] = edges.get(step, False) or length + 1 == len(prefix)
-    return places
+    return nodes
 
 
-def with_constants(task: Task, objects: Iterable[str]) -> Task:
-    """The task with these objects moved into the domain, where operators can name them."""
-    moved = {name: task.objects[name] for name in objects}
-    return Task(
-        replace(task.domain, constants={**task.domain.constants, **moved}),
-        replace(task.problem, objects={n: t for n, t in task.problem.objects.items() if n not in moved}),
-    )
-
-
-class Avoiding:
+class ForbiddenPrefixes:
     """`task` has no plan that starts with one of the prefixes; `original` translates its plans back."""
 
     def __init__(self, task: Task, prefixes: Iterable[Plan]) -> None:
-        places = trie(prefixes)
-        steps = [step for edges in places.values() for step in edges]
+        nodes = trie(prefixes)
+        steps = [step for edges in nodes.values() for step in edges]
         task = with_constants(task, [arg for step in steps for arg in step.args])
         domain = task.domain
         predicates = dict(domain.predicates)
         self._operators: dict[str, Operator] = dict(domain.by_name)
-        self._meaning: dict[str, Step] = {}
-
-        def declared(wanted: str, like: Operator | None = None) -> str:
-            name = fresh_name(wanted, predicates)
-            predicates[name] = like.parameters if like else ()
-            return name
-
-        inside = Atom(declared("in-prefix"))
-        outside = Atom(declared("past-prefix"))
-        at = {place: Atom(declared(f"prefix-{number}")) for number, place in enumerate(places)}
-        bars = {name: declared(f"barred-{name}", domain.by_name[name]) for name in sorted({s.name for s in steps})}
-        marks = {
-            place: [at[place], *(Atom(bars[s.name], s.args) for s in edges)] for place, edges in places.items()
+        self._meaning: dict[str, Step] = {}  # the original step of each new operator; no arguments if it is lifted
+        inside = declare(predicates, "in-prefix")
+        outside = declare(predicates, "past-prefix")
+        at = {node: declare(predicates, f"prefix-{number}") for number, node in enumerate(nodes)}
+        bars = {
+            name: declare(predicates, f"barred-{name}", domain.by_name[name].parameters)
+            for name in sorted({step.name for step in steps})
+        }
+        marks = {  # the atoms that hold while the plan is at a node
+            node: [at[node], *(Atom(bars[s.name].predicate, s.args) for s in edges)]
+            for node, edges in nodes.items()
         }
         for op in domain.operators:
             self._operators[op.name] = op.extended(pre=[outside])
-            barred = [Atom(bars[op.name], op.variables)] if op.name in bars else []
-            self._add(
-                "leave", Step(op.name), op.extended(pre=[inside], pre_not=barred, add=[outside], delete=[inside])
-            )
-        for number, (place, edges) in enumerate(places.items()):
-            for step in (step for step, ends in edges.items() if not ends):
-                before = marks[place]
-                after = marks[*place, step]
+            barred = [bars[op.name]] if op.name in bars else []
+            leaving = op.extended(pre=[inside], pre_not=barred, add=[outside], delete=[inside])
+            self._add("leave", Step(op.name), leaving)
+        for number, (node, edges) in enumerate(nodes.items()):
+            for step, ends_prefix in edges.items():
+                if ends_prefix:
+                    continue
+                before = marks[node]
+                after = marks[*node, step]
                 op = domain.by_name[step.name].bind(step.args)
                 gone = [atom for atom in before if atom not in after]
-                self._add(f"follow-{number}", step, op.extended(pre=[inside, at[place]], add=after, delete=gone))
+                self._add(f"follow-{number}", step, op.extended(pre=[inside, at[node]], add=after, delete=gone))
         self.task = Task(
             replace(domain, predicates=predicates, operators=tuple(self._operators.values())),
             replace(task.problem, init=task.problem.init.union([inside], marks[()])),

@@ -1,4 +1,8 @@
-"""Domain and problem files."""
+"""Reading domain and problem files.
+
+The parser takes all the PDDL that we support. A caller that handles less names the features that it allows, and a
+file with any other is refused at the place that has it.
+"""
 
 import logging
 from collections.abc import Collection, Mapping
@@ -8,12 +12,22 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.features import EVERYTHING, Features, domain_features, problem_features
-from pddl_tamp.logic.formulas import DURATION, TOTAL_TIME, Axiom, Effect, Not, Number, Update, separated
+from pddl_tamp.logic.formulas import (
+    DURATION,
+    TOTAL_TIME,
+    Axiom,
+    Constraint,
+    Effect,
+    Not,
+    Number,
+    Update,
+    separated,
+)
 from pddl_tamp.logic.strata import unstratifiable_axiom
 from pddl_tamp.logic.task import Metric, Problem, Task, TimedEffect
-from pddl_tamp.pddl.actions import changed_atom, read_action, read_durative_action
 from pddl_tamp.pddl.conditions import ConditionReader, number, scope_of
-from pddl_tamp.pddl.declarations import read_objects, read_parameters, read_schemas, read_types, sections
+from pddl_tamp.pddl.parsing.actions import changed_atom, read_action, read_durative_action
+from pddl_tamp.pddl.parsing.declarations import read_objects, read_parameters, read_schemas, read_types, sections
 from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.pddl.writer import with_text
 
@@ -23,18 +37,15 @@ MAX_AXIOMS = 2000
 
 _DECLARATIONS = (":requirements", ":types", ":constants", ":predicates", ":functions")
 _DOMAIN_SECTIONS = (*_DECLARATIONS, ":action", ":durative-action", ":derived", ":constraints")
-_PROBLEM_SECTIONS = (
-    ":domain",
-    ":requirements",
-    ":objects",
-    ":init",
-    ":goal",
-    ":metric",
-    ":length",
-    ":constraints",
-)
+_PROBLEM_LABELS = {  # what `problem_features` calls each section
+    ":goal": "the goal",
+    ":init": "the initial state",
+    ":metric": "the metric",
+    ":constraints": "the problem's constraints",
+}
+_PROBLEM_SECTIONS = (":domain", ":requirements", ":objects", ":length", *_PROBLEM_LABELS)
 
-Allowed = Collection[str]  # features; a file that has any other is refused, at the place that has it
+Allowed = Collection[str]  # features, as `logic/features.py` names them
 
 
 def read_task(domain: PathLike, problem: PathLike) -> Task:
@@ -79,20 +90,23 @@ def parse_domain(source: Source, allowed: Allowed = ()) -> Domain:
     timed_reader = ConditionReader(source, domain, domain.constants, (DURATION,))
     operators = tuple(read_action(reader, node) for node in parts[":action"])
     durative = tuple(read_durative_action(timed_reader, node) for node in parts[":durative-action"])
-    constraints = tuple(
-        constraint for node in parts[":constraints"] for constraint in reader.constraints(node, {})
-    )
+    constraints = _constraints(reader, parts[":constraints"])
     domain = replace(domain, operators=operators, durative=durative, constraints=constraints)
 
     places = {f"derived predicate '{node[1][0]}'": node for node in reversed(parts[":derived"])}
-    places |= zip(["the domain's constraints"], parts[":constraints"])
+    if parts[":constraints"]:
+        places["the domain's constraints"] = parts[":constraints"][0]
     for node in (*parts[":action"], *parts[":durative-action"]):
         if places.setdefault(f"action '{node[1]}'", node) is not node:
             raise source.error(node, f"action '{node[1]}' is defined twice", 1)
-    _require(source, domain_features(domain), allowed, places)
+    _check_features(source, domain_features(domain), allowed, places)
     if TOTAL_COST in source.text and _mentions_cost(domain):
         domain = replace(domain, functions={**domain.functions, TOTAL_COST: ()})
     return domain
+
+
+def _constraints(reader: ConditionReader, nodes: list[Node]) -> tuple[Constraint, ...]:
+    return tuple(constraint for node in nodes for constraint in reader.constraints(node, {}))
 
 
 def _mentions_cost(domain: Domain) -> bool:
@@ -101,7 +115,7 @@ def _mentions_cost(domain: Domain) -> bool:
 
 
 def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
-    """A derived predicate needs no declaration besides its definition."""
+    """The domain with its axioms. A derived predicate needs no declaration besides its definition."""
     if len(nodes) > MAX_AXIOMS:
         raise source.error(nodes[MAX_AXIOMS], f"more than the limit of {MAX_AXIOMS:,} axioms")
     predicates = dict(domain.predicates)
@@ -110,7 +124,8 @@ def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
         head = source.list_at(node, 1, "the derived predicate")
         name = source.name_at(head, 0, "a predicate")
         parameters = read_parameters(source, head, 1, domain.types)
-        if len(wanted := predicates.setdefault(name, parameters)) != len(parameters):
+        wanted = predicates.setdefault(name, parameters)
+        if len(wanted) != len(parameters):
             raise source.error(head, f"'{name}' takes {len(wanted)} argument(s), not {len(parameters)}")
         heads.append((name, parameters))
     reader = ConditionReader(source, replace(domain, predicates=predicates), domain.constants)
@@ -126,8 +141,10 @@ def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
 
 def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Problem:
     name, define, parts = sections(source, "problem", _PROBLEM_SECTIONS)
-    for node in parts[":domain"][:1]:
-        if (named := source.name_at(node, 1, "the domain's name")) != domain.name:
+    if parts[":domain"]:
+        node = parts[":domain"][0]
+        named = source.name_at(node, 1, "the domain's name")
+        if named != domain.name:
             at = source.position(source.offset(node, 1))
             log.warning("%s: the problem is for domain '%s', not '%s'", at, named, domain.name)
     objects = read_objects(source, parts[":objects"], domain.types)
@@ -136,14 +153,11 @@ def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Prob
             raise source.error(parts[":objects"][0], f"'{constant}' is a constant of another type in the domain")
     reader = ConditionReader(source, domain, {**domain.constants, **objects})
     init, values, timed = _initial_state(reader, parts[":init"])
-    if len(parts[":goal"]) != 1 or len(parts[":goal"][0]) != 2:
-        raise source.error((parts[":goal"] or [define])[-1], "a problem needs one (:goal CONDITION)")
-    goal, goal_not, conditions = separated(
-        reader.condition(source.list_at(parts[":goal"][0], 1, "a condition"), {})
-    )
-    constraints = tuple(
-        constraint for node in parts[":constraints"] for constraint in reader.constraints(node, {})
-    )
+    goals = parts[":goal"]
+    if len(goals) != 1 or len(goals[0]) != 2:
+        raise source.error(goals[-1] if goals else define, "a problem needs one (:goal CONDITION)")
+    goal, goal_not, conditions = separated(reader.condition(source.list_at(goals[0], 1, "a condition"), {}))
+    constraints = _constraints(reader, parts[":constraints"])
     metric = _metric(ConditionReader(source, domain, reader.objects, (TOTAL_TIME,)), parts[":metric"])
     minimize_cost = metric == Metric(True, Atom(TOTAL_COST))
     if minimize_cost or (metric == Metric(True, TOTAL_TIME) and not domain.durative and not timed):
@@ -162,26 +176,27 @@ def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Prob
         timed,
         constraints,
     )
-    labels = {":goal": "the goal", ":init": "the initial state", ":metric": "the metric"}
-    labels[":constraints"] = "the problem's constraints"
-    _require(source, problem_features(problem), allowed, {x: node for k, x in labels.items() for node in parts[k]})
+    places = {label: node for keyword, label in _PROBLEM_LABELS.items() for node in parts[keyword]}
+    _check_features(source, problem_features(problem), allowed, places)
     return problem
 
 
 def _metric(reader: ConditionReader, nodes: list[Node]) -> Metric | None:
-    for node in nodes:
-        if len(nodes) > 1 or len(node) != 3 or node[1] not in ("minimize", "maximize"):
-            raise reader.source.error(nodes[-1], "expected one (:metric minimize EXPRESSION), or maximize")
-        return Metric(node[1] == "minimize", reader.expression(node, 2, {}))
-    return None
+    if not nodes:
+        return None
+    node = nodes[-1]
+    if len(nodes) > 1 or len(node) != 3 or node[1] not in ("minimize", "maximize"):
+        raise reader.source.error(node, "expected one (:metric minimize EXPRESSION), or maximize")
+    return Metric(node[1] == "minimize", reader.expression(node, 2, {}))
 
 
 def _initial_state(
     reader: ConditionReader, nodes: list[Node]
 ) -> tuple[list[Atom], dict[Atom, Number], tuple[TimedEffect, ...]]:
+    """The true atoms, the functions' values and the timed literals in the :init sections."""
     source = reader.source
     init = []
-    values = dict[Atom, Number]()
+    values: dict[Atom, Number] = {}
     timed = []
     costs = {op.cost.predicate for op in reader.domain.operators if isinstance(op.cost, Atom)}
     false: dict[Atom, Node] = {}
@@ -202,8 +217,9 @@ def _initial_state(
             false[literal.atom] = node  # the closed world says so already
         else:
             init.append(literal)
-    for atom in (atom for atom in init if atom in false) if false else ():
-        raise source.error(false[atom], f"{atom} is said to be both true and false")
+    for atom in init:
+        if atom in false:
+            raise source.error(false[atom], f"{atom} is said to be both true and false")
     if values.get(Atom(TOTAL_COST)) == 0:
         del values[Atom(TOTAL_COST)]
     return init, values, tuple(timed)
@@ -211,23 +227,25 @@ def _initial_state(
 
 def _assignment(reader: ConditionReader, node: Node) -> tuple[Atom, Number]:
     function = reader.function(node, 1, {})
-    if len(node) != 3 or (value := number(node[2])) is None:
+    value = number(node[2]) if len(node) == 3 else None
+    if value is None:
         raise reader.source.error(node, f"expected a finite number for {function}", 2)
     return function, value
 
 
 def _timed_effect(reader: ConditionReader, node: Node) -> TimedEffect:
-    if (time := number(node[1])) is None or time < 0:
+    time = number(node[1])
+    if time is None or time < 0:
         raise reader.source.error(node, "expected a time from 0 up", 1)
     if node[2].head == EQUALS:
         return TimedEffect(time, Effect(updates=(Update("assign", *_assignment(reader, node[2])),)))
     literal = changed_atom(reader, node[2], {})
-    return TimedEffect(
-        time, Effect(delete=(literal.atom,)) if isinstance(literal, Not) else Effect(add=(literal,))
-    )
+    effect = Effect(delete=(literal.atom,)) if isinstance(literal, Not) else Effect(add=(literal,))
+    return TimedEffect(time, effect)
 
 
-def _require(source: Source, features: Features, allowed: Allowed, places: Mapping[str, Node]) -> None:
+def _check_features(source: Source, features: Features, allowed: Allowed, places: Mapping[str, Node]) -> None:
+    """Refuse a feature that is not allowed. `places` has the node for each label that `features` may give."""
     for feature, label in sorted(features.items()):
         if feature not in allowed:
             raise source.error(places[label], f"{feature} are not supported here, and {label} has them")

@@ -12,35 +12,41 @@ from pddl_tamp.logic.features import NUMERIC, features_of
 from pddl_tamp.logic.formulas import Condition, Not, Variables, conjunction
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
-from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope
+from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, declare
 
 MAX_ADDED_ATOMS = 2_000_000
-MAX_CASES = 256
+MAX_CASES = 256  # of one operator
+CASE_SUFFIX = re.compile(r"__\d+(-\d+)?$")  # on the name of a case; `fresh_name` may have added the second number
 
 Tasks = tuple[Domain, list[Problem]]  # problems that share a domain must be compiled together
 
 
 def plainest(domain: Domain, problems: Sequence[Problem]) -> Tasks:
-    """Typed STRIPS and nothing more."""
+    """The tasks in typed STRIPS and nothing more."""
     return without_equality(*without_negation(*without_costs(*with_simple_types(domain, problems))))
 
 
 def original_step(step: Step, domain: Domain) -> Step:
     """The step of `domain` that a step of its compilation stands for."""
-    name = re.sub(r"__\d+(-\d+)?$", "", step.name)
+    name = CASE_SUFFIX.sub("", step.name)
     return step if step.name in domain.actions or name not in domain.by_name else Step(name, step.args)
 
 
 def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
-    """No `either`, and one parent a type. Where widening is not enough, types become predicates."""
-    untyping = _Untyping(domain)
-    untyped = untyping.domain(domain)
-    goals = [untyping.problem(problem) for problem in problems]
-    tests = untyping.tests
-    unions = any(t.startswith("(") for t in (*tests, *domain.constants.values(), *_object_types(problems)))
+    """The tasks with no `either`, and one parent for each type.
+
+    A union in the declaration of a predicate or function is widened to a common ancestor. If a variable or an
+    object has one, or a type has several parents, all types become static predicates.
+    """
+    rewrite = _TypesAsPredicates(domain)
+    untyped = rewrite.domain(domain)
+    untyped_problems = [rewrite.problem(problem) for problem in problems]
+    tests = rewrite.tests
+    object_types = (type_ for problem in problems for type_ in problem.objects.values())
+    unions = any(type_.startswith("(") for type_ in (*tests, *domain.constants.values(), *object_types))
     flatten = unions or any(len(parents) > 1 for parents in domain.types.values())
 
-    def widened(parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
+    def widened(parameters: Variables) -> Variables:
         return tuple(Parameter(name, OBJECT if flatten else domain.common_type([t])) for name, t in parameters)
 
     predicates = {name: widened(parameters) for name, parameters in domain.predicates.items()}
@@ -49,51 +55,47 @@ def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
         return replace(domain, predicates=predicates, functions=functions), list(problems)
     predicates |= dict.fromkeys(tests.values(), (Parameter("?x"),))
     constants = dict.fromkeys(domain.constants, OBJECT)
-    return replace(untyped, types={}, constants=constants, predicates=predicates, functions=functions), [
-        replace(
-            problem,
-            objects=dict.fromkeys(problem.objects, OBJECT),
-            init=problem.init
-            | {Atom(p, (o,)) for t, p in tests.items() for o in Task(domain, problem).objects_of(t)},
+    compiled = []
+    for problem in untyped_problems:
+        task = Task(domain, problem)
+        facts = {Atom(test, (obj,)) for type_, test in tests.items() for obj in task.objects_of(type_)}
+        compiled.append(
+            replace(problem, objects=dict.fromkeys(problem.objects, OBJECT), init=problem.init | facts)
         )
-        for problem in goals
-    ]
+    return replace(untyped, types={}, constants=constants, predicates=predicates, functions=functions), compiled
 
 
-def _object_types(problems: Sequence[Problem]) -> set[str]:
-    return {type_ for problem in problems for type_ in problem.objects.values()}
-
-
-class _Untyping(Rewrite):
+class _TypesAsPredicates(Rewrite):
     def __init__(self, domain: Domain) -> None:
         self.tests: dict[str, str] = {}  # the predicate for each type that a variable has
-        self._taken = set(domain.predicates)
+        self._predicates = dict(domain.predicates)
 
     def variables(self, variables: Variables, scope: Scope) -> Variables:
         return tuple(Parameter(name) for name, _ in variables)
 
-    def guard(self, variables: Variables) -> Condition:
+    def type_condition(self, variables: Variables) -> Condition:
         for _, type_ in variables:
             if type_ != OBJECT and type_ not in self.tests:
-                self.tests[type_] = fresh_name("is-" + "-".join(type_.strip("()").split()), self._taken)
-                self._taken.add(self.tests[type_])
+                wanted = "is-" + "-".join(type_.strip("()").split())
+                self.tests[type_] = declare(self._predicates, wanted).predicate
         return conjunction(Atom(self.tests[type_], (name,)) for name, type_ in variables if type_ != OBJECT)
 
 
 def without_costs(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """Every step costs 1. A step whose cost has no value stays impossible."""
     predicates = dict(domain.predicates)
-    priced = {}
+    has_value = {}
     if any(problem.minimize_cost for problem in problems):
         for name in sorted({op.cost.predicate for op in domain.operators if isinstance(op.cost, Atom)}):
-            priced[name] = fresh_name(f"has-{name}", predicates)
-            predicates[priced[name]] = domain.functions[name]
+            has_value[name] = declare(predicates, f"has-{name}", domain.functions[name]).predicate
     operators = tuple(
-        replace(op, cost=0).extended(pre=_renamed([op.cost] if isinstance(op.cost, Atom) else [], priced))
+        replace(op, cost=0).extended(pre=_renamed([op.cost] if isinstance(op.cost, Atom) else [], has_value))
         for op in domain.operators
     )
     free = replace(domain, predicates=predicates, operators=operators)
-    compiled = [replace(p, init=p.init.union(_renamed(p.values, priced)), minimize_cost=False) for p in problems]
+    compiled = [
+        replace(p, init=p.init.union(_renamed(p.values, has_value)), minimize_cost=False) for p in problems
+    ]
     if any(NUMERIC in features_of(Task(domain, problem)) for problem in problems):
         return free, compiled
     return replace(free, functions={}), [replace(problem, values={}) for problem in compiled]
@@ -111,15 +113,14 @@ def without_negation(domain: Domain, problems: Sequence[Problem], only: Collecti
     predicates = dict(domain.predicates)
     opposite = {}
     for name in sorted({atom.predicate for atom in negated if only is None or atom.predicate in only} - kept):
-        opposite[name] = fresh_name(f"not-{name}", predicates)
-        arities = range(len(domain.predicates[name]))
-        predicates[opposite[name]] = tuple(_covering(domain, name, i) for i in arities)
+        parameters = tuple(_covering(domain, name, i) for i in range(len(domain.predicates[name])))
+        opposite[name] = declare(predicates, f"not-{name}", parameters).predicate
     operators: dict[str, Operator] = {}
     for operator in domain.operators:
-        split = list(islice(cases(operator, opposite, domain), MAX_CASES + 1))
+        split = list(islice(unaliased_cases(operator, opposite, domain), MAX_CASES + 1))
         if len(split) > MAX_CASES:
             raise Stopped(Status.UNSUPPORTED, f"removing negation splits '{operator.name}' into too many cases")
-        for name, case in numbered(split, domain).items():
+        for name, case in numbered_cases(split, domain).items():
             operators[name] = replace(case, pre_not=_except(case.pre_not, opposite)).extended(
                 pre=_renamed(case.pre_not, opposite),
                 add=_renamed(case.delete, opposite),
@@ -135,17 +136,14 @@ def without_negation(domain: Domain, problems: Sequence[Problem], only: Collecti
             if Atom(old, args) not in problem.init
         ]
         goal = problem.goal + _renamed(problem.goal_not, opposite)
-        compiled.append(
-            replace(
-                problem, init=problem.init.union(false), goal=goal, goal_not=_except(problem.goal_not, opposite)
-            )
-        )
+        goal_not = _except(problem.goal_not, opposite)
+        compiled.append(replace(problem, init=problem.init.union(false), goal=goal, goal_not=goal_not))
     return replace(domain, predicates=predicates, operators=tuple(operators.values())), compiled
 
 
 def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     """Equality and inequality become the static predicates `same` and `distinct`."""
-    rewrite = _Distinguishing(*(fresh_name(name, domain.predicates) for name in ("same", "distinct")))
+    rewrite = _EqualityAsPredicates(*(fresh_name(name, domain.predicates) for name in ("same", "distinct")))
     domain = rewrite.domain(domain)
     problems = [rewrite.problem(problem) for problem in problems]
     used = domain.used_predicates.union(*(problem.goal_predicates for problem in problems))
@@ -161,7 +159,7 @@ def without_equality(domain: Domain, problems: Sequence[Problem]) -> Tasks:
     return replace(domain, predicates=predicates), compiled
 
 
-class _Distinguishing(Rewrite):
+class _EqualityAsPredicates(Rewrite):
     def __init__(self, same: str, distinct: str) -> None:
         self.same = same
         self.distinct = distinct
@@ -175,16 +173,18 @@ class _Distinguishing(Rewrite):
         return Atom(self.same, atom.args) if atom.predicate == EQUALS else atom
 
 
-def numbered(split: Sequence[Operator], domain: Domain) -> dict[str, Operator]:
+def numbered_cases(split: Sequence[Operator], domain: Domain) -> dict[str, Operator]:
     """The cases of one operator, under names that `original_step` undoes."""
     names = [fresh_name(f"{op.name}__{n}", domain.actions) if n > 1 else op.name for n, op in enumerate(split, 1)]
     return {name: replace(operator, name=name) for name, operator in zip(names, split)}
 
 
-def cases(operator: Operator, predicates: Collection[str], domain: Domain) -> Iterator[Operator]:
-    """Split an operator until none of its plain deletes of these predicates can be one of its plain adds.
+def unaliased_cases(operator: Operator, predicates: Collection[str], domain: Domain) -> Iterator[Operator]:
+    """Splits an operator until none of its plain deletes of these predicates can be one of its plain adds.
 
-    If it were, the atom would stay true, as PDDL has it, but its opposite would become true as well.
+    If it were, the atom would stay true, as PDDL has it, but its opposite would become true as well. For a delete
+    and an add that may coincide, there is a case for each pair of their arguments being different, and one for all
+    being equal, in which the delete is dropped.
     """
     types = {**domain.constants, **dict(operator.parameters)}
     for deleted, added in product(operator.delete, operator.add):
@@ -200,9 +200,9 @@ def cases(operator: Operator, predicates: Collection[str], domain: Domain) -> It
         )
         if not apart and not (deleted in operator.pre and added in operator.pre_not):
             for pair in pairs:
-                yield from cases(operator.extended(pre_not=[pair]), predicates, domain)
+                yield from unaliased_cases(operator.extended(pre_not=[pair]), predicates, domain)
             kept = tuple(atom for atom in operator.delete if atom != deleted)
-            yield from cases(replace(operator, delete=kept).extended(pre=pairs), predicates, domain)
+            yield from unaliased_cases(replace(operator, delete=kept).extended(pre=pairs), predicates, domain)
             return
     yield operator
 
@@ -216,6 +216,7 @@ def _covering(domain: Domain, predicate: str, position: int) -> Parameter:
 
 
 def _tuples(choices: list[list[str]], predicate: str) -> Iterator[tuple[str, ...]]:
+    """Every tuple of the choices, as arguments for `predicate`. Raises Stopped if they are too many."""
     if prod(map(len, choices)) > MAX_ADDED_ATOMS:
         raise Stopped(Status.MEMORY, f"listing '{predicate}' would pass the limit of {MAX_ADDED_ATOMS:,} atoms")
     return product(*choices)

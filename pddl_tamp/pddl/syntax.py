@@ -7,15 +7,20 @@ from typing import Any
 from pddl_tamp.files.reading import MAX_MIB, PathLike, read_text
 from pddl_tamp.logic.errors import InputError
 
-MAX_DEPTH = 100
+MAX_DEPTH = 100  # of parentheses; formulas are walked recursively, on Python's stack
 
 _COMMENT = re.compile(r";[^\n]*")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060]")
 _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")  # a '?' starts a new token, as in 'aircraft?a'
+_NAME = re.compile(r"@?\w[^\s()?;]*")  # PDDLStream's constants start with @
 
 
 class Node(list[Any]):
-    """A parenthesized list of words and Nodes, with the numbers of its two parentheses among the tokens."""
+    """A parenthesized list of words and Nodes.
+
+    `first` and `last` are the numbers of its two parentheses among the text's tokens. Positions in the text are
+    worked out from those only when there is an error to report.
+    """
 
     __slots__ = ("first", "last")
     first: int
@@ -75,6 +80,7 @@ class Source:
         return match.start() if match else 0
 
     def position(self, offset: int) -> str:
+        """'file:line:column'."""
         line = self.text.count("\n", 0, offset) + 1
         column = offset - self.text.rfind("\n", 0, offset)
         return f"{self.name}:{line}:{column}"
@@ -84,6 +90,7 @@ class Source:
         return InputError(f"{self.position(offset)}: {printable}")
 
     def error(self, node: Node, message: str, index: int | None = None) -> InputError:
+        """An error that points at a node, or at its item `index`."""
         return self.error_at(self.offset(node, index), message)
 
     def word(self, node: Node, index: int, what: str) -> str:
@@ -105,9 +112,6 @@ class Source:
             found = f", not '{node[index]}'" if index < len(node) else ""
             raise self.error(node, f"expected {what} in parentheses{found}", index)
         return node[index]
-
-
-_NAME = re.compile(r"@?\w[^\s()?;]*")  # PDDLStream's constants start with @
 
 
 def is_name(text: str) -> bool:

@@ -12,12 +12,12 @@ from pddl_tamp.logic.formulas import Number, exact, inexact
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.plans import Schedule, in_sequence
-from pddl_tamp.pddl.timeline import Timeline
-from pddl_tamp.pddl.verdict import Rejected, Validation, step_fails, unchecked
+from pddl_tamp.pddl.validator.timeline import Timeline
+from pddl_tamp.pddl.verdict import Rejected, Validation, invalid, step_fails, unchecked
 
 
 def validate_plan(task: Task, plan: Sequence[Step], schedule: Schedule = ()) -> Validation:
-    """With a schedule, steps happen at their times, whatever their order in `plan`."""
+    """The verdict on a plan. With a schedule, steps happen at their times, whatever their order in `plan`."""
     try:
         if features_of(task) or not in_sequence(schedule):
             for number, step in enumerate(plan, 1):
@@ -52,30 +52,31 @@ def _check_use(number: int, step: Step, task: Task) -> None:
 
 
 def _run_strips(task: Task, plan: Sequence[Step]) -> Number:
-    """What `Timeline` does, for STRIPS steps in sequence. Kept lean, as it checks every skeleton."""
+    """What `Timeline.run` does, for STRIPS steps in sequence. It is kept lean, as it checks every skeleton."""
     problem = task.problem
     state = set(problem.init)
-    prices = Counter([problem.values.get(Atom(TOTAL_COST), 0)])
+    costs = Counter([problem.values.get(Atom(TOTAL_COST), 0)])  # counted, as exact addition is slow
     for number, step in enumerate(plan, 1):
         _check_use(number, step, task)
         operator = task.domain.by_name[step.name].bind(step.args)
-        if literal := _unmet(operator.pre, operator.pre_not, state):
+        if literal := _unmet_literal(operator.pre, operator.pre_not, state):
             raise step_fails(number, step, f"{literal} does not hold", literal)
         if problem.minimize_cost:
-            price = problem.values.get(operator.cost) if isinstance(operator.cost, Atom) else operator.cost
-            if price is None:
+            cost = problem.values.get(operator.cost) if isinstance(operator.cost, Atom) else operator.cost
+            if cost is None:
                 raise step_fails(number, step, f"its cost {operator.cost} has no value")
-            prices[price] += 1
+            costs[cost] += 1
         state.difference_update(operator.delete)
         state.update(operator.add)
-    if literal := _unmet(problem.goal, problem.goal_not, state):
-        raise Rejected(Validation(False, f"the goal {literal} does not hold after the last step", None, literal))
+    if literal := _unmet_literal(problem.goal, problem.goal_not, state):
+        raise invalid(f"the goal {literal} does not hold after the last step", atom=literal)
     if not problem.minimize_cost:
         return len(plan)
-    return inexact(sum((exact(price) * times for price, times in prices.items()), Fraction()))
+    return inexact(sum((exact(cost) * times for cost, times in costs.items()), Fraction()))
 
 
-def _unmet(true: Sequence[Atom], false: Sequence[Atom], state: set[Atom]) -> str:
+def _unmet_literal(true: Sequence[Atom], false: Sequence[Atom], state: set[Atom]) -> str:
+    """The first literal that does not hold, as text, or '' if all do."""
     for atom in true:
         if not atom.holds(state):
             return str(atom)

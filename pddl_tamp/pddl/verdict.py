@@ -1,4 +1,4 @@
-"""What validation answers."""
+"""The verdict on a plan, and the exceptions that carry one out of the validator."""
 
 from dataclasses import dataclass
 
@@ -27,8 +27,12 @@ class Rejected(Exception):
         self.verdict = verdict
 
 
+def invalid(message: str, step: int | None = None, atom: str | None = None) -> Rejected:
+    return Rejected(Validation(False, message, step, atom))
+
+
 def step_fails(number: int, step: Step, cause: str, atom: str | None = None) -> Rejected:
-    return Rejected(Validation(False, f"step {number}, {step}: {cause}", number, atom))
+    return invalid(f"step {number}, {step}: {cause}", number, atom)
 
 
 def unchecked(cause: str) -> Rejected:

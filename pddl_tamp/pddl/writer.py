@@ -42,7 +42,7 @@ from pddl_tamp.logic.formulas import (
 )
 from pddl_tamp.logic.task import Problem, RichPddl, Task
 
-_WIDTH = 100
+_WIDTH = 100  # characters in a line, before it is wrapped
 _REQUIREMENTS = {
     DISJUNCTION: ":disjunctive-preconditions",
     QUANTIFIERS: ":quantified-preconditions",
@@ -73,9 +73,10 @@ def domain_text(
     notes: Mapping[str, str] | None = None,
     meanings: Mapping[str, str] | None = None,
 ) -> str:
-    """A domain file whose requirements also cover `problem`, with `notes` as comments on the operators, and
-    `meanings` as one-line comments on the predicates."""
-    remarks = {name: f"\n    ; {meaning}" for name, meaning in (meanings or {}).items()}
+    """A domain file whose requirements also cover `problem`.
+
+    `notes` become comments on the operators, and `meanings` one-line comments on the predicates.
+    """
     typed = bool(domain.types)
     lines = [f"(define (domain {domain.name})", f"  (:requirements {' '.join(requirements(domain, problem))})"]
     if typed:
@@ -84,16 +85,8 @@ def domain_text(
         lines.append(_wrapped("  (:types", _typed_names(pairs, typed), ")"))
     if domain.constants:
         lines.append(_wrapped("  (:constants", _typed_names(domain.constants.items(), typed), ")"))
-    for keyword, schemas, suffix in (
-        ("predicates", domain.predicates, ""),
-        ("functions", domain.functions, " - number"),
-    ):
-        if schemas:
-            rows = (
-                f"{remarks.get(n, '')}\n    ({' '.join([n, *_variables(ps, typed)])}){suffix}"
-                for n, ps in schemas.items()
-            )
-            lines.append(f"  (:{keyword}{''.join(rows)})")
+    lines += _declarations("predicates", domain.predicates, "", meanings or {}, typed)
+    lines += _declarations("functions", domain.functions, " - number", meanings or {}, typed)
     lines += _constraints(domain.constraints, typed)
     for axiom in domain.axioms:
         head = " ".join([axiom.predicate, *_variables(axiom.parameters, typed)])
@@ -151,6 +144,18 @@ def requirements(domain: Domain, problem: Problem | None = None) -> list[str]:
     return [name for name, needed in used.items() if needed]
 
 
+def _declarations(
+    keyword: str, schemas: Mapping[str, Variables], suffix: str, meanings: Mapping[str, str], typed: bool
+) -> list[str]:
+    """The section that declares the predicates or the functions, unless there are none."""
+    text = ""
+    for name, parameters in schemas.items():
+        if name in meanings:
+            text += f"\n    ; {meanings[name]}"
+        text += f"\n    ({' '.join([name, *_variables(parameters, typed)])}){suffix}"
+    return [f"  (:{keyword}{text})"] if text else []
+
+
 def _operator(operator: Operator, typed: bool) -> list[str]:
     return [
         f"  (:action {operator.name}",
@@ -198,11 +203,9 @@ def _effects(operator: Operator, typed: bool) -> list[str]:
         changes = _changes(effect)
         if changes and effect.condition != TRUE:
             changes = [f"(when {condition_text(effect.condition, typed)} {_joined('and', changes)})"]
-        texts += (
-            [_for_all(effect.variables, _joined("and", changes), typed)]
-            if changes and effect.variables
-            else changes
-        )
+        if changes and effect.variables:
+            changes = [_for_all(effect.variables, _joined("and", changes), typed)]
+        texts += changes
     if operator.cost:
         texts.append(f"(increase ({TOTAL_COST}) {expression_text(operator.cost)})")
     return texts
@@ -263,6 +266,7 @@ def _variables(parameters: Iterable[Parameter], typed: bool) -> list[str]:
 
 
 def _typed_names(pairs: Iterable[tuple[str, str]], typed: bool) -> list[str]:
+    """The words of a list such as 'a b - t c - u'."""
     words = []
     for type_, group in groupby(pairs, key=lambda pair: pair[1]):
         words += [name for name, _ in group]
@@ -272,6 +276,7 @@ def _typed_names(pairs: Iterable[tuple[str, str]], typed: bool) -> list[str]:
 
 
 def _wrapped(opening: str, items: Iterable[str], closing: str) -> str:
+    """The items between `opening` and `closing`, on as many indented lines as they need."""
     lines = [opening]
     indent = " " * (len(opening) - len(opening.lstrip()) + 2)
     for item in items:

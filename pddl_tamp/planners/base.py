@@ -8,7 +8,7 @@ from typing import Self
 from pddl_tamp.logic.atoms import Plan
 from pddl_tamp.logic.outcome import Limits, Result
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.prefixes import Avoiding
+from pddl_tamp.pddl.prefixes import ForbiddenPrefixes
 from pddl_tamp.pddl.writer import with_text
 
 
@@ -74,7 +74,7 @@ class Skeletons:
     def next(self, limits: Limits) -> Result:
         if not self.rejected:
             return self._solve(self.task, limits)
-        avoiding = Avoiding(self.task, self.rejected)
+        avoiding = ForbiddenPrefixes(self.task, self.rejected)
         result = self._solve(avoiding.task, limits)
         return replace(result, plan=avoiding.original(result.plan))
 

@@ -20,9 +20,9 @@ from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.features import DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
-from pddl_tamp.pddl.renaming import Renaming
 from pddl_tamp.pddl.rewrites.metrics import WholeCosts
 from pddl_tamp.pddl.rewrites.numbers import has_constant_steps
+from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.validation import misuse, validate_plan
 from pddl_tamp.planners import up_bridge
 from pddl_tamp.planners.base import OutsidePlanner, finished

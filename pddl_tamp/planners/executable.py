@@ -12,7 +12,7 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.plans import read_plan
-from pddl_tamp.pddl.renaming import Renaming
+from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation
 from pddl_tamp.pddl.writer import requirements, task_texts
 from pddl_tamp.planners.base import FirstPlans, Interrupted, OutsidePlanner, Skeletons, finished

@@ -12,8 +12,8 @@ import pytest
 from pddl_tamp import InputError, Step
 from pddl_tamp.pddl.plans import parse_plan, plan_text, read_plan
 from pddl_tamp.pddl.syntax import Source
-from pddl_tamp.pddl.timeline import Timeline
 from pddl_tamp.pddl.validation import validate_plan
+from pddl_tamp.pddl.validator.timeline import Timeline
 from pddl_tamp.pddl.verdict import Rejected
 from pddl_tamp.pddl.writer import task_texts
 from tests.support.rich_tasks import OBJECTS, Interpreter, rich_texts

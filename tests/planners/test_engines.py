@@ -14,7 +14,7 @@ import pddl_tamp
 from pddl_tamp import Limits, Status, get_planner
 from pddl_tamp.logic.features import ADL
 from pddl_tamp.pddl.reader import read_task
-from pddl_tamp.pddl.renaming import Renaming
+from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.pddl.writer import task_texts
 from pddl_tamp.planners.dialects import dialect_of, in_dialect, original_plan, reduced

@@ -12,7 +12,7 @@ import pytest
 
 from pddl_tamp import Atom, Limits, Status, Task, get_planner
 from pddl_tamp.logic.outcome import Stopped
-from pddl_tamp.pddl.prefixes import Avoiding
+from pddl_tamp.pddl.prefixes import ForbiddenPrefixes
 from pddl_tamp.pddl.simplify import original_step, plainest
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.pddl.writer import requirements
@@ -191,7 +191,7 @@ def test_compiled_prefixes_remove_just_the_plans_that_start_with_them():
         task = random_task(seed)
         if len(plans := all_plans(task, 2)) >= 3 and () not in plans:
             prefixes = [plans[0], plans[-1][:1], plans[len(plans) // 2]]
-            avoiding = Avoiding(task, prefixes)
+            avoiding = ForbiddenPrefixes(task, prefixes)
             left = [plan for plan in plans if not any(plan[: len(p)] == p for p in prefixes)]
             assert sorted(map(avoiding.original, all_plans(avoiding.task, 2))) == sorted(left)
             checked += 1

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import islice, product
 from math import prod
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, fresh_name, is_variable
+from pddl_tamp.logic.atoms import EQUALS, Atom, is_variable
 from pddl_tamp.logic.definitions import definition
 from pddl_tamp.logic.domain import DurativeAction, Operator
 from pddl_tamp.logic.features import QUANTIFIED_EFFECTS, QUANTIFIERS, features_of
@@ -26,9 +26,17 @@ from pddl_tamp.logic.formulas import (
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.strata import dependencies
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.prefixes import with_constants
-from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, effects_of, rebuilt, with_facts, with_goal
-from pddl_tamp.pddl.simplify import MAX_CASES, cases, numbered
+from pddl_tamp.pddl.rewrites.traversal import (
+    Rewrite,
+    Scope,
+    declare,
+    effects_of,
+    rebuilt,
+    with_constants,
+    with_facts,
+    with_goal,
+)
+from pddl_tamp.pddl.simplify import MAX_CASES, numbered_cases, unaliased_cases
 
 MAX_INSTANCES = 200_000  # of quantified formulas and of definitions, in one task
 
@@ -39,10 +47,12 @@ def without_definitions(task: Task) -> Task:
     if not domain.axioms or any(name in needed for name, needed in dependencies(domain.axioms).items()):
         return task
     predicates = {name: ps for name, ps in domain.predicates.items() if name not in domain.derived}
-    return _Inlining(task).applied(Task(replace(domain, axioms=(), predicates=predicates), task.problem))
+    return _InlineAxioms(task).applied(Task(replace(domain, axioms=(), predicates=predicates), task.problem))
 
 
-class _Growing(Rewrite):
+class _SizeLimited(Rewrite):
+    """A rewrite that can blow up, and so counts what it writes out."""
+
     def __init__(self, task: Task) -> None:
         self.task = task
         self._instances = 0
@@ -53,7 +63,7 @@ class _Growing(Rewrite):
             raise Stopped(Status.MEMORY, f"written out, the task's formulas have over {MAX_INSTANCES:,} instances")
 
 
-class _Inlining(_Growing):
+class _InlineAxioms(_SizeLimited):
     def condition(self, condition: Condition, scope: Scope) -> Condition:
         if isinstance(condition, Not) and condition.atom.predicate in self.task.domain.derived:
             return negated(self.condition(condition.atom, scope))
@@ -68,10 +78,12 @@ def without_quantifiers(task: Task) -> Task:
     """Quantified conditions and effects are written out for each object."""
     if features_of(task).keys().isdisjoint({QUANTIFIERS, QUANTIFIED_EFFECTS}):
         return task
-    return _Expanding(task).applied(with_constants(task, task.problem.objects))
+    return _ExpandQuantifiers(task).applied(with_constants(task, task.problem.objects))
 
 
-class _Expanding(_Growing):
+class _ExpandQuantifiers(_SizeLimited):
+    """Also decides the ground static atoms that the expansion makes, which keeps the result small."""
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.changing = task.domain.derived.union(a.predicate for e in effects_of(task) for a in e.add + e.delete)
@@ -88,7 +100,7 @@ class _Expanding(_Growing):
         return super().condition(condition, scope)
 
     def operator(self, operator: Operator) -> Operator:
-        effects = (replace(e, variables=()).bind(b) for e in operator.effects for b in self._bindings(e.variables))
+        effects = (e.instance(b) for e in operator.effects for b in self._bindings(e.variables))
         return super().operator(replace(operator, effects=tuple(effects)))
 
     def _bindings(self, variables: Variables) -> Iterator[dict[str, str]]:
@@ -98,17 +110,21 @@ class _Expanding(_Growing):
 
 
 def without_overridden_deletes(task: Task) -> Task:
-    """No step deletes an atom that it also adds. The task must have no quantified effects."""
+    """The task with no step that deletes an atom that it also adds. It must have no quantified effects.
+
+    An operator is split into cases if it is plain enough, and otherwise its deletes become conditional.
+    """
     operators: dict[str, Operator] = {}
     for operator in task.domain.operators:
-        split = [case for case, _ in zip(cases(operator, task.domain.predicates, task.domain), range(MAX_CASES))]
+        split = list(islice(unaliased_cases(operator, task.domain.predicates, task.domain), MAX_CASES))
         if len(split) == MAX_CASES or any(effect.add or effect.delete for effect in operator.effects):
-            split = [_with_guarded_deletes(operator)]
-        operators |= numbered(split, task.domain)
+            split = [_with_conditional_deletes(operator)]
+        operators |= numbered_cases(split, task.domain)
     return Task(replace(task.domain, operators=tuple(operators.values())), task.problem)
 
 
-def _with_guarded_deletes(operator: Operator) -> Operator:
+def _with_conditional_deletes(operator: Operator) -> Operator:
+    """Each delete happens only if no effect that fires adds the same atom."""
     effects = [replace(effect, delete=()) for effect in operator.all_effects]
     for effect in operator.all_effects:
         for atom in effect.delete:
@@ -129,16 +145,21 @@ def _same(first: str, second: str) -> Condition:
 
 
 def without_empty_parts(task: Task) -> Task:
-    """No (and), no (or) and no empty :init: static atoms stand for true and false. Useless operators go."""
-    true, false = (Atom(fresh_name(name, task.domain.predicates)) for name in ("is-true", "is-false"))
-    task = _Filling(true, false).applied(task)
+    """The task with no empty (and), (or) or :init. Two static atoms stand for true and false.
+
+    Operators that can never apply, or that change nothing, are dropped.
+    """
+    predicates = dict(task.domain.predicates)
+    true = declare(predicates, "is-true")
+    false = declare(predicates, "is-false")
+    task = _FillEmptyParts(true, false).applied(task)
     useful = (op for op in task.domain.operators if false not in op.pre and (op.add or op.delete or op.effects))
     problem = with_goal(task.problem, true) if task.problem.goal_condition == TRUE else task.problem
     task = Task(replace(task.domain, operators=tuple(useful)), problem)
-    return with_facts(task, {true.predicate: (), false.predicate: ()}, [true])
+    return with_facts(task, predicates, [true])
 
 
-class _Filling(Rewrite):
+class _FillEmptyParts(Rewrite):
     def __init__(self, true: Atom, false: Atom) -> None:
         self.true = true
         self.false = false

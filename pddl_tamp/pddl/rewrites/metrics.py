@@ -9,7 +9,6 @@ from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Step, fresh_name
 from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.formulas import (
     TOTAL_TIME,
-    TRUE,
     Arithmetic,
     Effect,
     Expression,
@@ -21,7 +20,7 @@ from pddl_tamp.logic.formulas import (
 )
 from pddl_tamp.logic.task import Metric, Task
 from pddl_tamp.pddl.rewrites.numbers import Statics
-from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, effects_of, rebuilt
+from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, declare, effects_of, rebuilt
 
 _SIGNS = {"increase": 1, "decrease": -1}
 
@@ -31,7 +30,7 @@ def with_cost_as_fluent(task: Task) -> Task:
     if TOTAL_COST not in task.domain.functions:
         return task
     spent = Atom(fresh_name("spent", task.domain.functions))
-    task = _Spending(spent).applied(task)
+    task = _CostAsFluent(spent).applied(task)
     functions = {spent.predicate if name == TOTAL_COST else name: ps for name, ps in task.domain.functions.items()}
     values = dict(task.problem.values)
     values[spent] = values.pop(Atom(TOTAL_COST), 0)
@@ -40,7 +39,7 @@ def with_cost_as_fluent(task: Task) -> Task:
     return Task(replace(task.domain, functions=functions), problem)
 
 
-class _Spending(Rewrite):
+class _CostAsFluent(Rewrite):
     def __init__(self, spent: Atom) -> None:
         self.spent = spent
 
@@ -53,41 +52,45 @@ class _Spending(Rewrite):
 
 
 def with_metric_as_costs(task: Task) -> Task:
-    """A metric that each step worsens by a fixed amount becomes action costs. Any other stays.
+    """The task with its metric as action costs, if each step worsens the metric by a fixed amount.
 
-    The task must have no total-cost.
+    The metric must be linear in functions without arguments, and operators must only increase or decrease those,
+    unconditionally and by static amounts. An operator's cost is then the weighted sum of its changes, plus the
+    weight of total-time; it is tabulated as a new static function. With any other metric the task stays as it is.
+    It must have no total-cost.
     """
     metric = task.problem.metric
     statics = Statics(task)
     if not metric or task.domain.durative or task.problem.timed:
         return task
-    if (weights := _weights(metric.expression, statics)) is None or any(f.args for f in weights):
+    weights = _weights(metric.expression, statics)
+    if weights is None or any(f.args for f in weights):
         return task
     functions = {**task.domain.functions, TOTAL_COST: ()}
     values = dict(task.problem.values)
     operators = []
     for operator in task.domain.operators:
-        terms: list[Expression] = [0, _number(weights.get(TOTAL_TIME, Fraction()))]
+        terms: list[Expression] = [0, _as_expression(weights.get(TOTAL_TIME, Fraction()))]
         for effect in operator.effects:
             for update in (u for u in effect.updates if u.function in weights):
-                fixed = not effect.variables and effect.condition == TRUE and statics.cover(update.amount)
+                fixed = effect.is_plain and statics.cover(update.amount)
                 if not fixed or update.operation not in _SIGNS:
                     return task
-                weight = _number(weights[update.function] * _SIGNS[update.operation])
+                weight = _as_expression(weights[update.function] * _SIGNS[update.operation])
                 terms.append(Arithmetic("*", (weight, update.amount)))
         change = Arithmetic("*", (1 if metric.minimize else -1, Arithmetic("+", tuple(terms))))
         variables, costs = statics.table(change, dict(operator.parameters))
         if any(cost < 0 for cost in costs.values()):
             return task
-        name = fresh_name(f"cost-of-{operator.name}", functions)
-        functions[name] = variables
-        values |= {Atom(name, args): inexact(cost) for args, cost in costs.items()}
-        operators.append(replace(operator, cost=Atom(name, tuple(dict(variables)))))
+        function = declare(functions, f"cost-of-{operator.name}", variables)
+        values |= {Atom(function.predicate, args): inexact(cost) for args, cost in costs.items()}
+        operators.append(replace(operator, cost=function))
     domain = replace(task.domain, functions=functions, operators=tuple(operators))
     return Task(domain, replace(task.problem, values=values, metric=None, minimize_cost=True))
 
 
-def _number(value: Fraction) -> Expression:
+def _as_expression(value: Fraction) -> Expression:
+    """A fraction as a quotient, which keeps it exact."""
     return Arithmetic("/", (value.numerator, value.denominator))
 
 
@@ -103,10 +106,12 @@ def _weights(expression: Expression, statics: Statics) -> dict[Atom, Fraction] |
     for place, operand in enumerate(operands):
         if statics.cover(operand):
             continue
-        factor: Fraction | None = Fraction(-1 if operation == "-" and (place or len(operands) == 1) else 1)
-        if operation in "*/":
-            rest = Arithmetic(operation, (*operands[:place], 1, *operands[place + 1 :]))
-            factor = None if operation == "/" and place else statics.state.value(rest)
+        if operation == "/" and place > 0:
+            return None
+        subtracted = operation == "-" and (place > 0 or len(operands) == 1)
+        factor: Fraction | None = Fraction(-1 if subtracted else 1)
+        if operation in "*/":  # the other operands have a value only if they are static
+            factor = statics.state.value(Arithmetic(operation, (*operands[:place], 1, *operands[place + 1 :])))
         if factor is None or (inner := _weights(operand, statics)) is None:
             return None
         for function, weight in inner.items():
@@ -115,7 +120,7 @@ def _weights(expression: Expression, statics: Statics) -> dict[Atom, Fraction] |
 
 
 def without_unread_updates(task: Task) -> Task:
-    """Counters go that no condition, duration, metric or other counter reads."""
+    """Drops the updates of functions without arguments that no condition, duration, metric or update reads."""
     domain = task.domain
     problem = task.problem
     updates = [update for effect in effects_of(task) for update in effect.updates]
@@ -135,9 +140,14 @@ def without_unread_updates(task: Task) -> Task:
 
 
 class WholeCosts:
-    """`task` has each cost as a whole number of `unit`s, at most about `most`: exactly, or else rounded down.
+    """Scales action costs to whole numbers, for planners that take no others.
 
-    `known` is the cost of some plan. Steps that cost more than that plan need not be told apart.
+    In `task`, each cost is a whole number of `unit`s, and at most about `most`. The unit is the costs' greatest
+    common divisor if that keeps them small enough (`is_exact`). Otherwise it is a power of ten, and costs are
+    rounded down.
+
+    `known` is the cost of some plan. Steps that cost more than that are in no better plan, so they all get one
+    cost just above it, which allows a finer unit.
     """
 
     def __init__(self, task: Task, most: int, known: Fraction | None = None) -> None:
@@ -150,7 +160,7 @@ class WholeCosts:
         }
         costs = {cost for cost in costs if cost and (known is None or cost <= known)}
         largest = known or max(costs, default=Fraction(1))
-        self.unit = _common_measure(costs)
+        self.unit = _greatest_common_divisor(costs)
         self.is_exact = largest / self.unit <= most
         if not self.is_exact:
             self.unit = Fraction(10) ** math.ceil(math.log10(largest) - math.log10(most))
@@ -166,19 +176,19 @@ class WholeCosts:
         return min(cost // self.unit, self._ceiling)
 
     def cost(self, plan: Sequence[Step]) -> Fraction:
-        """Before scaling."""
-        return sum(self._prices(plan), Fraction())
+        """The plan's cost in the original task."""
+        return sum(self._step_costs(plan), Fraction())
 
     def lost(self, plan: Sequence[Step]) -> Fraction:
-        """To rounding. If the plan is optimal for `task`, no plan is cheaper by more than this."""
-        return sum((price - self._whole(price) * self.unit for price in self._prices(plan)), Fraction())
+        """The cost that rounding hides. If the plan is optimal for `task`, none is cheaper by more than this."""
+        return sum((cost - self._whole(cost) * self.unit for cost in self._step_costs(plan)), Fraction())
 
-    def _prices(self, plan: Sequence[Step]) -> list[Fraction]:
+    def _step_costs(self, plan: Sequence[Step]) -> list[Fraction]:
         domain = self._original.domain
         values = self._original.problem.values
         costs = (domain.by_name[step.name].bind(step.args).cost for step in plan)
         return [exact(values.get(cost, 0) if isinstance(cost, Atom) else cost) for cost in costs]
 
 
-def _common_measure(costs: Collection[Fraction]) -> Fraction:
+def _greatest_common_divisor(costs: Collection[Fraction]) -> Fraction:
     return Fraction(math.gcd(*(c.numerator for c in costs)) or 1, math.lcm(*(c.denominator for c in costs)))

@@ -1,16 +1,15 @@
 """Rewrites of numeric conditions, effects and durations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
-from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Parameter, fresh_name, is_variable
+from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Parameter, is_variable
 from pddl_tamp.logic.domain import DurativeAction, Operator
 from pddl_tamp.logic.formulas import (
     DURATION,
     TOTAL_TIME,
-    TRUE,
     And,
     Arithmetic,
     Compare,
@@ -23,9 +22,11 @@ from pddl_tamp.logic.formulas import (
     functions_of,
 )
 from pddl_tamp.logic.lifting import Binding
-from pddl_tamp.logic.situation import Situation
+from pddl_tamp.logic.situation import RELATIONS, Situation
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, effects_of, with_facts
+from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, declare, effects_of, with_facts
+
+_PREFERRED_BOUNDS = ("=", ">=", "<=", ">", "<")  # as a fixed duration; a strict bound is not itself allowed
 
 
 class Statics:
@@ -38,6 +39,7 @@ class Statics:
         self.state = Situation(values, task.objects_of, values)  # an atom for each value, to join on
 
     def cover(self, *expressions: Expression) -> bool:
+        """Whether the expressions read only static functions."""
         return all(f.predicate in self.names for expression in expressions for f in functions_of(expression))
 
     def table(self, expression: Expression, scope: Scope) -> tuple[Variables, dict[tuple[str, ...], Fraction]]:
@@ -57,19 +59,19 @@ def has_constant_steps(task: Task) -> bool:
     return all(u.operation in ("increase", "decrease") and statics.cover(u.amount) for u in updates)
 
 
-class _Tabulating(Rewrite):
+class _AddsStaticPredicates(Rewrite):
     """A rewrite that introduces static predicates."""
 
     def __init__(self, task: Task) -> None:
         self.statics = Statics(task)
         self._predicates = dict(task.domain.predicates)
-        self._facts = list[Atom]()
+        self._facts: list[Atom] = []
 
-    def listed(self, wanted: str, variables: Variables, rows: list[tuple[str, ...]]) -> Atom:
-        name = fresh_name(wanted, self._predicates)
-        self._predicates[name] = variables
-        self._facts += [Atom(name, row) for row in rows]
-        return Atom(name, tuple(dict(variables)))
+    def tabulated(self, wanted: str, variables: Variables, rows: Iterable[tuple[str, ...]]) -> Atom:
+        """An atom over the variables, of a new predicate that holds of exactly these rows."""
+        atom = declare(self._predicates, wanted, variables)
+        self._facts += [Atom(atom.predicate, row) for row in rows]
+        return atom
 
     def applied(self, task: Task) -> Task:
         return with_facts(super().applied(task), self._predicates, self._facts)
@@ -77,28 +79,26 @@ class _Tabulating(Rewrite):
 
 def without_static_comparisons(task: Task) -> Task:
     """A comparison of numbers that never change becomes a static predicate, worked out exactly."""
-    return _Comparing(task).applied(task)
+    return _TabulateComparisons(task).applied(task)
 
 
-class _Comparing(_Tabulating):
+class _TabulateComparisons(_AddsStaticPredicates):
     def condition(self, condition: Condition, scope: Scope) -> Condition:
         if not isinstance(condition, Compare) or not self.statics.cover(condition.left, condition.right):
             return super().condition(condition, scope)
         variables, differences = self.statics.table(Arithmetic("-", (condition.left, condition.right)), scope)
-        rows = [
-            args for args, d in differences.items() if ("<" if d < 0 else ">" if d else "=") in condition.relation
-        ]
-        return self.listed("compares", variables, rows)
+        rows = [args for args, difference in differences.items() if RELATIONS[condition.relation](difference, 0)]
+        return self.tabulated("compares", variables, rows)
 
 
 def with_values_required(task: Task) -> Task:
     """An action applies only where the static functions in its cost, duration and plain updates have values."""
-    return _Requiring(task).applied(task)
+    return _RequireValues(task).applied(task)
 
 
-class _Requiring(_Tabulating):
+class _RequireValues(_AddsStaticPredicates):
     def operator(self, operator: Operator) -> Operator:
-        plain = (effect for effect in operator.effects if not effect.variables and effect.condition == TRUE)
+        plain = (effect for effect in operator.effects if effect.is_plain)
         return self._requiring(operator, [operator.cost, *(u.amount for effect in plain for u in effect.updates)])
 
     def durative(self, action: DurativeAction) -> DurativeAction:
@@ -108,23 +108,25 @@ class _Requiring(_Tabulating):
     def _requiring(self, operator: Operator, expressions: list[Expression]) -> Operator:
         for function in dict.fromkeys(f for x in expressions for f in functions_of(x) if self.statics.cover(f)):
             variables, values = self.statics.table(function, dict(operator.parameters))
-            operator = operator.extended(pre=[self.listed(f"has-{function.predicate}", variables, list(values))])
+            operator = operator.extended(pre=[self.tabulated(f"has-{function.predicate}", variables, values)])
         return operator
 
 
 def with_plain_arithmetic(task: Task) -> Task:
-    """Two operands to each operation, no negative number, no scaling, and one sum for an effect's increases."""
-    return _Plain().applied(task)
+    """The task in the arithmetic that every numeric planner reads.
+
+    Each operation has two operands, no number is negative, scaling becomes assignment, and an effect increases or
+    decreases a function only once.
+    """
+    return _PlainArithmetic().applied(task)
 
 
-class _Plain(Rewrite):
+class _PlainArithmetic(Rewrite):
     def expression(self, expression: Expression, scope: Scope) -> Expression:
+        if isinstance(expression, Atom):
+            return expression
         if not isinstance(expression, Arithmetic):
-            return (
-                expression
-                if isinstance(expression, Atom) or expression >= 0
-                else Arithmetic("-", (0, -expression))
-            )
+            return expression if expression >= 0 else Arithmetic("-", (0, -expression))
         operands = [self.expression(operand, scope) for operand in expression.operands]
         if expression.operation == "-" and len(operands) == 1:
             operands.insert(0, 0)
@@ -159,13 +161,14 @@ def with_fixed_durations(task: Task) -> Task:
     actions = []
     for action in task.domain.durative:
         bounds = [b for b in action.duration + action.duration_at_end if b.right != 0]
-        chosen = min(bounds, key=lambda b: ("=", ">=", "<=", ">", "<").index(b.relation)).right if bounds else 1
-        action = _Substituting(DURATION, chosen).durative(action)
+        bounds.sort(key=lambda bound: _PREFERRED_BOUNDS.index(bound.relation))
+        chosen = bounds[0].right if bounds else 1
+        action = _Substitute(DURATION, chosen).durative(action)
         actions.append(replace(action, duration=(Compare("=", DURATION, chosen),), duration_at_end=()))
     return Task(replace(task.domain, durative=tuple(actions)), task.problem)
 
 
-class _Substituting(Rewrite):
+class _Substitute(Rewrite):
     def __init__(self, old: Atom, new: Expression) -> None:
         self.old = old
         self.new = new
@@ -175,17 +178,17 @@ class _Substituting(Rewrite):
 
 
 def without_unused_functions(task: Task) -> Task:
-    """Functions that no formula mentions go, with their values."""
-    noting = _Noting()
-    noting.applied(task)
+    """Drops the functions that no formula mentions, with their values."""
+    collector = _CollectFunctions()
+    collector.applied(task)
     if task.problem.minimize_cost or any(operator.cost for operator in task.domain.operators):
-        noting.used.add(TOTAL_COST)
-    functions = {name: ps for name, ps in task.domain.functions.items() if name in noting.used}
+        collector.used.add(TOTAL_COST)
+    functions = {name: ps for name, ps in task.domain.functions.items() if name in collector.used}
     values = {f: value for f, value in task.problem.values.items() if f.predicate in functions}
     return Task(replace(task.domain, functions=functions), replace(task.problem, values=values))
 
 
-class _Noting(Rewrite):
+class _CollectFunctions(Rewrite):
     def __init__(self) -> None:
         self.used = {TOTAL_TIME.predicate}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from pddl_tamp.logic.atoms import Atom
+from pddl_tamp.logic.atoms import Atom, fresh_name
 from pddl_tamp.logic.domain import Domain, DurativeAction, Operator, SpanningEffect
 from pddl_tamp.logic.formulas import (
     FALSE,
@@ -39,11 +39,11 @@ class Rewrite:
         return atom
 
     def variables(self, variables: Variables, scope: Scope) -> Variables:
-        """Newly declared variables, which `scope` already has."""
+        """The new form of a list of declared variables, which `scope` already has."""
         return variables
 
-    def guard(self, variables: Variables) -> Condition:
-        """What newly declared variables must satisfy."""
+    def type_condition(self, variables: Variables) -> Condition:
+        """What declared variables must satisfy, for a rewrite that turns their types into conditions."""
         return TRUE
 
     def expression(self, expression: Expression, scope: Scope) -> Expression:
@@ -68,16 +68,17 @@ class Rewrite:
                 return disjunction(self.condition(part, scope) for part in parts)
             case Exists(variables, body):
                 scope = {**scope, **dict(variables)}
-                body = conjunction([self.guard(variables), self.condition(body, scope)])
+                body = conjunction([self.type_condition(variables), self.condition(body, scope)])
                 return Exists(self.variables(variables, scope), body)
             case Forall(variables, body):
                 scope = {**scope, **dict(variables)}
-                body = disjunction([negated(self.guard(variables)), self.condition(body, scope)])
+                body = disjunction([negated(self.type_condition(variables)), self.condition(body, scope)])
                 return Forall(self.variables(variables, scope), body)
 
     def _compare(self, compare: Compare, scope: Scope) -> Compare:
-        left, right = (self.expression(side, scope) for side in (compare.left, compare.right))
-        return Compare(compare.relation, left, right)
+        return Compare(
+            compare.relation, self.expression(compare.left, scope), self.expression(compare.right, scope)
+        )
 
     def update(self, update: Update, scope: Scope) -> Update:
         return Update(
@@ -88,7 +89,7 @@ class Rewrite:
         scope = {**scope, **dict(effect.variables)}
         return Effect(
             self.variables(effect.variables, scope),
-            conjunction([self.guard(effect.variables), self.condition(effect.condition, scope)]),
+            conjunction([self.type_condition(effect.variables), self.condition(effect.condition, scope)]),
             tuple(self.atom(atom, scope) for atom in effect.add),
             tuple(self.atom(atom, scope) for atom in effect.delete),
             tuple(self.update(update, scope) for update in effect.updates),
@@ -99,7 +100,7 @@ class Rewrite:
         cost = self.function(operator.cost, scope) if isinstance(operator.cost, Atom) else operator.cost
         return rebuilt(
             replace(operator, parameters=self.variables(operator.parameters, scope), cost=cost),
-            conjunction([self.condition(operator.precondition, scope), self.guard(operator.parameters)]),
+            conjunction([self.condition(operator.precondition, scope), self.type_condition(operator.parameters)]),
             [self.effect(effect, scope) for effect in operator.all_effects],
         )
 
@@ -108,7 +109,8 @@ class Rewrite:
         spanning = []
         for span in action.spanning:
             inner = {**scope, **dict(span.effect.variables)}
-            at_start, over_all = (self.condition(c, inner) for c in (span.at_start, span.over_all))
+            at_start = self.condition(span.at_start, inner)
+            over_all = self.condition(span.over_all, inner)
             spanning.append(SpanningEffect(at_start, over_all, self.effect(span.effect, scope)))
         return DurativeAction(
             self.operator(action.start),
@@ -121,18 +123,18 @@ class Rewrite:
 
     def _axiom(self, axiom: Axiom) -> Axiom:
         scope = dict(axiom.parameters)
-        body = conjunction([self.guard(axiom.parameters), self.condition(axiom.body, scope)])
+        body = conjunction([self.type_condition(axiom.parameters), self.condition(axiom.body, scope)])
         name = self.atom(Atom(axiom.predicate), scope).predicate
         return Axiom(name, self.variables(axiom.parameters, scope), body)
 
     def constraint(self, constraint: Constraint) -> Constraint:
         scope = dict(constraint.variables)
         conditions = tuple(self.condition(condition, scope) for condition in constraint.conditions)
-        guard = self.guard(constraint.variables)
+        typed = self.type_condition(constraint.variables)
         if constraint.kind in ("at-most-once", "sometime-before", "sometime-after", "always-within"):
-            first = conjunction([guard, conditions[0]])  # these are met if their first condition never holds
+            first = conjunction([typed, conditions[0]])  # these are met if their first condition never holds
         else:
-            first = disjunction([negated(guard), conditions[0]])
+            first = disjunction([negated(typed), conditions[0]])
         variables = self.variables(constraint.variables, scope)
         return replace(constraint, conditions=(first, *conditions[1:]), variables=variables)
 
@@ -146,7 +148,7 @@ class Rewrite:
         )
 
     def problem(self, problem: Problem) -> Problem:
-        """All but its objects and its initial state."""
+        """The problem with all but its objects and its initial state rewritten."""
         metric = problem.metric
         return replace(
             with_goal(problem, self.condition(problem.goal_condition, {})),
@@ -162,12 +164,12 @@ class Rewrite:
 def rebuilt(operator: Operator, precondition: Condition, effects: Iterable[Effect]) -> Operator:
     """The operator with this precondition and these effects, each piece in the field where it belongs."""
     pre, pre_not, conditions = separated(precondition)
-    add = list[Atom]()
-    delete = list[Atom]()
-    updates = list[Update]()
+    add: list[Atom] = []
+    delete: list[Atom] = []
+    updates: list[Update] = []
     others = []
     for effect in effects:
-        if not effect.variables and effect.condition == TRUE:
+        if effect.is_plain:
             add += effect.add
             delete += effect.delete
             updates += effect.updates
@@ -195,6 +197,22 @@ def with_facts(task: Task, predicates: Mapping[str, Variables], facts: Iterable[
         replace(task.domain, predicates={**task.domain.predicates, **predicates}),
         replace(task.problem, init=task.problem.init.union(facts)),
     )
+
+
+def with_constants(task: Task, objects: Iterable[str]) -> Task:
+    """The task with these objects moved into the domain, where operators can name them."""
+    moved = {name: task.objects[name] for name in objects}
+    return Task(
+        replace(task.domain, constants={**task.domain.constants, **moved}),
+        replace(task.problem, objects={n: t for n, t in task.problem.objects.items() if n not in moved}),
+    )
+
+
+def declare(schemas: dict[str, Variables], wanted: str, variables: Variables = ()) -> Atom:
+    """Adds a predicate or function to `schemas` under a free name, and returns it applied to its variables."""
+    name = fresh_name(wanted, schemas)
+    schemas[name] = variables
+    return Atom(name, tuple(dict(variables)))
 
 
 def effects_of(task: Task) -> list[Effect]:

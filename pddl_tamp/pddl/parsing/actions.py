@@ -1,4 +1,8 @@
-"""Reads actions, durative actions and their effects."""
+"""Reads actions, durative actions and their effects.
+
+An effect is first flattened into single changes, each with the `forall`s, `when`s and time around it. The changes
+with the same surroundings then make one `Effect`.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +20,7 @@ from pddl_tamp.logic.formulas import (
     Effect,
     Forall,
     Not,
+    Number,
     Update,
     Variables,
     conjunction,
@@ -25,8 +30,8 @@ from pddl_tamp.logic.formulas import (
     separated,
 )
 from pddl_tamp.pddl.conditions import ConditionReader, Scope, scope_of
-from pddl_tamp.pddl.declarations import read_parameters
-from pddl_tamp.pddl.refusals import refusal
+from pddl_tamp.pddl.parsing.declarations import read_parameters
+from pddl_tamp.pddl.parsing.unsupported import unexpected
 from pddl_tamp.pddl.syntax import Node
 
 UPDATES = ("assign", "increase", "decrease", "scale-up", "scale-down")
@@ -57,7 +62,7 @@ def read_action(reader: ConditionReader, node: Node) -> Operator:
     scope = scope_of(parameters)
     precondition = reader.condition(fields[":precondition"], scope)
     effects = _grouped(_changes(reader, fields[":effect"], scope, _Context()))
-    return _operator(name, parameters, precondition, [effect for _, effect in effects], costs=True)
+    return _operator(name, parameters, precondition, list(effects.values()), costs=True)
 
 
 def read_durative_action(reader: ConditionReader, node: Node) -> DurativeAction:
@@ -68,23 +73,26 @@ def read_durative_action(reader: ConditionReader, node: Node) -> DurativeAction:
     conditions = _Context(conditions=tuple(_timed_conditions(reader, fields[":condition"], scope)))
     effects: dict[str | None, list[Effect]] = {START: [], END: []}
     spanning = []
-    for context, effect in _grouped(_changes(reader, fields[":effect"], scope, _Context(time=None))):
+    for context, effect in _grouped(_changes(reader, fields[":effect"], scope, _Context(time=None))).items():
         if all(when == context.time for when, _ in context.conditions):
             effects[context.time].append(effect)
         elif context.time == END:
             spanning.append(SpanningEffect(context.condition(START), context.condition(THROUGHOUT), effect))
         else:
             raise reader.source.error(fields[":effect"], "an effect at start cannot depend on a later condition")
-    bounds = list(_duration(reader, fields[":duration"], scope, START))
-    start, end = (
-        _operator(name, parameters, conditions.condition(t), effects[t], costs=False) for t in (START, END)
+    bounds = list(_duration_bounds(reader, fields[":duration"], scope, START))
+    return DurativeAction(
+        start=_operator(name, parameters, conditions.condition(START), effects[START], costs=False),
+        invariant=conditions.condition(THROUGHOUT),
+        end=_operator(name, parameters, conditions.condition(END), effects[END], costs=False),
+        duration=tuple(bound for when, bound in bounds if when == START),
+        duration_at_end=tuple(bound for when, bound in bounds if when == END),
+        spanning=tuple(spanning),
     )
-    first, last = (tuple(compare for when, compare in bounds if when == time) for time in (START, END))
-    return DurativeAction(start, conditions.condition(THROUGHOUT), end, first, last, tuple(spanning))
 
 
 def changed_atom(reader: ConditionReader, node: Node, scope: Scope) -> Atom | Not:
-    """A literal that something makes true."""
+    """A literal in an effect or in the initial state, where equality and derived predicates are not allowed."""
     literal = reader.last(node, 1) if reader.connective(node) == "not" else node
     if literal.head == EQUALS:
         raise reader.source.error(literal, "an effect cannot change equality")
@@ -97,6 +105,7 @@ def changed_atom(reader: ConditionReader, node: Node, scope: Scope) -> Atom | No
 
 
 def _header(reader: ConditionReader, node: Node, keys: tuple[str, ...]) -> tuple[str, Variables, dict[str, Node]]:
+    """An action's name, its parameters, and the value of each of `keys`, which is an empty node if left out."""
     source = reader.source
     keys = (":parameters", *keys)
     name = source.name_at(node, 1, "the action's name")
@@ -105,7 +114,7 @@ def _header(reader: ConditionReader, node: Node, keys: tuple[str, ...]) -> tuple
         key = source.word(node, index, " or ".join(keys))
         if key not in keys:
             message = f"unknown part of an action '{key}'{suggestion(key, keys)}"
-            raise refusal(source, node, key, index) or source.error(node, message, index)
+            raise unexpected(source, node, key, message, index)
         if key in fields:
             raise source.error(node, f"action '{name}' has {key} twice", index)
         fields[key] = source.list_at(node, index + 1, f"the value of {key}")
@@ -117,58 +126,61 @@ def _operator(
     name: str, parameters: Variables, pre: Condition, effects: Sequence[Effect], *, costs: bool
 ) -> Operator:
     """The STRIPS part goes into the operator's own fields, and with `costs`, so does a plain action cost."""
-    plain = next((e for e in effects if not e.variables and e.condition == TRUE), Effect())
+    plain = next((e for e in effects if e.is_plain), Effect())
     others = [effect for effect in effects if effect is not plain]
     updates = plain.updates
-    charges = [u for u in updates if u.function.predicate == TOTAL_COST]
-    cost: float | Atom = 0
-    if costs and (price := _price(charges)) is not None:
-        cost = price
-        updates = tuple(u for u in updates if u not in charges)
-    others = [Effect(updates=updates), *others] if updates else others
+    cost_updates = [u for u in updates if u.function.predicate == TOTAL_COST]
+    cost = _action_cost(cost_updates) if costs else None
+    if cost is not None:
+        updates = tuple(u for u in updates if u not in cost_updates)
+    if updates:
+        others.insert(0, Effect(updates=updates))
     true, false, conditions = separated(pre)
-    return Operator(name, parameters, true, false, plain.add, plain.delete, cost, conditions, tuple(others))
+    return Operator(name, parameters, true, false, plain.add, plain.delete, cost or 0, conditions, tuple(others))
 
 
-def _price(charges: Sequence[Update]) -> float | Atom | None:
+def _action_cost(cost_updates: Sequence[Update]) -> float | Atom | None:
     """The one function, or the sum of the numbers, by which total-cost rises. None for anything else."""
-    amounts = [charge.amount for charge in charges if charge.operation == "increase"]
-    numbers = [exact(amount) for amount in amounts if isinstance(amount, int | float)]
-    if len(numbers) == len(charges):
+    amounts = [update.amount for update in cost_updates if update.operation == "increase"]
+    numbers = [exact(amount) for amount in amounts if isinstance(amount, Number)]
+    if len(numbers) == len(cost_updates):
         return inexact(sum(numbers, Fraction()))
-    if len(charges) == len(amounts) == 1 and isinstance(amounts[0], Atom) and amounts[0].predicate != TOTAL_COST:
+    if (
+        len(cost_updates) == len(amounts) == 1
+        and isinstance(amounts[0], Atom)
+        and amounts[0].predicate != TOTAL_COST
+    ):
         return amounts[0]
     return None
 
 
-def _grouped(changes: Iterator[tuple[_Context, Change]]) -> list[tuple[_Context, Effect]]:
+def _grouped(changes: Iterator[tuple[_Context, Change]]) -> dict[_Context, Effect]:
+    """One effect for each context, with all the changes in it."""
     groups: dict[_Context, list[Change]] = {}
-    for context, run in groupby(changes, key=lambda pair: pair[0]):
+    for context, run in groupby(changes, key=lambda pair: pair[0]):  # a context is hashed once a run, not a change
         groups.setdefault(context, []).extend(change for _, change in run)
-    return [
-        (
-            context,
-            Effect(
-                context.variables,
-                context.condition(context.time or START),
-                tuple(dict.fromkeys(change for change in group if isinstance(change, Atom))),
-                tuple(dict.fromkeys(change.atom for change in group if isinstance(change, Not))),
-                tuple(change for change in group if isinstance(change, Update)),
-            ),
+    return {
+        context: Effect(
+            context.variables,
+            context.condition(context.time or START),
+            tuple(dict.fromkeys(change for change in group if isinstance(change, Atom))),
+            tuple(dict.fromkeys(change.atom for change in group if isinstance(change, Not))),
+            tuple(change for change in group if isinstance(change, Update)),
         )
         for context, group in groups.items()
-    ]
+    }
 
 
 def _changes(
     reader: ConditionReader, node: Node, scope: Scope, context: _Context
 ) -> Iterator[tuple[_Context, Change]]:
+    """Each literal and numeric update in an effect, with its context."""
     head = reader.connective(node)
     if not node or head == "and":
         for part in reader.operands(node, "an effect"):
             yield from _changes(reader, part, scope, context)
     elif head == "forall":
-        variables, inner = reader.widened(node, scope)
+        variables, inner = reader.quantifier(node, scope)
         wider = replace(context, variables=context.variables + variables)
         yield from _changes(reader, reader.last(node, 2), inner, wider)
     elif head == "when":
@@ -177,17 +189,21 @@ def _changes(
             conditions = list(_timed_conditions(reader, premise, scope))
         else:
             conditions = [(context.time, reader.condition(premise, scope))]
-        narrower = replace(context, conditions=(*context.conditions, *(c for c in conditions if c[1] != TRUE)))
+        added = tuple((when, condition) for when, condition in conditions if condition != TRUE)
+        narrower = replace(context, conditions=context.conditions + added)
         yield from _changes(reader, reader.last(node, 2), scope, narrower)
     elif context.time is None:
-        if (time := _time(node)) not in (START, END):
+        time = _time_specifier(node)
+        if time not in (START, END):
             if head in UPDATES:
-                _update(reader, node, scope)  # names a continuous effect for what it is
+                _update(reader, node, scope)  # raises a better message if this is a continuous effect
             message = "expected (at start ...) or (at end ...)"
-            raise refusal(reader.source, node, head) or reader.source.error(node, message)
+            raise unexpected(reader.source, node, head, message)
         yield from _changes(reader, reader.last(node, 2), scope, replace(context, time=time))
+    elif head in UPDATES:
+        yield context, _update(reader, node, scope)
     else:
-        yield context, _update(reader, node, scope) if head in UPDATES else changed_atom(reader, node, scope)
+        yield context, changed_atom(reader, node, scope)
 
 
 def _update(reader: ConditionReader, node: Node, scope: Scope) -> Update:
@@ -197,41 +213,43 @@ def _update(reader: ConditionReader, node: Node, scope: Scope) -> Update:
     amount = reader.expression(node, 2, scope)
     if function == DURATION:
         raise reader.source.error(node, "an effect cannot change ?duration", 1)
-    if (
-        (node.head, function.predicate) == ("increase", TOTAL_COST)
-        and isinstance(amount, int | float)
-        and amount < 0
-    ):
+    is_cost = node.head == "increase" and function.predicate == TOTAL_COST
+    if is_cost and isinstance(amount, Number) and amount < 0:
         raise reader.source.error(node, f"a cost must be a function or a number from 0 up, not '{amount}'", 2)
     return Update(node.head, function, amount)
 
 
-def _time(node: Node) -> str | None:
+def _time_specifier(node: Node) -> str | None:
+    """START, THROUGHOUT or END if the node begins that way, and otherwise None."""
     words = f"{node.head} {node[1]}" if len(node) > 2 and isinstance(node[1], str) else ""
     return words if words in (START, THROUGHOUT, END) and isinstance(node[2], Node) else None
 
 
 def _timed_conditions(reader: ConditionReader, node: Node, scope: Scope) -> Iterator[tuple[str, Condition]]:
+    """The conjuncts of a durative action's condition, each with its time."""
     if not node or node.head == "and":
         for part in reader.operands(node, "a condition"):
             yield from _timed_conditions(reader, part, scope)
     elif node.head == "forall":
-        variables, inner = reader.widened(node, scope)
+        variables, inner = reader.quantifier(node, scope)
         for when, condition in _timed_conditions(reader, reader.last(node, 2), inner):
             yield when, Forall(variables, condition) if variables else condition
-    elif time := _time(node):
+    elif time := _time_specifier(node):
         yield time, reader.condition(reader.last(node, 2), scope)
     else:
         message = "expected (at start ...), (over all ...) or (at end ...)"
-        raise refusal(reader.source, node, node.head) or reader.source.error(node, message)
+        raise unexpected(reader.source, node, node.head, message)
 
 
-def _duration(reader: ConditionReader, node: Node, scope: Scope, time: str) -> Iterator[tuple[str, Compare]]:
+def _duration_bounds(
+    reader: ConditionReader, node: Node, scope: Scope, time: str
+) -> Iterator[tuple[str, Compare]]:
+    """The bounds in a :duration, with ?duration on the left, each with the time at which it is evaluated."""
     if not node or node.head == "and":
         for part in reader.operands(node, "a bound on ?duration"):
-            yield from _duration(reader, part, scope, time)
-    elif (when := _time(node)) in (START, END):
-        yield from _duration(reader, reader.last(node, 2), scope, when)
+            yield from _duration_bounds(reader, part, scope, time)
+    elif (when := _time_specifier(node)) in (START, END):
+        yield from _duration_bounds(reader, reader.last(node, 2), scope, when)
     elif node.head in _MIRRORED and len(node) == 3 and DURATION.predicate in node[1:]:
         relation, other = (node.head, 2) if node[1] == DURATION.predicate else (_MIRRORED[node.head], 1)
         amount = reader.expression(node, other, scope)

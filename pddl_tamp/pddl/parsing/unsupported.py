@@ -15,9 +15,11 @@ _KINDS = {
     "PDDL 1.2's axioms, local variables and expansions": ":axiom :vars :timeless :expansion :safety :extends",
     "functions other than + - * /": "^ abs sin cos tan asin acos atan atan2 log exp sqrt min max",
 }
-_WORDS = {word: kind for kind, words in _KINDS.items() for word in words.split()}
+UNSUPPORTED_WORDS = {word: kind for kind, words in _KINDS.items() for word in words.split()}
 
 
-def refusal(source: Source, node: Node, word: str, index: int | None = None) -> InputError | None:
-    """The error for a word that belongs to something that we do not accept."""
-    return source.error(node, f"'{word}': {_WORDS[word]} are not supported", index) if word in _WORDS else None
+def unexpected(source: Source, node: Node, word: str, message: str, index: int | None = None) -> InputError:
+    """The error for a word that is out of place: `message`, unless it is the keyword of an unsupported feature."""
+    if word in UNSUPPORTED_WORDS:
+        message = f"'{word}': {UNSUPPORTED_WORDS[word]} are not supported"
+    return source.error(node, message, index)

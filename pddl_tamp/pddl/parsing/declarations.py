@@ -1,10 +1,11 @@
 """The parts of a PDDL file that declare things: its sections, types, objects and parameters."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from pddl_tamp.logic.atoms import OBJECT, Parameter, alternatives, is_variable
 from pddl_tamp.logic.errors import suggestion
-from pddl_tamp.pddl.refusals import refusal
+from pddl_tamp.logic.formulas import Variables
+from pddl_tamp.pddl.parsing.unsupported import UNSUPPORTED_WORDS, unexpected
 from pddl_tamp.pddl.syntax import Node, Source, is_name
 
 MAX_PARAMETERS = 64
@@ -14,6 +15,7 @@ Types = Mapping[str, tuple[str, ...]]
 def sections(source: Source, kind: str, known: Collection[str]) -> tuple[str, Node, dict[str, list[Node]]]:
     """The name, the node and the sections by keyword of the file's one `(define (KIND name) ...)`."""
     root = source.parse()
+    # Files from the first competitions start with Lisp's (in-package ...).
     forms = [i for i, item in enumerate(root) if not (isinstance(item, Node) and item.head == "in-package")]
     if not forms:
         raise source.error_at(0, f"the file is empty; expected (define ({kind} ...) ...)")
@@ -31,37 +33,44 @@ def sections(source: Source, kind: str, known: Collection[str]) -> tuple[str, No
         section = source.list_at(define, index, "a section")
         if section.head not in found:
             message = f"unknown section '{section.head}'{suggestion(section.head, known)}"
-            raise refusal(source, section, section.head, 0) or source.error(section, message, 0)
+            raise unexpected(source, section, section.head, message, 0)
         found[section.head].append(section)
     return source.name_at(title, 1, f"the {kind}'s name"), define, found
 
 
 def typed_list(source: Source, node: Node, start: int, types: Types | None) -> Iterator[tuple[int, str]]:
     """The index and type of each item in `a b - t c`. Types must be among `types`, unless that is None."""
-    waiting: list[int] = []
+    untyped: list[int] = []
     index = start
     while index < len(node):
         item = node[index]
         if isinstance(item, str) and item.startswith("-"):
-            index += item == "-"
-            type_ = _type_at(source, node, index) if item == "-" else item[1:]
+            type_ = item[1:]  # as in 'a -t', without the space
+            if not type_:
+                index += 1
+                type_ = _type_at(source, node, index)
             for name in alternatives(type_):
                 if not is_name(name):
                     raise source.error(node, f"expected a type, not '{name}'", index)
                 if types is not None and name != OBJECT and name not in types:
                     raise source.error(node, f"unknown type '{name}'{suggestion(name, types)}", index)
-            yield from ((i, type_) for i in waiting)
-            waiting = []
+            yield from ((i, type_) for i in untyped)
+            untyped = []
         else:
-            waiting.append(index)
+            untyped.append(index)
         index += 1
-    yield from ((i, OBJECT) for i in waiting)
+    yield from ((i, OBJECT) for i in untyped)
+
+
+def union_type(names: Sequence[str]) -> str:
+    """The type that stands for any of these named types. The inverse of `alternatives`."""
+    return names[0] if len(names) == 1 else f"(either {' '.join(names)})"
 
 
 def _type_at(source: Source, node: Node, index: int) -> str:
-    if index < len(node) and isinstance(union := node[index], Node) and union.head == "either" and union[1:]:
-        names = sorted({source.name_at(union, i, "a type") for i in range(1, len(union))})
-        return names[0] if len(names) == 1 else f"(either {' '.join(names)})"
+    item = node[index] if index < len(node) else None
+    if isinstance(item, Node) and item.head == "either" and len(item) > 1:
+        return union_type(sorted({source.name_at(item, i, "a type") for i in range(1, len(item))}))
     return source.name_at(node, index, "a type after '-'")
 
 
@@ -85,6 +94,7 @@ def read_types(source: Source, nodes: list[Node]) -> dict[str, tuple[str, ...]]:
 
 
 def read_objects(source: Source, nodes: list[Node], types: Types) -> dict[str, str]:
+    """The type of each object or constant."""
     objects: dict[str, str] = {}
     for node in nodes:
         for index, type_ in typed_list(source, node, 1, types):
@@ -98,8 +108,8 @@ def read_objects(source: Source, nodes: list[Node], types: Types) -> dict[str, s
 
 def read_parameters(
     source: Source, node: Node, start: int, types: Types, *, may_repeat: bool = False
-) -> tuple[Parameter, ...]:
-    """Typed variables. A predicate's may repeat a name, since nothing refers to them; we number those."""
+) -> Variables:
+    """Typed variables. A predicate's may repeat a name, since nothing refers to them; a repeat is renamed."""
     found: dict[str, str] = {}
     for index, type_ in typed_list(source, node, start, types):
         name = source.word(node, index, "a variable")
@@ -115,16 +125,16 @@ def read_parameters(
     return tuple(Parameter(*pair) for pair in found.items())
 
 
-def read_schemas(source: Source, nodes: list[Node], types: Types, what: str) -> dict[str, tuple[Parameter, ...]]:
+def read_schemas(source: Source, nodes: list[Node], types: Types, what: str) -> dict[str, Variables]:
     """The parameters of each predicate or function."""
-    schemas: dict[str, tuple[Parameter, ...]] = {}
+    schemas: dict[str, Variables] = {}
     for node in nodes:
         for index, result in typed_list(source, node, 1, None):
             schema = source.list_at(node, index, f"a {what}")
             if what == "function" and result in types and result != "number":
                 raise source.error(schema, "functions whose values are objects are not supported")
-            if schema.head.startswith(":") and (refused := refusal(source, schema, schema.head)):
-                raise refused
+            if schema.head.startswith(":") and schema.head in UNSUPPORTED_WORDS:
+                raise unexpected(source, schema, schema.head, f"expected a {what}")
             name = source.name_at(schema, 0, f"a {what}'s name")
             parameters = read_parameters(source, schema, 1, types, may_repeat=True)
             if [p.type for p in schemas.setdefault(name, parameters)] != [p.type for p in parameters]:

@@ -1,4 +1,4 @@
-"""PDDL3's constraints on the states that a plan passes through (Gerevini and Long)."""
+"""PDDL3's trajectory constraints (Gerevini and Long, 2005), checked on the states that a plan passes through."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from fractions import Fraction
 from pddl_tamp.logic.formulas import TRUE, Constraint, bound, exact
 from pddl_tamp.logic.lifting import Binding
 from pddl_tamp.logic.situation import Situation
-from pddl_tamp.pddl.verdict import Rejected, Validation, unchecked
+from pddl_tamp.pddl.verdict import invalid, unchecked
 from pddl_tamp.pddl.writer import condition_text, number_text
 
 
-class History:
-    """The truth of each ground constraint's conditions in each state, from the initial one at time 0."""
+class ConstraintMonitor:
+    """Records the truth of each ground constraint's conditions in each state, from the initial one on."""
 
     def __init__(self, constraints: Sequence[Constraint], state: Situation) -> None:
         self.state = state
@@ -32,17 +32,20 @@ class History:
             for condition, past in zip(constraint.conditions, truths):
                 past.append(bool(self.state.truth(condition, binding)))
 
-    def judge(self) -> None:
+    def check(self) -> None:
         """Raises Rejected unless every constraint is met."""
         doubtful = ""
         for constraint, binding, truths in self.watched:
             limits = [exact(time) for time in constraint.times]
-            if (broken := _broken_at(constraint.kind, limits, self.times, truths[0], truths[-1])) is not None:
+            broken = _broken_at(constraint.kind, limits, self.times, truths[0], truths[-1])
+            if broken is not None:
                 step = self.steps[broken] if broken < len(self.steps) else None
-                where = f" at step {step}" if step else " in the initial state" if broken == 0 else ""
+                where = f" at step {step}" if step else ""
+                if broken == 0:
+                    where = " in the initial state"
                 text = _text(constraint, binding)
-                raise Rejected(Validation(False, f"the constraint {text} is broken{where}", step, text))
-            if constraint.kind == "hold-after" and not all(truths[0][_current(self.times, limits[0]) :]):
+                raise invalid(f"the constraint {text} is broken{where}", step, text)
+            if constraint.kind == "hold-after" and not all(truths[0][_state_at(self.times, limits[0]) :]):
                 doubtful = _text(constraint, binding)
         if doubtful:
             raise unchecked(f"{doubtful} holds at some later times but not at all; definitions differ on that")
@@ -51,7 +54,11 @@ class History:
 def _broken_at(
     kind: str, limits: list[Fraction], times: list[Fraction], first: list[bool], second: list[bool]
 ) -> int | None:
-    """The state that breaks a constraint, or one past the last if it is broken by what never happens."""
+    """The index of the state that breaks a constraint, or None if it is met.
+
+    The index is one past the last state if the constraint is broken by something that never happens. `limits` are
+    the constraint's own times, and `first` and `second` the truth of its conditions in each state.
+    """
     never = len(times)
     states = range(len(times))
     match kind:
@@ -70,22 +77,23 @@ def _broken_at(
             return first.index(True) if any(first) and not any(second[: first.index(True)]) else None
         case "sometime-after" | "always-within":
             broken = None
-            answered = None
+            answered = None  # the earliest time from state i on at which the second condition holds
             for i in reversed(states):
-                answered = times[i] if second[i] else answered
+                if second[i]:
+                    answered = times[i]
                 if first[i] and (answered is None or (limits and answered - times[i] > limits[0])):
                     broken = i
             return broken
         case "hold-during":
-            start = _current(times, limits[0])
+            start = _state_at(times, limits[0])
             return next((i for i in states[start:] if not first[i] and (i == start or times[i] < limits[1])), None)
         case "hold-after":
-            return None if any(first[min(_current(times, limits[0]) + 1, never - 1) :]) else never
+            return None if any(first[min(_state_at(times, limits[0]) + 1, never - 1) :]) else never
     raise AssertionError(kind)
 
 
-def _current(times: list[Fraction], time: Fraction) -> int:
-    """The state that holds at a time."""
+def _state_at(times: list[Fraction], time: Fraction) -> int:
+    """The index of the state that holds at a time."""
     return max(bisect_right(times, time) - 1, 0)
 
 

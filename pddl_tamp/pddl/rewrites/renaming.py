@@ -8,6 +8,7 @@ from pddl_tamp.logic.atoms import OBJECT, TOTAL_COST, Atom, Parameter, Plan, Ste
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import Condition, Effect, Exists, Forall, Variables, bound
 from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.pddl.parsing.declarations import union_type
 from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope
 
 _KEYWORDS = (
@@ -36,10 +37,13 @@ class Renaming(Rewrite):
         self.task = self.applied(task)
 
     def original(self, plan: Plan) -> Plan:
-        actions, objects = ({new: old for old, new in m.items()} for m in (self._actions, self._objects))
+        """A plan for `task`, in the names of the original task."""
+        actions = {new: old for old, new in self._actions.items()}
+        objects = {new: old for old, new in self._objects.items()}
         return tuple(Step(actions.get(name, name), tuple(objects.get(a, a) for a in args)) for name, args in plan)
 
     def _claim(self, names: Iterable[str]) -> dict[str, str]:
+        """A new name for each of these, which nothing else may then have."""
         claimed = {}
         for name in names:
             claimed[name] = fresh_name(_plain(name), self._taken)
@@ -47,8 +51,7 @@ class Renaming(Rewrite):
         return claimed
 
     def _type(self, type_: str) -> str:
-        names = [self._types[name] for name in alternatives(type_)]
-        return names[0] if len(names) == 1 else f"(either {' '.join(names)})"
+        return union_type([self._types[name] for name in alternatives(type_)])
 
     def _typed(self, objects: Mapping[str, str]) -> dict[str, str]:
         return {self._objects[name]: self._type(type_) for name, type_ in objects.items()}
@@ -78,7 +81,7 @@ class Renaming(Rewrite):
     def effect(self, effect: Effect, scope: Scope) -> Effect:
         variables, names = _apart(effect.variables, scope)
         if names:
-            effect = replace(replace(effect, variables=()).bind(names), variables=variables)
+            effect = replace(effect.instance(names), variables=variables)
         return super().effect(effect, scope)
 
     def operator(self, operator: Operator) -> Operator:
@@ -105,7 +108,7 @@ class Renaming(Rewrite):
 
 
 def _apart(variables: Variables, scope: Scope) -> tuple[Variables, dict[str, str]]:
-    """The variables with new names for those that `scope` has already, and those names."""
+    """The variables, with those that `scope` already has renamed, and that renaming."""
     names = {name: f"{name} {len(scope)}" for name, _ in variables if name in scope}  # no file can spell these
     return tuple(Parameter(names.get(name, name), type_) for name, type_ in variables), names
 

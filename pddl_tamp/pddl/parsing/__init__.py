@@ -1,0 +1,1 @@
+"""The parts of the PDDL reader. `pddl/reader.py` puts them together."""
