@@ -5,7 +5,8 @@ import threading
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 
-from pddl_tamp.compare.runs import Row, RunSpec, perform, row
+from pddl_tamp.compare.results import Row
+from pddl_tamp.compare.runs import RunSpec, make_row, perform
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Status
 from pddl_tamp.planners.worker import Worker
@@ -35,9 +36,8 @@ def run_on_cluster(specs: Sequence[RunSpec], address: str) -> Generator[Row, Non
                 try:
                     yield future.result()
                 except KilledWorker:
-                    yield row(
-                        spec, {"status": Status.FAILED, "message": "every Dask worker that tried this run died"}
-                    )
+                    message = "every Dask worker that tried this run died"
+                    yield make_row(spec, {"status": Status.FAILED, "message": message})
                 except Exception as error:
                     raise InputError(
                         f"{address}: the cluster could not do a run ({error!r}); finished runs are saved"
@@ -48,15 +48,19 @@ def run_on_cluster(specs: Sequence[RunSpec], address: str) -> Generator[Row, Non
                 client.run(_release, grid)
 
 
-_workers: dict[tuple[str, int], Worker] = {}  # on a Dask worker: one process of ours for each grid and thread
+# The rest runs on a Dask worker, which keeps one process of ours for each grid and thread.
+_workers: dict[tuple[str, int], Worker] = {}
 
 
 def _perform(spec: RunSpec, grid: str) -> Row:
-    for other in [key for key in list(_workers) if key[1] == threading.get_ident() and key[0] != grid]:
-        _workers.pop(other).close()  # left by a client that was killed
-    return perform(spec, _workers.setdefault((grid, threading.get_ident()), Worker()))
+    thread = threading.get_ident()
+    for its_grid, its_thread in list(_workers):
+        if its_thread == thread and its_grid != grid:
+            _workers.pop((its_grid, thread)).close()  # left by a client that was killed
+    return perform(spec, _workers.setdefault((grid, thread), Worker()))
 
 
 def _release(grid: str) -> None:
-    for key in [key for key in list(_workers) if key[0] == grid]:
-        _workers.pop(key).retire()
+    for its_grid, thread in list(_workers):
+        if its_grid == grid:
+            _workers.pop((grid, thread)).retire()

@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from pddl_tamp.files.reading import PathLike, read_text
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB, Limits
 
-PDDL_TIMEOUT = 60.0
+PDDL_TIMEOUT = 60.0  # seconds, unless the suite gives a limit
+DEFAULT_PROBLEMS = 20  # of an environment, for each seed
 MAX_RUNS = 1_000_000
 _SCENE_KEY = re.compile(
     r"(?im)^[ \t]*(\[+\s*(robot|fixture|object)\s*\]|(goal|fixture|object)\s*=|robot\s*(\.|=\s*\{))"
@@ -30,8 +31,8 @@ class Variant:
 
     name: str
     base: str
-    ips: bool
-    costs: bool
+    ips: bool  # whether the paper's predicate selection prunes the model
+    costs: bool  # whether a macro costs as much as its steps
     refinement: str
 
     @classmethod
@@ -69,26 +70,35 @@ class Suite:
 
     @property
     def count(self) -> int:
-        return self.problems if self.problems is not None else 1 if is_scene(self.source) else 20
+        """The number of problems for each seed."""
+        if self.problems is not None:
+            return self.problems
+        return 1 if is_scene(self.source) else DEFAULT_PROBLEMS
 
     @property
     def label(self) -> str:
+        """What the results call the suite."""
+        if self.name:
+            return self.name
         own = Path(self.source).resolve().name if self.is_pddl else self.source.rpartition(":")[2]
-        own = Path(self.source).stem if is_scene(self.source) else own
-        return self.name or (f"{own}-{self.size}" if self.size and not self.is_pddl else own)
+        if is_scene(self.source):
+            own = Path(self.source).stem
+        return f"{own}-{self.size}" if self.size and not self.is_pddl else own
 
     def parsed_variants(self) -> list[Variant]:
-        default = "none" if self.is_pddl else "oracle" if is_scene(self.source) else "auto"
+        default = "oracle" if is_scene(self.source) else "auto"
+        if self.is_pddl:
+            default = "none"
         return [Variant.parse(text) for text in dict.fromkeys(self.variants or [default])]
 
 
-_KINDS: Mapping[str, tuple[Any, bool]] = {  # each setting's type, and whether it is a list of those
-    **dict.fromkeys(("source", "name", "robot"), (str, False)),
-    **dict.fromkeys(("planners", "variants"), (str, True)),
-    **dict.fromkeys(("timeout", "memory"), (int | float, False)),
-    **dict.fromkeys(("problems", "size"), (int, False)),
-    "seeds": (int, True),
+_SETTING_TYPES: Mapping[str, Any] = {
+    **dict.fromkeys(("source", "name", "robot", "planners", "variants"), str),
+    **dict.fromkeys(("timeout", "memory"), int | float),
+    **dict.fromkeys(("problems", "size", "seeds"), int),
 }
+_LIST_SETTINGS = ("planners", "variants", "seeds")  # whose items have the type above
+_TYPE_NAMES = {str: "text", int: "whole number", int | float: "number"}
 
 
 def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
@@ -99,7 +109,7 @@ def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
         listed = _from_file(Path(source)) if _is_experiment(source) else [Suite(source)]
         suites += [replace(one, **given) for suite in listed for one in _by_scene(suite)]
     for suite in suites:
-        Limits(suite.timeout, suite.memory)
+        Limits(suite.timeout, suite.memory)  # refuses limits that are not above 0
         variants = suite.parsed_variants()
         if math.inf in (suite.timeout, suite.memory):
             raise InputError(f"{suite.source}: a comparison needs finite limits")
@@ -113,6 +123,7 @@ def load_suites(sources: Sequence[PathLike], **settings: Any) -> list[Suite]:
 
 
 def _is_experiment(source: str) -> bool:
+    """Whether this is a TOML file of suites. `is_scene` goes only by the suffix."""
     return is_scene(source) and not _is_pattern(source) and not _holds_scene(Path(source))
 
 
@@ -121,7 +132,7 @@ def _is_pattern(source: str) -> bool:
 
 
 def _holds_scene(path: Path) -> bool:
-    """Judged by its keys, so that a scene with a mistake in it gets a scene's message."""
+    """Whether a TOML file is a scene. It is not parsed, so that a scene with a mistake gets a scene's message."""
     return bool(_SCENE_KEY.search(read_text(path)))
 
 
@@ -139,7 +150,8 @@ def _by_scene(suite: Suite) -> list[Suite]:
 
 
 def _from_file(path: Path) -> list[Suite]:
-    text = read_text(path, 1)
+    """The suites in a TOML file. Its top-level settings hold for all, and paths are relative to the file."""
+    text = read_text(path, max_mib=1)
     try:
         shared = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -156,15 +168,15 @@ def _from_file(path: Path) -> list[Suite]:
     for table in tables:
         entry = {**shared, **table}
         for key, value in entry.items():
-            if key not in _KINDS:
-                raise mistake(key, f"unknown setting '{key}'{suggestion(key, (f.name for f in fields(Suite)))}")
-            kind, is_list = _KINDS[key]
+            if key not in _SETTING_TYPES:
+                raise mistake(key, f"unknown setting '{key}'{suggestion(key, _SETTING_TYPES)}")
+            kind = _SETTING_TYPES[key]
+            is_list = key in _LIST_SETTINGS
             items = value if isinstance(value, list) else [value]
-            if isinstance(value, list) != is_list or not all(
-                isinstance(x, kind) and type(x) is not bool for x in items
-            ):
-                wanted = "text" if kind is str else "whole number" if kind is int else "number"
-                raise mistake(key, f"'{key}' must be a {f'list, each item a {wanted}' if is_list else wanted}")
+            typed = all(isinstance(item, kind) and not isinstance(item, bool) for item in items)
+            if isinstance(value, list) != is_list or not typed:
+                wanted = f"list, each item a {_TYPE_NAMES[kind]}" if is_list else _TYPE_NAMES[kind]
+                raise mistake(key, f"'{key}' must be a {wanted}")
         if not entry.get("source"):
             raise mistake("suite", "a suite needs a 'source': a folder of PDDL, a scene or an environment")
         file, colon, name = entry["source"].partition(":")

@@ -13,15 +13,14 @@ def find_tasks(root: Path) -> list[tuple[Path, Path]]:
     """Each problem below `root`, after its domain. Files are told apart by what they say, not by their names."""
     top = root if root.is_dir() else root.parent
     files = [
-        p
-        for p in (root.rglob("*") if root.is_dir() else top.glob("*"))
-        if p.suffix.lower() == ".pddl" and p.is_file()
+        path
+        for path in top.glob("**/*" if root.is_dir() else "*")
+        if path.suffix.lower() == ".pddl" and path.is_file()
+        if not any(part.startswith(".") for part in path.relative_to(top).parts)
     ]
-    files = [path for path in files if not any(part.startswith(".") for part in path.relative_to(top).parts)]
-    domains = {path for path in files if _is_domain(path)}
-    problems = sorted(
-        (p for p in files if p not in domains and (root.is_dir() or p.name == root.name)), key=_natural
-    )
+    domains = set(filter(_is_domain, files))
+    problems = [path for path in files if path not in domains and (root.is_dir() or path.name == root.name)]
+    problems.sort(key=_natural_order)
     if not problems:
         raise InputError(f"{root}: {'it holds no PDDL problem' if root.exists() else 'no such file or folder'}")
     return [(_domain_of(problem, domains, top), problem) for problem in problems]
@@ -36,6 +35,11 @@ def _is_domain(path: Path) -> bool:
 
 
 def _domain_of(problem: Path, domains: set[Path], top: Path) -> Path:
+    """The nearest domain file, looking from the problem's folder up to `top`.
+
+    In each folder, one named after the problem wins. Next comes domain.pddl, then the only one with 'domain' in
+    its name, and then the only one there is.
+    """
     stem = problem.stem.lower()
     own = [
         f"{stem}-domain",
@@ -43,18 +47,21 @@ def _domain_of(problem: Path, domains: set[Path], top: Path) -> Path:
         f"domain_{stem}",
         f"{stem}_domain",
         f"{stem.partition('-')[0]}-domain",
+        re.sub(r"^(instance|problem|task|p)", "domain", stem),
+        "domain",
     ]
-    own.append(re.sub(r"^(instance|problem|task|p)", "domain", stem))
     for folder in problem.parents:
         near = {
             path.stem.lower(): path
             for path in sorted(domains)
             if path.parent in (folder, folder / "domains", folder / "model")
         }
-        general = [name for name in near if "domain" in name]
-        for name in (*own, "domain", *(general if len(general) == 1 else ()), *(near if len(near) == 1 else ())):
-            if name in near:
-                return near[name]
+        named = [name for name in own if name in near]
+        if named:
+            return near[named[0]]
+        for candidates in ([name for name in near if "domain" in name], list(near)):
+            if len(candidates) == 1:
+                return near[candidates[0]]
         if folder == top:
             break
     raise InputError(
@@ -62,6 +69,6 @@ def _domain_of(problem: Path, domains: set[Path], top: Path) -> Path:
     )
 
 
-def _natural(path: Path) -> list[str]:
-    """So that p2 comes before p10."""
+def _natural_order(path: Path) -> list[str]:
+    """A sort key by which p2 comes before p10."""
     return [piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(path))]

@@ -7,12 +7,12 @@ from contextlib import closing
 from pathlib import Path
 
 from pddl_tamp.compare.cluster import run_on_cluster
-from pddl_tamp.compare.design import runs_of
 from pddl_tamp.compare.experiment import load_suites
 from pddl_tamp.compare.local import run_locally
 from pddl_tamp.compare.reports import check_reports, report
-from pddl_tamp.compare.results import Journal, exclusive, is_set_up_error
-from pddl_tamp.compare.runs import Row, RunSpec
+from pddl_tamp.compare.results import RUN_NAMES, Journal, Row, exclusive, is_set_up_error
+from pddl_tamp.compare.run_specs import runs_of
+from pddl_tamp.compare.runs import RunSpec
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.staging import check_writable
 from pddl_tamp.logic.errors import InputError
@@ -48,9 +48,18 @@ def compare_planners(
     check_writable(out)
     if reports:
         check_reports(out, force=force)
-    settings = {"planners": planners, "variants": variants, "seeds": seeds, "problems": problems, "size": size}
     sources = [suites] if isinstance(suites, str | os.PathLike) else suites
-    loaded = load_suites(sources, **settings, timeout=timeout, memory=memory_mb, robot=robot)
+    loaded = load_suites(
+        sources,
+        planners=planners,
+        variants=variants,
+        seeds=seeds,
+        problems=problems,
+        size=size,
+        timeout=timeout,
+        memory=memory_mb,
+        robot=robot,
+    )
     specs = _distinct([spec for suite in loaded for spec in runs_of(suite)])
     with exclusive(Path(out)):
         journal = Journal(Path(out), specs.keys(), force=force)
@@ -59,9 +68,8 @@ def compare_planners(
         if progress:
             progress(len(journal.rows), len(specs))
         not_done = []
-        with closing(
-            run_on_cluster(todo, scheduler) if scheduler and todo else run_locally(todo, jobs)
-        ) as finished:
+        finished = run_on_cluster(todo, scheduler) if scheduler and todo else run_locally(todo, jobs)
+        with closing(finished):
             for row in finished:
                 if is_set_up_error(row):
                     not_done.append(row)
@@ -84,7 +92,7 @@ def _distinct(specs: Sequence[RunSpec]) -> dict[str, RunSpec]:
     """The runs by key. Two different runs must not go by the same names, or a report would mix them up."""
     named: dict[tuple[object, ...], RunSpec] = {}
     for spec in specs:
-        names = tuple(spec.identity[field] for field in ("suite", "problem", "planner", "variant", "seed"))
+        names = tuple(spec.identity[field] for field in RUN_NAMES)
         if named.setdefault(names, spec).identity["key"] != spec.identity["key"]:
             raise InputError(f"two different suites are both called '{names[0]}'; give them names in a TOML file")
     return {spec.identity["key"]: spec for spec in named.values()}

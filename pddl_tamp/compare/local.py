@@ -4,7 +4,8 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from queue import SimpleQueue
 
-from pddl_tamp.compare.runs import Row, RunSpec, perform
+from pddl_tamp.compare.results import Row
+from pddl_tamp.compare.runs import RunSpec, perform
 from pddl_tamp.planners.worker import Worker
 
 

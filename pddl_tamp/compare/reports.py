@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pddl_tamp.compare import tables
 from pddl_tamp.compare.page import page
-from pddl_tamp.compare.results import RESULTS, read_results
-from pddl_tamp.compare.statistics import Row, summarize
+from pddl_tamp.compare.results import RESULTS, Row, read_results
+from pddl_tamp.compare.statistics import summarize
 from pddl_tamp.compare.unlisted_reports import unedited_reports
 from pddl_tamp.files.manifest import read_manifest
 from pddl_tamp.files.reading import PathLike
@@ -22,30 +22,34 @@ _TEXTS = ("summary.csv", "runs.csv", "summary.md", "summary.tex", "report.html")
 def report(results: PathLike, *, force: bool = False) -> list[Path]:
     """Write the reports beside a results file, which may be given by its folder. Returns their paths."""
     path = results_file(results)
-    if not (rows := read_results(path)):
+    rows = read_results(path)
+    if not rows:
         raise InputError(f"{path}: it holds no runs")
-    ours = {} if force else _unlisted(path)
+    ours = _unlisted(path, force)
     return OutputFolder(path.parent, _TEXTS, force=force, inputs=[path], ours=ours).write(_report_files(rows))
 
 
 def check_reports(out: PathLike, *, force: bool) -> None:
     """Refuse, before the runs, a folder in which the reports could not be written after them."""
-    ours = {} if force else _unlisted(Path(out, RESULTS))
+    ours = _unlisted(Path(out, RESULTS), force)
     folder = OutputFolder(out, _TEXTS, force=force, ours=ours)
     if ours:
-        folder.write(ours)  # lists them, while the rows that vouch for them are still there
+        folder.write(ours)  # enters them in the manifest now, since new rows would no longer reproduce them
 
 
-def _unlisted(results: Path) -> dict[str, bytes]:
-    """Our unedited reports, if the folder's manifest is lost or it never had one."""
-    unlisted = [name for name in _TEXTS if name not in read_manifest(results.parent)]
-    if not os.path.isfile(results) or not any(os.path.exists(results.parent / name) for name in unlisted):
+def _unlisted(results: Path, force: bool) -> dict[str, bytes]:
+    """Our unedited reports, if the folder's manifest is lost or it never had one. `force` has no need of them."""
+    folder = results.parent
+    if force or not os.path.isfile(results):
+        return {}
+    if not any(os.path.exists(folder / name) for name in _TEXTS if name not in read_manifest(folder)):
         return {}
     rows = read_results(results)
-    return unedited_reports(results.parent, rows, _report_files) if rows else {}
+    return unedited_reports(folder, rows, _report_files) if rows else {}
 
 
 def _report_files(rows: Sequence[Row]) -> dict[str, str | bytes]:
+    """The content of every report, by file name."""
     from pddl_tamp.compare.plots import plots
 
     summaries = summarize(rows)

@@ -18,25 +18,27 @@ from pddl_tamp.logic.errors import InputError
 
 log = logging.getLogger(__name__)
 
+Row = dict[str, Any]  # one finished run; docs/formats.md lists the keys
+
 FORMAT = 1
 RESULTS = "results.jsonl"
 SUPERSEDED = "superseded.jsonl"
 
-_OPENING = f'{{"format": {FORMAT}, "suite": '
+RUN_NAMES = ("suite", "problem", "planner", "variant", "seed")  # the keys that say which run a row is
+
+_OPENING = f'{{"format": {FORMAT}, "suite": '  # of every row that we write
 _SET_UP_ERROR = re.compile(
     r"\A(unknown )?planner '|No module named|ended with exit code 12[67]\b"
     r"|No space left on device|Disk quota exceeded|File too large|File size limit exceeded|No usable temporary dir"
 )
-_NUMBER = (int, float)
-_OPTIONAL = (int, float, type(None))
 _REQUIRED: dict[str, Any] = {
     **dict.fromkeys(("suite", "problem", "planner", "variant", "status", "key"), str),
-    **dict.fromkeys(("seconds", "timeout", "seed"), _NUMBER),
-    **dict.fromkeys(("steps", "expanded"), _OPTIONAL),
+    **dict.fromkeys(("seconds", "timeout", "seed"), int | float),
+    **dict.fromkeys(("steps", "expanded"), int | float | None),
 }
 
 
-def read_results(path: PathLike) -> list[dict[str, Any]]:
+def read_results(path: PathLike) -> list[Row]:
     """The rows of a results file. A last line that a killed process left unfinished is not one."""
     lines = read_text(path, MAX_RECORD_MIB).split("\n")
     rows = []
@@ -46,11 +48,11 @@ def read_results(path: PathLike) -> list[dict[str, Any]]:
         if number == len(lines) and _is_unfinished(line):
             log.warning("%s:%d: the last line is unfinished, and is left out", path, number)
             break
-        rows.append(_row(line, path, number))
+        rows.append(_parse_row(line, path, number))
     return rows
 
 
-def _row(line: str, path: PathLike, number: int) -> dict[str, Any]:
+def _parse_row(line: str, path: PathLike, number: int) -> Row:
     row = parse_record(line, path, FORMAT, number)
     for key, kind in _REQUIRED.items():
         if key not in row or not isinstance(row[key], kind):
@@ -62,7 +64,7 @@ def _row(line: str, path: PathLike, number: int) -> dict[str, Any]:
 
 
 def _is_unfinished(line: str) -> bool:
-    """Whether this is the start of a row of ours."""
+    """Whether the line is only the start of a row of ours."""
     try:
         json.loads(line)
     except (ValueError, RecursionError):
@@ -79,25 +81,26 @@ class Journal:
     def __init__(self, folder: Path, keys: Collection[str], *, force: bool = False) -> None:
         self.path = folder / RESULTS
         superseded = folder / SUPERSEDED
-        self.rows: dict[str, dict[str, Any]] = {}
+        self.rows: dict[str, Row] = {}
         found = _earlier_rows(self.path, force)
         aside = _earlier_rows(superseded, force)
-        for row in (*found, *aside):
+        for row in found + aside:
             if row["key"] in keys and not is_set_up_error(row):
                 self.rows.setdefault(row["key"], row)
-        others = [row for row in (*found, *aside) if self.rows.get(row["key"]) != row]
-        if outdated := sum(self.rows.get(row["key"]) != row for row in found):
+        others = [row for row in found + aside if self.rows.get(row["key"]) != row]
+        outdated = sum(self.rows.get(row["key"]) != row for row in found)
+        if outdated:
             log.warning(
                 "%d row(s) have other inputs or limits, could not be set up, or are not in this grid; see %s",
                 outdated,
                 superseded,
             )
-        steps = [(self.path, list(self.rows.values()))]
+        writes = [(self.path, list(self.rows.values()))]
         if others or aside:  # in this order, no moment exists when a row is in neither file
-            steps = [(superseded, [*aside, *others]), *steps, (superseded, others)]
-        replace_files((Path(os.path.realpath(path)), _lines(rows)) for path, rows in steps)
+            writes = [(superseded, aside + others), *writes, (superseded, others)]
+        replace_files((Path(os.path.realpath(path)), _lines(rows)) for path, rows in writes)
 
-    def append(self, row: dict[str, Any]) -> None:
+    def append(self, row: Row) -> None:
         """Add a whole line, or nothing."""
         with writing(self.path):
             size = self.path.stat().st_size
@@ -110,15 +113,15 @@ class Journal:
         self.rows[row["key"]] = row
 
 
-def is_set_up_error(row: dict[str, Any]) -> bool:
+def is_set_up_error(row: Row) -> bool:
     """Whether a run failed for want of a program or of disk space, which says nothing about the planner."""
     return row["status"] == "failed" and bool(
         row.get("set_up_error") or _SET_UP_ERROR.search(str(row.get("message")))
     )
 
 
-def _earlier_rows(path: Path, force: bool) -> list[dict[str, Any]]:
-    """With `force`, what is not a row is given up."""
+def _earlier_rows(path: Path, force: bool) -> list[Row]:
+    """The rows in a file that may not exist. With `force`, lines that are not rows are dropped."""
     if not path.exists():
         return []
     if not path.is_file():
@@ -132,11 +135,12 @@ def _earlier_rows(path: Path, force: bool) -> list[dict[str, Any]]:
     with writing(path), open(path, encoding="utf-8-sig", errors="replace") as file:
         for line in file:
             with suppress(InputError):
-                rows.append(_row(line, path, 1))
+                rows.append(_parse_row(line, path, 1))
     return rows
 
 
-def _lines(rows: Collection[dict[str, Any]]) -> bytes:
+def _lines(rows: Collection[Row]) -> bytes:
+    """The rows as JSON lines, without repeats."""
     return "".join(dict.fromkeys(json.dumps(row) + "\n" for row in rows)).encode()
 
 

@@ -6,6 +6,7 @@ import os
 import platform
 import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.metadata import PackageNotFoundError, version
@@ -14,6 +15,7 @@ from typing import Any
 
 import psutil
 
+from pddl_tamp.compare.results import Row
 from pddl_tamp.envs.registry import load_environment
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.tasks import solve_in_model, task_for
@@ -29,24 +31,33 @@ from pddl_tamp.refine.bilevel import Bilevel, Strategy
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 
-Row = dict[str, Any]
-
 _TOOLS = (
     "pddl-tamp unified-planning up-fast-downward up-symk up-pyperplan up-enhsp up-lpg"
     " pybullet pybullet-arm64 numba numpy"
 )
-_CHECKING_S = 120  # for reading the task and validating its plan
-_SPARE_MB = 1024  # a run keeps to its limits itself; only when it is far past them is it killed
+# A run keeps to its limits itself. Its worker is killed only when it is past them by these margins.
+_TIME_FACTOR = 1.2
+_SPARE_ENVIRONMENT_S = 10
+_SPARE_PDDL_S = 150  # mostly for reading the task and validating its plan
+_SPARE_MB = 1024
+
+# The fields that a row takes from a `Solution`, and from a `Result`
+_OF_SOLUTION = "status seconds search_s sampling_s motion_s expanded skeletons samples message"
+_OF_RESULT = "status seconds expanded evaluated cost validated message"
 
 
 @dataclass(frozen=True)
-class Text:
+class NamedText:
+    """A file's content, and its name for messages."""
+
     name: str
     text: str
 
 
 @dataclass(frozen=True)
 class EnvironmentSource:
+    """What a worker needs to load an environment."""
+
     spec: str
     robot: str | None = None
     code: str | None = None  # of a FILE.py:Class environment, for machines that lack the file
@@ -60,7 +71,7 @@ class RunSpec:
     seed: int
     limits: Limits
     model: Model | None = None
-    files: tuple[Text, Text] | None = None  # either a domain and a problem,
+    files: tuple[NamedText, NamedText] | None = None  # either a domain and a problem,
     environment: EnvironmentSource | None = None  # or the test problem with this index and size
     index: int = 0
     size: int | None = None
@@ -70,56 +81,43 @@ class RunSpec:
 def perform(spec: RunSpec, worker: Worker) -> Row:
     """Do a run in a worker process. Whatever happens to that, the result is a row."""
     seconds = spec.limits.seconds or 0
-    backstop = Limits(
-        1.2 * seconds + (10 if spec.environment else 30 + _CHECKING_S), spec.limits.memory_mb + _SPARE_MB
-    )
+    spare_s = _SPARE_ENVIRONMENT_S if spec.environment else _SPARE_PDDL_S
+    backstop = Limits(_TIME_FACTOR * seconds + spare_s, spec.limits.memory_mb + _SPARE_MB)
     try:
         worker.prepare(_warm_up, spec.planner, spec.environment)
     except (Stopped, InputError, OSError) as error:
         message = error.message if isinstance(error, Stopped) else str(error)
-        return row(spec, {"status": Status.FAILED, "message": message, "set_up_error": True})
+        return make_row(spec, {"status": Status.FAILED, "message": message, "set_up_error": True})
     try:
         outcome = worker.call(backstop, _run, spec)
     except Stopped as stop:
-        outcome = {
-            "status": stop.status,
-            "message": stop.message,
-            "seconds": seconds * (stop.status == Status.TIMEOUT),
-        }
+        spent = seconds if stop.status == Status.TIMEOUT else 0.0
+        outcome = {"status": stop.status, "message": stop.message, "seconds": spent}
     except InputError as error:
         outcome = {"status": Status.FAILED, "message": str(error)}
-    return row(spec, outcome)
+    return make_row(spec, outcome)
 
 
-def row(spec: RunSpec, outcome: Row) -> Row:
+def make_row(spec: RunSpec, outcome: Row) -> Row:
     blank = {"steps": None, "seconds": 0.0, "expanded": None, "validated": False}
-    return {
-        **spec.identity,
-        **blank,
-        **outcome,
-        "status": str(outcome["status"]),
-        "versions": versions(),
-        "machine": machine(),
-    }
+    added = {"status": str(outcome["status"]), "versions": versions(), "machine": machine()}
+    return spec.identity | blank | outcome | added
 
 
 @cache
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for tool in _TOOLS.split():
-        try:
+        with suppress(PackageNotFoundError):
             found[tool] = version(tool)
-        except PackageNotFoundError:
-            continue
     return found
 
 
 @cache
 def machine() -> dict[str, Any]:
     info = Path("/proc/cpuinfo")
-    models = (
-        [line for line in info.read_text().splitlines() if line.startswith("model name")] if info.exists() else []
-    )
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = [line for line in lines if line.startswith("model name")]
     return {
         "host": platform.node(),
         "system": f"{platform.system()} {platform.machine()}",
@@ -153,6 +151,7 @@ def scene_fingerprint(env: Environment) -> str | None:
 
 @lru_cache(maxsize=8)
 def simulator_of(source: EnvironmentSource) -> Simulator:
+    """Loads the environment, from a temporary copy of its code if this machine lacks the same file."""
     spec = source.spec
     file, _, name = spec.rpartition(":")
     if source.code is not None and not (os.path.isfile(file) and Path(file).read_text("latin-1") == source.code):
@@ -174,34 +173,23 @@ def _run(spec: RunSpec) -> Row:
     assert spec.environment and spec.model
     bilevel = Bilevel(simulator_of(spec.environment), spec.model, planner, Strategy(spec.refinement))
     solution = bilevel.solve_test_problem(spec.seed, spec.index, spec.size, spec.limits)
-    keys = (
-        "status",
-        "seconds",
-        "search_s",
-        "sampling_s",
-        "motion_s",
-        "expanded",
-        "skeletons",
-        "samples",
-        "message",
-    )
     steps = len(solution.steps) if solution.solved else None
-    return {
-        **{key: getattr(solution, key) for key in keys},
-        "steps": steps,
-        "cost": steps,
-        "validated": solution.solved,
-    }
+    return _fields(solution, _OF_SOLUTION) | {"steps": steps, "cost": steps, "validated": solution.solved}
 
 
-def _solve_pddl(spec: RunSpec, planner: Planner, domain: Text, problem: Text) -> Row:
+def _solve_pddl(spec: RunSpec, planner: Planner, domain: NamedText, problem: NamedText) -> Row:
     source = Source(problem.text, problem.name)
     original = parse_task(Source(domain.text, domain.name), source)
-    result = solve_in_model(
-        planner, spec.model, task_for(spec.model, source) if spec.model else original, spec.limits
-    )
-    if result.solved and spec.model and not (verdict := validate_plan(original, result.plan, result.schedule)):
-        raise Stopped(Status.FAILED, f"the expanded plan is not valid in the original domain: {verdict.message}")
-    keys = ("status", "seconds", "expanded", "evaluated", "cost", "validated", "message")
+    task = task_for(spec.model, source) if spec.model else original
+    result = solve_in_model(planner, spec.model, task, spec.limits)
+    if result.solved and spec.model:
+        verdict = validate_plan(original, result.plan, result.schedule)
+        if not verdict:
+            message = f"the expanded plan is not valid in the original domain: {verdict.message}"
+            raise Stopped(Status.FAILED, message)
     steps = len(result.plan) if result.solved else None
-    return {**{key: getattr(result, key) for key in keys}, "steps": steps, "search_s": result.seconds}
+    return _fields(result, _OF_RESULT) | {"steps": steps, "search_s": result.seconds}
+
+
+def _fields(source: object, names: str) -> Row:
+    return {name: getattr(source, name) for name in names.split()}

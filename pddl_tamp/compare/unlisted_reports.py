@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pddl_tamp.compare.statistics import Row
+from pddl_tamp.compare.results import Row
 from pddl_tamp.files.reading import read_text
 from pddl_tamp.files.writing import encoded
 from pddl_tamp.logic.errors import InputError
@@ -26,13 +26,16 @@ def unedited_reports(
     if _PAGE not in found:  # rows may have come or gone since
         with suppress(InputError, csv.Error, ValueError, TypeError, KeyError):
             earlier = _matching(folder, make(_reported_rows(folder / "runs.csv", rows)))
-            if _PAGE in earlier and "summary.csv" in earlier:  # these vouch for runs.csv, which cannot for itself
+            if _PAGE in earlier and "summary.csv" in earlier:  # runs.csv is checked only through these two
                 return earlier
     return found
 
 
 def _matching(folder: Path, made: Mapping[str, str | bytes]) -> dict[str, bytes]:
-    """Plots differ between versions of Matplotlib, so they count if the page that holds them does."""
+    """The files in the folder that equal those made, plots aside.
+
+    Plots differ between versions of Matplotlib. So a PDF from another version counts if the page matches.
+    """
     found = {}
     for name in made:
         with suppress(OSError):
@@ -47,9 +50,13 @@ def _matching(folder: Path, made: Mapping[str, str | bytes]) -> dict[str, bytes]
 
 
 def _by_another_matplotlib(pdf: bytes, ours: bytes) -> bool:
-    """Matplotlib dates a PDF unless told not to, as we do. An editor signs it, dates it or appends to it."""
+    """Whether a PDF is an untouched plot of ours from another version of Matplotlib.
+
+    Matplotlib dates a PDF unless told not to, as we do. An editor signs it, dates it or appends to it.
+    """
     producer = re.search(rb"/Producer \(Matplotlib pdf backend[^)]*\)", pdf)
-    untouched = not re.search(rb"/(Creation|Mod)Date", pdf) and pdf.partition(b"%%EOF\n")[1:] == (b"%%EOF\n", b"")
+    _, end_mark, appended = pdf.partition(b"%%EOF\n")
+    untouched = bool(end_mark) and not appended and not re.search(rb"/(Creation|Mod)Date", pdf)
     return producer is not None and producer[0] not in ours and untouched
 
 
@@ -63,6 +70,7 @@ def _reported_rows(path: Path, rows: Sequence[Row]) -> list[Row]:
 
 
 def _value(column: str, text: str) -> object:
+    """Undoes what `tables.csv_text` did to a cell."""
     if column in _TEXT_COLUMNS:
         return re.sub(r"^'(?=\s*[-=+@])", "", text)
     return json.loads(str(text).lower()) if text else None

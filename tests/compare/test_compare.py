@@ -15,10 +15,10 @@ import pytest
 
 import pddl_tamp
 from pddl_tamp import InputError
-from pddl_tamp.compare.design import runs_of
 from pddl_tamp.compare.experiment import Suite
 from pddl_tamp.compare.folders import find_tasks
 from pddl_tamp.compare.results import read_results
+from pddl_tamp.compare.run_specs import runs_of
 from pddl_tamp.compare.statistics import agile_score, summarize
 from tests.support.samples import DOMAIN, PROBLEM, ROOT, pigeons, write_task
 
@@ -178,7 +178,7 @@ def test_an_environment_grid_from_a_toml_file(write, tmp_path):
             pddl_tamp.compare_planners(write("e.toml", text.replace(old, new)), tmp_path / "c")
 
 
-def made_up(planner, problem, seconds, seed=0, status="solved", **more):
+def row_of(planner, problem, seconds, seed=0, status="solved", **more):
     names = {"suite": "s", "problem": problem, "planner": planner, "variant": "none", "seed": seed}
     return {
         "format": 1,
@@ -195,16 +195,16 @@ def made_up(planner, problem, seconds, seed=0, status="solved", **more):
 
 
 def test_means_are_over_what_all_solved_with_the_spread_over_seeds():
-    rows = [made_up(p, "easy", t, seed) for p, t, seed in [("a", 1, 0), ("a", 3, 1), ("b", 10, 0), ("b", 10, 1)]]
-    rows += [made_up("a", "hard", 90, seed) for seed in (0, 1)] + [
-        made_up("b", "hard", 100, s, "timeout") for s in (0, 1)
+    rows = [row_of(p, "easy", t, seed) for p, t, seed in [("a", 1, 0), ("a", 3, 1), ("b", 10, 0), ("b", 10, 1)]]
+    rows += [row_of("a", "hard", 90, seed) for seed in (0, 1)] + [
+        row_of("b", "hard", 100, s, "timeout") for s in (0, 1)
     ]
     (summary,) = summarize(rows)
     a, b = summary.lines
     assert (a.means["seconds"].mean, a.means["seconds"].spread) == (2, pytest.approx(2**0.5))
     assert (a.coverage.mean, b.coverage.mean, b.agile.mean) == (100, 50, 0.5)
     assert "2 of 4 problems that every row solved" in summary.note
-    assert [agile_score(made_up("a", "p", t)) for t in (0.1, 10, 100)] == [1, 0.5, 0]
+    assert [agile_score(row_of("a", "p", t)) for t in (0.1, 10, 100)] == [1, 0.5, 0]
 
 
 HOSTILE = "=1+1|<script>alert(1)</script>$\\frac{_&%#"
@@ -212,8 +212,8 @@ HOSTILE = "=1+1|<script>alert(1)</script>$\\frac{_&%#"
 
 @pytest.fixture
 def reported(write, tmp_path):
-    rows = [made_up(p, "p1", t) for p, t in [("a", 20), ("b", 3), (HOSTILE, 100)]]
-    rows.append(made_up("a", HOSTILE, 1, status="failed", message=HOSTILE, suite=f"../{HOSTILE}"))
+    rows = [row_of(p, "p1", t) for p, t in [("a", 20), ("b", 3), (HOSTILE, 100)]]
+    rows.append(row_of("a", HOSTILE, 1, status="failed", message=HOSTILE, suite=f"../{HOSTILE}"))
     pddl_tamp.report(write("r/results.jsonl", "".join(json.dumps(row) + "\n" for row in rows)).parent)
     return tmp_path / "r"
 
@@ -262,7 +262,7 @@ def test_a_table_sorts_in_a_browser(reported, tmp_path):
 
 @pytest.mark.parametrize("seconds", [float("nan"), float("inf"), -1, "n/a"])
 def test_a_spoilt_row_is_refused_with_its_line(seconds, write):
-    rows = made_up("a", "p1", 1), made_up("a", "p2", seconds)
+    rows = row_of("a", "p1", 1), row_of("a", "p2", seconds)
     with pytest.raises(InputError, match=r"results\.jsonl:2: 'seconds'"):
         pddl_tamp.report(write("results.jsonl", "".join(json.dumps(row) + "\n" for row in rows)))
 
