@@ -9,7 +9,7 @@ from pddl_tamp.compare.results import Row
 from pddl_tamp.compare.runs import RunSpec, make_row, perform
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Status
-from pddl_tamp.planners.worker import Worker
+from pddl_tamp.planners.processes.worker import Worker
 
 _CONNECT_S = 10
 

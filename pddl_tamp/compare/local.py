@@ -6,7 +6,7 @@ from queue import SimpleQueue
 
 from pddl_tamp.compare.results import Row
 from pddl_tamp.compare.runs import RunSpec, perform
-from pddl_tamp.planners.worker import Worker
+from pddl_tamp.planners.processes.worker import Worker
 
 
 def run_locally(specs: Sequence[RunSpec], jobs: int) -> Generator[Row, None, None]:

@@ -25,8 +25,8 @@ from pddl_tamp.pddl.reader import parse_task
 from pddl_tamp.pddl.syntax import Source
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.planners.base import Planner
+from pddl_tamp.planners.processes.worker import Worker
 from pddl_tamp.planners.registry import get_planner
-from pddl_tamp.planners.worker import Worker
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator

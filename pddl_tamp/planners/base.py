@@ -1,4 +1,4 @@
-"""The Planner interface."""
+"""The Planner interface, and Skeletons, which draws one plan after another from a planner."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -21,7 +21,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def finished(solve: Callable[[], Result], finish: Callable[[Result], Result]) -> Result:
-    """`finish(solve())`, where a result that comes with an interruption is finished as well."""
+    """`finish(solve())`. If Ctrl-C interrupts `solve` with a plan, that result goes through `finish` too."""
     try:
         result = solve()
     except Interrupted as interrupted:
@@ -72,17 +72,18 @@ class Skeletons:
         self.rejected.append(prefix)
 
     def next(self, limits: Limits) -> Result:
+        """A plan that starts with none of the rejected prefixes."""
         if not self.rejected:
             return self._solve(self.task, limits)
-        avoiding = ForbiddenPrefixes(self.task, self.rejected)
-        result = self._solve(avoiding.task, limits)
-        return replace(result, plan=avoiding.original(result.plan))
+        forbidden = ForbiddenPrefixes(self.task, self.rejected)
+        result = self._solve(forbidden.task, limits)
+        return replace(result, plan=forbidden.original(result.plan))
 
     def _solve(self, task: Task, limits: Limits) -> Result:
         return self.planner.solve(with_text(task), limits)
 
 
-class OutsidePlanner(Planner):
+class ExternalPlanner(Planner):
     """Someone else's planner, which may go on to improve its first plan."""
 
     @abstractmethod
@@ -97,9 +98,9 @@ class OutsidePlanner(Planner):
 
 
 class FirstPlans(Skeletons):
-    """Time spent on improving a skeleton would be missing for its refinement."""
+    """Stops an anytime search at its first plan, to leave the time to the skeleton's refinement."""
 
-    planner: OutsidePlanner
+    planner: ExternalPlanner
 
     def _solve(self, task: Task, limits: Limits) -> Result:
         return self.planner.search(task, limits, first=True)

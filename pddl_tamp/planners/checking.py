@@ -1,4 +1,4 @@
-"""No plan is reported before it has been validated."""
+"""Validating a planner's answer. No plan is reported before that."""
 
 import time
 from dataclasses import replace

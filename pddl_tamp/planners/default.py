@@ -4,15 +4,15 @@ import logging
 from dataclasses import replace
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.logic.features import ADL, DERIVED, features_of
+from pddl_tamp.logic.features import CLASSICAL, DERIVED, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner
 from pddl_tamp.planners.checking import checked
-from pddl_tamp.planners.dialects import family_of, original_plan, reduced
 from pddl_tamp.planners.engines import EnginePlanner, installed_engines, obstacle
+from pddl_tamp.planners.external.dialects import family_of, original_plan, reduced
+from pddl_tamp.planners.external.proofs import search_exhaustively
 from pddl_tamp.planners.features import refused
-from pddl_tamp.planners.proofs import search_exhaustively
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,10 @@ RICHER_CHOICES = (FIRST_CHOICE, "enhsp", "lpg")
 
 
 class DefaultPlanner(Planner):
-    """Fast Downward, and astar from the moment that it is missing or crashes."""
+    """Fast Downward, and astar from the moment that it is missing or crashes.
+
+    A task with numbers, time or constraints goes to the first installed engine that reads it.
+    """
 
     name = "default"
 
@@ -39,7 +42,7 @@ class DefaultPlanner(Planner):
         self.current.prepare()
 
     def solve(self, task: Task, limits: Limits) -> Result:
-        if not features_of(task).keys() <= ADL | {DERIVED}:
+        if not features_of(task).keys() <= CLASSICAL:
             return self._solve_richer(task, limits)
         deadline = limits.deadline()
         result = self.current.solve(task, limits)
@@ -58,13 +61,15 @@ class DefaultPlanner(Planner):
     def _solve_richer(self, task: Task, limits: Limits) -> Result:
         """The first engine that reads the task. If there is none or it fails, a small task is searched exactly."""
         deadline = limits.deadline()
-        failures = []
+        failure = None
         others = [name for name in installed_engines() if not family_of(name)]
-        for name in (name for name in (*RICHER_CHOICES, *others) if not obstacle(name)):
+        for name in (*RICHER_CHOICES, *others):
+            if obstacle(name):
+                continue
             with EnginePlanner(name, self.seed) as planner:
                 result = checked(planner.solve(task, limits.until(deadline)), task)
             if result.status == Status.FAILED:
-                failures.append(result)
+                failure = result
                 break  # the next may be incomplete, and never end
             if result.status != Status.UNSUPPORTED:
                 return result
@@ -75,4 +80,4 @@ class DefaultPlanner(Planner):
         result = search_exhaustively(reduction, limits.until(deadline))
         if result.status != Status.FAILED:
             return replace(result, plan=original_plan(result.plan, task, reduction))
-        return failures[0] if failures else refused("the installed set of planners", task, features_of(task))
+        return failure or refused("the installed set of planners", task, features_of(task))

@@ -25,17 +25,17 @@ from pddl_tamp.pddl.rewrites.numbers import has_constant_steps
 from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.validation import misuse, validate_plan
 from pddl_tamp.planners import up_bridge
-from pddl_tamp.planners.base import OutsidePlanner, finished
-from pddl_tamp.planners.dialects import dialect_of, family_of, in_dialect, original_plan, reduced
+from pddl_tamp.planners.base import ExternalPlanner, finished
 from pddl_tamp.planners.executable import run_executable
+from pddl_tamp.planners.external.dialects import dialect_of, family_of, in_dialect, original_plan, reduced
+from pddl_tamp.planners.external.proofs import search_exhaustively, why_no_proof
+from pddl_tamp.planners.external.schedules import in_order, unrounded
 from pddl_tamp.planners.features import refused
-from pddl_tamp.planners.proofs import doubt, search_exhaustively
-from pddl_tamp.planners.schedules import in_order, unrounded
-from pddl_tamp.planners.worker import Worker
+from pddl_tamp.planners.processes.worker import Worker
 
 log = logging.getLogger(__name__)
 
-PACKAGES = {
+PACKAGES = {  # what to tell the user to install
     "fast-downward": "up-fast-downward",
     "fast-downward-opt": "up-fast-downward",
     "symk": "up-symk",
@@ -48,8 +48,10 @@ PACKAGES = {
 MAX_STEP_COST = 10**6  # in whole units, while nothing is known of a plan's length
 MAX_PLAN_COST = 2**24  # once a plan is known; this leaves room for the heuristic, and fits a 32-bit float
 MAX_SUMS = {"enhsp": 2**24, "fast-downward": 2**29, "symk": 2**30}  # of costs, beyond which they go wrong
+WORTHWHILE_REFINEMENT = 100  # a second run must have a unit of cost so many times finer
 SEARCH_INCOMPLETE = 12  # an exit code of Fast Downward and SymK
 LEAST_PORTFOLIO_S = 30  # with less, a member's share rounds to 0 s and the portfolio crashes
+DEFAULT_PORTFOLIO_S = 1800  # the competitions' limit, for a run that has none
 _UP_LOCK = threading.Lock()  # Unified Planning builds its global environment on first use
 
 
@@ -73,32 +75,37 @@ def obstacle(name: str) -> str:
     return ""
 
 
-class EnginePlanner(OutsidePlanner):
+class EnginePlanner(ExternalPlanner):
+    """An engine by its name, or 'fast-downward:SEARCH'. `also_known` are more names to suggest for a misspelt one.
+
+    A task is reduced to the engine's features, written in its dialect, and given whole costs if it needs those.
+    The plan is translated back through each of these steps.
+    """
+
     def __init__(self, name: str, seed: int = 0, also_known: tuple[str, ...] = ()) -> None:
         self.name = name
         self.seed = seed
         self.engine_name, _, self.configuration = name.partition(":")
         engines = installed_engines()
-        if self.engine_name not in (known := {*engines, *PACKAGES}) or (":" in name and not self._configurable):
+        known = {*engines, *PACKAGES}
+        configured = self.engine_name == "fast-downward" and self.configuration.strip()
+        if self.engine_name not in known or (":" in name and not configured):
             hint = suggestion(name, {*known, *also_known})
             raise InputError(f"unknown planner '{name}'{hint} ('pddl-tamp planners' lists them)")
         if reason := obstacle(self.engine_name):
             raise InputError(f"planner '{self.engine_name}': {reason}")
         self.engine_class = engines[self.engine_name]
+        self._import_path = self.engine_class.__module__, self.engine_class.__name__
         self.family = family_of(self.engine_name)
         self.dialect = dialect_of(self.engine_name, self.engine_class.supported_kind().features)
         self.optimal = self.family == "symk" or bool(re.search(r"-opt\b|\bastar\s*\(", name))
         self.worker = None if hasattr(self.engine_class, "_get_cmd") else Worker()
         self._unchecked_search = bool(self.configuration)
 
-    @property
-    def _configurable(self) -> bool:
-        return self.engine_name == "fast-downward" and bool(self.configuration.strip())
-
     def prepare(self) -> None:
         if self.worker:
             self.worker.prepare(up_bridge.load, *self._import_path)
-        if self._unchecked_search:
+        if self._unchecked_search:  # only Fast Downward can tell if it is well formed, so try it on a trivial task
             self._unchecked_search = False
             done = Atom("done")
             domain = Domain("d", predicates={"done": ()}, operators=(Operator("finish", add=(done,)),))
@@ -107,10 +114,6 @@ class EnginePlanner(OutsidePlanner):
                 raise InputError(
                     f"Fast Downward does not accept the search '{self.configuration}': {trial.message}"
                 )
-
-    @property
-    def _import_path(self) -> tuple[str, str]:
-        return self.engine_class.__module__, self.engine_class.__name__
 
     def close(self) -> None:
         if self.worker:
@@ -123,7 +126,8 @@ class EnginePlanner(OutsidePlanner):
             reduction = reduced(task, self.dialect.features)
             if not reduction.problem.metric and validate_plan(task, ()):  # several engines choke on such a task
                 return Result(Status.SOLVED, planner=self.name)
-            if missing := features_of(reduction).keys() - self.dialect.features:
+            missing = features_of(reduction).keys() - self.dialect.features
+            if missing:  # name features of the user's task, not those that a rewrite brought in
                 return refused(self.name, task, missing & features_of(task).keys() or features_of(task))
             return finished(
                 lambda: self._solve_reduced(reduction, limits.until(deadline), first),
@@ -133,6 +137,7 @@ class EnginePlanner(OutsidePlanner):
             return Result(stop.status, message=stop.message, planner=self.name)
 
     def _solve_reduced(self, task: Task, limits: Limits, first: bool) -> Result:
+        """Runs the engine on a reduced task, and qualifies its answer where that is no proof or no optimum."""
         deadline = limits.deadline()
         metric = task.problem.metric
         if metric and self.family == "enhsp" and not (self.optimal and metric.minimize):
@@ -144,16 +149,18 @@ class EnginePlanner(OutsidePlanner):
             result = self._run_scaled(written, limits.until(deadline), first)
         else:
             result = self._run(written, limits.until(deadline), first)
-        if result.status == Status.UNSOLVABLE and (reason := doubt(self.family, self.configuration, written)):
+        reason = result.status == Status.UNSOLVABLE and why_no_proof(self.family, self.configuration, written)
+        if reason:
             if search_exhaustively(task, limits.until(deadline)).status == Status.UNSOLVABLE:
-                return replace(
-                    result, message=f"{self.name} found no plan, and an exact search proved there is none"
-                )
+                message = f"{self.name} found no plan, and an exact search proved there is none"
+                return replace(result, message=message)
             return replace(result, status=Status.FAILED, message=f"{self.name} found no plan, but {reason}")
         if task.problem.minimize_cost and not self.dialect.costs:
-            return _noted(result, f"{self.name} does not support action costs, so it counts steps instead")
+            return _with_warning(result, f"{self.name} does not support action costs, so it counts steps instead")
         if metric and self.optimal:
-            return _noted(result, f"the plan may not be optimal: {self.name} makes no promise for this metric")
+            return _with_warning(
+                result, f"the plan may not be optimal: {self.name} makes no promise for this metric"
+            )
         return result
 
     def _run_scaled(self, task: Task, limits: Limits, first: bool) -> Result:
@@ -168,24 +175,26 @@ class EnginePlanner(OutsidePlanner):
             known = costs.cost(result.plan)
             overflowed = known / costs.unit > most
             better = WholeCosts(task, MAX_PLAN_COST, known)
-            worthwhile = overflowed or better.is_exact or better.unit * 100 <= costs.unit
+            worthwhile = overflowed or better.is_exact or better.unit * WORTHWHILE_REFINEMENT <= costs.unit
             again = self._run(better.task, limits.until(deadline), first) if worthwhile else None
             if not again or not again.solved or better.unit == costs.unit:
                 gap = known if overflowed else costs.lost(result.plan)
                 note = f"{self.name} needs whole costs, so they were rounded"
-                return _noted(result, f"{note}: another plan may be cheaper by {float(gap):.2g}")
+                return _with_warning(result, f"{note}: another plan may be cheaper by {float(gap):.2g}")
             costs = better
             result = again
         return result
 
     def _run(self, task: Task, limits: Limits, first: bool) -> Result:
+        """One run of the engine, on a task that it reads as it is."""
         if self.worker:
             renaming = Renaming(task)
             result = self.worker.call(limits, up_bridge.solve, *self._import_path, renaming.task)
             return in_order(replace(result, plan=renaming.original(result.plan), planner=self.name), task)
         if self.engine_name != "fast-downward-opt":
             return self._call(self.engine_class(**self._options(limits)), task, limits, first)
-        # Even from STRIPS, the translator can make conditional effects and axioms. Only it knows if it does.
+        # The strongest admissible heuristic that takes the task. Even from STRIPS, the translator can make
+        # conditional effects and axioms. Only it knows if it does.
         deadline = limits.deadline()
         has_axioms = DERIVED in features_of(task)
         for heuristic in ("lmcut", "hmax", "blind"):
@@ -198,6 +207,8 @@ class EnginePlanner(OutsidePlanner):
         return result
 
     def _call(self, engine: Any, task: Task, limits: Limits, first: bool) -> Result:
+        """Runs the program that an engine wraps, with the engine's command line and its reading of exit codes."""
+
         def command(*paths: str) -> list[str]:
             # ENHSP's interval analysis drops actions that it needs, if an amount depends on what it changes.
             no_intervals = ["-dap"] if self.family == "enhsp" and not has_constant_steps(task) else []
@@ -207,7 +218,7 @@ class EnginePlanner(OutsidePlanner):
             from unified_planning.model import Problem as UpProblem
 
             gave_up = code == (0 if self.family == "lpg" else SEARCH_INCOMPLETE)
-            if gave_up and doubt(self.family, self.configuration, task):
+            if gave_up and why_no_proof(self.family, self.configuration, task):
                 return Status.UNSOLVABLE  # only a claim, which the caller checks
             if self.family == "symk" and code == SEARCH_INCOMPLETE and f"BOUND: {2**31 - 1} <" in output:
                 return Status.UNSOLVABLE  # its lower bound on a plan's cost is infinite
@@ -219,18 +230,19 @@ class EnginePlanner(OutsidePlanner):
         return run_executable(self.name, command, diagnose, task, limits, first=first)
 
     def _options(self, limits: Limits) -> dict[str, str]:
+        """The keyword arguments for the engine's constructor."""
         if self.family == "lpg":
             return {"-seed": str(self.seed % 2**30 + 1)}
         search = self.configuration
         if "(" in search:
             return {"fast_downward_search_config": "".join(search.split())}  # the engine splits at spaces
         if search.startswith("seq-"):  # portfolios share out a time limit, and do not start without one
-            seconds = max(math.ceil(min(limits.seconds or 1800, 10**6)), LEAST_PORTFOLIO_S)
+            seconds = max(math.ceil(min(limits.seconds or DEFAULT_PORTFOLIO_S, 10**6)), LEAST_PORTFOLIO_S)
             return {"fast_downward_alias": search, "fast_downward_search_time_limit": str(seconds)}
         return {"fast_downward_alias": search} if search else {}
 
 
-def _noted(result: Result, note: str) -> Result:
+def _with_warning(result: Result, note: str) -> Result:
     """A plan with a warning about its quality."""
     if not result.solved:
         return result

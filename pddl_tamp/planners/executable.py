@@ -15,9 +15,9 @@ from pddl_tamp.pddl.plans import read_plan
 from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation
 from pddl_tamp.pddl.writer import requirements, task_texts
-from pddl_tamp.planners.base import FirstPlans, Interrupted, OutsidePlanner, Skeletons, finished
-from pddl_tamp.planners.child import Child, describe_exit
-from pddl_tamp.planners.schedules import in_order, unrounded
+from pddl_tamp.planners.base import ExternalPlanner, FirstPlans, Interrupted, Skeletons, finished
+from pddl_tamp.planners.external.schedules import in_order, unrounded
+from pddl_tamp.planners.processes.child import Child, describe_exit
 
 Command = Callable[[str, str, str], Sequence[str]]  # from the paths of the domain, the problem and the plan
 Diagnosis = Callable[[int, str], Status]  # why there is no plan, from the exit code and the log
@@ -50,15 +50,17 @@ def run_executable(
         except Stopped as stop:
             return outcome(stop)
         except KeyboardInterrupt:
-            if (best := outcome(Stopped(Status.FAILED))).solved:
+            best = outcome(Stopped(Status.FAILED))
+            if best.solved:
                 raise Interrupted(replace(best, message="interrupted; this is the best plan so far")) from None
             raise
         return outcome(Stopped(Status.FAILED) if early else None)
 
 
 def _outcome(name: str, child: Child, stop: Stopped | None, diagnose: Diagnosis, task: Task) -> Result:
-    expanded = _count("Expanded", child.log)
-    evaluated = _count("Evaluated", child.log)
+    """The result of a run, from its plan file, exit code and log. `stop` says why we ended it, if we did."""
+    expanded = _logged_count("Expanded", child.log)
+    evaluated = _logged_count("Evaluated", child.log)
     result = Result(Status.FAILED, planner=name, expanded=expanded, evaluated=evaluated)
     code = child.process.returncode if child.process else 0
     found = _plan_file(child.folder, finished=not stop)
@@ -72,13 +74,11 @@ def _outcome(name: str, child: Child, stop: Stopped | None, diagnose: Diagnosis,
             return replace(result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule)
     stop = stop or Stopped(diagnose(code, child.log))
     if stop.status in (Status.FAILED, Status.UNSUPPORTED):
-        return replace(result, status=stop.status, message=_no_plan(name, code, child))
-    return replace(result, status=stop.status, message=stop.message or f"{name} proved that there is no plan")
-
-
-def _no_plan(name: str, code: int, child: Child) -> str:
-    log = f"; its log ends:\n{child.log_tail()}" if child.log.strip() else ""
-    return f"{name} {describe_exit(code)} and no plan{log}"
+        log = f"; its log ends:\n{child.log_tail()}" if child.log.strip() else ""
+        message = f"{name} {describe_exit(code)} and no plan{log}"
+    else:
+        message = stop.message or f"{name} proved that there is no plan"
+    return replace(result, status=stop.status, message=message)
 
 
 def _plan_file(folder: Path, *, finished: bool) -> Path | None:
@@ -91,12 +91,13 @@ def _plan_file(folder: Path, *, finished: bool) -> Path | None:
     return next((path for path in numbered + usual if path.is_file()), None)
 
 
-def _count(what: str, log: str) -> int | None:
+def _logged_count(what: str, log: str) -> int | None:
+    """The last count of expanded or evaluated states in a planner's log."""
     found = re.findall(rf"{what}(?: Nodes)?[: ]+(\d+)(?: state|\s*$)", log, re.MULTILINE)
     return int(found[-1]) if found else None
 
 
-class CommandPlanner(OutsidePlanner):
+class CommandPlanner(ExternalPlanner):
     """`cmd:TEMPLATE`. The template is split into words before anything is filled in, and no shell sees it."""
 
     def __init__(self, template: str) -> None:
@@ -130,7 +131,10 @@ class CommandPlanner(OutsidePlanner):
 
 
 class _PlainSkeletons(FirstPlans):
-    """We do not know what the program supports, so we ask no more of it than the task itself did."""
+    """Skeletons from a program whose abilities we do not know.
+
+    Forbidding prefixes brings in negative preconditions. Those are compiled away, unless the task has some itself.
+    """
 
     def _solve(self, task: Task, limits: Limits) -> Result:
         if task is self.task or ":negative-preconditions" in requirements(self.task.domain, self.task.problem):

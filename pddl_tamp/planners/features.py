@@ -1,4 +1,4 @@
-"""PDDL's features beyond STRIPS: what Unified Planning calls them, and who has them."""
+"""PDDL's features beyond STRIPS: what Unified Planning calls them, and which planner to suggest for each."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -17,7 +17,7 @@ from pddl_tamp.logic.features import (
 from pddl_tamp.logic.outcome import Result, Status
 from pddl_tamp.logic.task import Task
 
-# Our name: (the ProblemKind features that an engine needs, a planner that has them)
+# By our name, least demanding first: the ProblemKind features that an engine needs, and a planner that has them
 FEATURES = {
     DISJUNCTION: ({"DISJUNCTIVE_CONDITIONS"}, "fast-downward"),
     QUANTIFIERS: ({"EXISTENTIAL_CONDITIONS", "UNIVERSAL_CONDITIONS"}, "fast-downward"),
@@ -31,17 +31,15 @@ FEATURES = {
 }
 
 
-def lacking(features: Collection[str], supported: Collection[str]) -> list[str]:
-    return [feature for feature in features if not FEATURES[feature][0].issubset(supported)]
-
-
-def usual_planner(features: Collection[str]) -> str:
-    """A planner for the most demanding of the features."""
-    return next(planner for feature, (_, planner) in reversed(FEATURES.items()) if feature in features)
+def supported_features(declared: Collection[str]) -> frozenset[str]:
+    """Our features that an engine has, given those of its ProblemKind."""
+    return frozenset(feature for feature, (needed, _) in FEATURES.items() if needed.issubset(declared))
 
 
 def unsupported(planner: str, features: Collection[str]) -> Result:
-    message = f"{planner} does not support {', '.join(sorted(features))}; try --planner {usual_planner(features)}"
+    """The answer of a planner that lacks the features. It suggests one for the most demanding of them."""
+    suggested = next(name for feature, (_, name) in reversed(FEATURES.items()) if feature in features)
+    message = f"{planner} does not support {', '.join(sorted(features))}; try --planner {suggested}"
     return Result(Status.UNSUPPORTED, message=message, planner=planner)
 
 

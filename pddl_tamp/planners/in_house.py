@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pddl_tamp.logic.features import ADL, DERIVED, features_of
+from pddl_tamp.logic.features import CLASSICAL, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner, Skeletons
@@ -10,8 +10,6 @@ from pddl_tamp.planners.features import unsupported
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import GroundTask, ground
 from pddl_tamp.search.searches import AStar, Greedy, Optimal, Search, warm_up
-
-_SUPPORTED = ADL | {DERIVED}
 
 
 class InHousePlanner(Planner):
@@ -29,7 +27,7 @@ class InHousePlanner(Planner):
         return self.skeletons(task).next(limits)
 
     def skeletons(self, task: Task) -> Skeletons:
-        return _Searching(self, task)
+        return _InHouseSkeletons(self, task)
 
     def start(self, task: GroundTask, budget: Budget) -> Search:
         if self.kind == "gbfs":
@@ -39,49 +37,48 @@ class InHousePlanner(Planner):
         return AStar(task, budget, self.heuristic, tree=self.kind == "astar-tree", seed=self.seed)
 
 
-class _Searching(Skeletons):
-    """The tree search carries on from its queue, as LOFT's does. The others start again, on one ground task,
-    with the rejected prefixes as part of the state: so they too offer other ways through the same states.
+class _InHouseSkeletons(Skeletons):
+    """Successive plans from our own searches, without compiling the rejected prefixes into PDDL.
 
-    An operator that is irrelevant to the goal may be what makes room for a motion. So only the first
-    skeleton comes from a task without them.
+    The tree search carries on from its queue, as LOFT's does. The others start again, on one ground task, with the
+    rejected prefixes as part of the state: so they too offer other ways through the same states.
+
+    An operator that is irrelevant to the goal may be what makes room for a motion. So only the first skeleton
+    comes from a task without such operators.
     """
 
     planner: InHousePlanner
 
     def __init__(self, planner: InHousePlanner, task: Task) -> None:
         super().__init__(planner, task)
-        self.complete: GroundTask | None = None
+        self.unpruned: GroundTask | None = None
         self.search: Search | None = None
 
     def next(self, limits: Limits) -> Result:
-        if beyond := {name: where for name, where in features_of(self.task).items() if name not in _SUPPORTED}:
+        beyond = {name: where for name, where in features_of(self.task).items() if name not in CLASSICAL}
+        if beyond:
             refusal = unsupported(self.planner.name, beyond)
             places = ", ".join(f"{name} in {where}" for name, where in beyond.items())
             return replace(refusal, message=f"{refusal.message} (found {places})")
         self.planner.prepare()
         budget = Budget(limits.deadline(), limits.memory_mb)
         search = self.search if self.planner.kind == "astar-tree" else None
-        before = (search.expanded, search.evaluated) if search else (0, 0)
+        expanded_before = search.expanded if search else 0
+        evaluated_before = search.evaluated if search else 0
         try:
             search = self.search = search or self.planner.start(self._ground(budget), budget)
             search.budget.deadline = budget.deadline
-            status = Status.SOLVED
-            plan = search.next_plan()
-            message = ""
+            result = Result(Status.SOLVED, search.next_plan())
         except Stopped as stop:
-            status = stop.status
-            plan = ()
-            message = stop.message
+            result = Result(stop.status, message=stop.message)
         except MemoryError:
-            status = Status.MEMORY
-            plan = ()
-            message = "the machine ran out of memory"
-        expanded, evaluated = (search.expanded - before[0], search.evaluated - before[1]) if search else (0, 0)
-        return Result(status, plan, message, self.planner.name, expanded=expanded, evaluated=evaluated)
+            result = Result(Status.MEMORY, message="the machine ran out of memory")
+        expanded = search.expanded - expanded_before if search else 0
+        evaluated = search.evaluated - evaluated_before if search else 0
+        return replace(result, planner=self.planner.name, expanded=expanded, evaluated=evaluated)
 
     def _ground(self, budget: Budget) -> GroundTask:
         if not self.rejected:
             return ground(self.task, budget, prune=self.planner.kind != "astar-tree")
-        self.complete = self.complete or ground(self.task, budget, prune=False)
-        return self.complete.avoiding(self.rejected)
+        self.unpruned = self.unpruned or ground(self.task, budget, prune=False)
+        return self.unpruned.avoiding(self.rejected)

@@ -9,7 +9,7 @@ from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.writer import with_text
 from pddl_tamp.planners.base import Planner
-from pddl_tamp.planners.worker import Worker
+from pddl_tamp.planners.processes.worker import Worker
 
 GROUP = "pddl_tamp.planners"
 
@@ -45,6 +45,9 @@ class PluginPlanner(Planner):
 
     def close(self) -> None:
         self.worker.close()
+
+
+# The rest runs in the worker.
 
 
 @cache

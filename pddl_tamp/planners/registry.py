@@ -39,7 +39,8 @@ def get_planner(name: str | None = None, seed: int = 0) -> Planner:
     from pddl_tamp.planners.engines import EnginePlanner
     from pddl_tamp.planners.plugins import PluginPlanner, plugins
 
-    if name in (found := plugins()):
+    found = plugins()
+    if name in found:
         return PluginPlanner(name, found[name], seed)
     return EnginePlanner(name, seed, also_known=(*IN_HOUSE, *found))
 

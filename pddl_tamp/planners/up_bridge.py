@@ -6,8 +6,10 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter, Step
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Step
+from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.features import features_of
+from pddl_tamp.logic.formulas import Variables
 from pddl_tamp.logic.outcome import Result, Status
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.writer import task_texts
@@ -28,6 +30,7 @@ def load(module: str, name: str) -> Any:
 
 
 def solve(module: str, name: str, task: Task) -> Result:
+    """Solves a task with the engine class `name` of `module`."""
     problem = _read(task) if features_of(task) else _build(task)
     with load(module, name)() as engine:
         answer = engine.solve(problem)
@@ -42,6 +45,7 @@ def solve(module: str, name: str, task: Task) -> Result:
 
 
 def _read(task: Task) -> Any:
+    """A task beyond STRIPS, through Unified Planning's PDDL reader."""
     from unified_planning.io import PDDLReader
     from unified_planning.shortcuts import get_environment
 
@@ -59,7 +63,7 @@ def _build(task: Task) -> Any:
     for name in sorted(domain.types, key=lambda t: len(domain.ancestors(t))):
         types[name] = up.UserType(name, types[domain.types[name][0]])
 
-    def signature(parameters: tuple[Parameter, ...], loose: bool = False) -> OrderedDict[str, Any]:
+    def signature(parameters: Variables, loose: bool = False) -> OrderedDict[str, Any]:
         return OrderedDict((name[1:], types[OBJECT if loose else type_]) for name, type_ in parameters)
 
     def expression(atom: Atom, terms: dict[str, Any]) -> Any:
@@ -69,13 +73,7 @@ def _build(task: Task) -> Any:
     def literals(true: tuple[Atom, ...], false: tuple[Atom, ...], terms: dict[str, Any]) -> list[Any]:
         return [expression(a, terms) for a in true] + [up.Not(expression(a, terms)) for a in false]
 
-    loose = {  # PDDL lets an operator put a wider variable into a predicate; Unified Planning does not
-        atom.predicate
-        for op in domain.operators
-        for atom in op.atoms
-        for term, wanted in zip(atom.args, domain.predicates.get(atom.predicate, ()))
-        if not domain.fits(dict(op.parameters).get(term) or domain.constants[term], wanted.type)
-    }
+    loose = _loosely_typed(domain)
     for name, parameters in domain.predicates.items():
         fluent = up.Fluent(name, up.BoolType(), signature(parameters, name in loose))
         result.add_fluent(fluent, default_initial_value=False)
@@ -102,3 +100,14 @@ def _build(task: Task) -> Any:
     if task.problem.minimize_cost:
         result.add_quality_metric(up.MinimizeActionCosts(costs))
     return result
+
+
+def _loosely_typed(domain: Domain) -> set[str]:
+    """The predicates that an operator gives a term of a wider type, which Unified Planning refuses."""
+    return {
+        atom.predicate
+        for op in domain.operators
+        for atom in op.atoms
+        for term, wanted in zip(atom.args, domain.predicates.get(atom.predicate, ()))
+        if not domain.fits(dict(op.parameters).get(term) or domain.constants[term], wanted.type)
+    }

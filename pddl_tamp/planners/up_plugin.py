@@ -90,8 +90,9 @@ class AStarEngine(Engine, OneshotPlannerMixin):
         return PlanGenerationResult(status, plan, self.name, metrics, log)
 
     def _search(self, problem: Any, deadline: float) -> tuple[Result, Any]:
-        """The kind is checked again: a user may skip the library's check, or have it only warn."""
-        if not self.supports(kind := problem.kind):
+        """Our result, and its plan as Unified Planning's object. Raises Stopped."""
+        kind = problem.kind
+        if not self.supports(kind):  # a user may skip the library's own check, or have it only warn
             beyond = ", ".join(sorted(kind.features - self.supported_kind().features))
             raise Stopped(Status.UNSUPPORTED, f"{self.name} does not support {beyond}")
         translation = Translation(problem, deadline)

@@ -33,12 +33,17 @@ from pddl_tamp.logic.formulas import (
 from pddl_tamp.logic.outcome import Status, Stopped, check_deadline
 from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logic.task import Problem, Task
+from pddl_tamp.pddl.rewrites.traversal import rebuilt
 
 _ARITHMETIC = {"PLUS": "+", "MINUS": "-", "TIMES": "*", "DIV": "/"}
 
 
 class Translation:
-    """Everything is named by a number, so the user's names may be anything. Raises Stopped."""
+    """Translates a problem to a task, and a plan back. Raises Stopped at the deadline, or at what we do not
+    support.
+
+    Everything in the task is named by a number, so the user's names may be anything.
+    """
 
     def __init__(self, problem: Any, deadline: float) -> None:
         self.problem = problem
@@ -65,9 +70,12 @@ class Translation:
         if metric is not None:
             situation = Situation((), Task(domain, plain).objects_of, numbers)
             for number, action in enumerate(self._actions.values()):
-                if (cost := metric.get_action_cost(action)) is None:
+                cost = metric.get_action_cost(action)
+                if cost is None:
                     raise Stopped(Status.UNSUPPORTED, f"the metric gives action '{action.name}' no cost")
-                operators[number], table = self._priced(operators[number], self._number(cost), situation)
+                operators[number], table = self._with_cost_function(
+                    operators[number], self._number(cost), situation
+                )
                 values.update(table)
         return Task(
             replace(domain, operators=tuple(operators)),
@@ -96,17 +104,9 @@ class Translation:
 
     def _operator(self, name: str, action: Any) -> Operator:
         parameters = tuple(Parameter(self._name("?parameter", p), self._type(p.type)) for p in action.parameters)
-        pre, pre_not, conditions = separated(conjunction(map(self._condition, action.preconditions)))
-        add: tuple[Atom, ...] = ()
-        delete: tuple[Atom, ...] = ()
-        effects = []
-        for effect in (part for whole in action.effects for part in self._effects(whole)):
-            if effect.variables or effect.condition != TRUE:
-                effects.append(effect)
-            else:
-                add = add + effect.add
-                delete = delete + effect.delete
-        return Operator(name, parameters, pre, pre_not, add, delete, 0, conditions, tuple(effects))
+        precondition = conjunction(map(self._condition, action.preconditions))
+        effects = [part for whole in action.effects for part in self._effects(whole)]
+        return rebuilt(Operator(name, parameters), precondition, effects)
 
     def _effects(self, effect: Any) -> list[Effect]:
         """An assignment adds its atom where the value is true, and deletes it where the value is false."""
@@ -120,7 +120,7 @@ class Translation:
         )
         return [part for part in both if part.condition != FALSE]
 
-    def _priced(
+    def _with_cost_function(
         self, operator: Operator, cost: Expression, situation: Situation
     ) -> tuple[Operator, dict[Atom, float]]:
         """The operator with a cost function of its own, and the values of that function."""
@@ -130,7 +130,8 @@ class Translation:
         values = {}
         for binding in situation.candidates(variables, TRUE):
             check_deadline(self.deadline)
-            if (value := situation.value(cost, binding)) is not None:
+            value = situation.value(cost, binding)
+            if value is not None:
                 values[function.bind(binding)] = inexact(value)
         return replace(operator, cost=function), values
 
@@ -142,7 +143,8 @@ class Translation:
         if node.is_equals() and node.arg(0).type.is_user_type():
             return Atom(EQUALS, tuple(map(self._term, node.args)))
         if node.is_equals() or node.is_le() or node.is_lt():
-            if not (simple := node.simplify()).is_bool_constant():
+            simple = node.simplify()
+            if not simple.is_bool_constant():
                 raise _unsupported(node)
             return self._condition(simple)
         parts = [self._condition(arg) for arg in node.args]
@@ -182,7 +184,8 @@ class Translation:
             return self._name("?variable", node.variable())
         if not node.is_object_exp():
             raise _unsupported(node)
-        if (name := self._name("object", node.object())) not in self._objects:
+        name = self._name("object", node.object())
+        if name not in self._objects:
             raise Stopped(Status.UNSUPPORTED, f"the object '{node}' was not added to the problem")
         return name
 
@@ -195,6 +198,7 @@ class Translation:
         return self._name("type", type_)
 
     def _name(self, kind: str, item: Any) -> str:
+        """The item's name in the task: its kind, and a number that it keeps."""
         return self._names.setdefault((kind, item), f"{kind}{len(self._names)}")
 
 

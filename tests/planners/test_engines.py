@@ -17,8 +17,8 @@ from pddl_tamp.pddl.reader import read_task
 from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.pddl.writer import task_texts
-from pddl_tamp.planners.dialects import dialect_of, in_dialect, original_plan, reduced
-from pddl_tamp.planners.proofs import search_exhaustively
+from pddl_tamp.planners.external.dialects import dialect_of, in_dialect, original_plan, reduced
+from pddl_tamp.planners.external.proofs import search_exhaustively
 from tests.planners.test_planners import need
 from tests.support.rich_tasks import Interpreter, rich_texts
 from tests.support.samples import pigeons, task_of

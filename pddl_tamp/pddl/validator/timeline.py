@@ -231,7 +231,7 @@ class Timeline:
                 raise self._fails(snap.number or 0, f"it changes {function} in two ways at once")
             seen[function] = update
             old = values.get(function, self.state.values.get(function, amount))
-            values[function] = within_size_limit(_UPDATES[operation](old, amount))
+            values[function] = within_size_limit(UPDATES[operation](old, amount))
 
     def _check_invariants(self, time: Fraction) -> None:
         for running in self.running.values():
@@ -245,7 +245,8 @@ class Timeline:
         return step_fails(number, self.plan[number - 1], cause, atom)
 
 
-_UPDATES: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
+# A function's new value, from its old one and the update's amount
+UPDATES: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
     "assign": lambda old, amount: amount,
     "increase": add,
     "decrease": sub,

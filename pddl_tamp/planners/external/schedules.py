@@ -10,7 +10,8 @@ from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.rewrites.numbers import Statics
 from pddl_tamp.pddl.validation import misuse, validate_plan
 
-ROUNDING = 1e-3  # how far a printed duration may be from the one meant
+ROUNDING = 1e-3  # how far a printed duration may be from the true one, in the task's unit of time
+_LONG = 1e3  # past this duration, the allowance grows in proportion
 SEPARATIONS = (0, 1e-4, 1e-3, 1e-2)  # by which to delay each step more than the one before
 
 
@@ -18,13 +19,16 @@ def in_order(result: Result, task: Task) -> Result:
     """The steps by their times. A task without time gets a plain sequence."""
     if not result.schedule:
         return result
-    timed = sorted(zip(result.schedule, result.plan), key=lambda pair: pair[0][0])
+    timed = sorted(zip(result.schedule, result.plan), key=lambda pair: pair[0][0])  # stable, and by start alone
     schedule = () if TIMED.isdisjoint(features_of(task)) else tuple(times for times, _ in timed)
     return replace(result, plan=tuple(step for _, step in timed), schedule=schedule)
 
 
 def unrounded(result: Result, task: Task) -> Result:
-    """With the durations that the domain gives, and events set apart where rounding has made them collide."""
+    """The result with the domain's exact durations, and with steps set apart where rounding has made them collide.
+
+    The first of the SEPARATIONS that gives a valid plan is taken. If none does, the result stays as it is.
+    """
     if not result.schedule or any(misuse(step, task.domain, task.objects) for step in result.plan):
         return result
     statics = Statics(task)
@@ -34,10 +38,11 @@ def unrounded(result: Result, task: Task) -> Result:
         if not isinstance(action, DurativeAction) or printed is None:
             return None
         binding = dict(zip(dict(action.parameters), step.args))
-        values = (statics.state.value(bound.right, binding) for bound in action.duration)
-        return next(
-            (float(v) for v in values if v and abs(v - printed) <= ROUNDING * max(1, printed / 1e3)), printed
-        )
+        for bound in action.duration:
+            value = statics.state.value(bound.right, binding)
+            if value and abs(value - printed) <= ROUNDING * max(1, printed / _LONG):
+                return float(value)
+        return printed
 
     times = [(start, duration(step, printed)) for step, (start, printed) in zip(result.plan, result.schedule)]
     for gap in SEPARATIONS:

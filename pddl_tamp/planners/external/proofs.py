@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 from pddl_tamp.logic.atoms import Atom, Atoms, Plan, Step
 from pddl_tamp.logic.features import CONSTRAINTS, NUMERIC, TIMED, features_of
@@ -11,15 +12,20 @@ from pddl_tamp.logic.formulas import exact
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
 from pddl_tamp.logic.situation import Situation, Undefined, within_size_limit
 from pddl_tamp.logic.task import Task
+from pddl_tamp.pddl.validator.timeline import UPDATES
 
 EXHAUSTIVE = "breadth-first"
 MAX_EFFORT = 2_000_000  # atoms and values, summed over the states generated; and the bindings tried
 _STATE_EFFORT = 50  # what a state costs besides its size, in the same measure
+_TRY_EFFORT = 10  # and a step that turns out not to apply
 
-State = tuple[Atoms, frozenset[tuple[Atom, Fraction]]]
+
+class _State(NamedTuple):
+    atoms: Atoms
+    values: frozenset[tuple[Atom, Fraction]]
 
 
-def doubt(family: str, search: str, task: Task) -> str:
+def why_no_proof(family: str, search: str, task: Task) -> str:
     """Why this engine's "no plan" for the task would be no proof, or '' if it would be one."""
     features = features_of(task)
     if family == "lpg":
@@ -36,24 +42,30 @@ def doubt(family: str, search: str, task: Task) -> str:
 
 
 def search_exhaustively(task: Task, limits: Limits) -> Result:
-    """A shortest plan or a proof that there is none, in exact arithmetic. FAILED unless the task is small."""
+    """A shortest plan or a proof that there is none, by breadth-first search in exact arithmetic.
+
+    The status is FAILED if the task is too large, or has time or constraints.
+    """
     unknown = Result(Status.FAILED, planner=EXHAUSTIVE)
     if not features_of(task).keys().isdisjoint({*TIMED, CONSTRAINTS}):
         return unknown
-    start = task.problem.init, frozenset((f, exact(value)) for f, value in task.problem.values.items())
-    plans: dict[State, Plan] = {start: ()}
+    start = _State(task.problem.init, frozenset((f, exact(value)) for f, value in task.problem.values.items()))
+    plans: dict[_State, Plan] = {start: ()}
     queue = deque([start])
     effort = 0
     deadline = limits.deadline()
     try:
         while queue:
             state = queue.popleft()
-            situation = Situation(state[0], task.objects_of, dict(state[1]), task.domain.axioms)
+            situation = Situation(state.atoms, task.objects_of, dict(state.values), task.domain.axioms)
             if situation.truth(task.problem.goal_condition):
                 return Result(Status.SOLVED, plans[state], planner=EXHAUSTIVE)
             for step, after in _successors(task, state, situation):
                 check_deadline(deadline)
-                effort += _STATE_EFFORT + len(after[0]) + len(after[1]) + len(plans[state]) if after else 10
+                if after:
+                    effort += _STATE_EFFORT + len(after.atoms) + len(after.values) + len(plans[state])
+                else:
+                    effort += _TRY_EFFORT
                 if effort > MAX_EFFORT:
                     return unknown
                 if after and after not in plans:
@@ -64,15 +76,15 @@ def search_exhaustively(task: Task, limits: Limits) -> Result:
     return Result(Status.UNSOLVABLE, message="no reachable state meets the goal", planner=EXHAUSTIVE)
 
 
-def _successors(task: Task, state: State, situation: Situation) -> Iterator[tuple[Step, State | None]]:
+def _successors(task: Task, state: _State, situation: Situation) -> Iterator[tuple[Step, _State | None]]:
     """Each step that is tried, and where it leads if it applies."""
     for operator in task.domain.operators:
         precondition = operator.precondition
         for binding in situation.candidates(operator.parameters, precondition):
             step = Step(operator.name, tuple(binding[name] for name in operator.variables))
-            priced = not task.problem.minimize_cost or situation.value(operator.cost, binding) is not None
+            has_cost = not task.problem.minimize_cost or situation.value(operator.cost, binding) is not None
             try:
-                applies = priced and situation.truth(precondition, binding)
+                applies = has_cost and situation.truth(precondition, binding)
                 changes = situation.changes(operator.all_effects, binding) if applies else None
             except Undefined:
                 changes = None
@@ -81,11 +93,8 @@ def _successors(task: Task, state: State, situation: Situation) -> Iterator[tupl
                 continue
             values = dict(situation.values)
             for operation, function, amount in changes.updates:
-                values[function] = within_size_limit(_updated(values.get(function, amount), operation, amount))
-            yield step, (state[0].difference(changes.delete).union(changes.add), frozenset(values.items()))
-
-
-def _updated(value: Fraction, operation: str, amount: Fraction) -> Fraction:
-    if operation.startswith("scale"):
-        return value * amount if operation == "scale-up" else value / amount
-    return {"increase": value + amount, "decrease": value - amount, "assign": amount}[operation]
+                values[function] = within_size_limit(UPDATES[operation](values.get(function, amount), amount))
+            yield (
+                step,
+                _State(state.atoms.difference(changes.delete).union(changes.add), frozenset(values.items())),
+            )

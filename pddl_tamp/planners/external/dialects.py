@@ -11,7 +11,6 @@ from pddl_tamp.logic.features import (
     CONDITIONAL_EFFECTS,
     CONSTRAINTS,
     DERIVED,
-    EVERYTHING,
     NUMERIC,
     TIMED,
     features_of,
@@ -21,11 +20,13 @@ from pddl_tamp.pddl import simplify
 from pddl_tamp.pddl.rewrites import conditions, metrics, numbers
 from pddl_tamp.pddl.rewrites.constraints import without_constraints
 from pddl_tamp.pddl.to_strips import steps_in, without_adl
-from pddl_tamp.planners.features import lacking
+from pddl_tamp.planners.features import supported_features
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """What an engine reads correctly: its features beyond STRIPS, and which of STRIPS's common extensions."""
+
     features: frozenset[str]
     costs: bool = True
     whole_costs: bool = False  # it adds costs up in a 32-bit number
@@ -34,7 +35,7 @@ class Dialect:
     repairs: tuple[Callable[[Task], Task], ...] = ()  # for what it claims to read, but reads wrongly
 
 
-_DOWNWARD = Dialect(ADL | {DERIVED}, whole_costs=True)
+_DOWNWARD = Dialect(CLASSICAL, whole_costs=True)
 _DIALECTS = {
     "fast-downward": _DOWNWARD,
     "symk": _DOWNWARD,
@@ -62,7 +63,7 @@ def dialect_of(engine: str, declared: Collection[str]) -> Dialect:
     if family := family_of(engine):
         return _DIALECTS[family]
     return Dialect(
-        EVERYTHING.difference(lacking(EVERYTHING, declared)),
+        supported_features(declared),
         costs="ACTIONS_COST" in declared,
         whole_costs="REAL_NUMBERS_IN_ACTIONS_COST" not in declared,
         negation="NEGATIVE_CONDITIONS" in declared,
@@ -71,16 +72,24 @@ def dialect_of(engine: str, declared: Collection[str]) -> Dialect:
 
 
 def reduced(task: Task, features: Collection[str]) -> Task:
-    """The task with the same plans and the same best plans, and with as little beyond `features` as we can."""
-    if NUMERIC in features_of(task) or (task.domain.functions and not TIMED.isdisjoint(features_of(task))):
-        task = numbers.without_static_comparisons(numbers.with_values_required(task))
-        task = metrics.without_unread_updates(metrics.with_metric_as_costs(metrics.with_cost_as_fluent(task)))
+    """The task with the same plans and the same best plans, and with as little beyond `features` as we can.
+
+    Static numbers become facts and action costs, constraints become conditional effects, and derived predicates
+    are inlined. If what is left is classical but still beyond `features`, it is compiled to STRIPS.
+    """
+    present = features_of(task)
+    if NUMERIC in present or (task.domain.functions and not TIMED.isdisjoint(present)):
+        task = numbers.with_values_required(task)
+        task = numbers.without_static_comparisons(task)
+        task = metrics.with_cost_as_fluent(task)
+        task = metrics.with_metric_as_costs(task)
+        task = metrics.without_unread_updates(task)
     if CONSTRAINTS not in features:
         task = without_constraints(task)
     if DERIVED not in features:
         task = conditions.without_definitions(task)
     needed = features_of(task).keys()
-    return _shared(without_adl, task) if needed <= CLASSICAL and not needed <= set(features) else task
+    return _on_one_problem(without_adl, task) if needed <= CLASSICAL and not needed <= set(features) else task
 
 
 def in_dialect(task: Task, dialect: Dialect) -> Task:
@@ -90,26 +99,27 @@ def in_dialect(task: Task, dialect: Dialect) -> Task:
         values = {f: value for f, value in task.problem.values.items() if f.predicate != TOTAL_COST}
         task = Task(task.domain, replace(task.problem, values=values))
     else:
-        task = _shared(simplify.without_costs, task)
+        task = _on_one_problem(simplify.without_costs, task)
     for repair in dialect.repairs:
         task = repair(task)
-    task = _shared(simplify.with_simple_types, task)
+    task = _on_one_problem(simplify.with_simple_types, task)
     if not dialect.negation:
-        task = _shared(simplify.without_negation, task)
+        task = _on_one_problem(simplify.without_negation, task)
     if not dialect.equality:
-        task = _shared(simplify.without_equality, task)
+        task = _on_one_problem(simplify.without_equality, task)
     if task.domain.functions or task.domain.durative:
         task = numbers.with_plain_arithmetic(numbers.without_unused_functions(task))
     return conditions.without_empty_parts(task)
 
 
-def _shared(rewrite: Callable[[Domain, Sequence[Problem]], simplify.Tasks], task: Task) -> Task:
+def _on_one_problem(rewrite: Callable[[Domain, Sequence[Problem]], simplify.Tasks], task: Task) -> Task:
+    """Applies a rewrite that is made for several problems with one domain."""
     domain, (problem,) = rewrite(task.domain, [task.problem])
     return Task(domain, problem)
 
 
 def original_plan(plan: Plan, task: Task, reduction: Task) -> Plan:
     """The plan for `task` that a plan for its reduction, in any dialect, stands for."""
-    steps = filter(None, steps_in(task.domain, (simplify.original_step(step, reduction.domain) for step in plan)))
+    in_reduction = (simplify.original_step(step, reduction.domain) for step in plan)
     added = reduction.domain.actions.keys() - task.domain.actions.keys()
-    return tuple(step for step in steps if step.name not in added)
+    return tuple(step for step in steps_in(task.domain, in_reduction) if step and step.name not in added)

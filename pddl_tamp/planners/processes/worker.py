@@ -5,16 +5,18 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Limits, Status, Stopped
-from pddl_tamp.planners.child import Child, describe_exit
+from pddl_tamp.planners.processes.child import Child, describe_exit
 
 T = TypeVar("T")
 
-_START_LIMITS = Limits(seconds=600)
+_START_LIMITS = Limits(seconds=600)  # for importing and compiling
+_DYING_LIMITS = Limits(seconds=5)  # for a process that has closed its connection to end
 
 
 class Worker:
@@ -38,27 +40,14 @@ class Worker:
         Raises Stopped at a limit or a crash, and passes an InputError on.
         """
         with self._in_use:
-            return self._call(limits, function, args)
-
-    def _call(self, limits: Limits, function: Callable[..., T], args: tuple[Any, ...]) -> T:
-        child, connection = self._running or self._start()
-        try:
-            if self._cancelled:
-                child.cancelled.set()
-            child.clear_log()
-            held = child.resident_bytes(descendants=False)
+            child, connection = self._running or self._start()
             try:
-                connection.send((function, args))
-                if not child.wait(limits, connection.fileno(), held):
-                    raise EOFError
-                kind, value = connection.recv()
-            except (EOFError, OSError):
-                child.wait(Limits(seconds=5))
-                ending = describe_exit(child.process.returncode if child.process else None)
-                raise Stopped(Status.FAILED, f"the process {ending}\n{child.log_tail()}".strip()) from None
-        except BaseException:
-            self.close()
-            raise
+                if self._cancelled:
+                    child.cancelled.set()
+                kind, value = _exchange(child, connection, (function, args), limits)
+            except BaseException:
+                self.close()
+                raise
         if kind == "raised":
             raise value
         return value
@@ -68,20 +57,17 @@ class Worker:
         ours, theirs = Pipe()
         self._running = child, ours
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        code = f"from pddl_tamp.planners.worker import serve; serve({theirs.fileno()})"
+        code = f"from pddl_tamp.planners.processes.worker import serve; serve({theirs.fileno()})"
         with theirs:
             child.start([sys.executable, "-u", "-c", code], {"PYTHONPATH": path}, [theirs.fileno()])
         return self._running
 
-    def cancel(self) -> None:
-        """From another thread: end the call in progress, and every later one."""
+    def retire(self) -> None:
+        """From another thread: end the call in progress and every later one, and close."""
         self._cancelled = True
         if running := self._running:
-            running[0].cancelled.set()
-
-    def retire(self) -> None:
-        """From another thread: cancel, wait for the call to end, and close."""
-        self.cancel()
+            child, _ = running
+            child.cancelled.set()
         with self._in_use:
             self.close()
 
@@ -90,18 +76,26 @@ class Worker:
         self._running = None
         self._prepared.clear()
         if running:
-            running[0].close()
-            running[1].close()
+            child, connection = running
+            child.close()
+            connection.close()
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+def _exchange(child: Child, connection: Connection, request: object, limits: Limits) -> Any:
+    """Send a request and wait for the reply. Raises Stopped at a limit, or if the process dies."""
+    child.clear_log()
+    held = child.resident_bytes(descendants=False)
+    with suppress(EOFError, OSError):
+        connection.send(request)
+        if child.wait(limits, connection.fileno(), held):
+            return connection.recv()
+    child.wait(_DYING_LIMITS)
+    ending = describe_exit(child.process.returncode if child.process else None)
+    raise Stopped(Status.FAILED, f"the process {ending}\n{child.log_tail()}".strip())
 
 
 def serve(descriptor: int) -> None:
-    """The worker process's main loop."""
+    """The worker process's main loop. It answers each call with ('returned', value) or ('raised', error)."""
     os.set_inheritable(descriptor, False)
     connection = Connection(descriptor)
     while True:
