@@ -9,7 +9,7 @@ from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.features import unsupported
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import GroundTask, ground
-from pddl_tamp.search.searches import AStar, Greedy, Optimal, Search, warm_up
+from pddl_tamp.search.searches import AStar, LazyGreedy, OptimalAStar, Search, warm_up
 
 
 class InHousePlanner(Planner):
@@ -18,7 +18,7 @@ class InHousePlanner(Planner):
         self.seed = seed
         self.kind, _, heuristic = name.partition(":")
         self.heuristic = heuristic or "hadd"
-        self.search = Greedy if self.kind == "gbfs" else AStar
+        self.search = LazyGreedy if self.kind == "gbfs" else AStar
 
     def prepare(self) -> None:
         warm_up(self.search)
@@ -31,9 +31,9 @@ class InHousePlanner(Planner):
 
     def start(self, task: GroundTask, budget: Budget) -> Search:
         if self.kind == "gbfs":
-            return Greedy(task, budget)
+            return LazyGreedy(task, budget)
         if self.kind == "astar" and self.heuristic != "hadd":
-            return Optimal(task, budget, self.heuristic)
+            return OptimalAStar(task, budget, self.heuristic)
         return AStar(task, budget, self.heuristic, tree=self.kind == "astar-tree", seed=self.seed)
 
 

@@ -16,30 +16,32 @@ from pddl_tamp.search.program import FUNCTION
 from pddl_tamp.search.reachability import Reachable
 
 _SMALL = 1 << 16  # whole costs up to this are used as they are
-_DEAREST_STEP = MAX_G >> 7  # at first: leaves room for a plan of many such steps
+_MAX_STEP_COST = MAX_G >> 7  # at first: leaves room for a plan of many such steps
 _TYPICAL_BITS = 20  # the most that a typical cost has within a heuristic, whose sums stop at its CEILING
-_FLOAT_DIGITS, _FLOAT_BITS = 15, 52  # a cost with so many digits is taken to be a rounded float already
+_FLOAT_DIGITS = 15  # a cost with so many digits is taken to be a rounded float already,
+_FLOAT_BITS = 52  # and so to be uncertain past this many bits
 
 
 @dataclass(frozen=True)
-class Prices:
+class ExactCosts:
     """The operators' exact costs, all multiplied by one factor that makes them whole."""
 
     amounts: Sequence[int]
     index: np.ndarray  # per operator: its place in `amounts`
-    from_floats: bool = False
+    from_floats: bool  # whether some cost looks like a rounded float
 
     @property
     def first_unit(self) -> int:
         """What a search should count as 1. Unless that is 1, costs are rounded."""
-        return _unit(max(self.amounts), _DEAREST_STEP)
+        return _unit(max(self.amounts), _MAX_STEP_COST)
 
     def estimates(self) -> np.ndarray:
-        """Costs for a search that promises no optimum. Only what is free costs 0."""
+        """Each operator's cost in `first_unit`s, rounded up, for a search that promises no optimum."""
         unit = self.first_unit
         return np.array([-(-amount // unit) for amount in self.amounts], np.int64)[self.index]
 
     def lower_bounds(self, unit: int) -> np.ndarray:
+        """Each operator's cost in `unit`s, rounded down."""
         return np.array([min(amount // unit, MAX_G) for amount in self.amounts], np.int64)[self.index]
 
     def better_unit(self, plan: Sequence[int], unit: int) -> int | None:
@@ -50,8 +52,8 @@ class Prices:
         steps = [self.amounts[self.index[operator]] for operator in plan]
         total = sum(steps)
         counted = sum(amount // unit for amount in steps)
-        doubt = total - unit * min(counted, MAX_G)
-        if not doubt or (self.from_floats and doubt << _FLOAT_BITS <= total * len(steps)):
+        gap = total - unit * min(counted, MAX_G)
+        if not gap or (self.from_floats and gap << _FLOAT_BITS <= total * len(steps)):
             return None
         better = _unit(total, MAX_G - 1)
         if better < unit or counted > MAX_G:
@@ -63,23 +65,25 @@ class Prices:
         )
 
 
-def prices(task: Task, reachable: Reachable, schemas: np.ndarray, priced_by: np.ndarray) -> Prices:
-    """For operators of these schemas and cost atoms, in a task that has a use for costs."""
+def exact_costs(task: Task, reachable: Reachable, schemas: np.ndarray, cost_atoms: np.ndarray) -> ExactCosts:
+    """The costs of ground operators, given the schema of each and the atom of its cost function."""
     fixed = [0 if isinstance(op.cost, Atom) else op.cost for op in task.domain.operators]
     values = {Atom(FUNCTION + name, args): value for (name, args), value in task.problem.values.items()}
     values = {atom: value for atom, value in values.items() if atom.predicate in reachable.compiled.relations}
-    places = {number: place for place, number in enumerate(dict.fromkeys((0, *fixed, *values.values())))}
-    if min(places) < 0:
-        raise Stopped(Status.UNSUPPORTED, f"an action cost is negative: {min(places)}")
-    fractions = [exact(number) for number in places]
+    indices = {number: index for index, number in enumerate(dict.fromkeys((0, *fixed, *values.values())))}
+    if min(indices) < 0:
+        raise Stopped(Status.UNSUPPORTED, f"an action cost is negative: {min(indices)}")
+    fractions = [exact(number) for number in indices]
     scale = lcm(*{fraction.denominator for fraction in fractions})
     amounts = [fraction.numerator * (scale // fraction.denominator) for fraction in fractions]
     divisor = gcd(*amounts) if max(amounts) > _SMALL else 1
     by_atom = np.zeros(len(reachable.work.atoms), np.intp)
-    by_atom[reachable.find(values)] = [places[value] for value in values.values()]
-    by_schema = np.array([places[number] for number in fixed], np.intp)
-    from_floats = any(isinstance(number, float) and _digits(number) >= _FLOAT_DIGITS for number in places)
-    return Prices([amount // divisor for amount in amounts], by_schema[schemas] + by_atom[priced_by], from_floats)
+    by_atom[reachable.find(values)] = [indices[value] for value in values.values()]
+    by_schema = np.array([indices[number] for number in fixed], np.intp)
+    from_floats = any(isinstance(number, float) and _digits(number) >= _FLOAT_DIGITS for number in indices)
+    return ExactCosts(
+        [amount // divisor for amount in amounts], by_schema[schemas] + by_atom[cost_atoms], from_floats
+    )
 
 
 def heuristic_shift(cost: np.ndarray) -> int:
@@ -90,7 +94,7 @@ def heuristic_shift(cost: np.ndarray) -> int:
 
 
 def _unit(amount: int, room: int) -> int:
-    """The least power of ten, as it keeps short decimals exact, in which the amount fits the room."""
+    """The least power of ten in which the amount is at most `room`. Powers of ten keep short decimals exact."""
     unit = 1
     while amount > room * unit:
         unit *= 10

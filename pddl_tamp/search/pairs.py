@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.search.kernels.rows import Rows
+from pddl_tamp.search.kernels.rows import Rows, owners, starts
 
 
 class Pairs(NamedTuple):
+    """A relation between operators and facts: `op[i]` has `fact[i]`."""
+
     op: np.ndarray
     fact: np.ndarray
 
@@ -15,14 +17,12 @@ class Pairs(NamedTuple):
         return Pairs(self.op[mask], self.fact[mask])
 
     def rows(self, operators: int) -> Rows:
-        start = np.zeros(operators + 1, np.uint32)
-        start[1:] = np.bincount(self.op, minlength=operators).cumsum()
+        start = starts(np.bincount(self.op, minlength=operators))
         return Rows(start, self.fact[self.op.argsort(kind="stable")].astype(np.uint32))
 
 
 def pairs_of(rows: Rows) -> Pairs:
-    owners = np.repeat(np.arange(len(rows.start) - 1), np.diff(rows.start))
-    return Pairs(owners, rows.items[: len(owners)].astype(np.int64))
+    return Pairs(owners(rows), rows.items[: rows.start[-1]].astype(np.int64))
 
 
 def joined(*parts: Pairs) -> Pairs:

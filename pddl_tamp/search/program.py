@@ -1,4 +1,4 @@
-"""Turns a domain's operators into the tables that the grounding kernels run."""
+"""Turns a domain's operators into the tables that the grounding kernels run. `kernels/join.py` explains those."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ START = Atom(" start")  # fires the rules of operators that no changing atom wou
 
 
 @dataclass(frozen=True)
-class Compiled:
+class CompiledDomain:
     program: Program
     relations: Mapping[str, int]  # numbered, the static ones first, then START, then the fluents
     width: int  # of an atom's row
@@ -29,8 +29,8 @@ class Compiled:
 
 class _Level(NamedTuple):
     atom: Atom
-    absent: bool = False
-    older: bool = False
+    absent: bool = False  # the atom must not exist
+    older: bool = False  # it may not be the atom that fired the rule
 
 
 class _Rule(NamedTuple):
@@ -40,13 +40,12 @@ class _Rule(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], use_costs: bool) -> Compiled:
+def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], use_costs: bool) -> CompiledDomain:
     fluents = {atom.predicate: len(atom.args) for op in operators for atom in op.add + op.delete}
     costs = [_cost_atoms(op) if use_costs else [] for op in operators]
     conditions = [_conditions(op, fluents, cost) for op, cost in zip(operators, costs)]
-    statics = {
-        x.atom.predicate: len(x.atom.args) for xs in conditions for x in xs if x.atom.predicate not in fluents
-    }
+    joined = [level.atom for levels in conditions for level in levels]
+    statics = {atom.predicate: len(atom.args) for atom in joined if atom.predicate not in fluents}
     arities = {**statics, START.predicate: 0, **fluents}
     relations = {name: number for number, name in enumerate(arities)}
     width = 1 + max(arities.values())
@@ -57,14 +56,13 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
     literals: list[list[list[int]]] = []
     for schema, (op, levels) in enumerate(zip(operators, conditions)):
         slots = {name: slot for slot, name in enumerate(op.variables, first_variable)}
-        slots |= {
-            term: constant_slots[term] for a in (*op.atoms, *costs[schema]) for term in a.args if term not in slots
-        }
+        terms = {term for atom in (*op.atoms, *costs[schema]) for term in atom.args}
+        slots |= {term: constant_slots[term] for term in terms if term not in slots}
         triggers = [level for level in levels if level.atom.predicate in fluents] or [_Level(START)]
         for position, trigger in enumerate(triggers):
             earlier = triggers[:position]  # one atom may match several; only the first of those fires
-            others = [x._replace(older=x in earlier) for x in levels if x != trigger]
-            rows = _rule(trigger, others, relations, slots, width)
+            others = [level._replace(older=level in earlier) for level in levels if level != trigger]
+            rows = _ordered_levels(trigger, others, relations, slots, width)
             rules.append(_Rule(relations[trigger.atom.predicate], schema, rows))
         roles = zip((join.PRE, join.PRE_NOT, join.ADD, join.DELETE), (op.pre, op.pre_not, op.add, op.delete))
         listed = [(role, atom) for role, atoms in roles for atom in atoms if atom.predicate in fluents]
@@ -86,10 +84,11 @@ def compile_domain(operators: tuple[Operator, ...], constants: tuple[str, ...], 
         index_start=np.array(list(accumulate((arity + 1 for arity in arities.values()), initial=0))),
         first_variable=first_variable,
     )
-    return Compiled(program, relations, width, max((len(op.parameters) for op in operators), default=0))
+    return CompiledDomain(program, relations, width, max((len(op.parameters) for op in operators), default=0))
 
 
 def _cost_atoms(op: Operator) -> list[Atom]:
+    """An atom that holds where the operator's cost function has a value, if its cost is a function."""
     return [Atom(FUNCTION + op.cost.predicate, op.cost.args)] if isinstance(op.cost, Atom) else []
 
 
@@ -102,10 +101,14 @@ def _conditions(op: Operator, fluents: Mapping[str, int], costs: list[Atom]) -> 
     return [_Level(a) for a in dict.fromkeys(true)] + [_Level(a, absent=True) for a in dict.fromkeys(false)]
 
 
-def _rule(
+def _ordered_levels(
     trigger: _Level, others: list[_Level], relations: Mapping[str, int], slots: Mapping[str, int], width: int
 ) -> list[list[int]]:
-    """The rows of one rule: each test as early as it can be, and otherwise the most constrained scan."""
+    """The rows of one rule, in a greedy join order.
+
+    An atom is tested as soon as all its variables are bound. When none can be, the next to be scanned is one that
+    shares a bound term, if possible not a type, and with the fewest new variables.
+    """
     rows: list[list[int]] = []
     bound = {term for term in slots if not is_variable(term)}
 
@@ -139,4 +142,5 @@ def _rule(
 
 
 def _row(relation: int, slots: list[int], width: int) -> list[int]:
+    """An atom over slots, padded to the width."""
     return [relation, *slots] + [0] * (width - 1 - len(slots))

@@ -12,17 +12,19 @@ from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.encoding import Encoding, encoding
 from pddl_tamp.search.kernels import DONE, FULL, join
 from pddl_tamp.search.kernels.atom_table import find_atoms, index_atoms
-from pddl_tamp.search.program import Compiled
+from pddl_tamp.search.program import CompiledDomain
 
 MAX_GROUND_OPERATORS = 1 << 22
 MAX_JOIN_STEPS = 300_000_000
-_FIRST_ATOMS, _FIRST_OPERATORS = 256, 512  # rows; powers of two
+# The rows that arrays start with. They are powers of two, which the hash table needs.
+_FIRST_ATOMS = 256
+_FIRST_OPERATORS = 512
 _CELL_BYTES = np.dtype(np.int32).itemsize
 
 
 @dataclass(frozen=True)
 class Reachable:
-    compiled: Compiled
+    compiled: CompiledDomain
     work: join.Workspace
     encoding: Encoding
     initial_atoms: int  # the atoms numbered below this hold initially
@@ -36,6 +38,7 @@ class Reachable:
 
 
 def reach(task: Task, budget: Budget) -> Reachable:
+    """Runs the join to its end, growing its arrays as it asks. Raises Stopped at a limit."""
     rows = encoding(task)
     compiled = rows.compiled
     initial = rows.initial_rows(task.problem)
@@ -62,7 +65,7 @@ def reach(task: Task, budget: Budget) -> Reachable:
     return Reachable(compiled, work, rows, len(initial) + 1)
 
 
-def _workspace(compiled: Compiled, initial: np.ndarray, objects: int, budget: Budget) -> join.Workspace:
+def _workspace(compiled: CompiledDomain, initial: np.ndarray, objects: int, budget: Budget) -> join.Workspace:
     program = compiled.program
     capacity = max(_FIRST_ATOMS, 2 << len(initial).bit_length())
     head_cells = int(program.index_start[-1]) * (objects + 1)
@@ -79,8 +82,9 @@ def _workspace(compiled: Compiled, initial: np.ndarray, objects: int, budget: Bu
         key=np.zeros(compiled.width, np.int32),
         registers=np.zeros(join.REGISTERS, np.int64),
     )
-    work.atoms[1 : len(initial) + 1] = initial
-    work.registers[join.ATOMS] = len(initial) + 1
+    used = 1 + len(initial)  # row 0 means no atom
+    work.atoms[1:used] = initial
+    work.registers[join.ATOMS] = used
     work.registers[join.DEPTH] = join.BETWEEN_RULES
-    index_atoms(work.atoms, work.table, len(initial) + 1)
+    index_atoms(work.atoms, work.table, used)
     return work

@@ -15,14 +15,14 @@ from pddl_tamp.search.costs import heuristic_shift
 from pddl_tamp.search.grounding import GroundTask, ground
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, space
 from pddl_tamp.search.kernels.astar import BLIND, H_ADD, H_MAX, astar
-from pddl_tamp.search.kernels.consequences import READERS, follow
+from pddl_tamp.search.kernels.consequences import READERS, apply_consequences
 from pddl_tamp.search.kernels.gbfs import MEASURES, NOVELTY_ROWS, QUEUES, Frontier, gbfs
 from pddl_tamp.search.kernels.heap import HEAP_COLUMNS, SIZE
 from pddl_tamp.search.kernels.relaxation import BUCKETS, CEILING, COUNT_BITS, ENTRY_COLUMNS, Relaxation
 
 HEURISTICS = {"hadd": H_ADD, "hmax": H_MAX, "blind": BLIND}
-_FIRST_ROWS = 1024
-_EFFORT = [space.EXPANDED, space.EVALUATED, space.WORK]
+_FIRST_ROWS = 1024  # of each array that grows; a power of two, which the hash table needs
+_COUNTERS = [space.EXPANDED, space.EVALUATED, space.WORK]  # kept when a search starts again
 
 
 def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
@@ -39,7 +39,7 @@ def relaxation(task: GroundTask, cost: np.ndarray) -> Relaxation:
         task.consumers,
         is_goal,
         len(strips.goal),
-        fresh=np.minimum(cost, CEILING) << COUNT_BITS | preconditions,
+        initial_progress=np.minimum(cost, CEILING) << COUNT_BITS | preconditions,
         progress=np.empty(len(cost), np.int64),
         value=np.empty(task.facts, np.int32),
         supporter=np.empty(task.facts, np.int32),
@@ -55,30 +55,31 @@ class Search(ABC):
     def __init__(self, task: GroundTask, budget: Budget) -> None:
         self.task = task
         self.budget = budget
-        self.space = space.Space(
+        self.registers = np.zeros(space.REGISTERS, np.int64)
+        self.space = space.SearchSpace(
             nodes=np.empty((_FIRST_ROWS, space.NODE_COLUMNS), np.int32),
             g=np.empty(_FIRST_ROWS, np.int64),
             states=np.empty((_FIRST_ROWS, len(task.initial)), np.int64),
             table=np.zeros(2 * _FIRST_ROWS, np.int32),
             child=task.initial.copy(),
-            options=np.empty(len(task.operators), np.uint32),
-            registers=np.zeros(space.REGISTERS, np.int64),
+            applicable_ops=np.empty(len(task.operators), np.uint32),
+            registers=self.registers,
         )
         self.space.states[space.ROOT] = task.initial
-        self.space.registers[space.NODES] = space.ROOT
-        self.space.registers[space.STATES] = space.ROOT + 1
+        self.registers[space.NODES] = space.ROOT
+        self.registers[space.STATES] = space.ROOT + 1
 
     @property
     def expanded(self) -> int:
-        return int(self.space.registers[space.EXPANDED])
+        return int(self.registers[space.EXPANDED])
 
     @property
     def evaluated(self) -> int:
-        return int(self.space.registers[space.EVALUATED])
+        return int(self.registers[space.EVALUATED])
 
     @property
     def work(self) -> int:
-        return int(self.space.registers[space.WORK])
+        return int(self.registers[space.WORK])
 
     def next_plan(self) -> Plan:
         """Search on to the next goal node. Raises Stopped at a limit, or when there is none."""
@@ -92,7 +93,7 @@ class Search(ABC):
     def path(self) -> list[int]:
         """The operators of the plan last found."""
         operators = []
-        node = self.space.registers.item(space.CURRENT)
+        node = self.registers.item(space.CURRENT)
         cell = self.space.nodes.item
         while node != space.ROOT:
             operators.append(cell(node, space.OPERATOR))
@@ -111,13 +112,17 @@ class Search(ABC):
         self.space = self.space._replace(states=self.budget.doubled(self.space.states))
 
     @abstractmethod
-    def _run(self, until: int) -> int: ...
+    def _run(self, until: int) -> int:
+        """Call the kernel."""
 
     @abstractmethod
-    def _grow(self) -> None: ...
+    def _grow(self) -> None:
+        """Enlarge the array that made the kernel return FULL."""
 
 
 class AStar(Search):
+    """The search of `kernels/astar.py`. With `tree`, it detects no duplicates, and `seed` breaks its ties."""
+
     def __init__(
         self, task: GroundTask, budget: Budget, heuristic: str = "hadd", *, tree: bool = False, seed: int = 0
     ) -> None:
@@ -125,11 +130,13 @@ class AStar(Search):
         self.heuristic = HEURISTICS[heuristic]
         self.tree = tree
         self.shift = heuristic_shift(task.strips.cost)
-        cost = -(-task.strips.cost >> self.shift) if self.heuristic == H_ADD else task.strips.cost >> self.shift
+        cost = task.strips.cost >> self.shift  # rounded down, which keeps h_max admissible
+        if self.heuristic == H_ADD:
+            cost = -(-task.strips.cost >> self.shift)  # rounded up, so that no action looks free
         self.relaxation = relaxation(task, cost)
-        self.least = int(cost.min(initial=CEILING))
+        self.least_cost = int(cost.min(initial=CEILING))
         self.heap = np.zeros((_FIRST_ROWS, HEAP_COLUMNS), np.int64)
-        self.space.registers[space.RANDOM] = seed % 2**63
+        self.registers[space.RANDOM] = seed % 2**63
 
     def _run(self, until: int) -> int:
         return astar(
@@ -138,53 +145,56 @@ class AStar(Search):
             self.space,
             self.heap,
             self.heuristic,
-            self.least,
+            self.least_cost,
             self.shift,
             self.tree,
             until,
         )
 
     def _grow(self) -> None:
-        if self.space.registers[space.NODES] == len(self.space.nodes):
+        if self.registers[space.NODES] == len(self.space.nodes):
             self._grow_nodes(index=not self.tree)
-        elif self.space.registers[space.STATES] == len(self.space.states):
+        elif self.registers[space.STATES] == len(self.space.states):
             self._grow_states()
         else:
             self.heap = self.budget.doubled(self.heap)
 
 
-class Optimal(AStar):
+class OptimalAStar(AStar):
     """A* with an admissible heuristic. Where rounded costs leave its plan in doubt, it searches again."""
 
     def __init__(self, task: GroundTask, budget: Budget, heuristic: str) -> None:
         self.heuristic_name = heuristic
         self.allocated = budget.allocated
-        self._start(task, budget, task.prices.first_unit if task.prices else 1)
+        self._start(task, budget, task.exact_costs.first_unit if task.exact_costs else 1)
 
     def _start(self, task: GroundTask, budget: Budget, unit: int) -> None:
         self.unit = unit
         budget.allocated = self.allocated
-        rounded = task.costing(task.prices.lower_bounds(unit)) if task.prices else task
+        rounded = task.with_costs(task.exact_costs.lower_bounds(unit)) if task.exact_costs else task
         super().__init__(rounded, budget, self.heuristic_name)
 
     def next_plan(self) -> Plan:
         plan = super().next_plan()
-        while self.task.prices and (unit := self.task.prices.better_unit(self.path(), self.unit)):
-            effort = self.space.registers[_EFFORT]
+        while self.task.exact_costs and (unit := self.task.exact_costs.better_unit(self.path(), self.unit)):
+            counters = self.registers[_COUNTERS]
             self._start(self.task, self.budget, unit)
-            self.space.registers[_EFFORT] = effort
+            self.registers[_COUNTERS] = counters
             plan = super().next_plan()
         return plan
 
 
-class Greedy(Search):
-    """Action costs choose the relaxed plan, and so the preferred operators; its length ranks the state."""
+class LazyGreedy(Search):
+    """The search of `kernels/gbfs.py`.
+
+    Action costs choose the relaxed plan, and so the preferred operators; the plan's length ranks the state.
+    """
 
     def __init__(self, task: GroundTask, budget: Budget) -> None:
         super().__init__(task, budget)
         cost = task.strips.cost >> heuristic_shift(task.strips.cost)
         actions = len(task.operators)
-        if not cost[:actions].all():
+        if not cost[:actions].all():  # a relaxed plan could otherwise take any number of free steps
             cost[:actions] += 1
         self.relaxation = relaxation(task, cost)
         self.frontier = Frontier(
@@ -200,7 +210,7 @@ class Greedy(Search):
         return gbfs(self.task.strips, self.relaxation, self.space, self.frontier, until)
 
     def _grow(self) -> None:
-        if self.space.registers[space.NODES] == len(self.space.nodes):
+        if self.registers[space.NODES] == len(self.space.nodes):
             self._grow_nodes(index=True)
             self._grow_states()
         room = len(self.task.operators)
@@ -215,5 +225,6 @@ def warm_up(search: Callable[[GroundTask, Budget], Search]) -> None:
     task = Task(Domain("d", operators=(Operator("finish", add=(done,)),)), Problem("p", {}, frozenset(), (done,)))
     started = search(ground(task, Budget()), Budget())
     started.next_plan()
+    # So small a task needs neither of these kernels, so call them on nothing.
     space.index_nodes(started.space.nodes, started.space.table, space.ROOT)
-    follow(np.zeros(READERS, np.int64), started.space.child[:0], 0, started.space.child[:0])  # of no clauses
+    apply_consequences(np.zeros(READERS, np.int64), started.space.child[:0], 0, started.space.child[:0])

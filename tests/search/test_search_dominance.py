@@ -15,7 +15,7 @@ from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground
 from pddl_tamp.search.kernels.relaxation import DEAD_END, relax
 from pddl_tamp.search.kernels.rows import Rows
-from pddl_tamp.search.searches import AStar, Greedy, relaxation
+from pddl_tamp.search.searches import AStar, LazyGreedy, relaxation
 from tests.support.rich_tasks import rich_texts
 from tests.support.samples import random_task, task_of
 
@@ -48,15 +48,19 @@ def test_just_the_dominated_effects_go(limit, monkeypatch):
         rng = random.Random(seed)
         count = rng.randint(1, 30)
         pre, add = ([rng.sample(range(6), rng.randint(low, 4)) for _ in range(count)] for low in (1, 0))
-        tiers = [rng.randrange(3) for _ in range(count)]
-        needs, effects = dominance.shrunk(packed(pre), packed(add), np.array(tiers), 6, Budget())
+        cost_ranks = [rng.randrange(3) for _ in range(count)]
+        needs, effects = dominance.shrunk(packed(pre), packed(add), np.array(cost_ranks), 6, Budget())
         needs, kept = listed(*needs), []
         for op in range(count):
             for j in range(effects.start[op], effects.start[op + 1]):
                 fact, source = effects.items[j], effects.source[j]
-                assert fact in add[source] and set(needs[op]) == set(pre[source]) and tiers[op] == tiers[source]
-                kept.append((frozenset(needs[op]), tiers[op], fact, source))
-        offers = [(frozenset(pre[op]), tiers[op], fact, op) for op in range(count) for fact in add[op]]
+                assert (
+                    fact in add[source]
+                    and set(needs[op]) == set(pre[source])
+                    and cost_ranks[op] == cost_ranks[source]
+                )
+                kept.append((frozenset(needs[op]), cost_ranks[op], fact, source))
+        offers = [(frozenset(pre[op]), cost_ranks[op], fact, op) for op in range(count) for fact in add[op]]
         best = {
             (p, t, f, op)
             for p, t, f, op in offers
@@ -100,6 +104,6 @@ def test_a_competition_task_shrinks_and_is_searched_just_the_same(data, monkeypa
     shrunk = ground(task, Budget())
     whole = next(whole_and_shrunk(task, monkeypatch))
     assert 3 * len(shrunk.consumers.items) < len(whole.consumers.items)
-    for search in (AStar, Greedy):
+    for search in (AStar, LazyGreedy):
         before, after = search(whole, Budget()), search(shrunk, Budget())
         assert (before.next_plan(), before.expanded) == (after.next_plan(), after.expanded)

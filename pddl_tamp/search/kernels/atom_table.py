@@ -1,10 +1,19 @@
-"""A hash set of ground atoms. An atom is a row (predicate, object...) padded with 0, and row 0 means none."""
+"""Ground atoms, the facts about them, and a hash set of atoms with linear probing.
+
+An atom is a row (predicate, object...) padded with 0, and is known by its row's number. Row 0 means none.
+
+Fact 2a says that atom a holds, and fact 2a + 1 that it does not. Negation thereby ends at grounding: the
+heuristics and searches see positive STRIPS only. Atom 0 never holds, so at this stage fact 0 stands for the
+impossible. The facts are numbered afresh for the search, where fact 0 always holds.
+"""
 
 import numpy as np
 
 from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels.bits import MULTIPLIER
 
+FACTS_PER_ATOM = 2
+NEGATION = 1  # added to the fact that an atom holds
 PREDICATE = 0  # the first column of an atom or a literal; its arguments follow
 _DROPPED_BITS = 24  # the low bits of a hash, which are poorly mixed
 

@@ -6,6 +6,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
 
+from pddl_tamp.jit import subroutine
+
 WORD_SHIFT = 6  # bit n of an array of words is bit `n & BIT_MASK` of word `n >> WORD_SHIFT`
 WORD_BITS = 1 << WORD_SHIFT
 BIT_MASK = WORD_BITS - 1
@@ -16,7 +18,13 @@ LOW_HALF = (1 << HALF_BITS) - 1
 MULTIPLIER = 0x5851F42D4C957F2D  # of Knuth's MMIX generator; it mixes hashes too
 WEAK_BITS = 33  # of a product with it, these low bits are dropped, and the well-mixed rest fits an int32
 
-wide: Any = np.int64  # numba compiles a subroutine again for each integer type that it is called with
+as_int64: Any = np.int64  # numba compiles a subroutine again for each integer type that it is called with
+
+
+@subroutine
+def holds(state: np.ndarray, fact: int) -> int:
+    """1 if the fact's bit is set, else 0."""
+    return (state[fact >> WORD_SHIFT] >> (fact & BIT_MASK)) & 1
 
 
 def lowest_bit(word: int) -> int:

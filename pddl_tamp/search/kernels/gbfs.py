@@ -1,9 +1,13 @@
-"""Lazy greedy best-first search with h_FF, preferred operators and novelty.
+"""Lazy greedy best-first search with h_FF, preferred operators and novelty. It promises no optimum.
 
-A state is evaluated only when the edge to it leaves a queue, so edges are ranked by their parent. Four
-queues take turns: all edges and preferred edges, each once by h_FF and once by novelty and open goals. A state
-is novel if it has a fact that no earlier state with the same h_FF and number of open goals had (after
-Lipovetzky and Geffner). Progress gives the preferred queues extra turns, as in LAMA (Richter and Westphal).
+Greedy search expands the state that looks nearest to the goal, whatever the path to it cost, and never reopens
+one. Evaluation is deferred, as in Fast Downward (Helmert, 2006): the queues hold edges, ranked by their parent's
+values, and a state is generated and evaluated only when the edge to it leaves a queue.
+
+An edge is preferred if its operator is in the parent's relaxed plan. Four queues take turns: all edges and
+preferred edges, each once by h_FF and once by novelty and open goals. A state is novel if it has a fact that no
+earlier state with the same h_FF and number of open goals had (after Lipovetzky and Geffner's best-first width
+search, 2017). Progress gives the preferred queues extra turns, as in LAMA (Richter and Westphal, 2010).
 """
 
 from typing import NamedTuple
@@ -12,7 +16,7 @@ import numpy as np
 
 from pddl_tamp.jit import kernel, subroutine
 from pddl_tamp.search.kernels import DONE, FOUND, FULL, NO_OPERATOR, PAUSED
-from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF, wide
+from pddl_tamp.search.kernels.bits import HALF_BITS, LOW_HALF, as_int64
 from pddl_tamp.search.kernels.heap import SIZE, pop, push
 from pddl_tamp.search.kernels.relaxation import DEAD_END, Relaxation, relax
 from pddl_tamp.search.kernels.relaxed_plan import relaxed_plan
@@ -28,7 +32,7 @@ from pddl_tamp.search.kernels.space import (
     ROOT,
     SLOT,
     WORK,
-    Space,
+    SearchSpace,
     locate_child,
     state_hash,
 )
@@ -44,9 +48,12 @@ BEST_H, BEST_GOALS = range(MEASURES)
 
 NOVELTY_ROWS = 4093  # a prime; a pair (h_FF, open goals) hashes to one of them
 _NOVELTY_MULTIPLIER = 61
-_GOALS_SHIFT, _STALE_SHIFT = 30, 60  # a rank by novelty packs (not novel, open goals, h_FF)
+# A rank by novelty packs (not novel, open goals, h_FF) into one integer.
+_GOALS_SHIFT = 30
+_NOT_NOVEL_SHIFT = 60
 
-_TURN_WORK, _EDGE_WORK = 16, 16  # to follow an edge, besides that on the state's words, and to queue one
+_TURN_WORK = 16  # to follow an edge, besides that on the state's words
+_EDGE_WORK = 16  # to queue one
 
 
 class Frontier(NamedTuple):
@@ -61,8 +68,11 @@ class Frontier(NamedTuple):
 
 
 @kernel
-def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: int) -> int:
-    """Each turn follows one edge. At first, `space.child` is the initial state."""
+def gbfs(task: Strips, relaxation: Relaxation, space: SearchSpace, frontier: Frontier, until: int) -> int:
+    """Search on, to a goal node (FOUND) or until no edge is left (DONE). `space.child` starts as the root's state.
+
+    Each turn follows one edge, from the queue that has had the fewest turns, and queues the new state's edges.
+    """
     nodes = space.nodes
     reg = space.registers
     child = space.child
@@ -70,11 +80,12 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
     while reg[WORK] < until:
         queue = _NO_QUEUE
         for q in range(QUEUES):
-            if frontier.heaps[q][SIZE] + len(space.options) >= len(frontier.heaps[q]) or reg[NODES] == len(nodes):
+            heap = frontier.heaps[q]
+            if heap[SIZE] + len(space.applicable_ops) >= len(heap) or reg[NODES] == len(nodes):
                 return FULL
-            if frontier.heaps[q][SIZE] and (queue == _NO_QUEUE or turns[q] < turns[queue]):
+            if heap[SIZE] and (queue == _NO_QUEUE or turns[q] < turns[queue]):
                 queue = q
-        reg[WORK] += _TURN_WORK + len(child) + task.follow_work
+        reg[WORK] += _TURN_WORK + len(child) + task.consequence_work
         parent = NO_NODE
         op = NO_OPERATOR
         if reg[NODES] > ROOT:
@@ -90,8 +101,10 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
         place = locate_child(task, space, code)
         if space.table[place] != NO_NODE:
             continue
-        node = space.table[place] = reg[CURRENT] = reg[NODES]
+        node = reg[NODES]
         reg[NODES] += 1
+        reg[CURRENT] = node
+        space.table[place] = node
         nodes[node, PARENT] = parent
         nodes[node, OPERATOR] = op
         nodes[node, SLOT] = node
@@ -103,22 +116,23 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
             return FOUND
         reg[EVALUATED] += 1
         additive = goals > 0  # always, but for a literal True numba would compile `relax` again
-        if relax(r, child, additive, reg[WORK:]) == DEAD_END:
+        if relax(relaxation, child, additive, reg[WORK:]) == DEAD_END:
             continue
-        h = relaxed_plan(task.pre, task.goal, r.supporter, frontier.marks, node, frontier.plan)
-        if task.follow_work:
-            for i in range(h):  # rules are not steps
-                h -= frontier.plan[i] >= task.first_rule
+        h = relaxed_plan(task.pre, task.goal, relaxation.supporter, frontier.marks, node, frontier.plan)
+        if task.consequence_work:
+            for i in range(h):
+                if frontier.plan[i] >= task.first_rule:  # rules are not steps
+                    h -= 1
         _reward_progress(frontier.best, turns, h, goals)
         by_novelty = _novelty_rank(frontier.seen, child, h, goals)
         reg[EXPANDED] += 1
-        for i in range(applicable(task.pre, task.watchers, child, space.options)):
-            option = wide(space.options[i])
+        for i in range(applicable(task.pre, task.watchers, child, space.applicable_ops)):
+            next_op = as_int64(space.applicable_ops[i])
             reg[WORK] += _EDGE_WORK
-            preferred = frontier.marks[option] == node
+            preferred = frontier.marks[next_op] == node
             for q in range(QUEUES):
                 if preferred or (q != PREFERRED_BY_H and q != PREFERRED_BY_NOVELTY):
-                    push(frontier.heaps[q], h if q < ALL_BY_NOVELTY else by_novelty, node << HALF_BITS | option)
+                    push(frontier.heaps[q], h if q < ALL_BY_NOVELTY else by_novelty, node << HALF_BITS | next_op)
     return PAUSED
 
 
@@ -126,7 +140,8 @@ def gbfs(task: Strips, r: Relaxation, space: Space, frontier: Frontier, until: i
 def _reward_progress(best: np.ndarray, turns: np.ndarray, h: int, goals: int) -> None:
     """Boost the preferred queues if h_FF or the number of open goals is the lowest so far."""
     if h < best[BEST_H] or goals < best[BEST_GOALS]:
-        best[BEST_H], best[BEST_GOALS] = min(h, best[BEST_H]), min(goals, best[BEST_GOALS])
+        best[BEST_H] = min(h, best[BEST_H])
+        best[BEST_GOALS] = min(goals, best[BEST_GOALS])
         turns[PREFERRED_BY_H] -= BOOST
         turns[PREFERRED_BY_NOVELTY] -= BOOST
 
@@ -135,9 +150,9 @@ def _reward_progress(best: np.ndarray, turns: np.ndarray, h: int, goals: int) ->
 def _novelty_rank(seen: np.ndarray, state: np.ndarray, h: int, goals: int) -> int:
     """Record the state's facts as seen, and rank it: novel states first, then by open goals, then by h_FF."""
     union = seen[(h * _NOVELTY_MULTIPLIER + goals) % len(seen)]
-    stale = 1
+    not_novel = 1
     for w in range(len(state) - 1):
         if state[w] & ~union[w]:
             union[w] |= state[w]
-            stale = 0
-    return stale << _STALE_SHIFT | goals << _GOALS_SHIFT | h
+            not_novel = 0
+    return not_novel << _NOT_NOVEL_SHIFT | goals << _GOALS_SHIFT | h

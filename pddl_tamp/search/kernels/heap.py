@@ -6,7 +6,7 @@ from pddl_tamp.jit import subroutine
 
 HEAP_COLUMNS = 2
 RANK, TIE = range(HEAP_COLUMNS)  # pairs are compared in this order
-SIZE = 0, 0  # the cell that holds it
+SIZE = 0, 0  # the cell that holds the number of pairs
 _TOP = 1  # the row of the least pair; the children of row i are rows 2i and 2i + 1
 
 
@@ -14,8 +14,8 @@ _TOP = 1  # the row of the least pair; the children of row i are rows 2i and 2i 
 def push(heap: np.ndarray, rank: int, tie: int) -> None:
     """Add a pair. The caller sees to it that there is room."""
     hole = heap[SIZE] = heap[SIZE] + 1
-    while hole > _TOP and (rank, tie) < (heap[hole >> 1, RANK], heap[hole >> 1, TIE]):
-        heap[hole, RANK], heap[hole, TIE] = heap[hole >> 1, RANK], heap[hole >> 1, TIE]
+    while hole > _TOP and (rank, tie) < _pair(heap, hole >> 1):
+        heap[hole, RANK], heap[hole, TIE] = _pair(heap, hole >> 1)
         hole >>= 1
     heap[hole, RANK] = rank
     heap[hole, TIE] = tie
@@ -24,17 +24,22 @@ def push(heap: np.ndarray, rank: int, tie: int) -> None:
 @subroutine
 def pop(heap: np.ndarray) -> tuple[int, int]:
     """Remove and return the least pair."""
-    least = (heap[_TOP, RANK], heap[_TOP, TIE])
-    last = (heap[heap[SIZE], RANK], heap[heap[SIZE], TIE])
+    least = _pair(heap, _TOP)
+    last = _pair(heap, heap[SIZE])
     size = heap[SIZE] = heap[SIZE] - 1
     hole = _TOP
     while 2 * hole <= size:
         child = 2 * hole
-        if child < size and (heap[child + 1, RANK], heap[child + 1, TIE]) < (heap[child, RANK], heap[child, TIE]):
+        if child < size and _pair(heap, child + 1) < _pair(heap, child):
             child += 1
-        if last <= (heap[child, RANK], heap[child, TIE]):
+        if last <= _pair(heap, child):
             break
-        heap[hole, RANK], heap[hole, TIE] = heap[child, RANK], heap[child, TIE]
+        heap[hole, RANK], heap[hole, TIE] = _pair(heap, child)
         hole = child
     heap[hole, RANK], heap[hole, TIE] = last
     return least
+
+
+@subroutine
+def _pair(heap: np.ndarray, row: int) -> tuple[int, int]:
+    return heap[row, RANK], heap[row, TIE]

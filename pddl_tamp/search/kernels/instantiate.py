@@ -3,8 +3,7 @@
 import numpy as np
 
 from pddl_tamp.jit import kernel, subroutine
-from pddl_tamp.search.kernels.atom_table import PREDICATE, locate_bound
-from pddl_tamp.search.kernels.facts import FACTS_PER_ATOM, NEGATION
+from pddl_tamp.search.kernels.atom_table import FACTS_PER_ATOM, NEGATION, PREDICATE, locate_bound
 from pddl_tamp.search.kernels.join import ADD, COST, PRE, PRE_NOT, ROLE, SCHEMA, Program, Workspace
 from pddl_tamp.search.kernels.rows import Rows
 
@@ -17,10 +16,14 @@ def instantiate(
     pre: Rows,
     add: Rows,
     delete: Rows,
-    priced_by: np.ndarray,
+    cost_atoms: np.ndarray,
 ) -> None:
-    """Fill the rows. `negated` marks the predicates that need negative facts; `priced_by` gets cost atoms."""
-    for op in range(len(priced_by)):
+    """Fill in each ground operator's rows of facts, and the atom of its cost.
+
+    For a predicate marked in `negated`, adding an atom also deletes the fact that it does not hold, and deleting
+    the atom adds that fact.
+    """
+    for op in range(len(cost_atoms)):
         schema = work.operators[op, SCHEMA]
         for i in range(1, work.operators.shape[1]):
             work.binding[program.first_variable + i - 1] = work.operators[op, i]
@@ -33,9 +36,11 @@ def instantiate(
             role = literal[ROLE]
             fact = FACTS_PER_ATOM * atom
             if role == COST:
-                priced_by[op] = atom
-            elif role <= PRE_NOT:
-                _append(pre, op, fact if role == PRE else fact + NEGATION)
+                cost_atoms[op] = atom
+            elif role == PRE:
+                _append(pre, op, fact)
+            elif role == PRE_NOT:
+                _append(pre, op, fact + NEGATION)
             elif role == ADD:
                 _append(add, op, fact)
                 if negated[literal[PREDICATE]]:

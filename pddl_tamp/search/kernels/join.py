@@ -1,8 +1,16 @@
 """Finds the ground operators that are reachable when deletes are ignored.
 
-Atoms are taken from a queue one at a time. Each fires the rules whose first level it can match, and a rule
-joins its other levels with the atoms taken so far, by backtracking. A complete match is a ground operator,
-and its add effects join the queue. So the work follows what is reachable, not the product of the objects.
+This is the evaluation of a Datalog program with a rule for each operator, as in Fast Downward's translator
+(Helmert, "Concise Finite-Domain Representations for PDDL Planning Tasks", 2009). The work follows what is
+reachable, and not the product of the objects.
+
+An operator has one *rule* for each precondition that can trigger it. A rule is a list of *levels*, each of which
+matches or tests one atom, starting with the trigger. `search/program.py` makes these tables.
+
+Atoms are taken from a queue one at a time, and entered into an index. Each fires the rules that its predicate
+triggers. A rule joins its other levels with the atoms taken so far, by backtracking. A complete match is a ground
+operator, and its add effects join the queue. So an operator is found when the last of its preconditions is taken,
+and only once: if that atom matches several of them, all but the first rule skip it (OLDER).
 """
 
 from typing import NamedTuple
@@ -45,11 +53,16 @@ REGISTERS = 7
     WORK,
 ) = range(REGISTERS)
 BETWEEN_RULES = -1
-FRESH, EXHAUSTED = -1, 0  # a cursor before its first atom, and after its last
+FRESH = -1  # a cursor before its first atom
+EXHAUSTED = 0  # and after its last
 
 
 class Program(NamedTuple):
-    """A domain as tables. A slot indexes the binding; in a level, ~slot means that the level fills it."""
+    """A domain as tables.
+
+    A slot is an index into the binding, and stands for a variable or a constant. In a level, ~slot means that the
+    level binds the variable, and a plain slot that it must match what is bound.
+    """
 
     levels: np.ndarray  # (PREDICATE, slot..., MODE, KEY, OLDER)
     rules: np.ndarray  # (FIRST_LEVEL, RULE_SCHEMA), by predicate, with one row more at the end
@@ -63,9 +76,10 @@ class Program(NamedTuple):
 class Workspace(NamedTuple):
     """What the join has found, and where it stands."""
 
-    atoms: np.ndarray
-    table: np.ndarray
-    heads: np.ndarray  # [predicate and position, object]: the newest atom taken; UNKEYED lists all
+    atoms: np.ndarray  # in the order of finding, so the rows after CURRENT are the queue
+    table: np.ndarray  # the hash set of those
+    # The index: a linked list of the atoms taken, for each predicate, argument position and object there.
+    heads: np.ndarray  # [predicate and position, object]: the newest atom; position UNKEYED lists all
     links: np.ndarray  # [atom, position]: the next older one
     operators: np.ndarray  # (SCHEMA, object...)
     binding: np.ndarray  # per slot: its object
@@ -76,7 +90,7 @@ class Workspace(NamedTuple):
 
 @kernel
 def join(program: Program, work: Workspace, until: int) -> int:
-    """Each turn takes an atom, starts a rule, or moves one level up or down in it."""
+    """Join on until the queue is empty. Each turn takes an atom, starts a rule, or moves one level in it."""
     reg = work.registers
     atoms = work.atoms
     while reg[WORK] < until:
@@ -89,12 +103,13 @@ def join(program: Program, work: Workspace, until: int) -> int:
             elif reg[CURRENT] + 1 == reg[ATOMS]:
                 return DONE
             else:
-                atom = reg[CURRENT] = reg[CURRENT] + 1
+                reg[CURRENT] += 1
+                atom = reg[CURRENT]
                 _index(program.index_start, work, atom)
                 reg[RULE] = program.rule_start[atoms[atom, PREDICATE]] - 1
             continue
         level = program.rules[reg[RULE], FIRST_LEVEL] + reg[DEPTH]
-        if level == program.rules[reg[RULE] + 1, FIRST_LEVEL]:
+        if level == program.rules[reg[RULE] + 1, FIRST_LEVEL]:  # every level has matched
             if not _emit(program, work, program.rules[reg[RULE], RULE_SCHEMA]):
                 return FULL
             reg[DEPTH] -= 1
@@ -119,7 +134,7 @@ def _index(index_start: np.ndarray, work: Workspace, atom: int) -> None:
 
 @subroutine
 def _advance(level: np.ndarray, index_start: np.ndarray, work: Workspace) -> bool:
-    """Move the current depth to its next match."""
+    """Move the level at the current depth to its next match, binding its variables. False if there is none."""
     reg = work.registers
     binding = work.binding
     position = level[KEY]

@@ -1,6 +1,17 @@
-"""h_add and h_max (Bonet and Geffner), by Dijkstra's algorithm over facts.
+"""The heuristics h_add and h_max (Bonet and Geffner, "Planning as Heuristic Search", 2001).
 
-The queue is a bucket for each small value, and a heap for the large values that action costs can bring.
+Both estimate the cost of reaching the goal from a state when deletes are ignored:
+
+    value(fact) = 0 if the fact holds, and otherwise the least value(op) of the operators that add it
+    value(op)   = cost(op) + combine(value(p) for p in pre(op))
+    h           = combine(value(g) for g in goal)
+
+where `combine` is the sum for h_add and the maximum for h_max. Only h_max is admissible.
+
+The equations are solved by Dijkstra's algorithm, generalized to conjunctions. Facts leave a queue in the order of
+their values. Each operator counts the preconditions that it still lacks, and offers its value to its effects when
+none is left. The computation stops once every goal has left the queue. The queue has a bucket for each small
+value, and a heap for the large values that action costs can bring.
 """
 
 from typing import NamedTuple
@@ -9,7 +20,7 @@ import numpy as np
 
 from pddl_tamp.jit import subroutine
 from pddl_tamp.search.kernels import NO_OPERATOR
-from pddl_tamp.search.kernels.bits import WORD_BITS, lowest_bit, wide
+from pddl_tamp.search.kernels.bits import WORD_BITS, as_int64, lowest_bit
 from pddl_tamp.search.kernels.heap import SIZE, pop, push
 from pddl_tamp.search.kernels.rows import Rows
 
@@ -23,12 +34,15 @@ ENTRY_COLUMNS = 2
 FACT, NEXT = range(ENTRY_COLUMNS)  # a bucket is a linked list of entries, which ends at entry 0
 
 _RESETS_PER_WORK = 4  # so many cells are reset in one unit of work
-_FACT_WORK, _CONSUMER_WORK = 4, 2  # to settle a fact, and to tell one operator that needs it
+_FACT_WORK = 4  # to take a fact from the queue
+_CONSUMER_WORK = 2  # to update one operator that needs it
 
 
-class Effects(NamedTuple):
-    """Rows of the facts that each operator gives. One may stand for others with the same preconditions and
-    cost."""
+class RelaxedEffects(NamedTuple):
+    """The facts that each operator adds, as `Rows`.
+
+    After `dominance.py`, one operator may stand for others with the same preconditions and cost.
+    """
 
     start: np.ndarray
     items: np.ndarray
@@ -38,12 +52,12 @@ class Effects(NamedTuple):
 class Relaxation(NamedTuple):
     """A task without its deletes, and the arrays in which its facts get their values."""
 
-    add: Effects
+    add: RelaxedEffects
     consumers: Rows  # per fact: the operators that need it
     is_goal: np.ndarray
     goals: int
-    fresh: np.ndarray  # per operator: cost << COUNT_BITS | number of preconditions
-    progress: np.ndarray  # the same, with the values of the preconditions reached added and their number taken off
+    initial_progress: np.ndarray  # per operator: cost << COUNT_BITS | number of preconditions
+    progress: np.ndarray  # the same, plus the values of the preconditions reached, less their number
     value: np.ndarray  # per fact
     supporter: np.ndarray  # per fact: the operator that gave it its value, or NO_OPERATOR if it holds
     buckets: np.ndarray  # the newest entry of each; all 0 between calls
@@ -52,16 +66,23 @@ class Relaxation(NamedTuple):
 
 
 @subroutine
-def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) -> int:
-    """h_add or h_max of `state`, or DEAD_END. The work done is added to `work[0]`."""
-    value = r.value
-    progress = r.progress
-    buckets = r.buckets
-    entries = r.entries
+def relax(relaxation: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) -> int:
+    """h_add (if `additive`) or h_max of `state`, or DEAD_END if the goal is out of reach.
+
+    It leaves each reached fact's best supporter for `relaxed_plan`. The work done is added to `work[0]`.
+    """
+    value = relaxation.value
+    progress = relaxation.progress
+    buckets = relaxation.buckets
+    entries = relaxation.entries
+    consumers = relaxation.consumers
+    add = relaxation.add
     work[0] += (len(value) + len(progress)) // _RESETS_PER_WORK
-    used = _start(r, state)
-    missing, estimate, level, top = r.goals, 0, 0, 0  # the buckets in use are those from `level` to `top`
-    while missing:
+    used = _start(relaxation, state)  # the number of bucket entries
+    goals_left = relaxation.goals
+    estimate = 0
+    level = top = 0  # the buckets in use are those from `level` to `top`
+    while goals_left:
         if level <= top:
             entry = buckets[level]
             if not entry:
@@ -70,61 +91,63 @@ def relax(r: Relaxation, state: np.ndarray, additive: bool, work: np.ndarray) ->
             reached = level
             fact = entries[entry, FACT]
             buckets[level] = entries[entry, NEXT]
-        elif r.heap[SIZE]:
-            reached, large = pop(r.heap)
+        elif relaxation.heap[SIZE]:
+            reached, large = pop(relaxation.heap)
             fact = np.uint32(large)
         else:
             return DEAD_END
         if value[fact] < reached:
-            continue
-        if r.is_goal[fact]:
-            missing -= 1
+            continue  # it was queued again with a lower value
+        if relaxation.is_goal[fact]:
+            goals_left -= 1
             estimate = estimate + reached if additive else reached
-        work[0] += _FACT_WORK + _CONSUMER_WORK * (r.consumers.start[fact + 1] - r.consumers.start[fact])
+        work[0] += _FACT_WORK + _CONSUMER_WORK * (consumers.start[fact + 1] - consumers.start[fact])
         # h_add sums the preconditions in `progress`; for h_max, the one reached last is the dearest.
-        change, base = ((reached << COUNT_BITS) - 1, 0) if additive else (-1, reached)
-        for i in range(r.consumers.start[fact], r.consumers.start[fact + 1]):
-            op = r.consumers.items[i]
-            packed = progress[op] = progress[op] + change
+        change = (reached << COUNT_BITS) - 1 if additive else -1
+        base = 0 if additive else reached
+        for i in range(consumers.start[fact], consumers.start[fact + 1]):
+            op = consumers.items[i]
+            packed = progress[op] + change
+            progress[op] = packed
             if packed & _COUNT_MASK:
                 continue
-            offer = min(base + (packed >> COUNT_BITS), CEILING)
-            for j in range(r.add.start[op], r.add.start[op + 1]):
-                added = r.add.items[j]
-                if offer < value[added]:
-                    value[added] = offer
-                    r.supporter[added] = r.add.source[j]
-                    if offer < BUCKETS:
+            op_value = min(base + (packed >> COUNT_BITS), CEILING)
+            for j in range(add.start[op], add.start[op + 1]):
+                added = add.items[j]
+                if op_value < value[added]:
+                    value[added] = op_value
+                    relaxation.supporter[added] = add.source[j]
+                    if op_value < BUCKETS:
                         used += 1
                         entries[used, FACT] = added
-                        entries[used, NEXT] = buckets[offer]
-                        buckets[offer] = used
-                        top = max(top, offer)
+                        entries[used, NEXT] = buckets[op_value]
+                        buckets[op_value] = used
+                        top = max(top, op_value)
                     else:
-                        push(r.heap, offer, wide(added))
+                        push(relaxation.heap, op_value, as_int64(added))
     for i in range(level, top + 1):
         buckets[i] = 0
     return min(estimate, CEILING)
 
 
 @subroutine
-def _start(r: Relaxation, state: np.ndarray) -> int:
-    """Forget the last call, queue the facts of `state` at value 0, and count them."""
-    for i in range(len(r.value)):
-        r.value[i] = DEAD_END
-    for i in range(len(r.progress)):
-        r.progress[i] = r.fresh[i]
+def _start(relaxation: Relaxation, state: np.ndarray) -> int:
+    """Reset the arrays, queue the facts of `state` at value 0, and count them."""
+    for i in range(len(relaxation.value)):
+        relaxation.value[i] = DEAD_END
+    for i in range(len(relaxation.progress)):
+        relaxation.progress[i] = relaxation.initial_progress[i]
     used = 0
     for w in range(len(state) - 1):
         word = state[w]
         while word:
             fact = WORD_BITS * w + lowest_bit(word)
             word &= word - 1
-            r.value[fact] = 0
-            r.supporter[fact] = NO_OPERATOR
+            relaxation.value[fact] = 0
+            relaxation.supporter[fact] = NO_OPERATOR
             used += 1
-            r.entries[used, FACT] = fact
-            r.entries[used, NEXT] = used - 1
-    r.buckets[0] = used
-    r.heap[SIZE] = 0
+            relaxation.entries[used, FACT] = fact
+            relaxation.entries[used, NEXT] = used - 1
+    relaxation.buckets[0] = used
+    relaxation.heap[SIZE] = 0
     return used

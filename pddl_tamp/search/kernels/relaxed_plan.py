@@ -1,4 +1,9 @@
-"""The relaxed plan behind h_FF (Hoffmann and Nebel), from the best supporters that h_add left."""
+"""The relaxed plan behind h_FF (Hoffmann and Nebel, 2001), whose length is the heuristic's value.
+
+It is a plan for the task without deletes, found backwards: the best supporter of each goal fact, then those of
+their preconditions, and so on, each operator once. The supporters are those that h_add left (as in Keyder and
+Geffner, 2008), and not those of FF's planning graph.
+"""
 
 import numpy as np
 
@@ -12,8 +17,9 @@ def relaxed_plan(
     pre: Rows, goal: np.ndarray, supporter: np.ndarray, marks: np.ndarray, stamp: int, plan: np.ndarray
 ) -> int:
     """List the plan's operators in `plan`, set their `marks` to a `stamp` not used before, and count them."""
-    size = done = 0
-    wanted = goal
+    size = 0
+    done = 0  # `plan` is also the queue: the operators before this one have had their preconditions supported
+    wanted = goal  # the facts to support next are `wanted[first:last]`
     first = 0
     last = len(goal)
     while True:

@@ -1,4 +1,4 @@
-"""Lists of lists of integers, stored flat."""
+"""Lists of lists of integers, stored flat: the compressed sparse row format, without values."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,16 @@ def empty_rows(rows: int, items: int) -> Rows:
     return Rows(np.zeros(rows + 1, np.uint32), np.empty(items, np.uint32))
 
 
+def owners(rows: Rows) -> np.ndarray:
+    """The row of each item."""
+    return np.arange(len(rows.start) - 1).repeat(rows.start[1:] - rows.start[:-1])
+
+
+def starts(sizes: np.ndarray) -> np.ndarray:
+    """The `start` of rows with these sizes."""
+    return np.append(0, sizes.cumsum()).astype(np.uint32)
+
+
 def inverted(rows: Rows, values: int) -> Rows:
     """For each value below `values`, the rows that hold it."""
     result = empty_rows(values, rows.start[-1])
@@ -30,7 +40,10 @@ def inverted(rows: Rows, values: int) -> Rows:
 
 
 def restricted(rows: Rows, kept: np.ndarray, renumber: np.ndarray, *, fill_empty: bool = False) -> Rows:
-    """The `kept` rows with their values renumbered. Values that become 0 go, unless one fills an empty row."""
+    """The `kept` rows with their values renumbered, and without those that become 0.
+
+    With `fill_empty`, a row that would be empty gets a single 0.
+    """
     result = empty_rows(len(kept), int(rows.start[-1]) + len(kept))
     size = _restrict(*rows, kept, renumber, fill_empty, *result)
     result.items.resize(size, refcheck=False)

@@ -1,6 +1,6 @@
 """The nodes of a search, with duplicate detection.
 
-Only expanded nodes store their state. The others, by far the most, cost the same few bytes however large
+In A*, only expanded nodes store their state. The others, by far the most, cost the same few bytes however large
 the task: when their state is needed, it is rebuilt from their parent's.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.jit import kernel, subroutine
-from pddl_tamp.search.kernels.bits import HALF_BITS, MULTIPLIER, WEAK_BITS, wide
+from pddl_tamp.search.kernels.bits import HALF_BITS, MULTIPLIER, WEAK_BITS, as_int64
 from pddl_tamp.search.kernels.states import Strips, successor
 
 NODE_COLUMNS = 5
@@ -29,7 +29,7 @@ REGISTERS = 8
     EVALUATED,
     WORK,
     CURRENT,  # the node being expanded, or the goal node just found
-    PENDING,  # how many of its `options` are still to be tried
+    PENDING,  # how many of its `applicable_ops` are still to be tried
     RANDOM,  # the state of the generator that breaks ties
 ) = range(REGISTERS)
 
@@ -40,13 +40,13 @@ _FOLD_BITS = 29  # a hash's high bits are shifted down by this, as multiplying o
 _HASH_MASK = (1 << 31) - 1  # a hash is an int32 that is not negative
 
 
-class Space(NamedTuple):
+class SearchSpace(NamedTuple):
     nodes: np.ndarray
     g: np.ndarray  # per node: the cost of the best path to it
     states: np.ndarray  # row UNSTORED is scratch
     table: np.ndarray  # nodes by hash, with linear probing; its length is a power of two
     child: np.ndarray  # the state being looked at
-    options: np.ndarray  # the operators applicable in the node being expanded
+    applicable_ops: np.ndarray  # the operators applicable in the node being expanded
     registers: np.ndarray
 
 
@@ -60,7 +60,7 @@ def state_hash(state: np.ndarray) -> int:
 
 
 @subroutine
-def locate_child(task: Strips, space: Space, code: int) -> int:
+def locate_child(task: Strips, space: SearchSpace, code: int) -> int:
     """The place in `table` of the node whose state is `space.child`, or the empty place where it belongs."""
     nodes = space.nodes
     mask = len(space.table) - 1
@@ -70,7 +70,9 @@ def locate_child(task: Strips, space: Space, code: int) -> int:
         if nodes[node, HASH] == code:
             state = space.states[nodes[node, SLOT]]
             if nodes[node, SLOT] == UNSTORED:
-                successor(task, space.states[nodes[nodes[node, PARENT], SLOT]], wide(nodes[node, OPERATOR]), state)
+                successor(
+                    task, space.states[nodes[nodes[node, PARENT], SLOT]], as_int64(nodes[node, OPERATOR]), state
+                )
             same = True
             for w in range(len(state)):
                 same &= state[w] == space.child[w]
