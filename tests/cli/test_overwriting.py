@@ -97,7 +97,8 @@ def test_without_a_manifest_only_the_same_content_is_written(tmp_path):
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])
 def test_an_input_is_kept_under_any_name(link, write, tmp_path):
-    link(source := write("source", "mine"), tmp_path / "other")
+    source = write("source", "mine")
+    link(source, tmp_path / "other")
     with pytest.raises(InputError, match="this input"):
         OutputFile(tmp_path / "other", force=True, inputs=[source])
     with pytest.raises(InputError, match="this input"):
@@ -109,7 +110,8 @@ def test_an_input_is_kept_under_any_name(link, write, tmp_path):
 
 
 def test_a_file_that_appears_during_the_work_is_kept(write, tmp_path):
-    file, folder = OutputFile(tmp_path / "a"), OutputFolder(tmp_path, ["a"])
+    file = OutputFile(tmp_path / "a")
+    folder = OutputFolder(tmp_path, ["a"])
     write("a", "mine")
     for attempt in (lambda: file.write("new\n"), lambda: folder.write({"sub/b": "new", "a": "new"})):
         with pytest.raises(InputError, match="--force"):
@@ -135,7 +137,8 @@ def test_plan_files(cli, write, tmp_path):
 
 @pytest.mark.parametrize("kind", ["PNG", "GIF"])
 def test_a_picture_with_a_checksum_opens_and_every_changed_byte_shows(kind):
-    Image.new("RGB", (3, 3), "red").save(buffer := io.BytesIO(), kind)
+    buffer = io.BytesIO()
+    Image.new("RGB", (3, 3), "red").save(buffer, kind)
     data = with_checksum(buffer.getvalue())
     assert is_intact(data) and Image.open(io.BytesIO(data)).convert("RGB").getpixel((1, 1)) == (255, 0, 0)
     assert not any(is_intact(data[:i] + bytes([data[i] ^ 1]) + data[i + 1 :]) for i in range(len(data)))
@@ -170,7 +173,9 @@ def test_reports_without_a_manifest_are_recognized(rows_removed, tmp_path):
 
 @pytest.mark.parametrize("name", ["results.jsonl", "superseded.jsonl", "summary.md"])
 def test_a_comparison_is_refused_before_its_runs(name, write, tmp_path):
-    write("suite/domain.pddl", DOMAIN), write("suite/p.pddl", PROBLEM), write(f"c/{name}", "my notes")
+    write("suite/domain.pddl", DOMAIN)
+    write("suite/p.pddl", PROBLEM)
+    write(f"c/{name}", "my notes")
     with pytest.raises(InputError, match=f"{name}.*--force"):
         pddl_tamp.compare_planners(tmp_path / "suite", tmp_path / "c", planners=["gbfs"])
     assert [path.read_text() for path in (tmp_path / "c").iterdir()] == ["my notes"]

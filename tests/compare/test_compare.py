@@ -1,3 +1,5 @@
+"""Comparisons: finding tasks, running and resuming a grid, and the reports."""
+
 import csv
 import html
 import json
@@ -115,7 +117,8 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(suite, write, tmp_pa
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    address, quiet = f"tcp://127.0.0.1:{port}", {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    address = f"tcp://127.0.0.1:{port}"
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     suites = [suite, f"{write('own/parking.py', (ROOT / 'examples/parking.py').read_text())}:Parking"]
     options = {"planners": ["gbfs", SLOW], "problems": 2, "reports": False}
     local = pddl_tamp.compare_planners(suites, tmp_path / "local", jobs=2, **options)
@@ -234,9 +237,8 @@ def test_names_stay_text_in_every_format(reported):
 
 
 def test_a_table_sorts_in_a_browser(reported, tmp_path):
-    if not (
-        browser := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    ):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser:
         pytest.skip("there is no Chromium")
     (reported / "driver.html").write_text("""<iframe src="report.html"></iframe><pre></pre><script>
       onload = () => {
@@ -274,7 +276,8 @@ def test_results_of_format_1_still_open(tmp_path):
 
 
 def test_a_missing_planner_leaves_no_row_and_is_tried_again(suite, write, tmp_path):
-    (program := write("planner", "#!/bin/sh\n")).chmod(0o755)
+    program = write("planner", "#!/bin/sh\n")
+    program.chmod(0o755)
     options = {"planners": ["gbfs", f"cmd:{program}"], "reports": False}
     results = tmp_path / "c/results.jsonl"
     with pytest.raises(InputError, match=r"5 run\(s\) could not be set up"):

@@ -1,3 +1,5 @@
+"""Reading and writing STRIPS, plans and traces: encodings, round trips, messages and damaged files."""
+
 import random
 import re
 from dataclasses import replace
@@ -129,7 +131,9 @@ def test_traces_round_trip_and_infer_types():
 
 
 def test_mutated_inputs_give_a_result_or_a_clean_error():
-    rng, outcomes, domain = random.Random(0), set(), task_of().domain
+    rng = random.Random(0)
+    outcomes = set()
+    domain = task_of().domain
     extra = [
         "(",
         ")",
@@ -193,7 +197,8 @@ def test_files_are_written_whole_or_not_at_all(write, tmp_path):
 
 
 def test_validation_names_the_first_step_and_atom():
-    task, plan = task_of(), parse_plan(Source(PLAN)).steps
+    task = task_of()
+    plan = parse_plan(Source(PLAN)).steps
     assert validate_plan(task, plan).cost == 4
     verdict = validate_plan(task, plan[1:])
     assert (verdict.valid, verdict.step, verdict.atom) == (False, 1, "(at lab)")

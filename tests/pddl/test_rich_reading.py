@@ -43,7 +43,8 @@ PLAN = "0.5: (load a main)\n2: (fire main) [4]\n"
 
 
 def test_everything_at_once():
-    task, plan = task_of(DOMAIN, PROBLEM), parse_plan(Source(PLAN))
+    task = task_of(DOMAIN, PROBLEM)
+    plan = parse_plan(Source(PLAN))
     assert len(task.rich.features) == 9
     assert task_of(task.rich.domain, task.rich.problem) == task == task_of(DOMAIN.upper(), PROBLEM.upper())
     assert "(= (fuel) 100)" in task.rich.problem
@@ -130,7 +131,8 @@ WORDS = (
 
 def fuzz(seed, rounds):
     """Mutated files are read, written, read again and validated; or refused with a position."""
-    rng, outcomes = random.Random(seed), set()
+    rng = random.Random(seed)
+    outcomes = set()
     for _ in range(rounds):
         texts = [DOMAIN, PROBLEM, PLAN]
         if rng.random() < 0.3:
@@ -148,7 +150,8 @@ def fuzz(seed, rounds):
                 tokens[at : at + rng.randint(0, 1)] = rng.choices(tokens + WORDS.split(), k=rng.randint(0, 1))
         texts[which] = " ".join(tokens)
         try:
-            task, plan = task_of(*texts[:2]), parse_plan(Source(texts[2]))
+            task = task_of(*texts[:2])
+            plan = parse_plan(Source(texts[2]))
         except InputError as error:
             assert re.match(r"\S+:\d+(:\d+)?: ", str(error)), texts[which]
             outcomes.add("refused")

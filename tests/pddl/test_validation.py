@@ -22,7 +22,8 @@ from tests.support.samples import ground_operators, random_task, task_of, up_acc
 
 def verdict(domain, problem, plan):
     """On the task as read, and again as we write it."""
-    task, read = task_of(domain, problem), parse_plan(Source(plan))
+    task = task_of(domain, problem)
+    read = parse_plan(Source(plan))
     assert task_of(*task_texts(task)) == task
     return validate_plan(task, read.steps, read.schedule)
 
@@ -32,7 +33,8 @@ def mutants(plan, task, rng):
     plan = [Step(*step) for step in plan]
     yield plan
     for _ in range(5):
-        changed, at = list(plan), rng.randint(0, len(plan))
+        changed = list(plan)
+        at = rng.randint(0, len(plan))
         op = rng.choice(task.domain.operators)
         other = Step(op.name, tuple(rng.choice(task.objects_of(p.type)) for p in op.parameters))
         changed[at : at + rng.randint(0, 1)] = rng.choice([[], [other], plan[:1]])
@@ -43,12 +45,15 @@ def mutants(plan, task, rng):
 def test_agrees_with_a_plain_interpreter(kind):
     seen = Counter()
     for seed in range(60):
-        texts, rng = rich_texts(seed, **kind), random.Random(seed)
-        task, reference = task_of(*texts), Interpreter(*texts)
+        texts = rich_texts(seed, **kind)
+        rng = random.Random(seed)
+        task = task_of(*texts)
+        reference = Interpreter(*texts)
         assert task_of(*task_texts(task)) == task
         found = reference.shortest(25)
         for plan in mutants(found if isinstance(found, tuple) else (), task, rng):
-            ours, wanted = validate_plan(task, plan), reference.judge(plan)
+            ours = validate_plan(task, plan)
+            wanted = reference.judge(plan)
             assert (ours.cost if ours else ("step" if ours.step else "goal", ours.step)) == wanted, (seed, plan)
             seen[wanted[0] if isinstance(wanted, tuple) else "valid"] += 1
     assert min(seen[outcome] for outcome in ("valid", "step", "goal")) >= 20
@@ -62,7 +67,8 @@ def test_agrees_with_unified_planning(numeric, write):
     for seed in range(24):
         texts = rich_texts(seed, numeric=numeric)
         if isinstance(found := Interpreter(*texts).shortest(40), tuple) and found:
-            task, files = task_of(*texts), (write("d.pddl", texts[0]), write("p.pddl", texts[1]))
+            task = task_of(*texts)
+            files = (write("d.pddl", texts[0]), write("p.pddl", texts[1]))
             for plan in [found[:-1], *islice(mutants(found, task, random.Random(seed)), 3)]:
                 plan = [Step(*step) for step in plan]
                 try:
@@ -77,25 +83,27 @@ def test_agrees_with_unified_planning(numeric, write):
 def test_accepts_the_plans_of_fast_downwards_own_driver(write, tmp_path):
     import up_fast_downward
 
-    driver, solved = Path(up_fast_downward.__file__).parent / "downward/fast-downward.py", 0
+    driver = Path(up_fast_downward.__file__).parent / "downward/fast-downward.py"
+    solved = 0
     for seed in range(30):
         texts = rich_texts(seed, derived=True)
         if isinstance(found := Interpreter(*texts).shortest(40), tuple) and found:
             files = write("d.pddl", texts[0]), write("p.pddl", texts[1])
             command = [sys.executable, driver, *files, "--search", "astar(blind())"]
             subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
-            plan, task = read_plan(tmp_path / "sas_plan").steps, task_of(*texts)
+            plan = read_plan(tmp_path / "sas_plan").steps
+            task = task_of(*texts)
             assert validate_plan(task, plan).cost == len(found)
-            assert not any(
-                validate_plan(task, plan[:i] + plan[i + 1 :]) for i in range(len(plan))
-            )  # it is optimal
+            shorter = [plan[:i] + plan[i + 1 :] for i in range(len(plan))]
+            assert not any(validate_plan(task, other) for other in shorter)  # the plan is optimal
             solved += 1
     assert solved >= 5
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_lean_strips_check_is_the_general_one(seed):
-    task, rng = random_task(seed, costs=seed % 2 == 0), random.Random(seed)
+    task = random_task(seed, costs=seed % 2 == 0)
+    rng = random.Random(seed)
     steps = list(ground_operators(task))
     for plan in (rng.choices(steps, k=rng.randint(0, 3)) for _ in range(30)):
         lean = validate_plan(task, plan)
@@ -108,7 +116,8 @@ def test_the_lean_strips_check_is_the_general_one(seed):
 def test_a_bound_operator_does_what_the_interpreter_does():
     for seed in range(20):
         texts = rich_texts(seed)
-        task, reference = task_of(*texts), Interpreter(*texts)
+        task = task_of(*texts)
+        reference = Interpreter(*texts)
         wanted = {step: after for step, (after, _) in reference.successors(reference.init).items()}
         ours = {
             step: {(name, *args) for name, args in op.apply(task.problem.init, task.objects_of)}
@@ -199,7 +208,9 @@ def test_temporal_plans_against_unified_planning(write):
       :condition (at end (cut ?j)) :effect (at end (done ?j))))"""
     problem = """(define (problem p) (:domain shop) (:objects a b - job) (:init (free) (= (stock) 2))
      (:goal (and (done a) (done b))))"""
-    reader, rng, seen = PDDLReader(), random.Random(0), Counter()
+    reader = PDDLReader()
+    rng = random.Random(0)
+    seen = Counter()
     theirs = reader.parse_problem_string(domain, problem)
     base = [(0, "saw a", 2), (2.5, "saw b", 2), (2, "sand a", 1), (4, "sand b", 2)]
     with PlanValidator(name="up_time_triggered_validator") as validator:

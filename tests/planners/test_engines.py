@@ -53,7 +53,8 @@ def small_tasks(**kinds):
 @pytest.mark.parametrize("kind", ["derived", "numeric"])
 def test_rewritten_text_has_the_same_shortest_plans(engine, kind, write):
     for texts, best in islice(small_tasks(**{kind: True}), 15):
-        task, dialect = read_task(write("d", texts[0]), write("p", texts[1])), dialect_of(engine, ())
+        task = read_task(write("d", texts[0]), write("p", texts[1]))
+        dialect = dialect_of(engine, ())
         reduction = reduced(task, dialect.features)
         renaming = Renaming(in_dialect(reduction, dialect))
         domain, problem = task_texts(renaming.task)
@@ -95,7 +96,7 @@ def test_optimal_plans_are_optimal_at_any_scale(engine, prices, cost, files):
     assert (result.cost, result.message) == (cost, "")
 
 
-def test_rounded_costs_are_owned_up_to(files):
+def test_the_rounding_of_costs_is_reported(files):
     result = solved(files(roads(), tolls(2**0.5, 3**0.5, 10**0.5), "(at c)", CHEAPEST), "fast-downward-opt")
     assert result.cost == pytest.approx(2**0.5 + 3**0.5, rel=1e-15)
     assert 0 < float(result.message.partition("cheaper by")[2]) < 2e-5
@@ -181,7 +182,8 @@ def test_constraints_hold_in_a_classical_planners_plans(files):
         task = read_task(
             *files(roads(""), tolls(1, 1, 1), "(at c)", f"(:constraints ({kind} {' '.join(operands)}))")
         )
-        compiled, observe = reduced(task, ADL), pddl_tamp.Step("observe")
+        compiled = reduced(task, ADL)
+        observe = pddl_tamp.Step("observe")
         for plan in plans:
             observed = [observe, *(x for step in plan for x in (step, observe))]
             assert validate_plan(compiled, observed).valid == validate_plan(task, plan).valid
@@ -219,7 +221,9 @@ def test_a_skeleton_is_an_anytime_searchs_first_plan(files, tmp_path):
 
 
 def test_ctrl_c_keeps_the_best_plan_so_far(files, tmp_path):
-    paths, found, plan = files(roads(""), tolls(1, 1, 1), "(at c)"), tmp_path / "found", tmp_path / "plan"
+    paths = files(roads(""), tolls(1, 1, 1), "(at c)")
+    found = tmp_path / "found"
+    plan = tmp_path / "plan"
     command = [sys.executable, "-m", "pddl_tamp", "solve", *paths, "--json", "--plan-file", plan]
     with subprocess.Popen([*command, "--planner", ANYTIME + str(found)], stdout=subprocess.PIPE) as process:
         while not found.exists() and process.poll() is None:

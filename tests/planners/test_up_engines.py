@@ -26,7 +26,8 @@ PLACES = ("Home", "home", "1 (é);")
 def trip(tolls=(1, 1, 3), cost=lambda toll: toll, environment=None):
     """From the first place to the third, by way of the second or directly."""
     env = get_environment(environment)
-    types, problem = env.type_manager, Problem("A trip!", env)
+    types = env.type_manager
+    problem = Problem("A trip!", env)
     place = types.UserType("Object")
     at = Fluent("At", types.BoolType(), environment=env, p=place)
     toll = Fluent("total-cost", types.RealType(), environment=env, a=place, b=place)
@@ -111,17 +112,20 @@ def test_arguments_are_used_or_warned_of():
 
 
 def test_what_cannot_be_solved_is_a_status_with_a_reason():
-    guarded, twice, unpriced, engine = trip(), trip(), trip(cost=None), OptimalEngine()
-    guarded.add_state_invariant(guarded.fluent("At")(guarded.object("Home")))
-    twice.add_quality_metric(MinimizeSequentialPlanLength())
-    unpriced.add_quality_metric(MinimizeActionCosts({}))
+    with_invariant = trip()
+    two_metrics = trip()
+    without_cost = trip(cost=None)
+    engine = OptimalEngine()
+    with_invariant.add_state_invariant(with_invariant.fluent("At")(with_invariant.object("Home")))
+    two_metrics.add_quality_metric(MinimizeSequentialPlanLength())
+    without_cost.add_quality_metric(MinimizeActionCosts({}))
     with pytest.raises(UPUsageError):
-        engine.solve(guarded)
+        engine.solve(with_invariant)
     engine.skip_checks = True
     reasons = {
-        "STATE_INVARIANTS": guarded,
-        "more than one": twice,
-        "no cost": unpriced,
+        "STATE_INVARIANTS": with_invariant,
+        "more than one": two_metrics,
+        "no cost": without_cost,
         "negative": trip((-1, 1, 1)),
     }
     for reason, problem in reasons.items():

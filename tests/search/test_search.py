@@ -27,8 +27,8 @@ from tests.support.samples import PROBLEM, ground_operators, is_goal, pigeons, r
 
 
 @numba.njit
-def estimate(r, state, additive):
-    return relax(r, state, additive, np.zeros(1, np.int64))
+def estimate(arrays, state, additive):
+    return relax(arrays, state, additive, np.zeros(1, np.int64))
 
 
 @numba.njit
@@ -47,14 +47,14 @@ def literals(true, false):
 
 def relaxed(task):
     """Each ground operator as (cost, literals needed, literals given), a negated atom being a fact."""
+
+    def cost(op):
+        if not task.problem.minimize_cost:
+            return 1
+        return task.problem.values[op.cost] if isinstance(op.cost, Atom) else op.cost
+
     return {
-        step: (
-            (task.problem.values[op.cost] if isinstance(op.cost, Atom) else op.cost)
-            if task.problem.minimize_cost
-            else 1,
-            literals(op.pre, op.pre_not),
-            literals(op.add, set(op.delete) - set(op.add)),
-        )
+        step: (cost(op), literals(op.pre, op.pre_not), literals(op.add, set(op.delete) - set(op.add)))
         for step, op in ground_operators(task).items()
     }
 
@@ -64,23 +64,18 @@ def by_definition(task, combine):
     best = {}
 
     def value(wanted):
-        return combine(
-            [
-                0,
-                *(
-                    0 if a.holds(task.problem.init) == true else best.get((a, true), math.inf)
-                    for a, true in wanted
-                ),
-            ]
-        )
+        unmet = [(atom, true) for atom, true in wanted if atom.holds(task.problem.init) != true]
+        return combine([0, *(best.get(literal, math.inf) for literal in unmet)])
 
-    operators, changed = relaxed(task).values(), True
+    operators = relaxed(task).values()
+    changed = True
     while changed:
         changed = False
         for cost, needed, given in operators:
             for literal in given:
                 if cost + value(needed) < best.get(literal, math.inf):
-                    best[literal], changed = cost + value(needed), True
+                    best[literal] = cost + value(needed)
+                    changed = True
     return value
 
 
@@ -89,20 +84,21 @@ def test_heuristics_agree_with_their_definitions():
     for seed in range(200):
         task = random_task(seed, costs=seed % 2 == 0)
         goal = literals(task.problem.goal, task.problem.goal_not)
-        h_add, h_max = by_definition(task, sum), by_definition(task, max)
+        h_add = by_definition(task, sum)
+        h_max = by_definition(task, max)
         try:
             grounded = ground(task, Budget(), prune=seed % 3 > 0)
         except Stopped:
             assert h_max(goal) == math.inf
             continue
-        r = relaxation(grounded, grounded.strips.cost)
-        assert estimate(r, grounded.initial, False) == min(h_max(goal), DEAD_END)
-        assert estimate(r, grounded.initial, True) == min(h_add(goal), DEAD_END)
+        arrays = relaxation(grounded, grounded.strips.cost)
+        assert estimate(arrays, grounded.initial, False) == min(h_max(goal), DEAD_END)
+        assert estimate(arrays, grounded.initial, True) == min(h_add(goal), DEAD_END)
         if h_add(goal) == math.inf:
             continue
         finite += 1
         buffer = np.zeros(len(grounded.operators), np.uint32)
-        size = extract(grounded.strips.pre, grounded.strips.goal, r.supporter, buffer)
+        size = extract(grounded.strips.pre, grounded.strips.goal, arrays.supporter, buffer)
         plan = [relaxed(task)[step] for step in grounded.plan(buffer[:size].tolist())]
         wanted = {
             x for x in goal.union(*(needed for _, needed, _ in plan)) if x[0].holds(task.problem.init) != x[1]
@@ -120,7 +116,8 @@ def test_grounding_keeps_every_reachable_operator_once():
     for seed in range(80):
         task = random_task(seed)
         task = Task(task.domain, replace(task.problem, goal=(), goal_not=()))
-        grounded, value = ground(task, Budget(), prune=False), by_definition(task, max)
+        grounded = ground(task, Budget(), prune=False)
+        value = by_definition(task, max)
         steps = grounded.plan(range(len(grounded.operators)))
         assert len(set(steps)) == len(steps)
         assert set(steps) >= {step for step, (_, needed, _) in relaxed(task).items() if value(needed) < math.inf}
@@ -178,7 +175,8 @@ def test_a_longer_but_cheaper_way_is_taken(name):
 
 
 def all_plans(task, longest):
-    operators, paths = ground_operators(task), [((), task.problem.init)]
+    operators = ground_operators(task)
+    paths = [((), task.problem.init)]
     for path, state in paths:
         if len(path) < longest:
             paths += [((*path, step), op.apply(state)) for step, op in operators.items() if op.applies(state)]
@@ -191,9 +189,9 @@ def test_compiled_prefixes_remove_just_the_plans_that_start_with_them():
         task = random_task(seed)
         if len(plans := all_plans(task, 2)) >= 3 and () not in plans:
             prefixes = [plans[0], plans[-1][:1], plans[len(plans) // 2]]
-            avoiding = ForbiddenPrefixes(task, prefixes)
+            forbidden = ForbiddenPrefixes(task, prefixes)
             left = [plan for plan in plans if not any(plan[: len(p)] == p for p in prefixes)]
-            assert sorted(map(avoiding.original, all_plans(avoiding.task, 2))) == sorted(left)
+            assert sorted(map(forbidden.original, all_plans(forbidden.task, 2))) == sorted(left)
             checked += 1
     assert checked >= 5
 
@@ -206,7 +204,8 @@ def test_skeletons_come_one_after_another(name):
         )
     )
     with get_planner(name) as planner:
-        skeletons, plans = planner.skeletons(task), []
+        skeletons = planner.skeletons(task)
+        plans = []
         for _ in range(4):
             plans.append(skeletons.next(Limits(30)).plan)
             skeletons.reject(plans[-1])
@@ -220,7 +219,8 @@ def test_plain_strips_has_the_same_plans():
         task = random_task(seed)
         domain, (problem,) = plainest(task.domain, [task.problem])
         assert requirements(domain, problem) == [":strips", ":typing"]
-        before, after = solve("astar:hmax", task), solve("astar:hmax", Task(domain, problem))
+        before = solve("astar:hmax", task)
+        after = solve("astar:hmax", Task(domain, problem))
         assert (before.status, len(before.plan)) == (after.status, len(after.plan)), seed
         if after.solved:
             solved += 1
@@ -238,7 +238,8 @@ def test_limits_hold_in_compiled_search(name, limit):
 
 
 def test_ctrl_c_reaches_compiled_search():
-    planner, task = get_planner("astar"), pigeons(14)
+    planner = get_planner("astar")
+    task = pigeons(14)
     planner.prepare()
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):

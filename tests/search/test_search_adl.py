@@ -24,7 +24,8 @@ def solve(name, task, **limits):
 
 def cheapest(reference, limit=40):
     """The least cost of a plan, by Dijkstra's algorithm: None if there is none, 'unknown' past the limit."""
-    ties, done = count(1), set()
+    ties = count(1)
+    done = set()
     queue = [(0, 0, reference.init)]
     while queue:
         cost, _, state = heapq.heappop(queue)
@@ -35,8 +36,8 @@ def cheapest(reference, limit=40):
         done.add(state)
         if len(done) > limit:
             return "unknown"
-        for after, price in reference.successors(state).values():
-            heapq.heappush(queue, (cost + price, next(ties), after))
+        for after, step_cost in reference.successors(state).values():
+            heapq.heappush(queue, (cost + step_cost, next(ties), after))
     return None
 
 
@@ -54,7 +55,8 @@ def with_a_far_goal(domain, problem):
     for state in states:
         if len(states) < 25:
             states += dict.fromkeys(s for s, _ in reference.successors(state).values() if s not in states)
-    first, last = reference._closed(states[0]), reference._closed(states[min(len(states), 25) - 1])
+    first = reference._closed(states[0])
+    last = reference._closed(states[min(len(states), 25) - 1])
     changed = [("({})" if a in last else "(not ({}))").format(" ".join(a)) for a in sorted(first ^ last)]
     metric = "(:metric minimize (total-cost))" * (":metric" in problem)
     return domain, f"{problem.partition('(:goal')[0]}(:goal (and (= k k) {' '.join(changed)})) {metric})"
@@ -66,7 +68,9 @@ def agrees(seed, far):
         return best
     task = task_of(*texts)
     endless = best is None or task.problem.minimize_cost  # a tree search goes round every cheap cycle
-    for name in PLANNERS[: -1 if endless else None]:
+    for name in PLANNERS:
+        if endless and name == "astar-tree":
+            continue
         result = solve(name, task)
         assert result.status == (Status.UNSOLVABLE if best is None else Status.SOLVED), (seed, name)
         assert best is None or ":" not in name or result.cost == best, (seed, name)
@@ -83,10 +87,12 @@ def test_skeletons_avoid_what_was_rejected(name):
     checked = 0
     for seed in range(45):
         texts = random_texts(seed)
-        task, reference = task_of(*texts), Interpreter(*texts)
+        task = task_of(*texts)
+        reference = Interpreter(*texts)
         if not solve("gbfs", task).plan:
             continue
-        skeletons, rejected = get_planner(name).skeletons(task), []
+        skeletons = get_planner(name).skeletons(task)
+        rejected = []
         while len(rejected) < 3 and (result := skeletons.next(Limits(0.3))).solved:
             assert not isinstance(reference.judge(result.plan), tuple) and result.plan not in rejected
             rejected.append(result.plan)
@@ -133,7 +139,8 @@ def streams(blocks, poses):
         :precondition (and (kin ?b ?p ?g ?q ?t) (held ?b ?g)
           (forall (?c ?o) (imply (at ?c ?o) (and (not (= ?o ?p)) (not (hits ?t ?g ?q ?c ?o))))))
         :effect (and (at ?b ?p) (empty) (not (held ?b ?g)) (increase (total-cost) (effort ?t)))))"""
-    objects, init = ["goal", *(f"p{p}" for p in range(poses))], ["(empty)"]
+    objects = ["goal", *(f"p{p}" for p in range(poses))]
+    init = ["(empty)"]
     for b in range(blocks):
         objects += [f"b{b}", f"g{b}"]
         init += [f"(at b{b} p{b}) (wanted b{b} goal) (inside p{poses - 1 - b} goal)"]
@@ -159,9 +166,11 @@ def test_limits_hold_in_grounding():
 
 
 def test_competition_tasks(data):
-    for problem in data.glob("ipc/adl/*/*.pddl"):
-        if problem.name != "domain.pddl":
-            assert solve("gbfs", read_task(problem.with_name("domain.pddl"), problem)).solved, problem
+    problems = [path for path in data.glob("ipc/adl/*/*.pddl") if path.name != "domain.pddl"]
+    if not problems:
+        pytest.skip("the outside data has no ADL tasks")
+    for problem in problems:
+        assert solve("gbfs", read_task(problem.with_name("domain.pddl"), problem)).solved, problem
 
 
 def test_numbers_are_refused_by_name():

@@ -4,7 +4,6 @@ import math
 import random
 from itertools import chain, pairwise
 
-import numba
 import numpy as np
 import pytest
 
@@ -13,16 +12,12 @@ from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.search import dominance
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground
-from pddl_tamp.search.kernels.relaxation import DEAD_END, relax
+from pddl_tamp.search.kernels.relaxation import DEAD_END
 from pddl_tamp.search.kernels.rows import Rows
 from pddl_tamp.search.searches import AStar, LazyGreedy, relaxation
+from tests.search.test_search import estimate
 from tests.support.rich_tasks import rich_texts
 from tests.support.samples import random_task, task_of
-
-
-@numba.njit
-def estimate(r, state, additive):
-    return relax(r, state, additive, np.zeros(1, np.int64))
 
 
 def packed(lists):
@@ -48,19 +43,17 @@ def test_just_the_dominated_effects_go(limit, monkeypatch):
         rng = random.Random(seed)
         count = rng.randint(1, 30)
         pre, add = ([rng.sample(range(6), rng.randint(low, 4)) for _ in range(count)] for low in (1, 0))
-        cost_ranks = [rng.randrange(3) for _ in range(count)]
-        needs, effects = dominance.shrunk(packed(pre), packed(add), np.array(cost_ranks), 6, Budget())
-        needs, kept = listed(*needs), []
+        ranks = [rng.randrange(3) for _ in range(count)]
+        needs, effects = dominance.shrunk(packed(pre), packed(add), np.array(ranks), 6, Budget())
+        needs = listed(*needs)
+        kept = []
         for op in range(count):
             for j in range(effects.start[op], effects.start[op + 1]):
-                fact, source = effects.items[j], effects.source[j]
-                assert (
-                    fact in add[source]
-                    and set(needs[op]) == set(pre[source])
-                    and cost_ranks[op] == cost_ranks[source]
-                )
-                kept.append((frozenset(needs[op]), cost_ranks[op], fact, source))
-        offers = [(frozenset(pre[op]), cost_ranks[op], fact, op) for op in range(count) for fact in add[op]]
+                fact = effects.items[j]
+                source = effects.source[j]
+                assert fact in add[source] and set(needs[op]) == set(pre[source]) and ranks[op] == ranks[source]
+                kept.append((frozenset(needs[op]), ranks[op], fact, source))
+        offers = [(frozenset(pre[op]), ranks[op], fact, op) for op in range(count) for fact in add[op]]
         best = {
             (p, t, f, op)
             for p, t, f, op in offers
@@ -81,13 +74,16 @@ def test_values_stay_and_supporters_are_best(monkeypatch):
         except Stopped:
             continue
         smaller += len(shrunk.achieves.items) < whole.achieves.start[-1]
-        pre, add = listed(*whole.strips.pre), listed(*whole.achieves[:2])
-        rng, charged = np.random.default_rng(seed), whole.strips.cost.copy()
+        pre = listed(*whole.strips.pre)
+        add = listed(*whole.achieves[:2])
+        rng = np.random.default_rng(seed)
+        charged = whole.strips.cost.copy()
         charged[: len(whole.operators)] += 1
         for cost in (whole.strips.cost, charged) * 3:
             state = whole.initial.copy()
             state[0] ^= sum(1 << int(fact) for fact in set(rng.integers(0, min(whole.facts, 63), 3)) - {0})
-            before, after = relaxation(whole, cost), relaxation(shrunk, cost)
+            before = relaxation(whole, cost)
+            after = relaxation(shrunk, cost)
             assert estimate(before, state, False) == estimate(after, state, False)
             h = estimate(before, state, True)
             assert h == estimate(after, state, True)
@@ -105,5 +101,6 @@ def test_a_competition_task_shrinks_and_is_searched_just_the_same(data, monkeypa
     whole = next(whole_and_shrunk(task, monkeypatch))
     assert 3 * len(shrunk.consumers.items) < len(whole.consumers.items)
     for search in (AStar, LazyGreedy):
-        before, after = search(whole, Budget()), search(shrunk, Budget())
+        before = search(whole, Budget())
+        after = search(shrunk, Budget())
         assert (before.next_plan(), before.expanded) == (after.next_plan(), after.expanded)

@@ -39,10 +39,10 @@ def rich_texts(seed, *, derived=False, numeric=False, costs=False):
         return pick(["{}", "{}", "(not {})"]).format(atom(terms, "ppqqrs"))
 
     def effect(terms):
-        def guarded(inner):
+        def conditional(inner):
             return f"(when {condition(inner, readable, 1)} (and {literal(inner)} {literal(inner)}))"
 
-        return pick([literal, literal, guarded, lambda outer: quantified("forall", outer, guarded)])(terms)
+        return pick([literal, literal, conditional, lambda outer: quantified("forall", outer, conditional)])(terms)
 
     basic = [*ARITIES, "="]
     readable = basic + ["d1", "d2", "d2"] * derived
@@ -101,79 +101,111 @@ def _parse(text):
 
 
 def _bindings(declared, binding):
+    """Every extension of the binding to the variables in a typed list."""
     names = [word for word in declared if word.startswith("?")]
     types = [declared[declared.index("-", declared.index(name)) + 1] for name in names]
     choices = [[o for o, own in OBJECTS.items() if type_ in (own, "thing")] for type_ in types]
     return [binding | dict(zip(names, objects)) for objects in product(*choices)]
 
 
+def _ground(atom, binding):
+    return tuple(binding.get(term, term) for term in atom)
+
+
 class Interpreter:
-    """A state is a frozenset of true atoms, each a tuple, and of (function, value) pairs."""
+    """Runs the texts of `rich_texts` by the definitions, trying every binding. Formulas are nested lists of words.
+
+    A state is a frozenset of true atoms, each a tuple, and of (function, value) pairs.
+    """
 
     def __init__(self, domain, problem):
         sections = _parse(domain)[2:] + _parse(problem)[2:]
         self.axioms = [s[1:] for s in sections if s[0] == ":derived"]
         self.actions = {s[1]: (s[3], s[5], s[7]) for s in sections if s[0] == ":action"}
-        (init,), (self.goal,) = ([s[1:] for s in sections if s[0] == key] for key in (":init", ":goal"))
-        facts = [(tuple(x[1]), Fraction(x[2])) if x[0] == "=" else tuple(x) for x in init]
+        (init,) = [s[1:] for s in sections if s[0] == ":init"]
+        (self.goal,) = [s[1:] for s in sections if s[0] == ":goal"]
+        facts = [(tuple(atom[1]), Fraction(atom[2])) if atom[0] == "=" else tuple(atom) for atom in init]
         self.init = frozenset(fact for fact in facts if fact[0] != ("total-cost",))
 
     def _closed(self, state):
+        """The state with its derived atoms. The axioms come in the order of their strata."""
         state = set(state)
-        for head, body in self.axioms:
-            while new := {
-                (head[0], *b.values()) for b in _bindings(head[1:], {}) if self._holds(body, b, state)
-            }.difference(state):
-                state |= new
+        for (predicate, *parameters), body in self.axioms:
+            size = None
+            while size != len(state):
+                size = len(state)
+                bindings = [binding for binding in _bindings(parameters, {}) if self._holds(body, binding, state)]
+                state |= {(predicate, *binding.values()) for binding in bindings}
         return state
 
-    def _value(self, x, b, state):
-        if isinstance(x, str):
-            return Fraction(x)
-        if x[0] in "+*":
-            left, right = (self._value(part, b, state) for part in x[1:])
-            return left + right if x[0] == "+" else left * right
-        return next(fact[1] for fact in state if fact[0] == tuple(b.get(t, t) for t in x))
+    def _value(self, formula, binding, state):
+        if isinstance(formula, str):
+            return Fraction(formula)
+        if formula[0] in "+*":
+            left, right = (self._value(part, binding, state) for part in formula[1:])
+            return left + right if formula[0] == "+" else left * right
+        return next(fact[1] for fact in state if fact[0] == _ground(formula, binding))
 
-    def _holds(self, x, b, state):
-        if x[0] in ("and", "or", "not", "imply"):
-            parts = [self._holds(part, b, state) for part in x[1:]]
-            return {"and": all(parts), "or": any(parts), "not": not parts[0], "imply": parts[0] <= parts[-1]}[x[0]]
-        if x[0] in ("forall", "exists"):
-            return (all if x[0] == "forall" else any)(self._holds(x[2], w, state) for w in _bindings(x[1], b))
-        if x[1:] and isinstance(x[1], list):
-            difference = self._value(x[1], b, state) - self._value(x[2], b, state)
-            return ("<" if difference < 0 else ">" if difference > 0 else "=") in x[0]
-        ground = tuple(b.get(term, term) for term in x)
-        return ground[1] == ground[2] if x[0] == "=" else ground in state
+    def _holds(self, formula, binding, state):
+        match formula:
+            case ["and", *parts]:
+                return all(self._holds(part, binding, state) for part in parts)
+            case ["or", *parts]:
+                return any(self._holds(part, binding, state) for part in parts)
+            case ["not", part]:
+                return not self._holds(part, binding, state)
+            case ["imply", premise, conclusion]:
+                return not self._holds(premise, binding, state) or self._holds(conclusion, binding, state)
+            case ["forall", variables, body]:
+                return all(self._holds(body, wider, state) for wider in _bindings(variables, binding))
+            case ["exists", variables, body]:
+                return any(self._holds(body, wider, state) for wider in _bindings(variables, binding))
+            case [relation, list(left), right]:
+                difference = self._value(left, binding, state) - self._value(right, binding, state)
+                if difference == 0:
+                    return "=" in relation
+                return ("<" if difference < 0 else ">") in relation
+            case ["=", left, right]:
+                return binding.get(left, left) == binding.get(right, right)
+        return _ground(formula, binding) in state
 
-    def _changes(self, x, b, state):
-        if x[0] == "and":
-            return [change for part in x[1:] for change in self._changes(part, b, state)]
-        if x[0] == "forall":
-            return [change for wider in _bindings(x[1], b) for change in self._changes(x[2], wider, state)]
-        if x[0] == "when":
-            return self._changes(x[2], b, state) if self._holds(x[1], b, state) else []
-        if x[0] in ("increase", "decrease", "assign"):
-            function, amount = tuple(b.get(t, t) for t in x[1]), self._value(x[2], b, state)
-            if function == ("total-cost",):
-                return [("cost", amount)]
-            old = self._value(x[1], b, state)
-            new = {"increase": old + amount, "decrease": old - amount, "assign": amount}[x[0]]
-            return [("delete", (function, old)), ("add", (function, new))]
-        return [("delete" if x[0] == "not" else "add", tuple(b.get(t, t) for t in (x[1] if x[0] == "not" else x)))]
+    def _changes(self, effect, binding, state):
+        """Yields ('add', fact), ('delete', fact) and ('cost', amount)."""
+        match effect:
+            case ["and", *parts]:
+                for part in parts:
+                    yield from self._changes(part, binding, state)
+            case ["forall", variables, body]:
+                for wider in _bindings(variables, binding):
+                    yield from self._changes(body, wider, state)
+            case ["when", condition, body]:
+                if self._holds(condition, binding, state):
+                    yield from self._changes(body, binding, state)
+            case ["increase", ["total-cost"], amount]:
+                yield "cost", self._value(amount, binding, state)
+            case ["increase" | "decrease" | "assign" as operation, function, amount]:
+                old = self._value(function, binding, state)
+                amount = self._value(amount, binding, state)
+                new = {"increase": old + amount, "decrease": old - amount, "assign": amount}[operation]
+                yield "delete", (_ground(function, binding), old)
+                yield "add", (_ground(function, binding), new)
+            case ["not", atom]:
+                yield "delete", _ground(atom, binding)
+            case _:
+                yield "add", _ground(effect, binding)
 
     def successors(self, state):
         """For each step that applies: the next state, and the step's cost."""
-        closed, found = self._closed(state), {}
+        closed = self._closed(state)
+        found = {}
         for name, (parameters, precondition, effect) in self.actions.items():
-            for b in _bindings(parameters, {}):
-                if self._holds(precondition, b, closed):
-                    changes = self._changes(effect, b, closed)
-                    add, delete, cost = (
-                        [x for k, x in changes if k == kind] for kind in ("add", "delete", "cost")
-                    )
-                    found[name, tuple(b.values())] = state.difference(delete).union(add), sum(cost) or 1
+            for binding in _bindings(parameters, {}):
+                if self._holds(precondition, binding, closed):
+                    changes = {"add": [], "delete": [], "cost": []}
+                    for kind, change in self._changes(effect, binding, closed):
+                        changes[kind].append(change)
+                    after = state.difference(changes["delete"]).union(changes["add"])
+                    found[name, tuple(binding.values())] = after, sum(changes["cost"]) or 1
         return found
 
     def is_goal(self, state):
@@ -181,18 +213,23 @@ class Interpreter:
 
     def judge(self, plan):
         """The cost of a valid plan; or ('step', its number) or ('goal', None) for what fails."""
-        state, total = self.init, 0
+        state = self.init
+        total = 0
         for number, step in enumerate(plan, 1):
-            if (outcome := self.successors(state).get(tuple(step))) is None:
+            successors = self.successors(state)
+            if tuple(step) not in successors:
                 return "step", number
-            state, total = outcome[0], total + outcome[1]
+            state, cost = successors[tuple(step)]
+            total += cost
         return total if self.is_goal(state) else ("goal", None)
 
     def shortest(self, limit=150):
         """A plan of the fewest steps: None if there is none, 'unknown' past the limit of states."""
-        plans, queue = {self.init: ()}, deque([self.init])
+        plans = {self.init: ()}
+        queue = deque([self.init])
         while queue:
-            if self.is_goal(state := queue.popleft()):
+            state = queue.popleft()
+            if self.is_goal(state):
                 return plans[state]
             for step, (after, _) in self.successors(state).items():
                 if after not in plans:

@@ -51,6 +51,7 @@ def task_of(domain=DOMAIN, problem=PROBLEM):
 
 
 def write_task(task, folder, name="problem"):
+    """Writes the domain and the problem into a folder, and returns their paths."""
     paths = Path(folder, "domain.pddl"), Path(folder, f"{name}.pddl")
     Path(folder).mkdir(parents=True, exist_ok=True)
     for path, text in zip(paths, task_texts(task)):
@@ -66,10 +67,11 @@ def pigeons(holes):
         :effect (and (home ?p) (in ?p ?h) (not (out ?p)) (not (free ?h))))
       (:action exit :parameters (?p - pigeon ?h - hole) :precondition (in ?p ?h)
         :effect (and (out ?p) (free ?h) (not (home ?p)) (not (in ?p ?h)))))"""
-    ps, hs = [f"p{i}" for i in range(holes + 1)], [f"h{i}" for i in range(holes)]
-    init = " ".join([*(f"(out {p})" for p in ps), *(f"(free {h})" for h in hs)])
-    goal = " ".join(f"(home {p})" for p in ps)
-    objects = f"{' '.join(ps)} - pigeon {' '.join(hs)} - hole"
+    pigeon_names = [f"p{i}" for i in range(holes + 1)]
+    hole_names = [f"h{i}" for i in range(holes)]
+    init = " ".join([*(f"(out {p})" for p in pigeon_names), *(f"(free {h})" for h in hole_names)])
+    goal = " ".join(f"(home {p})" for p in pigeon_names)
+    objects = f"{' '.join(pigeon_names)} - pigeon {' '.join(hole_names)} - hole"
     return task_of(
         domain, f"(define (problem p) (:domain pigeons) (:objects {objects}) (:init {init}) (:goal (and {goal})))"
     )
@@ -78,7 +80,8 @@ def pigeons(holes):
 def random_task(seed, costs=False):
     """Three objects, a constant, a type hierarchy, negation, equality, and effects that can alias."""
     rng = random.Random(seed)
-    objects, constants = {"a": "small", "b": "small", "c": "thing"}, {"k": "small"}
+    objects = {"a": "small", "b": "small", "c": "thing"}
+    constants = {"k": "small"}
     arities = {"p": 1, "q": 1, "r": 2, "s": 0, "fixed": 2}
     predicates = {name: tuple(Parameter(f"?v{i}", "thing") for i in range(n)) for name, n in arities.items()}
 
@@ -106,7 +109,8 @@ def random_task(seed, costs=False):
     names = [*objects, *constants]
     values = {Atom("price", (name,)): rng.randint(0, 5) for name in names} if costs else {}
     init = frozenset(atoms(7, names, list(arities)) + atoms(5, names, ["fixed"]))
-    goal, goal_not = atoms(rng.randint(1, 3), names, "ppqqrs"), atoms(rng.randint(0, 1), names, "pq")
+    goal = atoms(rng.randint(1, 3), names, "ppqqrs")
+    goal_not = atoms(rng.randint(0, 1), names, "pq")
     return Task(domain, Problem("random", objects, init, goal, goal_not, values, costs))
 
 
@@ -128,7 +132,8 @@ def is_goal(task, state):
 def shortest(task, limit=1500):
     """The length of a shortest plan, by breadth-first search: None if there is none, 'unknown' past the limit."""
     operators = ground_operators(task).values()
-    depth, queue = {task.problem.init: 0}, deque([task.problem.init])
+    depth = {task.problem.init: 0}
+    queue = deque([task.problem.init])
     while queue:
         state = queue.popleft()
         if is_goal(task, state):
