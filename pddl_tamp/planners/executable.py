@@ -108,7 +108,8 @@ class CommandPlanner(ExternalPlanner):
             raise InputError(f"planner '{self.name}': {str(error).lower()}") from None
         if not words:
             raise InputError("planner 'cmd:' needs a command, such as 'cmd:planner {domain} {problem} {plan}'")
-        if not (program := shutil.which(os.path.expanduser(words[0]))):
+        program = shutil.which(os.path.expanduser(words[0]))
+        if not program:
             raise InputError(f"planner '{self.name}': '{words[0]}' is not a program that can be run")
         # The program runs in a folder of its own, where relative paths would lead nowhere.
         self.words = [

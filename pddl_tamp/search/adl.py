@@ -160,8 +160,9 @@ def _negation_operators(
 ) -> tuple[Pairs, Pairs, int]:
     """The preconditions, effects and number of the operators that make rules fail and derived atoms false.
 
-    Atoms on a cycle can be false with nothing outside it to blame, so a recursive rule is taken to fail for
-    free. Leaving a precondition out can only lower an estimate; so it is with those past the limit too.
+    Atoms on a cycle can be false with nothing outside it to blame, so a recursive rule is taken to fail for free.
+    So are an atom's rules past the most preconditions that `relax` can count. Leaving a precondition out can only
+    lower an estimate.
     """
     acyclic = np.ones(operators, np.bool_)
     acyclic[cyclic.op] = False
@@ -169,13 +170,14 @@ def _negation_operators(
     bodies = bodies.where(acyclic[bodies.op])
     fails = len(stratum) + np.arange(operators)  # per rule: the fact that it fails
     atoms = np.flatnonzero(stratum != _UNDERIVED)[::FACTS_PER_ATOM]
-    by_literal = np.arange(len(bodies.op))
-    by_atom = len(bodies.op) + np.arange(len(atoms))
+    by_literal = np.arange(len(bodies.op))  # an operator per literal of a body: if it is false, its rule fails
+    by_atom = len(bodies.op) + np.arange(len(atoms))  # and one per atom: if all its rules fail, it is false
     order = heads.fact.argsort(kind="stable")
     rules = heads.op[order]
     head = heads.fact[order]
     all_fail = Pairs(by_atom[np.searchsorted(atoms, head)], fails[rules])
-    all_fail = all_fail.where(np.arange(len(head)) - np.searchsorted(head, head) < (1 << COUNT_BITS) - 1)
+    nth_rule = np.arange(len(head)) - np.searchsorted(head, head)  # of its atom
+    all_fail = all_fail.where(nth_rule < (1 << COUNT_BITS) - 1)
     return (
         joined(Pairs(by_literal, bodies.fact ^ NEGATION), all_fail),
         joined(Pairs(by_literal, fails[bodies.op]), Pairs(by_atom, atoms + NEGATION)),

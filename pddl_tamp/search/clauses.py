@@ -61,7 +61,7 @@ def clause_table(
         row_of[ops] = own
         parts = {TESTS: tests, CLEARS: delete.where(clears_late == is_late), SETS: add.where(sets_late == is_late)}
         lists += [Pairs(row_of[p.op] + role, p.fact).where(row_of[p.op] > 0) for role, p in parts.items()]
-    lists.append(Pairs(READERS + cyclic.fact, row_of[cyclic.op]))
+    lists.append(Pairs(READERS + cyclic.fact, row_of[cyclic.op]))  # rules are late, as `row_of` now is
 
     # The rows before READERS, and then the table: where each row starts, followed by the rows.
     effects = first_clause + CLAUSE_ROWS * np.searchsorted(action[sources[order]], np.arange(actions + 2))

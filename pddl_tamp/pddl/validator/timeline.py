@@ -52,9 +52,8 @@ class _Running:
     binding: Binding
     duration: Fraction  # as the plan states it
     exact_duration: Fraction  # what ?duration stands for: the exact value, where the domain gives one
-    pending: list[tuple[SpanningEffect, Binding]] = field(
-        default_factory=list
-    )  # whose conditions have held so far
+    # The effects at its end whose conditions have held so far
+    pending: list[tuple[SpanningEffect, Binding]] = field(default_factory=list)
 
 
 class Timeline:

@@ -94,7 +94,5 @@ def _successors(task: Task, state: _State, situation: Situation) -> Iterator[tup
             values = dict(situation.values)
             for operation, function, amount in changes.updates:
                 values[function] = within_size_limit(UPDATES[operation](values.get(function, amount), amount))
-            yield (
-                step,
-                _State(state.atoms.difference(changes.delete).union(changes.add), frozenset(values.items())),
-            )
+            atoms = state.atoms.difference(changes.delete).union(changes.add)
+            yield step, _State(atoms, frozenset(values.items()))

@@ -90,9 +90,9 @@ class Child:
                 selector.register(answer, selectors.EVENT_READ)
             while True:
                 pause = max(min(next_check, deadline) - time.perf_counter(), 0)
-                ready = {
-                    key.fd for key, _ in selector.select(pause if output in selector.get_map() else _EXIT_POLL_S)
-                }
+                if output not in selector.get_map():
+                    pause = _EXIT_POLL_S
+                ready = {key.fd for key, _ in selector.select(pause)}
                 if output in ready:
                     chunk = os.read(output, _LOG_BYTES)
                     self._log = (self._log + chunk)[-_LOG_BYTES:]

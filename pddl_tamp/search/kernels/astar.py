@@ -67,8 +67,8 @@ def astar(
     Each turn of the loop does one small thing, so that the search can pause anywhere: it generates one child of
     the node being expanded, or, if there is none left, takes the next node from the heap.
 
-    The heuristic's costs lack their `shift` low bits, and `least_cost` is the lowest of them. The heap holds (f,
-    tie-breaker << HALF_BITS | node).
+    The heuristic's costs lack their `shift` low bits, and `least_cost` is the lowest of them.
+    The heap holds (f, tie-breaker << HALF_BITS | node).
     """
     nodes = space.nodes
     g = space.g
