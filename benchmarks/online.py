@@ -21,8 +21,8 @@ from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
-from pddl_tamp.training.demonstrating import demonstrations
-from pddl_tamp.training.experience import Experience, gather, learn_from
+from pddl_tamp.training.demonstrations import demonstrations
+from pddl_tamp.training.experience import TrainingData, gather, learn_from
 from pddl_tamp.training.explorer import Explorer
 from pddl_tamp.training.online import PROBLEMS, learn_by_acting
 from pddl_tamp.world.evidence import Tried
@@ -62,20 +62,20 @@ def is_good(simulator: Simulator, model: Model, seed: int) -> bool:
     return True
 
 
-def by_acting(simulator: Simulator, given: Experience, seed: int) -> Iterator[Experience]:
+def by_acting(simulator: Simulator, given: TrainingData, seed: int) -> Iterator[TrainingData]:
     """What it knows at each budget, within a round too. It may run out of experiments before the last."""
-    tries = learn_by_acting(simulator, given, ROUNDS, seed)[0].tried
+    tries = learn_by_acting(simulator, given, ROUNDS, seed)[0].tries
     explorer = Explorer(simulator, given)
     for budget in BUDGETS:
         for tried in tries[len(explorer.tries) : budget]:
             explorer.remember(tried)
-        yield explorer.experience()
+        yield explorer.data()
 
 
-def at_random(samples: int, simulator: Simulator, given: Experience, seed: int) -> Iterator[Experience]:
+def at_random(samples: int, simulator: Simulator, given: TrainingData, seed: int) -> Iterator[TrainingData]:
     """It starts where the other's first round does, and may finish the action on which a budget ends."""
     problems = islice(training_scenarios(simulator, seed), 1, 1 + PROBLEMS)
-    starts = [*given.shown[0].states, *(p.state for p, _ in problems)]
+    starts = [*given.episodes[0].states, *(p.state for p, _ in problems)]
     tries = list[Tried]()
     traces = []
     steps = explore(simulator, starts, generator(seed, Stream.EXPLORATION), tries, samples)
@@ -106,7 +106,7 @@ def solved(arguments: argparse.Namespace) -> None:
 
 
 def needed(arguments: argparse.Namespace) -> None:
-    methods: dict[str, Callable[[Simulator, Experience, int], Iterator[Experience]]] = {"acting": by_acting}
+    methods: dict[str, Callable[[Simulator, TrainingData, int], Iterator[TrainingData]]] = {"acting": by_acting}
     methods |= {f"random-{samples}": partial(at_random, samples) for samples in (10, 3, 1)}
     verdicts: dict[tuple[int, str], bool] = {}
 
@@ -115,8 +115,8 @@ def needed(arguments: argparse.Namespace) -> None:
             simulator = Simulator(env)
             good = []
             given = gather(simulator, seed, demonstrations(simulator, seed, 1), 0)
-            for experience in methods[method](simulator, given, seed):
-                model = learn_from(experience, "none", True, seed)[0]
+            for data in methods[method](simulator, given, seed):
+                model = learn_from(data, "none", True, seed)[0]
                 if (key := (seed, domain_text(model.domain))) not in verdicts:
                     verdicts[key] = is_good(simulator, model, seed)
                 good.append(verdicts[key])

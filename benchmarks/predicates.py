@@ -10,7 +10,7 @@ from unittest.mock import patch
 from measuring import main, table
 
 import pddl_tamp
-from pddl_tamp.training import inventing
+from pddl_tamp.training import predicate_invention
 
 SIZES = {"cover": 4, "blocks": None, "painting": None, "kitchen": None}  # Cover's own tests are no larger
 SEEDS = 5
@@ -20,7 +20,7 @@ DEMONSTRATIONS = 50
 
 def measured(environment: str, seed: int) -> dict[str, Any]:
     seconds = []
-    invent = inventing.invent
+    invent = predicate_invention.invent
 
     def timed(*arguments: Any) -> Any:
         start = time.perf_counter()
@@ -28,7 +28,7 @@ def measured(environment: str, seed: int) -> dict[str, Any]:
         seconds.append(time.perf_counter() - start)
         return invented
 
-    with patch.object(inventing, "invent", timed):
+    with patch.object(predicate_invention, "invent", timed):
         run = pddl_tamp.run(
             environment,
             predicates="invented",

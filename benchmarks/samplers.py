@@ -13,8 +13,8 @@ from statistics import mean
 from measuring import main, table
 
 import pddl_tamp
-from pddl_tamp.training.demonstrating import demonstrations
-from pddl_tamp.training.recordings import recordings_text
+from pddl_tamp.training.demonstration_files import demonstrations_text
+from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.world.simulator import Simulator
 
 SEEDS = 5
@@ -42,7 +42,7 @@ def _from_bounds(name, seed, predicates="given"):
     env = pddl_tamp.load_environment(name)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "demos.jsonl")
-        file.write_text(recordings_text(demonstrations(Simulator(env), seed, DEMONSTRATIONS)))
+        file.write_text(demonstrations_text(demonstrations(Simulator(env), seed, DEMONSTRATIONS)))
         env.actions = [replace(a, sampler=None) for a in env.actions]
         env.oracle = None
         env.traces = [file]

@@ -19,7 +19,7 @@ from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.scenes.survey import grasp_counts, hopeless
 from pddl_tamp.training.experience import gather
-from pddl_tamp.training.oracle_trial import OracleTrial
+from pddl_tamp.training.oracle_check import OracleCheck
 from pddl_tamp.world.checks import random_walks
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.randomness import Stream, generator
@@ -91,7 +91,7 @@ def examine(
 def _try_environment(simulator: Simulator, seed: int, findings: list[str]) -> None:
     states = random_walks(simulator, seed, findings)
     if not findings and simulator.environment.oracle is not None:
-        findings += OracleTrial(simulator, oracle_model(simulator), generator(seed, Stream.CHECK)).run(states)
+        findings += OracleCheck(simulator, oracle_model(simulator), generator(seed, Stream.CHECK)).run(states)
     if not findings:
         gather(simulator, seed)
 

@@ -8,11 +8,11 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.pddl.traces import traces_text
 from pddl_tamp.pddl.writer import domain_text
-from pddl_tamp.training.demonstrating import demonstrations
-from pddl_tamp.training.experience import gather_aloud
-from pddl_tamp.training.learned_samplers import imitating
+from pddl_tamp.training.demonstration_files import demonstrations_text
+from pddl_tamp.training.demonstrations import demonstrations
+from pddl_tamp.training.experience import gather
+from pddl_tamp.training.learned_samplers import with_imitation
 from pddl_tamp.training.pipeline import Training
-from pddl_tamp.training.recordings import recordings_text
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 
@@ -50,7 +50,7 @@ def collected(
     folder = OutputFolder(out, ("signature.pddl", "demos.traj", "explore.traj", _WITH_NUMBERS), force=force)
     with opened_environment(environment, robot) as env:
         shown = demonstrations(simulator := Simulator(env), seed, training.demos)
-        experience = gather_aloud(imitating(simulator, shown), seed, shown)
+        experience = gather(with_imitation(simulator, shown), seed, shown, verbose=True)
     files = {
         "signature.pddl": domain_text(experience.signature),
         "demos.traj": traces_text(experience.demonstrations),
@@ -58,7 +58,7 @@ def collected(
     if experience.exploration:
         files["explore.traj"] = traces_text(experience.exploration)
     try:
-        files |= {_WITH_NUMBERS: recordings_text(shown)} if shown else {}
+        files |= {_WITH_NUMBERS: demonstrations_text(shown)} if shown else {}
     except TypeError as error:
         log.warning("%s is left out, as the states cannot be saved: %s", _WITH_NUMBERS, error)
     return folder.write(files)

@@ -3,7 +3,7 @@
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.learner import check_options, learn_model, prepare
-from pddl_tamp.learning.macros.yardsticks import yardstick_for
+from pddl_tamp.learning.macros.cost_model import cost_model_for
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.domain import Domain
@@ -36,8 +36,8 @@ def learn(
 
     With `macros="auto"`, the macros must pay for `planner`: by default, the one that `solve` would use.
     """
-    yardstick = yardstick_for(planner)
-    prepare(macros, yardstick)
+    cost_model = cost_model_for(planner)
+    prepare(macros, cost_model)
     check_options(noise, preconditions)
     inputs = [signature, *listed_files(traces), *listed_files(explore), *listed_files(problems)]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
@@ -59,7 +59,7 @@ def learn(
         seed=seed,
         noise=noise,
         preconditions=preconditions,
-        yardstick=yardstick,
+        cost_model=cost_model,
     )
     if not model.domain.operators:
         raise InputError(f"{listed_files(traces)[0]}: no step changes the state, so no operator can be learned")

@@ -4,7 +4,7 @@ import logging
 
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
 from pddl_tamp.files.writing import OutputFolder
-from pddl_tamp.learning.macros.yardsticks import yardstick_for
+from pddl_tamp.learning.macros.cost_model import cost_model_for
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, model_files
 from pddl_tamp.logic.errors import InputError
@@ -32,7 +32,7 @@ def add_macros(
 ) -> Model:
     """Solve small problems of an existing domain, mine the plans, and keep the macros that pay for `planner`."""
     from pddl_tamp.learning.macros.chains import find_chains
-    from pddl_tamp.learning.macros.effort import Bench
+    from pddl_tamp.learning.macros.measurement import WorkMeter
     from pddl_tamp.learning.macros.selection import select_macros
 
     inputs = [domain, *listed_files(problems)]
@@ -42,7 +42,7 @@ def add_macros(
     training = {path: read_problem(path, model.domain, CLASSICAL) for path in listed_files(problems)}
     plans = []
     with opened(planner) as chosen:
-        yardstick = yardstick_for(chosen)
+        cost_model = cost_model_for(chosen)
         for path, problem in training.items():
             result = solve_checked(chosen, model.task(problem), limits)
             if result.solved:
@@ -53,7 +53,7 @@ def add_macros(
         raise InputError(
             f"{domain}: none of the problems was solved, so there is no plan to mine; give smaller ones"
         )
-    bench = Bench(model, list(training.values()), yardstick, MINING_WORK)
+    bench = WorkMeter(model, list(training.values()), cost_model, MINING_WORK)
     model = select_macros(model, find_chains(plans, model.domain), bench)
     model = model.counting_steps() if macro_costs else model
     if folder:

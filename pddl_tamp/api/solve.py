@@ -26,7 +26,7 @@ def solve(
     model, task = read_model_task(domain, problem)
     with opened(planner, seed) as chosen:
         if guard and model and model.macros:
-            from pddl_tamp.learning.portfolio.solving import Guarded
+            from pddl_tamp.learning.portfolio.solving import Portfolio
 
-            return solve_in_model(Guarded(chosen, model), model, task, limits)
+            return solve_in_model(Portfolio(chosen, model), model, task, limits)
         return solve_in_model(chosen, model, task, limits)

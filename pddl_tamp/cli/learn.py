@@ -50,9 +50,9 @@ def command(
     output = begin(context, as_json)
     from pddl_tamp.api.learn import learn
     from pddl_tamp.learning.learner import prepare
-    from pddl_tamp.learning.macros.yardsticks import yardstick_for
+    from pddl_tamp.learning.macros.cost_model import cost_model_for
 
-    prepare(macros, yardstick_for(planner))
+    prepare(macros, cost_model_for(planner))
     start = time.perf_counter()
     model = learn(
         signature,

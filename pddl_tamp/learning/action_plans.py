@@ -21,27 +21,35 @@ _LIMITS = Limits(seconds=60)
 
 
 def validate_actions(model: Model, task: Task, plan: Plan, schedule: Schedule = ()) -> Validation:
-    """Valid if some choice among the actions' operators is."""
-    for feature in sorted(features_of(task).keys() - CLASSICAL):
-        return unchecked(f"with {feature}, give it in the model's operators rather than in actions").verdict
+    """The plan is valid if some choice of an operator for each of its actions is."""
+    if beyond := features_of(task).keys() - CLASSICAL:
+        return unchecked(f"with {min(beyond)}, give it in the model's operators rather than in actions").verdict
     if not in_sequence(schedule):
         return unchecked("a plan in actions must list its steps one after another, in order of time").verdict
-    aimless = Task(task.domain, replace(task.problem, goal=(), goal_not=(), conditions=()))
+    goalless = Task(task.domain, replace(task.problem, goal=(), goal_not=(), conditions=()))
     try:
-        for wanted in (task, aimless):
+        # If no choice reaches the goal, one that merely applies lets the validator say which goal is unmet.
+        for wanted in (task, goalless):
             if (choice := _choice(model, wanted, plan)) is not None:
                 return validate_plan(task, choice)
-        number = bisect_left(range(len(plan)), True, key=lambda n: _choice(model, aimless, plan[:n]) is None)
+        # The shortest prefix that does not apply ends with the step at fault.
+        number = bisect_left(range(len(plan)), True, key=lambda n: _choice(model, goalless, plan[:n]) is None)
     except Stopped as stop:
         return unchecked(f"its actions allow too many outcomes ({stop.message})").verdict
     return Validation(False, f"step {number}, {plan[number - 1]}: none of the action's operators applies", number)
 
 
 def _choice(model: Model, task: Task, plan: Plan) -> Plan | None:
-    """An operator for each action, such that together they solve the task; None if there is no such choice."""
-    if not all(arg in task.objects for step in plan for arg in step.args):
+    """An operator for each action, such that together they solve the task; None if there is no such choice.
+
+    Each step gets a copy of each of its action's operators, tied to the step's objects by equalities. The copies
+    for step n turn `done-n` into `done-(n+1)`, so a plan for the new task takes exactly one of them for each step,
+    in order.
+    """
+    objects = [arg for step in plan for arg in step.args]
+    if not all(name in task.objects for name in objects):
         return None
-    task = with_constants(task, [arg for step in plan for arg in step.args])
+    task = with_constants(task, objects)
     done = [Atom(fresh_name(f"done-{number}", task.domain.predicates)) for number in range(len(plan) + 1)]
     operators = []
     for number, step in enumerate(plan):

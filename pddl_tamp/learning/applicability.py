@@ -16,14 +16,15 @@ def objects_of(type_: str, objects: Mapping[str, str], domain: Domain) -> list[s
 
 
 def applicable(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Step]:
-    """The ground operators of the action that apply."""
+    """The ground operators of the action that apply in the state, over every choice of their extra parameters."""
     members = partial(objects_of, objects=objects, domain=model.domain)
     if model.domain.axioms:
         state = state.union(Situation(state, members, axioms=model.domain.axioms).atoms(model.domain.derived))
     for name, call in model.actions.items():
         if call.name == action.name and len(call.indices) == len(action.args):
             operator = model.domain.by_name[name]
-            for binding in _matches(operator, dict(zip(call.step(operator.variables).args, action.args)), state):
+            given = dict(zip(call.step(operator.variables).args, action.args))
+            for binding in _matches(operator, given, state):
                 choices = [
                     [o for o in members(type_) if binding.get(v, o) == o] for v, type_ in operator.parameters
                 ]
@@ -31,12 +32,13 @@ def applicable(action: Step, state: Atoms, objects: Mapping[str, str], model: Mo
 
 
 def successors(action: Step, state: Atoms, objects: Mapping[str, str], model: Model) -> Iterator[Atoms]:
+    """The states that the action may lead to, one for each ground operator that applies."""
     for step in applicable(action, state, objects, model):
         yield successor(step, state, objects, model.domain)
 
 
 def successor(step: Step, state: Atoms, objects: Mapping[str, str], domain: Domain) -> Atoms:
-    """The basic atoms after a ground operator."""
+    """The state after a ground operator, without derived atoms."""
     operator = domain.by_name[step.name].bind(step.args)
     if not operator.effects:
         return operator.apply(state)
@@ -46,6 +48,7 @@ def successor(step: Step, state: Atoms, objects: Mapping[str, str], domain: Doma
 
 
 def _matches(operator: Operator, given: Binding, state: Atoms) -> list[Binding]:
+    """The extensions of `given` under which the positive preconditions hold. Equalities are left to the caller."""
     bindings = [given]
     for atom in operator.pre:
         if atom.predicate == EQUALS:

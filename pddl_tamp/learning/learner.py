@@ -1,4 +1,10 @@
-"""The whole of learning: operators, then macros, then predicate selection."""
+"""The whole of learning from traces, in the order of the paper's pipeline.
+
+1. The traces become transitions, and are denoised if they need it (`dataset_of`).
+2. Each action gets its operators (`operators/learner.py`), and those get a verdict (`verdict.py`).
+3. Macros are added: the paper's pairs (`macros/pairs.py`), or chains that pay (`macros/selection.py`).
+4. Predicates that nothing uses are pruned (`pruning.py`).
+"""
 
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -6,15 +12,15 @@ from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from pddl_tamp.learning.denoising.signs import may_be_noisy
-from pddl_tamp.learning.judging import judge
+from pddl_tamp.learning.dataset import Dataset
+from pddl_tamp.learning.denoising.detection import may_be_noisy
+from pddl_tamp.learning.macros.cost_model import CostModel
 from pddl_tamp.learning.macros.pairs import find_pairs, with_pair_macros
-from pddl_tamp.learning.macros.yardsticks import Yardstick
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.learning.pruning import select_predicates
-from pddl_tamp.learning.recording import Recording
 from pddl_tamp.learning.transitions import Episode, Transition, episodes
+from pddl_tamp.learning.verdict import verdict_on
 from pddl_tamp.logic.atoms import Atoms, Plan, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
@@ -25,28 +31,32 @@ if TYPE_CHECKING:
     from pddl_tamp.learning.macros.chains import Chains
 
 MACRO_MODES = ("none", "pairs", "auto")
-PRECONDITION_MODES = ("auto", "safe", "greedy")
-SELECTION_WORK = 40_000_000
-PLAIN_ASTAR = Yardstick()
+PRECONDITION_MODES = ("safe", "greedy", "auto")
+SELECTION_WORK = 40_000_000  # what `auto` may spend on measuring macros, as grounding and search count work
+PLAIN_ASTAR = CostModel()
 
 
-def prepare(macros: str, yardstick: Yardstick = PLAIN_ASTAR) -> None:
+def prepare(macros: str, cost_model: CostModel = PLAIN_ASTAR) -> None:
     """Check the mode and load what it needs, so that learning can be timed without that."""
-    if macros not in MACRO_MODES:
-        raise InputError(f"macros must be none, pairs or auto, not '{macros}'{suggestion(macros, MACRO_MODES)}")
+    check_choice("macros", macros, MACRO_MODES)
     if macros == "auto":
-        from pddl_tamp.learning.macros import chains, selection  # noqa: F401
-        from pddl_tamp.planners.in_house import InHousePlanner
+        from pddl_tamp.learning.macros.selection import prepare_selection
 
-        InHousePlanner(yardstick.search).prepare()
+        prepare_selection(cost_model.search)
 
 
 def check_options(noise: float | None, preconditions: str) -> None:
     if noise is not None and not 0 <= noise < 0.5:
         raise InputError(f"the noise is a share of the atoms, from 0 to below 0.5, not {noise}")
-    if preconditions not in PRECONDITION_MODES:
-        hint = suggestion(preconditions, PRECONDITION_MODES)
-        raise InputError(f"preconditions must be safe, greedy or auto, not '{preconditions}'{hint}")
+    check_choice("preconditions", preconditions, PRECONDITION_MODES)
+
+
+def check_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        *others, last = choices
+        raise InputError(
+            f"{option} must be {', '.join(others)} or {last}, not '{value}'{suggestion(value, choices)}"
+        )
 
 
 def learn_model(
@@ -60,18 +70,23 @@ def learn_model(
     seed: int = 0,
     noise: float | None = None,
     preconditions: str = "auto",
-    yardstick: Yardstick = PLAIN_ASTAR,
-    judge_macros: "Callable[[Model, Chains], Model] | None" = None,
+    cost_model: CostModel = PLAIN_ASTAR,
+    review_macros: "Callable[[Model, Chains], Model] | None" = None,
 ) -> Model:
-    """Learn a model. `problems` are training problems; without any, each demonstration is read as one."""
-    prepare(macros, yardstick)
+    """Learn a model for the actions and predicates that `signature` declares.
+
+    `problems` are the training problems on which `auto` measures macros; without any, each demonstration is read
+    as one. `review_macros` may then revise that choice, as an environment does by refining plans. `noise` is the
+    share of atoms that were observed wrongly, or None to estimate it.
+    """
+    prepare(macros, cost_model)
     check_options(noise, preconditions)
     greedy = preconditions == "greedy" or (preconditions == "auto" and macros == "pairs")
-    recording = recording_of(demonstrations, exploration, signature, noise)
-    demos = recording.demonstrations
-    explored = recording.exploration
-    primitives = learn_operators(signature, recording.transitions, greedy=greedy)
-    verdict = judge(primitives, recording, signature, noise, greedy)
+    dataset = dataset_of(demonstrations, exploration, signature, noise)
+    demos = dataset.demonstrations
+    explored = dataset.exploration
+    primitives = learn_operators(signature, dataset.transitions, greedy=greedy)
+    verdict = verdict_on(primitives, dataset, signature, noise, greedy)
     model = replace(primitives.model, pairs=find_pairs(demos, explored, signature), verdict=verdict)
     if macros == "pairs":
         model = with_pair_macros(
@@ -79,28 +94,30 @@ def learn_model(
         )
     elif macros == "auto":
         from pddl_tamp.learning.macros.chains import find_chains
-        from pddl_tamp.learning.macros.effort import Bench
+        from pddl_tamp.learning.macros.measurement import WorkMeter
         from pddl_tamp.learning.macros.selection import select_macros
 
         chains = find_chains(_plans(demos, primitives.explained), model.domain)
         training = problems or [_as_problem(episode, signature) for episode in demos if episode]
-        model = select_macros(model, chains, Bench(model, training, yardstick, SELECTION_WORK))
-        model = judge_macros(model, chains) if judge_macros else model
+        model = select_macros(model, chains, WorkMeter(model, training, cost_model, SELECTION_WORK))
+        if review_macros:
+            model = review_macros(model, chains)
     return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
 
 
-def recording_of(
+def dataset_of(
     demonstrations: Sequence[Trace], exploration: Sequence[Trace], signature: Domain, noise: float | None
-) -> Recording:
-    """The traces as episodes, restored if they are noisy or partial."""
-    as_seen = Recording(episodes(demonstrations, exploring=False), episodes(exploration, exploring=True))
+) -> Dataset:
+    """The traces as episodes, denoised if they are noisy or partial."""
+    as_seen = Dataset(episodes(demonstrations, exploring=False), episodes(exploration, exploring=True))
     partial = any(trace.false for trace in (*demonstrations, *exploration))
-    if not (partial or noise or (noise is None and may_be_noisy([*as_seen.demonstrations, *as_seen.exploration]))):
+    noisy = may_be_noisy([*as_seen.demonstrations, *as_seen.exploration]) if noise is None else noise > 0
+    if not partial and not noisy:
         return as_seen
-    from pddl_tamp.learning.denoising.denoiser import restore
+    from pddl_tamp.learning.denoising.denoiser import denoise
 
-    restored = restore(demonstrations, exploration, signature, noise)
-    return restored if partial or restored.noise else as_seen
+    denoised = denoise(demonstrations, exploration, signature, noise)
+    return denoised if partial or denoised.noise else as_seen
 
 
 def _plans(
@@ -108,9 +125,8 @@ def _plans(
 ) -> Iterator[tuple[Mapping[str, str], Atoms, Plan]]:
     """The demonstrations as plans over the learned operators, cut wherever a step is unexplained."""
     for episode in demos:
-        for known, run in groupby(
-            (t for t in episode if t in explained or t.before != t.after), key=explained.__contains__
-        ):
+        effective = (t for t in episode if t in explained or t.changed)
+        for known, run in groupby(effective, key=explained.__contains__):
             if known:
                 steps = list(run)
                 yield steps[0].objects, steps[0].before, tuple(explained[t] for t in steps)
@@ -119,8 +135,7 @@ def _plans(
 def _as_problem(episode: Episode, signature: Domain) -> Problem:
     """The problem of achieving what the demonstration achieved."""
     first = episode[0]
-    last = episode[-1]
     objects = {
         n: signature.common_type([t]) for n, t in sorted(first.objects.items()) if n not in signature.constants
     }
-    return Problem("demonstration", objects, first.before, tuple(sorted(last.after - first.before)))
+    return Problem("demonstration", objects, first.before, tuple(sorted(episode[-1].after - first.before)))

@@ -11,12 +11,16 @@ from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.writer import with_text
 
+Curve = tuple[Mapping[str, Any], ...]  # how each round of learning by acting went
+
 
 @dataclass(frozen=True)
 class Evidence:
+    """How well the traces support an operator."""
+
     transitions: int  # that show the operator
     contrary: int = 0  # that met its preconditions and went otherwise
-    probability: float = 1.0
+    probability: float = 1.0  # of its effect, where its preconditions hold
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,8 @@ class Pair:
 
     first: str
     second: str
-    predicates: tuple[str, ...]
-    count: int
+    predicates: tuple[str, ...]  # that the first adds and the second deletes
+    count: int  # how often the second directly follows the first
     share: float  # of all consecutive pairs
     kept: bool
     reason: str
@@ -44,6 +48,8 @@ class Decision:
 
 @dataclass(frozen=True)
 class Unexplained:
+    """A step of the traces that the model does not account for."""
+
     origin: str  # file:line, if the step was read from a file
     step: str
     reason: str
@@ -81,14 +87,14 @@ class Model:
     actions: Mapping[str, Call]
     macros: Mapping[str, Calls] = field(default_factory=dict)
     evidence: Mapping[str, Evidence] = field(default_factory=dict)
-    pruned: frozenset[str] = frozenset()
+    pruned: frozenset[str] = frozenset()  # the predicates that IPS dropped
     counts_steps: bool = False  # whether costs were added to count primitive steps
     pairs: tuple[Pair, ...] = ()
     decisions: tuple[Decision, ...] = ()
     verdict: Verdict | None = None  # if it was learned
     samplers: Mapping[str, Any] = field(default_factory=dict)  # learned ones, by operator, as plain data
     definitions: Mapping[str, Any] = field(default_factory=dict)  # of invented predicates, as plain data
-    curve: tuple[Mapping[str, Any], ...] = ()  # how each round of learning by acting went
+    curve: Curve = ()
 
     @classmethod
     def of(cls, domain: Domain) -> "Model":
@@ -102,7 +108,10 @@ class Model:
 
     def unfold(self, plan: Iterable[Step]) -> Plan:
         """The plan with each macro replaced by its primitive operators."""
-        return tuple(part for s in plan for part in ([c.step(s.args) for c in self.macros.get(s.name, ())] or [s]))
+        steps: list[Step] = []
+        for step in plan:
+            steps += [call.step(step.args) for call in self.macros.get(step.name, ())] or [step]
+        return tuple(steps)
 
     def expand(self, plan: Iterable[Step]) -> Plan:
         """The plan as primitive actions."""
@@ -118,6 +127,7 @@ class Model:
         return with_text(Task(domain, replace(problem, init=init, minimize_cost=minimize_cost)))
 
     def with_macro(self, calls: Calls, operator: Operator, evidence: Evidence) -> "Model":
+        """The model with `operator` added, under a readable name, as the macro of these calls."""
         names = [call.name for call in calls]
         name = macro_name(names, [self.actions[n].name for n in names], self.domain.by_name)
         macro = replace(with_readable_parameters(operator), name=name)
@@ -131,17 +141,19 @@ class Model:
     def without_macros(self, names: Sequence[str] | None = None) -> "Model":
         """The model without these macros, or without any."""
         gone = set(self.macros if names is None else names)
+        operators = tuple(op for op in self.domain.operators if op.name not in gone)
         return replace(
             self,
-            domain=replace(
-                self.domain, operators=tuple(op for op in self.domain.operators if op.name not in gone)
-            ),
+            domain=replace(self.domain, operators=operators),
             macros={name: calls for name, calls in self.macros.items() if name not in gone},
             evidence={name: evidence for name, evidence in self.evidence.items() if name not in gone},
         )
 
     def counting_steps(self) -> "Model":
-        """Each macro costs as many as it has steps, so an optimal planner stays optimal in primitive steps."""
+        """The model with action costs by which a macro costs as many as it has steps.
+
+        An optimal planner then stays optimal in primitive steps.
+        """
         if any(op.cost for op in self.domain.operators):
             return self  # the domain has costs of its own, and its macros carry them already
         operators = tuple(replace(op, cost=len(self.macros.get(op.name, [op]))) for op in self.domain.operators)

@@ -1,4 +1,7 @@
-"""Iterative Predicate Selection."""
+"""Iterative Predicate Selection (IPS), from the paper: keep only the predicates that some operator mentions.
+
+Despite its name it is one pass. Unlike the paper's, it also keeps a predicate that a goal names.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

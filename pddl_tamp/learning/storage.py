@@ -1,6 +1,6 @@
 """The model folder. `domain.pddl` is the truth about operators; `model.json` holds only the rest."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import expecting, json_text, read_record
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
-from pddl_tamp.learning.macros.upkeep import with_current_macros
+from pddl_tamp.learning.macros.consistency import with_current_macros
 from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Unexplained, Verdict
 from pddl_tamp.learning.predicates.definitions import comment, mistake_in
 from pddl_tamp.learning.samplers.checking import checked_sampler
@@ -30,6 +30,7 @@ def save_model(model: Model, folder: PathLike, *, force: bool = False) -> None:
 
 
 def model_files(model: Model) -> dict[str, str]:
+    """The text of each file of the model folder, by name."""
     operators: dict[str, Any] = {}
     for name, operator in model.domain.by_name.items():
         entry: dict[str, Any] = {"parameters": len(operator.parameters)}
@@ -37,7 +38,9 @@ def model_files(model: Model) -> dict[str, str]:
             entry["steps"] = [{"operator": call.name, "indices": call.indices} for call in model.macros[name]]
         else:
             entry |= {"action": model.actions[name].name, "indices": model.actions[name].indices}
-        operators[name] = entry | ({"evidence": asdict(model.evidence[name])} if name in model.evidence else {})
+        if name in model.evidence:
+            entry["evidence"] = asdict(model.evidence[name])
+        operators[name] = entry
     newer = {key: value for key in ("samplers", "definitions", "curve") if (value := getattr(model, key))}
     record = {
         "format": FORMAT if newer else 1,
@@ -46,23 +49,24 @@ def model_files(model: Model) -> dict[str, str]:
         "counts_steps": model.counts_steps,
         "pairs": [asdict(pair) for pair in model.pairs],
         "decisions": [asdict(decision) for decision in model.decisions],
-        **({"verdict": asdict(model.verdict)} if model.verdict else {}),
-        **newer,
     }
-    return {"domain.pddl": model_domain_text(model), "model.json": json_text(record)}
+    if model.verdict:
+        record["verdict"] = asdict(model.verdict)
+    return {"domain.pddl": model_domain_text(model), "model.json": json_text(record | newer)}
 
 
 def model_domain_text(model: Model, problem: Problem | None = None) -> str:
+    """The domain as PDDL, with comments on what each macro and operator runs and what invented predicates mean."""
     notes = {}
     for name, operator in model.domain.by_name.items():
-        calls = model.macros.get(name, ())
-        lines = ["Macro of:", *(f"  {call.step(operator.variables)}" for call in calls)] if calls else []
-        if not calls and (action := model.actions[name].step(operator.variables)) != (name, operator.variables):
-            lines.append(f"Runs the action {action}.")
-        notes[name] = "\n".join(lines)
-    return domain_text(
-        model.domain, problem, notes, {name: comment(entry) for name, entry in model.definitions.items()}
-    )
+        if name in model.macros:
+            steps = (f"  {call.step(operator.variables)}" for call in model.macros[name])
+            notes[name] = "\n".join(["Macro of:", *steps])
+        else:
+            action = model.actions[name].step(operator.variables)
+            notes[name] = "" if action == (name, operator.variables) else f"Runs the action {action}."
+    meanings = {name: comment(entry) for name, entry in model.definitions.items()}
+    return domain_text(model.domain, problem, notes, meanings)
 
 
 def load_model(folder: PathLike) -> Model:
@@ -71,10 +75,11 @@ def load_model(folder: PathLike) -> Model:
     if not path.exists():
         raise InputError(f"{folder}: not a model folder (it has no model.json)")
     record = read_record(path, FORMAT)
-    domain = read_domain(Path(folder, "domain.pddl"), CLASSICAL)
+    domain_path = Path(folder, "domain.pddl")
+    domain = read_domain(domain_path, CLASSICAL)
     with expecting(path, "a model"):
         model = _model(record, domain, path)
-    return with_current_macros(model, Path(folder, "domain.pddl"))
+    return with_current_macros(model, domain_path)
 
 
 def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
@@ -85,6 +90,7 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         if name not in domain.by_name:
             continue  # the user removed it
         count = len(domain.by_name[name].parameters)
+        # The user may give a primitive operator more parameters, but a macro's must be those of its steps.
         if count < entry["parameters"] or (count > entry["parameters"] and "steps" in entry):
             raise InputError(
                 f"{path}: '{name}' has {entry['parameters']} parameters here, but {count} in domain.pddl"
@@ -103,6 +109,7 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         actions,
         macros,
         evidence,
+        # A predicate that an edit has put to use is no longer pruned.
         frozenset(domain.predicates) - set(record["predicates"]) - domain.used_predicates,
         bool(record["counts_steps"]) and any(op.cost for op in domain.operators),
         tuple(Pair(**{**pair, "predicates": tuple(pair["predicates"])}) for pair in record["pairs"]),
@@ -129,8 +136,7 @@ def _definitions(record: dict[str, Any], domain: Domain, path: Path) -> dict[str
 def _verdict(record: dict[str, Any]) -> Verdict:
     unexplained = tuple(Unexplained(**entry) for entry in record["unexplained"])
     guesses = tuple(Guess(**entry) for entry in record["guesses"])
-    advice = tuple(record["advice"])
-    return Verdict(**{**record, "unexplained": unexplained, "guesses": guesses, "advice": advice})
+    return replace(Verdict(**record), unexplained=unexplained, guesses=guesses, advice=tuple(record["advice"]))
 
 
 def _call(name: str, indices: list[int], count: int) -> Call:

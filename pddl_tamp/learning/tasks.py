@@ -28,6 +28,7 @@ def task_for(model: Model, problem: Source) -> Task:
 
 
 def solve_in_model(planner: Planner, model: Model | None, task: Task, limits: Limits) -> Result:
+    """Solve the task and check the plan. With a model, the plan is returned as primitive actions."""
     return finished(lambda: solve_checked(planner, task, limits), lambda result: _expanded(result, model, task))
 
 

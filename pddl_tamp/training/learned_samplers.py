@@ -1,21 +1,27 @@
-"""Samplers for a model's operators, from the steps that were seen to work."""
+"""Samplers for a model's operators, from the steps that were seen to work.
+
+`learning/samplers` does the fitting. This module picks each operator's examples, and tests the result in the
+simulator against the sampler that the environment gave.
+"""
 
 import copy
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle, islice, product
+from typing import Any
 
 import numpy as np
 
+from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.samplers.drawing import Sampler, draw
 from pddl_tamp.learning.samplers.fitting import fit_sampler
 from pddl_tamp.learning.samplers.inputs import LOOKAHEAD, Example, Occasion, is_number
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.domain import Operator
-from pddl_tamp.training.experience import Experience
+from pddl_tamp.training.experience import TrainingData
 from pddl_tamp.world.environment import Intent, RefinedStep, Values
 from pddl_tamp.world.evidence import Demonstration, Tried
 from pddl_tamp.world.randomness import Stream, generator
@@ -27,33 +33,35 @@ log = logging.getLogger(__name__)
 _ENOUGH = 10  # demonstrated steps. With fewer, exploration's count too, though they led to no goal.
 _TRIALS = 20  # in the simulator, of a learned sampler and of the given one
 _NEIGHBOURS = 4  # whose places are tried in each of those
-_LEAST_TRUST = 0.1
+_AS_GOOD = 0.8  # of the given sampler's successes; so few trials cannot tell a smaller difference
+_LEAST_TRUST = 0.1  # the share of draws that a learned sampler gets at least
 _UNIFORM = 0.1  # the share of exploration's draws that ignore the demonstrations
 
 Seen = tuple[RefinedStep | Tried, Sequence[Step]]  # with the actions that came next
 
 
-def with_learned_samplers(model: Model, simulator: Simulator, experience: Experience, seed: int) -> Model:
-    """An operator that no step with values shows keeps its action's sampler."""
-    if not experience.shown:
+def with_learned_samplers(model: Model, simulator: Simulator, data: TrainingData, seed: int) -> Model:
+    """The model with a sampler for each operator that has examples. Any other keeps its action's sampler."""
+    if not data.episodes:
         log.warning("the traces have no numbers, so samplers are learned from exploration alone")
-    shown = list(_steps(experience.shown))
-    tried = [(t, ()) for t in experience.tried if t.values]
+    demonstrated = list(_steps(data.episodes))
+    tried = [(t, ()) for t in data.tries if t.values]
     samplers = {}
     for number, name in enumerate(model.actions):
-        examples = list(_examples(name, model, simulator, shown))
+        examples = list(_examples(name, model, simulator, demonstrated))
         if len(examples) < _ENOUGH:
             examples += _examples(name, model, simulator, tried)
-        if examples and len({len(example.values) for example in examples}) == 1:
+        if len({len(example.values) for example in examples}) == 1:
             sampler = fit_sampler(examples, model.domain.constants)
-            if "room" in sampler and _can_coincide(name, sampler["room"], examples, model, simulator):
+            spread = examples[:: max(1, len(examples) // _TRIALS)]
+            if "room" in sampler and _can_coincide(model.actions[name], sampler["room"], spread, simulator):
                 del sampler["room"]
             rng = generator(seed, Stream.CHECK, number)
-            samplers[name] = sampler | {"trust": _trust(name, sampler, examples, model, simulator, rng)}
+            samplers[name] = sampler | {"trust": _trust(name, sampler, spread, model, simulator, rng)}
     return replace(model, samplers=samplers)
 
 
-def imitating(simulator: Simulator, shown: Sequence[Demonstration]) -> Simulator:
+def with_imitation(simulator: Simulator, demos: Sequence[Demonstration]) -> Simulator:
     """A simulator in which actions that have only bounds draw values as the demonstrations did.
 
     It serves until there are operators. Uniform values so seldom work that exploration would take an action that
@@ -62,23 +70,28 @@ def imitating(simulator: Simulator, shown: Sequence[Demonstration]) -> Simulator
     bare = {
         action.name for action in simulator.environment.actions if action.bounds is not None and not action.sampler
     }
+    # For each action, its examples by the predicates that they added.
     outcomes: dict[str, dict[frozenset[str], list[Example]]] = defaultdict(lambda: defaultdict(list))
-    for step, _ in _steps(shown):
+    for step, _ in _steps(demos):
         if step.action.name in bare and step.after:
             added = simulator.abstract(step.after) - simulator.abstract(step.before)
             occasion = Occasion(step.before, step.action.args, (), simulator.bounds(step.before, step.action))
             example = Example(occasion, step.values, step.after)
             outcomes[step.action.name][frozenset(atom.predicate for atom in added)].append(example)
     guided = copy.copy(simulator)
-    guided.samplers = simulator.samplers | {
-        name: _imitator(simulator, name, {k: fit_sampler(e, simulator.signature.constants) for k, e in by.items()})
-        for name, by in outcomes.items()
-    }
+    guided.samplers = simulator.samplers | {name: _imitator(simulator, name, outcomes[name]) for name in outcomes}
     guided.intentional = simulator.intentional | outcomes.keys()
     return guided
 
 
-def _imitator(simulator: Simulator, name: str, by_added: dict[frozenset[str], Sampler]) -> Callable[..., Values]:
+def _imitator(
+    simulator: Simulator, name: str, outcomes: dict[frozenset[str], list[Example]]
+) -> Callable[..., Values]:
+    """A sampler that draws as the examples of one outcome did, choosing one that adds what the intent wants."""
+    by_added = {
+        added: fit_sampler(examples, simulator.signature.constants) for added, examples in outcomes.items()
+    }
+
     def sample(state: State, rng: np.random.Generator, *objects: str, intent: Intent) -> Values:
         action = Step(name, objects)
         wanted = {atom.predicate for atom in intent.add}
@@ -90,15 +103,15 @@ def _imitator(simulator: Simulator, name: str, by_added: dict[frozenset[str], Sa
     return sample
 
 
-def _steps(shown: Sequence[Demonstration]) -> Iterator[Seen]:
-    for demonstration in shown:
+def _steps(demos: Sequence[Demonstration]) -> Iterator[Seen]:
+    for demonstration in demos:
         for number, step in enumerate(demonstration.steps, 1):
             if step.values:
                 yield step, [later.action for later in demonstration.steps[number : number + LOOKAHEAD]]
 
 
 def _examples(name: str, model: Model, simulator: Simulator, steps: Sequence[Seen]) -> Iterator[Example]:
-    """The steps that did what an operator says, on some objects."""
+    """The steps that met the operator's preconditions and brought about its effects, under some binding."""
     operator = model.domain.by_name[name]
     call = model.actions[name]
     for step, later in steps:
@@ -123,6 +136,7 @@ def _examples(name: str, model: Model, simulator: Simulator, steps: Sequence[See
 
 
 def _agree(simulator: Simulator, state: State, true: Sequence[Atom], false: Sequence[Atom]) -> bool:
+    """Whether these atoms are true and those false, as far as the simulator has their predicates."""
     return all(
         simulator.holds(atom, state) == wanted
         for atoms, wanted in ((true, True), (false, False))
@@ -135,21 +149,22 @@ def _achieved(simulator: Simulator, state: State, bound: Operator) -> bool:
     return _agree(simulator, state, bound.add, [atom for atom in bound.delete if atom not in bound.add])
 
 
-def _can_coincide(
-    name: str, room: Sampler, examples: Sequence[Example], model: Model, simulator: Simulator
-) -> bool:
-    """Whether the simulator lets an object go just where another is. Then the features are no place, but a colour,
-    say, and there is no room to look for."""
-    for example in examples[:: max(1, len(examples) // _TRIALS)]:
-        state = example.occasion.state
-        objects = example.occasion.objects
-        bounds = example.occasion.bounds
-        for other in [o for o in state.objects if o != objects[room["argument"]]][:_NEIGHBOURS]:
-            taken = {index: state[other].get(key) for key, index in room["place"].items()}
+def _can_coincide(call: Call, room: Sampler, examples: Sequence[Example], simulator: Simulator) -> bool:
+    """Whether the simulator lets an object take on just the features that another has.
+
+    Then they are no position but, say, a colour, and there is no room to look for.
+    """
+    for example in examples:
+        occasion = example.occasion
+        others = [name for name in occasion.state.objects if name != occasion.objects[room["argument"]]]
+        for other in others[:_NEIGHBOURS]:
+            taken: dict[int, Any] = {index: occasion.state[other].get(key) for key, index in room["place"].items()}
             if all(map(is_number, taken.values())):
-                values = tuple(float(taken.get(i, value)) for i, value in enumerate(example.values))  # type: ignore[arg-type]
-                within = all(low <= value <= high for value, (low, high) in zip(values, bounds or ()))
-                if within and isinstance(simulator.step(state, model.actions[name].step(objects), values), State):
+                values = tuple(float(taken.get(i, value)) for i, value in enumerate(example.values))
+                within = all(low <= value <= high for value, (low, high) in zip(values, occasion.bounds or ()))
+                if within and isinstance(
+                    simulator.step(occasion.state, call.step(occasion.objects), values), State
+                ):
                     return True
     return False
 
@@ -163,17 +178,17 @@ def _trust(
     rng: np.random.Generator,
 ) -> float:
     """How often to ask the learned sampler first: always, unless the given one does clearly better in a trial."""
-    learned = given = 0
-    for example in islice(cycle(examples[:: max(1, len(examples) // _TRIALS)]), _TRIALS):
+    successes = Counter[str]()
+    for example in islice(cycle(examples), _TRIALS):
         occasion = example.occasion
         action = model.actions[name].step(occasion.objects)
         bound = model.domain.by_name[name].bind(occasion.objects)
         drawn = draw(sampler, occasion, rng)
         own = simulator.sample(occasion.state, action, rng, Intent(bound.add, bound.delete, occasion.later))
-        outcomes = [
-            values and simulator.step(occasion.state, action, values) for values in (drawn and drawn[0], own)
-        ]
-        first, second = (isinstance(o, State) and _achieved(simulator, o, bound) for o in outcomes)
-        learned = learned + first
-        given = given + second
-    return 1.0 if learned >= 0.8 * given else round(max(_LEAST_TRUST, learned / (learned + given)), 2)
+        for source, values in (("learned", drawn.values if drawn else ()), ("given", own)):
+            outcome = simulator.step(occasion.state, action, values) if values else None
+            if isinstance(outcome, State) and _achieved(simulator, outcome, bound):
+                successes[source] += 1
+    if successes["learned"] >= _AS_GOOD * successes["given"]:
+        return 1.0
+    return round(max(_LEAST_TRUST, successes["learned"] / successes.total()), 2)

@@ -45,6 +45,8 @@ class ModelSource:
         else:
             model = as_model(self.given)
             check_fit(model, simulator, "the model" if model is self.given else str(self.given))
-            model = model.without_macros() if self.training.macros == "none" else model
-            model = model if self.training.ips else replace(model, pruned=frozenset())
+            if self.training.macros == "none":
+                model = model.without_macros()
+            if not self.training.ips:
+                model = replace(model, pruned=frozenset())
         return model.counting_steps() if self.macro_costs else model, learn_s

@@ -1,21 +1,24 @@
-"""Learning by acting: rounds of experiments, and of practice on training problems."""
+"""Learning by acting: rounds of experiments, and of practice on training problems.
+
+In place of random exploration, the agent tries what its steps so far leave most in doubt, and then plans with its
+current model on new problems. A solved problem becomes a demonstration, and a refuted step corrects the model.
+"""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pddl_tamp.learning.learner import recording_of
-from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.learner import dataset_of
+from pddl_tamp.learning.model import Curve, Model
 from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.logic.outcome import Limits, Stopped
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
-from pddl_tamp.training.experience import Experience
+from pddl_tamp.training.experience import TrainingData
 from pddl_tamp.training.explorer import Explorer, Refuted
 from pddl_tamp.training.saved_rounds import Round, SavedRounds
 from pddl_tamp.world.environment import Scenario
@@ -31,38 +34,36 @@ EXPERIMENT_STEPS = 60  # of those, before the problems
 PROBLEMS = 3  # new ones in each round
 
 _SECONDS = 60.0  # for a problem: generous, so that what is learned does not depend on the machine
-_STRATEGY = Strategy(samples=5, motions=False)
+_STRATEGY = Strategy(samples=5, motions=False)  # few samples, since each takes one of the round's steps
 
 
 def learn_by_acting(
-    simulator: Simulator, experience: Experience, rounds: int, seed: int, folder: Path | None = None
-) -> tuple[Experience, tuple[Mapping[str, Any], ...]]:
-    """The experience after so many rounds, and the learning curve. Rounds saved in `folder` are not repeated."""
-    explorer = Explorer(simulator, experience)
+    simulator: Simulator, data: TrainingData, rounds: int, seed: int, folder: Path | None = None
+) -> tuple[TrainingData, Curve]:
+    """The data after so many rounds, and the learning curve. Rounds saved in `folder` are not repeated."""
+    explorer = Explorer(simulator, data)
     curve = []
-    saved = None if folder is None else SavedRounds(folder, simulator, experience, seed)
-    fresh = (
-        scenario for scenario, _ in islice(training_scenarios(simulator, seed), len(experience.problems), None)
-    )
+    saved = None if folder is None else SavedRounds(folder, simulator, data, seed)
+    fresh = islice(training_scenarios(simulator, seed), len(data.problems), None)
     for number in range(1, rounds + 1):
-        scenarios = list(islice(fresh, PROBLEMS))
+        scenarios = [scenario for scenario, _ in islice(fresh, PROBLEMS)]
         for scenario in scenarios:
             explorer.visit(scenario.state)
-        if done := saved and saved.read(number, scenarios):
+        title = f"Round {number} of {rounds}"
+        done = saved.read(number, scenarios) if saved else None
+        if done:
+            title += ", as saved"
             for tried in done.tries:
                 explorer.remember(tried)
             explorer.episodes += done.episodes.values()
-            outcome = done
         else:
-            outcome = _round(explorer, scenarios, number, generator(seed, Stream.ACTING, number))
+            done = _round(explorer, scenarios, number, generator(seed, Stream.ACTING, number))
             if saved:
-                saved.write(number, outcome)
-        curve.append(point := outcome.point)
-        log.info(
-            "Round %d of %d%s: solved %d of %d training problems, %d steps so far",
-            *(number, rounds, ", as saved" if done else "", point["solved"], point["problems"], point["steps"]),
-        )
-    return explorer.experience(), tuple(curve)
+                saved.write(number, done)
+        curve.append(done.point)
+        progress = "solved {solved} of {problems} training problems, {steps} steps so far".format_map(done.point)
+        log.info("%s: %s", title, progress)
+    return explorer.data(), tuple(curve)
 
 
 def _round(explorer: Explorer, scenarios: Sequence[Scenario], number: int, rng: np.random.Generator) -> Round:
@@ -73,7 +74,8 @@ def _round(explorer: Explorer, scenarios: Sequence[Scenario], number: int, rng: 
     explorer.limit = start + ROUND_STEPS
     attempted = 0
     while attempted < len(scenarios) and len(explorer.tries) < explorer.limit:
-        if (solution := _practise(explorer, scenarios[attempted], rng)).solved:
+        solution = _practise(explorer, scenarios[attempted], rng)
+        if solution.solved:
             episodes[attempted] = Demonstration(scenarios[attempted], solution.steps)
             explorer.episodes.append(episodes[attempted])
         attempted += 1
@@ -84,7 +86,7 @@ def _round(explorer: Explorer, scenarios: Sequence[Scenario], number: int, rng: 
         "steps": len(explorer.tries),
         "problems": attempted,
         "solved": len(episodes),
-        "operators": len(_operators(explorer.experience()).actions),
+        "operators": len(_current_model(explorer).actions),
         "untested": explorer.untested(),
     }
     return Round(explorer.tries[start:], episodes, point)
@@ -100,13 +102,13 @@ def _experiment(explorer: Explorer, limit: int, rng: np.random.Generator) -> Non
 def _practise(explorer: Explorer, scenario: Scenario, rng: np.random.Generator) -> Solution:
     """Plan and act. Whenever a step proves impossible, learn again and start over."""
     while True:
-        bilevel = Bilevel(explorer, _operators(explorer.experience()), get_planner("astar"), _STRATEGY)
+        bilevel = Bilevel(explorer, _current_model(explorer), get_planner("astar"), _STRATEGY)
         with suppress(Refuted):
             return bilevel.solve(scenario, Limits(_SECONDS), rng)
 
 
-def _operators(experience: Experience) -> Model:
-    """The model so far. It is not judged, since its gaps are no news until the last round."""
-    e = experience
-    recording = recording_of(e.demonstrations, e.exploration, e.signature, None if e.recorded else 0)
-    return learn_operators(e.signature, recording.transitions, greedy=True).model
+def _current_model(explorer: Explorer) -> Model:
+    """The primitive operators so far. They get no verdict, since gaps are no news until the last round."""
+    data = explorer.data()
+    dataset = dataset_of(data.demonstrations, data.exploration, data.signature, data.noise)
+    return learn_operators(data.signature, dataset.transitions, greedy=True).model

@@ -1,16 +1,19 @@
 """Learning in an environment, from first to last: demonstrations, predicates, operators, acting, samplers."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pddl_tamp.learning.learner import prepare
-from pddl_tamp.learning.model import Model
-from pddl_tamp.logic.errors import InputError, suggestion
-from pddl_tamp.training.demonstrating import demonstrations
-from pddl_tamp.training.experience import gather_aloud, learn_from
-from pddl_tamp.training.learned_samplers import imitating, with_learned_samplers
+from pddl_tamp.learning.learner import check_choice, prepare
+from pddl_tamp.learning.model import Curve, Model
+from pddl_tamp.logic.errors import InputError
+from pddl_tamp.training.demonstrations import demonstrations
+from pddl_tamp.training.experience import gather, learn_from
+from pddl_tamp.training.learned_samplers import with_imitation, with_learned_samplers
+from pddl_tamp.training.probes import with_every_situation
 from pddl_tamp.world.simulator import Simulator
 
 MAX_DEMONSTRATIONS = 10_000
@@ -19,6 +22,8 @@ MAX_ROUNDS = 1000
 
 @dataclass(frozen=True)
 class Training:
+    """The options of learning in an environment, as `run` and `train` take them."""
+
     macros: str = "auto"
     ips: bool = True
     samplers: str = "given"
@@ -27,14 +32,8 @@ class Training:
     rounds: int = 0
 
     def __post_init__(self) -> None:
-        for what, value, other in (
-            ("samplers", self.samplers, "learned"),
-            ("predicates", self.predicates, "invented"),
-        ):
-            if value not in ("given", other):
-                raise InputError(
-                    f"{what} must be given or {other}, not '{value}'{suggestion(value, ('given', other))}"
-                )
+        check_choice("samplers", self.samplers, ("given", "learned"))
+        check_choice("predicates", self.predicates, ("given", "invented"))
         if self.demos is not None and not 1 <= self.demos <= MAX_DEMONSTRATIONS:
             raise InputError(
                 f"the number of demonstrations must be from 1 to {MAX_DEMONSTRATIONS}, not {self.demos}"
@@ -50,36 +49,38 @@ class Training:
     def train(self, simulator: Simulator, seed: int, folder: Path | None = None) -> tuple[Model, float]:
         """The model, and the seconds spent learning it. Rounds of acting keep their progress in `folder`."""
         prepare(self.macros)
-        shown = demonstrations(simulator, seed, self.demos)
-        seconds = 0.0
+        demos = demonstrations(simulator, seed, self.demos)
+        durations: list[float] = []
         definitions = dict[str, Any]()
         if self.predicates == "invented":
-            from pddl_tamp.training.inventing import invent
+            from pddl_tamp.training.predicate_invention import invent
 
-            start = time.perf_counter()
-            simulator, definitions = invent(simulator, shown, seed)
-            seconds += time.perf_counter() - start
-        given = simulator
+            with _timed(durations):
+                simulator, definitions = invent(simulator, demos, seed)
+        exploring = simulator
         if self.samplers == "learned":
-            start = time.perf_counter()
-            simulator = imitating(simulator, shown)
-            seconds += time.perf_counter() - start
-        experience = gather_aloud(simulator, seed, shown, explorations=0 if self.rounds else None)
-        if definitions and not self.rounds:
-            from pddl_tamp.training.probing import with_every_situation
-
-            experience = with_every_situation(simulator, experience, seed)
+            with _timed(durations):
+                exploring = with_imitation(simulator, demos)
+        data = gather(exploring, seed, demos, explorations=0 if self.rounds else None, verbose=True)
+        curve: Curve = ()
         if self.rounds:
             from pddl_tamp.training.online import learn_by_acting
 
-            start = time.perf_counter()
-            experience, curve = learn_by_acting(simulator, experience, self.rounds, seed, folder)
-            seconds += time.perf_counter() - start
+            with _timed(durations):
+                data, curve = learn_by_acting(exploring, data, self.rounds, seed, folder)
+        elif definitions:
+            data = with_every_situation(exploring, data, seed)
         # Trying macros out in the simulator would be acting beyond the steps that the curve counts.
-        model, learn_s = learn_from(experience, self.macros, self.ips, seed, None if self.rounds else simulator)
-        model = replace(model, definitions=definitions, curve=curve if self.rounds else ())
+        model, learn_s = learn_from(data, self.macros, self.ips, seed, None if self.rounds else exploring)
+        model = replace(model, definitions=definitions, curve=curve)
         if self.samplers == "learned":
-            start = time.perf_counter()
-            model = with_learned_samplers(model, given, experience, seed)
-            seconds += time.perf_counter() - start
-        return model, seconds + learn_s
+            with _timed(durations):
+                model = with_learned_samplers(model, simulator, data, seed)
+        return model, sum(durations) + learn_s
+
+
+@contextmanager
+def _timed(durations: list[float]) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    durations.append(time.perf_counter() - start)

@@ -17,7 +17,7 @@ from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.writer import domain_text
-from pddl_tamp.training.experience import Experience
+from pddl_tamp.training.experience import TrainingData
 from pddl_tamp.world.environment import RefinedStep, Scenario
 from pddl_tamp.world.evidence import Demonstration, Tried
 from pddl_tamp.world.problems import training_scenarios
@@ -31,6 +31,8 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Round:
+    """What happened in one round of acting."""
+
     tries: Sequence[Tried]
     episodes: Mapping[int, Demonstration]  # the solved problems, by their place in the round
     point: Mapping[str, Any]  # on the learning curve
@@ -46,10 +48,10 @@ class SavedRounds:
     Whoever gives the folder has made sure that the rounds' files may be replaced.
     """
 
-    def __init__(self, folder: Path, simulator: Simulator, experience: Experience, seed: int) -> None:
+    def __init__(self, folder: Path, simulator: Simulator, data: TrainingData, seed: int) -> None:
         self._folder = OutputFolder(folder, force=True)
         self._simulator = simulator
-        self._checksum = _settings(simulator, experience, seed)
+        self._checksum = _settings(simulator, data, seed)
         self._resuming = True
 
     def read(self, number: int, scenarios: Sequence[Scenario]) -> Round | None:
@@ -58,26 +60,34 @@ class SavedRounds:
         if self._resuming and path.exists():
             with suppress(InputError):
                 record = read_record(path, FORMAT)
-                if record.pop("checksum", None) == (expected := _checksum([self._checksum, record])):
-                    self._checksum = expected
+                stored = record.pop("checksum", None)
+                if stored == _checksum([self._checksum, record]):
+                    self._checksum = stored
                     return _round(record, scenarios)
             log.warning("%s is from other settings, or was changed, so acting starts afresh from there", path)
         self._resuming = False
         return None
 
     def write(self, number: int, done: Round) -> None:
-        states: dict[int, tuple[int, State]] = {}
+        """Save a round. Each state is stored once, and a step refers to its two by their indices."""
+        indices: dict[int, int] = {}  # by identity, since states have no hash
+        states = list[object]()
+
+        def index_of(state: State) -> int:
+            if id(state) not in indices:
+                indices[id(state)] = len(states)
+                states.append(state.as_dict())
+            return indices[id(state)]
 
         def row(step: Tried | RefinedStep) -> list[Any]:
-            ends = [s and states.setdefault(id(s), (len(states), s))[0] for s in (step.before, step.after)]
-            return [*step.action, step.values, *ends]
+            return [*step.action, step.values, index_of(step.before), step.after and index_of(step.after)]
 
         record = {
             "format": FORMAT,
             "point": done.point,
-            "tries": [row(tried) for tried in done.tries],
+            "tries": list(map(row, done.tries)),
             "episodes": [[index, list(map(row, episode.steps))] for index, episode in done.episodes.items()],
-            "states": [state.as_dict() for _, state in states.values()],
+            "states": states,
         }
         try:
             json.dumps(record)
@@ -91,10 +101,11 @@ class SavedRounds:
 
 
 def _round(record: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Round:
+    # A value of each feature as the environment has it: for that very thing, or else for any.
     examples = {
         key: value
         for scenario in scenarios
-        for name in scenario.state.as_dict()["features"]
+        for name in scenario.state.things
         for feature, value in scenario.state[name].items()
         for key in (feature, (name, feature))
     }
@@ -110,16 +121,13 @@ def _round(record: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Round:
         Tried(states[before], Step(name, tuple(args)), tuple(values), None if after is None else states[after])
         for name, args, values, before, after in record["tries"]
     ]
-    episodes = {
-        index: Demonstration(
-            scenarios[index],
-            tuple(
-                RefinedStep(Step(name, tuple(args)), tuple(values), states[before], states[after])
-                for name, args, values, before, after in rows
-            ),
+    episodes = {}
+    for index, rows in record["episodes"]:
+        steps = tuple(
+            RefinedStep(Step(name, tuple(args)), tuple(values), states[before], states[after])
+            for name, args, values, before, after in rows
         )
-        for index, rows in record["episodes"]
-    }
+        episodes[index] = Demonstration(scenarios[index], steps)
     return Round(tries, episodes, record["point"])
 
 
@@ -133,7 +141,7 @@ def _like(example: Any, value: Any) -> Any:
     return items if isinstance(example, list) else tuple(items)
 
 
-def _settings(simulator: Simulator, experience: Experience, seed: int) -> str:
+def _settings(simulator: Simulator, data: TrainingData, seed: int) -> str:
     """A checksum of what the rounds depend on, the source of the environment's classes included."""
     env = simulator.environment
     sources = []
@@ -141,8 +149,8 @@ def _settings(simulator: Simulator, experience: Experience, seed: int) -> str:
         with suppress(OSError, TypeError):  # it has no file
             sources.append(checksum(Path(inspect.getfile(kind)).read_bytes()))
     first = next(training_scenarios(simulator, seed))[0].state
-    traces = [(list(map(sorted, trace.states)), trace.steps) for trace in experience.demonstrations]
-    values = [step.values for demonstration in experience.shown for step in demonstration.steps]
+    traces = [(list(map(sorted, trace.states)), trace.steps) for trace in data.demonstrations]
+    values = [step.values for demonstration in data.episodes for step in demonstration.steps]
     world = [sources, domain_text(simulator.signature), first.as_dict(), env.describe(first), env.training_sizes]
     samplers = [getattr(sampler, "__qualname__", None) for sampler in simulator.samplers.values()]
     return _checksum([seed, world, samplers, traces, values])

@@ -1,4 +1,4 @@
-"""Macros that pay for the planner in use, and the guard that bounds what the others cost."""
+"""Macros that pay for the planner in use, and the portfolio that bounds what the others cost."""
 
 import subprocess
 import sys
@@ -10,8 +10,8 @@ import pytest
 import pddl_tamp
 from pddl_tamp import Limits, Planner, Result, Status, Step
 from pddl_tamp.learning.macros.composition import compose, unify_arguments
-from pddl_tamp.learning.macros.effort import Bench
-from pddl_tamp.learning.macros.yardsticks import Yardstick, yardstick_for
+from pddl_tamp.learning.macros.cost_model import CostModel, cost_model_for
+from pddl_tamp.learning.macros.measurement import WorkMeter
 from pddl_tamp.learning.model import Evidence, Model
 from pddl_tamp.learning.portfolio import interleaved, solving
 from pddl_tamp.pddl.reader import read_domain, read_problem
@@ -50,7 +50,7 @@ def test_a_macro_with_billions_of_instances_loses_no_task(tour, planner, tmp_pat
     assert not list(scratch.iterdir())
 
 
-def test_the_guard_can_be_turned_off(tour):
+def test_the_portfolio_can_be_turned_off(tour):
     assert pddl_tamp.solve(*tour(6, 25), planner="gbfs", memory_mb=20, guard=False).status == Status.MEMORY
     assert pddl_tamp.solve(*tour(6, 25), planner="gbfs", memory_mb=20).solved
 
@@ -111,15 +111,15 @@ def test_instances_are_extrapolated_to_larger_problems(tour):
     model, _ = tour(2, 3)
     plain = model.without_macros()
     problems = [read_problem(tour(2, towns)[1], model.domain) for towns in (3, 6)]
-    small, large = (Bench(plain, problems, Yardstick("gbfs", larger=n), 1e9) for n in (4, 16))
+    small, large = (WorkMeter(plain, problems, CostModel("gbfs", larger=n), 1e9) for n in (4, 16))
     # n towns have n(n - 1) moves and about n times as many macros: growth goes with the root of the size.
     assert 1.7 < (large._growth_at_scale(model) - 1) / (small._growth_at_scale(model) - 1) < 2.5
 
 
-def test_each_planner_has_its_yardstick():
-    assert yardstick_for(None) == yardstick_for("fast-downward") != yardstick_for("gbfs")
-    assert yardstick_for("astar").search == "astar"
-    assert yardstick_for("fast-downward-opt").optimal and yardstick_for("astar:blind").optimal
+def test_each_planner_has_its_cost_model():
+    assert cost_model_for(None) == cost_model_for("fast-downward") != cost_model_for("gbfs")
+    assert cost_model_for("astar").search == "astar"
+    assert cost_model_for("fast-downward-opt").optimal and cost_model_for("astar:blind").optimal
 
 
 def test_learn_takes_a_planner(cli, data):
@@ -129,7 +129,7 @@ def test_learn_takes_a_planner(cli, data):
     assert cli(*learn, "--planner", "gbfs", "--json").record["operators"] >= 3
 
 
-def test_solving_without_macros_loads_no_guard(tour, tmp_path):
+def test_solving_without_macros_loads_no_portfolio(tour, tmp_path):
     code = "import sys, pddl_tamp; pddl_tamp.solve(*sys.argv[1:], planner='gbfs'); print(*sys.modules)"
     problem = tour(2, 3)[1]
     loaded = subprocess.check_output([sys.executable, "-c", code, tmp_path / "domain.pddl", problem], text=True)

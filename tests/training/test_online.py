@@ -9,7 +9,7 @@ from PIL import Image
 
 import pddl_tamp
 from pddl_tamp import InputError, Scenario, State
-from pddl_tamp.learning.doubts import Doubts
+from pddl_tamp.learning.active_learning import ExperimentRanker
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.pddl.reader import read_domain
 from pddl_tamp.world.environment import Action, Failure
@@ -149,14 +149,14 @@ def test_it_acts_with_invented_predicates():
 
 
 def test_a_sampler_that_seldom_works_teaches_no_preconditions():
-    doubts, towed, park = Doubts(()), frozenset({Atom("towed", ("a",))}), Step("park", ("a",))
-    doubts.shown(towed, park, frozenset())
+    ranker, towed, park = ExperimentRanker(()), frozenset({Atom("towed", ("a",))}), Step("park", ("a",))
+    ranker.observed(towed, park, frozenset())
     for _ in range(12):
-        doubts.tried(frozenset(), park, frozenset(), sampled=True)
-    assert doubts.impossible("park")
+        ranker.tried(frozenset(), park, frozenset(), sampled=True)
+    assert ranker.impossible("park")
     for _ in range(12):
-        doubts.tried(towed, park, towed, sampled=True)
-    assert not doubts.impossible("park")
+        ranker.tried(towed, park, towed, sampled=True)
+    assert not ranker.impossible("park")
 
 
 def test_the_command_shows_the_curve(cli, tmp_path):

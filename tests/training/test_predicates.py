@@ -12,13 +12,13 @@ from pddl_tamp import Action, Environment, Failure, InputError, Predicate, Scena
 from pddl_tamp.learning.predicates.classifiers import Classifier
 from pddl_tamp.learning.predicates.definitions import comment, definition, mistake_in, readable_name
 from pddl_tamp.learning.predicates.grammar import conjunctions, negated
-from pddl_tamp.learning.predicates.selection import Selection
-from pddl_tamp.learning.predicates.table import Table
+from pddl_tamp.learning.predicates.selection import PredicateSearch
+from pddl_tamp.learning.predicates.table import FeatureTable
 from pddl_tamp.logic.atoms import Parameter, Step
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.refine.invented import equipped
-from pddl_tamp.training.demonstrating import demonstrations
-from pddl_tamp.training.inventing import invent
+from pddl_tamp.training.demonstrations import demonstrations
+from pddl_tamp.training.predicate_invention import invent
 from pddl_tamp.world.evidence import Tried
 from pddl_tamp.world.simulator import Simulator
 from tests.support.samples import ROOT
@@ -127,9 +127,11 @@ def test_the_same_seed_invents_the_same(garden):
 def test_every_candidate_classifies_as_it_was_scored(name):
     simulator = Simulator(Garden() if name == "garden" else pddl_tamp.load_environment(name))
     shown, signature = demonstrations(simulator, 0, 8), simulator.signature
-    table = Table([Tried(s.before, s.action, s.values, s.after) for d in shown for s in d.steps], [], signature)
+    table = FeatureTable(
+        [Tried(s.before, s.action, s.values, s.after) for d in shown for s in d.steps], [], signature
+    )
     given = [table.given(p, simulator.holds) for p in sorted({atom.predicate for atom in shown[0].scenario.goal})]
-    pool = Selection(table, given).pool
+    pool = PredicateSearch(table, given).pool
     assert len(pool) > 10
     mixed = [
         both for one in pool[::9] for other in (*given, *pool[-2:]) for both in conjunctions(one, other, table)

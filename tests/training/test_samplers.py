@@ -13,8 +13,8 @@ from pddl_tamp import Action, Environment, Failure, InputError, Predicate, Scena
 from pddl_tamp.learning.samplers.drawing import draw
 from pddl_tamp.learning.samplers.fitting import fit_sampler
 from pddl_tamp.learning.samplers.inputs import Example, Occasion
-from pddl_tamp.training.demonstrating import demonstrations
-from pddl_tamp.training.recordings import read_recordings
+from pddl_tamp.training.demonstration_files import read_demonstrations
+from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.world.simulator import Simulator
 from tests.support.samples import ROOT
 
@@ -162,7 +162,7 @@ def test_collected_numbers_replace_the_oracle_and_the_samplers(cli, tmp_path):
         for f in cli("collect", "cover", "--demos", 30, "--out", "d", "--json").record["files"]
     )
     file, simulator = tmp_path / "d/demos.jsonl", Simulator(pddl_tamp.load_environment("cover"))
-    read, made = read_recordings(file, simulator), demonstrations(simulator, 0, 30)
+    read, made = read_demonstrations(file, simulator), demonstrations(simulator, 0, 30)
     assert [(d.states, [s.values for s in d.steps]) for d in read] == [
         (d.states, [s.values for s in d.steps]) for d in made
     ]
@@ -180,7 +180,7 @@ def test_collected_numbers_replace_the_oracle_and_the_samplers(cli, tmp_path):
 def test_recordings_are_read_however_they_are_saved(saved, tmp_path):
     file, simulator = STORED / "cover-demos.jsonl", Simulator(bare_cover())
     (tmp_path / "other").write_bytes(saved([json.loads(line) for line in file.read_text().splitlines()]))
-    assert read_recordings(tmp_path / "other", simulator) == (stored := read_recordings(file, simulator))
+    assert read_demonstrations(tmp_path / "other", simulator) == (stored := read_demonstrations(file, simulator))
     assert len(stored) == 3
 
 

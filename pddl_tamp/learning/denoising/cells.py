@@ -1,4 +1,4 @@
-"""Recordings as flat arrays, with a cell for each ground atom in each state.
+"""Traces as flat arrays, with a cell for each ground atom in each state.
 
 A column is one atom of one episode. Episodes are sorted longest first, so the columns that have a state at some
 time are always the first ones, and one slice holds that time for every episode. Each cell after time 0 is also a
@@ -14,7 +14,7 @@ from math import prod
 import numpy as np
 
 from pddl_tamp.learning.applicability import objects_of
-from pddl_tamp.learning.recording import OTHER, Role
+from pddl_tamp.learning.dataset import OTHER, Role
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
@@ -26,13 +26,15 @@ UNSEEN = 0
 SEEN_FALSE = -1
 
 MAX_COLUMNS = 4000  # of one predicate in one episode; past that, atoms that never show up are sampled
-MAX_CELLS = 60_000_000
+MAX_CELLS = 60_000_000  # bounds the memory, since there are several arrays of this length
 
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # hashes a change's action, predicate and slots into one number
 
 
 @dataclass(frozen=True)
 class _Columns:
+    """The atoms of one episode. Each array has a row for each atom."""
+
     atoms: list[Atom]
     index: Mapping[Atom, int]
     predicate: np.ndarray
@@ -42,28 +44,39 @@ class _Columns:
 
 
 class Cells:
-    """A *kind* is a set of roles: more than one where a step has the same object in two parameters."""
+    """The cells of some traces.
+
+    A *kind* is the set of roles that a change has. There are several if one object fills two parameters.
+
+    - By cell: `seen` (SEEN_TRUE, UNSEEN or SEEN_FALSE), `predicate`, and `weight`: how many atoms it stands for.
+    - By change: `step`, numbered through all episodes; `before`, the same atom's previous cell; and `kind`.
+    - `changes` is the slice of the cells that are changes, and `start[time]` the first cell of a time.
+    - `kinds[kind]` lists the kind's roles, as indices into `roles`.
+    """
 
     def __init__(self, traces: Sequence[Trace], signature: Domain) -> None:
         self.signature = signature
         self.traces = traces
         self.predicates = {name: number for number, name in enumerate(signature.predicates)}
         self._shared: dict[object, _Columns] = {}
-        self.columns = [self._columns(trace) for trace in traces]
+        self.columns = list(map(self._columns, traces))
         order = sorted(range(len(traces)), key=lambda e: -len(traces[e].states))
         sizes = np.array([len(self.columns[e].atoms) for e in order])
         lengths = np.array([len(traces[e].states) for e in order])
         if sizes @ lengths > MAX_CELLS:
-            raise InputError(f"too much to restore at once: past the limit of {MAX_CELLS:,} atoms in states")
+            raise InputError(f"too much to denoise at once: past the limit of {MAX_CELLS:,} atoms in states")
         self.first_column = dict(zip(order, (np.cumsum(sizes) - sizes).tolist()))
-        self.width = np.cumsum(sizes)[np.searchsorted(-lengths, -np.arange(lengths[0])) - 1]  # at each time
-        self.start = np.concatenate([[0], np.cumsum(self.width)])
+        widths = np.cumsum(sizes)[np.searchsorted(-lengths, -np.arange(lengths[0])) - 1]  # columns at each time
+        self.start = np.concatenate([[0], np.cumsum(widths)])
         self.first_step = np.cumsum([0, *(len(trace.steps) for trace in traces)])
 
-        self.seen = np.empty(self.start[-1], np.int8)
-        self.predicate = np.empty(self.start[-1], np.int32)
-        self.weight = np.empty(self.start[-1], np.float32)
-        step, before, key = (np.zeros(self.start[-1], kind) for kind in (np.int32, np.int32, np.uint64))
+        count = self.start[-1]
+        self.seen = np.empty(count, np.int8)
+        self.predicate = np.empty(count, np.int32)
+        self.weight = np.empty(count, np.float32)
+        step = np.zeros(count, np.int32)
+        before = np.zeros(count, np.int32)
+        key = np.zeros(count, np.uint64)
         self._slots: dict[object, int] = {}
         for e, (trace, columns) in enumerate(zip(traces, self.columns)):
             where = self.of_episode(e)
@@ -90,13 +103,16 @@ class Cells:
     def times(self) -> Iterator[tuple[slice, slice, slice]]:
         """For each time after 0: the cells before the step, those after it, and their places among the changes."""
         starts = self.start.tolist()
-        first = int(self.start[1])
+        first = starts[1]
         for earlier, now, later in zip(starts, starts[1:], starts[2:]):
             yield slice(earlier, earlier + later - now), slice(now, later), slice(now - first, later - first)
 
     def _columns(self, trace: Trace) -> _Columns:
-        if (key := frozenset(trace.objects.items())) in self._shared:
+        """Episodes with the same objects share their columns, unless those depend on what was seen."""
+        key = frozenset(trace.objects.items())
+        if key in self._shared:
             return self._shared[key]
+        shareable = bool(key)
         weights: dict[Atom, float] = {}
         for name, parameters in self.signature.predicates.items():
             choices = [objects_of(p.type, trace.objects, self.signature) for p in parameters]
@@ -104,10 +120,10 @@ class Cells:
                 weights.update(dict.fromkeys((Atom(name, args) for args in product(*choices)), 1.0))
             else:
                 weights.update(self._sampled(trace, name, choices))
-                key = frozenset()
+                shareable = False
         for atom in sorted(frozenset().union(*trace.states).difference(weights)):  # of objects with looser types
             weights[atom] = 1.0
-            key = frozenset()
+            shareable = False
         objects = {name: number for number, name in enumerate(trace.objects, 1)}
         arity = max(map(len, self.signature.predicates.values()), default=0)
         args = [[objects[obj] for obj in atom.args] + [0] * (arity - len(atom.args)) for atom in weights]
@@ -119,7 +135,7 @@ class Cells:
             np.array(list(weights.values())),
             objects,
         )
-        if key:
+        if shareable:
             self._shared[key] = columns
         return columns
 
@@ -140,6 +156,8 @@ class Cells:
         return Lifter(dict(zip(self.signature.by_name[step.name].variables, step.args)), self.signature.constants)
 
     def _keys(self, step: Step, columns: _Columns) -> np.ndarray:
+        """For each column, a hash of its kind at this step. That is far faster than lifting every atom."""
+
         def number(thing: object) -> int:
             return self._slots.setdefault(thing, len(self._slots) + 1)
 
@@ -152,6 +170,7 @@ class Cells:
         return keys
 
     def _roles(self, change: int) -> Iterator[Role]:
+        """The roles of one change, found from its episode, step and atom."""
         episode = int(np.searchsorted(self.first_step, self.step[change], "right")) - 1
         position = int(self.step[change] - self.first_step[episode])
         step = self.traces[episode].steps[position]
@@ -162,6 +181,7 @@ class Cells:
 
 
 def _observed(trace: Trace, columns: _Columns) -> np.ndarray:
+    """What was seen of each atom, by time and column. Unless the trace is partial, unlisted atoms are false."""
     seen = np.full((len(trace.states), len(columns.atoms)), SEEN_FALSE, np.int8)
     index = columns.index
     for row, true, false in zip(seen, trace.states, trace.false or repeat(None)):

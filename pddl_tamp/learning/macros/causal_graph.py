@@ -1,11 +1,13 @@
 """A picture of Algorithm 1's causal pairs: which were kept, which dropped, and how often each occurs."""
 
 import io
+from functools import partial
 
 from pddl_tamp.learning.model import Model
 
-_KEPT, _DROPPED = "#1a7f37", "#8c8c8c"
-_BEND = 0.16
+_KEPT = "#1a7f37"
+_DROPPED = "#8c8c8c"
+_BEND = 0.16  # of an arrow, as a share of its length, so that a pair and its reverse do not overlap
 
 
 def causal_graph(model: Model, kind: str) -> bytes:
@@ -26,12 +28,8 @@ def causal_graph(model: Model, kind: str) -> bytes:
     axes.set(xlim=(-1.35, 1.35), ylim=(-1.25, 1.2), aspect="equal")
     axes.set_axis_off()
     box = {"boxstyle": "round,pad=0.45", "facecolor": "#eef2f8", "edgecolor": "#44506a"}
-    labels = {
-        n: axes.text(
-            at[n][0], at[n][1], n, ha="center", va="center", size=11, bbox=box, zorder=3, parse_math=False
-        )
-        for n in graph
-    }
+    write = partial(axes.text, ha="center", va="center", parse_math=False)
+    labels = {name: write(x, y, name, size=11, bbox=box, zorder=3) for name, (x, y) in at.items()}
     figure.draw_without_rendering()  # so that arrows can stop at the boxes
     for pair in model.pairs:
         start = at[pair.first]
@@ -45,20 +43,11 @@ def causal_graph(model: Model, kind: str) -> bytes:
         arrow.set_patchB(labels[pair.second].get_bbox_patch())  # type: ignore[arg-type]
         axes.add_patch(arrow)
         dx, dy = end - start
-        middle = start + 0.42 * (end - start) + (0.49 * _BEND * dy, -0.49 * _BEND * dx)
+        # The label sits on the arc, a little before its middle, clear of the reverse arrow's label.
+        x, y = start + 0.42 * (end - start) + (0.49 * _BEND * dy, -0.49 * _BEND * dx)
         text = f"{pair.count}×\n" + "\n".join(pair.predicates)
         backing = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        axes.text(
-            middle[0],
-            middle[1],
-            text,
-            ha="center",
-            va="center",
-            size=9,
-            color=color,
-            bbox=backing,
-            parse_math=False,
-        )
+        write(x, y, text, size=9, color=color, bbox=backing)
     kinds = [Line2D([], [], color=_KEPT, linewidth=2.4), Line2D([], [], color=_DROPPED, linestyle="--")]
     figure.legend(
         kinds,

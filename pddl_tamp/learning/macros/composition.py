@@ -1,9 +1,15 @@
-"""One operator that does what a sequence of operators does, under every binding."""
+"""Composition: one operator that does what a sequence of operators does, under every binding.
 
-from collections.abc import Sequence
+The steps are run symbolically, in order. A precondition that no earlier step settles becomes the macro's, and the
+last value given to each atom is its effect. That treats differently written atoms as different, though a binding
+may give two parameters one object. Wherever that would make the macro differ from its steps, the macro gets an
+inequality that rules the binding out.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import product
+from itertools import filterfalse, product
 
 from pddl_tamp.learning.macros.regression import Inexpressible, Regression
 from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter, Step, is_variable
@@ -26,7 +32,10 @@ Calls = tuple[Call, ...]
 
 
 def unify_arguments(steps: Sequence[Step], first: Sequence[str] = ()) -> tuple[tuple[str, ...], Calls]:
-    """One list in which each object has one slot, `first` leading, and each step's index vector into it."""
+    """The paper's argument unification: one slot for each object, and each step's index vector into those.
+
+    The objects in `first` take the leading slots.
+    """
     objects = tuple(dict.fromkeys([*first, *(arg for step in steps for arg in step.args)]))
     return objects, tuple(Call(step.name, tuple(map(objects.index, step.args))) for step in steps)
 
@@ -38,50 +47,46 @@ def compose(calls: Calls, domain: Domain) -> Operator | None:
 
 
 def macro_or_obstacle(calls: Calls, domain: Domain) -> Operator | str:
-    """The macro, or why PDDL cannot state it.
-
-    Where one object in two parameters would make the macro differ from its steps, an inequality rules it out.
-    """
+    """The macro, or why PDDL cannot state it."""
     parameters = _parameters(calls, domain)
     if parameters is None:
         return "PDDL cannot state its parameters' types"
-    variables = [parameter.name for parameter in parameters]
-    steps = [domain.by_name[call.name].bind(call.step(variables).args) for call in calls]
+    types = dict(parameters)
+    steps = [domain.by_name[call.name].bind(call.step(list(types)).args) for call in calls]
     costs = [step.cost for step in steps if step.cost]
-    if len(costs) > 1 and any(isinstance(cost, Atom) for cost in costs):
+    numbers = [exact(cost) for cost in costs if not isinstance(cost, Atom)]
+    if len(costs) > 1 and len(numbers) < len(costs):  # a cost is a number or a function, never a sum
         return "PDDL cannot state its cost"
-    composer = _Composer({**domain.constants, **dict(parameters)}, domain)
-    beyond = Regression(domain, dict(parameters))
+    composer = _Composer({**domain.constants, **types}, domain)
+    regression = Regression(domain, types)
     for step in steps:
         try:
-            step = beyond.taken_from(step, {atom: true for atom, (true, _) in composer.written.items()})
+            step = regression.strips_part(step, composer.written)
         except Inexpressible as obstacle:
             return str(obstacle)
-        if FALSE in beyond.conditions or not composer.append(step):
+        if FALSE in regression.conditions or not composer.append(step):
             return "its steps cannot follow one another"
-    needed = composer.needed
-    written = composer.written
-    delete = tuple(atom for atom, (true, _) in written.items() if not true)
-    unsure = {atom.predicate for effect in beyond.effects for atom in effect.delete}
-    add = tuple(  # an atom that held and is restored needs no mention, unless a delete could be the same atom
+
+    pre, pre_not = _by_value(composer.needed)
+    written, delete = _by_value(composer.written)
+    maybe_deleted = {atom.predicate for effect in regression.effects for atom in effect.delete}
+    # An atom that held at the start and holds at the end needs no mention, unless a delete could be the same atom.
+    add = tuple(
         atom
-        for atom, (true, _) in written.items()
-        if true
-        and (
-            not needed.get(atom)
-            or atom.predicate in unsure
-            or any(composer.may_coincide(atom, other) for other in delete)
-        )
+        for atom in written
+        if atom not in pre
+        or atom.predicate in maybe_deleted
+        or any(composer.may_coincide(atom, other) for other in delete)
     )
-    pre, pre_not = (tuple(atom for atom, true in needed.items() if true == wanted) for wanted in (True, False))
-    cost = (
-        costs[0]
-        if len(costs) == 1
-        else inexact(sum((exact(c) for c in costs if not isinstance(c, Atom)), Fraction()))
-    )
-    true, false, conditions = separated(conjunction(beyond.conditions))
-    macro = Operator("macro", parameters, pre, pre_not, add, delete, cost, conditions, tuple(beyond.effects))
+    cost = costs[0] if len(costs) == 1 else inexact(sum(numbers, Fraction()))
+    true, false, conditions = separated(conjunction(regression.conditions))
+    macro = Operator("macro", parameters, pre, pre_not, add, delete, cost, conditions, tuple(regression.effects))
     return macro.extended(pre=true, pre_not=false) if true or false else macro
+
+
+def _by_value(values: Mapping[Atom, bool]) -> tuple[tuple[Atom, ...], tuple[Atom, ...]]:
+    """The true atoms, and the false ones."""
+    return tuple(filter(values.get, values)), tuple(filterfalse(values.get, values))
 
 
 def _parameters(calls: Calls, domain: Domain) -> tuple[Parameter, ...] | None:
@@ -97,11 +102,14 @@ def _parameters(calls: Calls, domain: Domain) -> tuple[Parameter, ...] | None:
 
 
 class _Composer:
+    """The net precondition and effect of the STRIPS steps so far."""
+
     def __init__(self, types: dict[str, str], domain: Domain) -> None:
         self.types = types
         self.domain = domain
         self.needed: dict[Atom, bool] = {}  # the value that an atom must have at the start
-        self.written: dict[Atom, tuple[bool, int]] = {}  # the value last given to an atom, and by which step
+        self.written: dict[Atom, bool] = {}  # the value last given to an atom
+        self.when: dict[Atom, int] = {}  # and by which step, counting from 1
         self.steps = 0
 
     def append(self, step: Operator) -> bool:
@@ -112,23 +120,26 @@ class _Composer:
                 if not wanted:
                     return False
                 continue
-            value, since = self.written.get(atom) or (self.needed.setdefault(atom, wanted), 0)
+            value = self.written[atom] if atom in self.written else self.needed.setdefault(atom, wanted)
             if value != wanted:
                 return False
-            for other, (true, when) in list(self.written.items()):
-                if true != wanted and (when, true) > (since, value):  # within one step, adds come last
+            # A later write of the opposite value must not be to this same atom. Within one step, adds come last.
+            for other, true in self.written.items():
+                if true != wanted and (self.when[other], true) > (self.when.get(atom, 0), wanted):
                     self._separate(atom, other)
-        self.written.update(dict.fromkeys(step.delete, (False, self.steps)))
-        self.written.update(dict.fromkeys(step.add, (True, self.steps)))
-        for atom, (other, (true, when)) in product(step.delete, list(self.written.items())):
-            if true and when < self.steps:  # in the macro, that earlier add would win over this delete
+        self.written |= dict.fromkeys(step.delete, False) | dict.fromkeys(step.add, True)
+        self.when |= dict.fromkeys(step.delete + step.add, self.steps)
+        for atom, other in product(step.delete, self.written):
+            if self.written[other] and other not in step.add:  # in the macro, that earlier add would win
                 self._separate(atom, other)
         return not any(a.predicate == EQUALS and true and self._apart(*a.args) for a, true in self.needed.items())
 
     def may_coincide(self, first: Atom, second: Atom) -> bool:
+        """Whether some binding makes the two the same ground atom."""
         return first.predicate == second.predicate and not any(map(self._apart, first.args, second.args))
 
     def _apart(self, a: str, b: str) -> bool:
+        """Whether two terms can never be the same object."""
         if a == b:
             return False
         stated = False in (self.needed.get(Atom(EQUALS, (a, b))), self.needed.get(Atom(EQUALS, (b, a))))
@@ -139,7 +150,8 @@ class _Composer:
         )
 
     def _separate(self, first: Atom, second: Atom) -> None:
+        """Require an inequality that keeps the two atoms from being the same."""
         if self.may_coincide(first, second):
-            a, b = next(sorted(pair) for pair in zip(first.args, second.args) if pair[0] != pair[1])
+            a, b = next(sorted((a, b)) for a, b in zip(first.args, second.args) if a != b)
             if self.needed.setdefault(Atom(EQUALS, (a, b)), False):  # a step wants them equal: a contradiction
                 self.needed[Atom(EQUALS, (b, a))] = False

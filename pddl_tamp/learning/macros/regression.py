@@ -1,4 +1,8 @@
-"""The part of a macro that goes beyond STRIPS: its steps' conditions, said of the state before the first step."""
+"""The part of a macro that goes beyond STRIPS, by regression: conditions restated for the macro's first state.
+
+An atom holds after some effects if one of them adds it, or if it held before and none deletes it. Putting that in
+place of each atom of a later step's condition gives a condition on the state before the macro.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -35,29 +39,34 @@ class Regression:
     def __init__(self, domain: Domain, types: Mapping[str, str]) -> None:
         self.domain = domain
         self.types = types
-        self.needs = dependencies(domain.axioms)
+        self.depends_on = dependencies(domain.axioms)
         self.conditions: list[Condition] = []
         self.effects: list[Effect] = []
 
-    def taken_from(self, step: Operator, written: Mapping[Atom, bool]) -> Operator:
-        """The step's STRIPS part. `written` is the net effect of the STRIPS parts of the steps before it."""
-        if step.is_strips and not self.needs and not self.effects:
+    def strips_part(self, step: Operator, written: Mapping[Atom, bool]) -> Operator:
+        """The step's STRIPS part; the rest joins `conditions` and `effects`.
+
+        `written` is the net effect of the STRIPS parts of the steps before it.
+        """
+        if step.is_strips and not self.depends_on and not self.effects:
             return step
         unsure = {atom.predicate for effect in self.effects for atom in effect.add + effect.delete}
         changed = unsure.union(atom.predicate for atom in written)
         conditions = (step.precondition, *(effect.condition for effect in step.effects))
         read = {atom.predicate for condition in conditions for atom, _ in literals_of(condition)}
-        read = read.union(*(self.needs.get(name, ()) for name in read))
+        read = read.union(*(self.depends_on.get(name, ()) for name in read))
         maybe_added = {atom.predicate for effect in self.effects for atom in effect.add}
         added = maybe_added.union(atom.predicate for atom, true in written.items() if true)
         clashes = unsure & read | maybe_added & {atom.predicate for atom in step.delete}
         clashes |= added & {atom.predicate for effect in step.effects for atom in effect.delete}
-        for name in sorted(clashes):
+        if clashes:
+            name = min(clashes)
             raise Inexpressible(
                 f"one step has a conditional or quantified effect on '{name}', which another needs"
             )
 
-        stale = {name for name, needed in self.needs.items() if needed & changed}
+        # A derived predicate that earlier steps may have changed is replaced by its definition.
+        stale = {name for name, needed in self.depends_on.items() if needed & changed}
         pre, pre_not = (tuple(a for a in atoms if a.predicate not in stale) for atoms in (step.pre, step.pre_not))
         rest: list[Condition] = [Not(a) for a in step.pre_not if a not in pre_not]
         rest += [a for a in step.pre if a not in pre]
@@ -65,7 +74,8 @@ class Regression:
         for effect in step.effects:
             effect = effect.bind({name: name for name in self.types})  # keeps its variables clear of the macro's
             condition = self._before(effect.condition, {**self.types, **dict(effect.variables)}, stale, written)
-            self.effects += [replace(effect, condition=condition)] if condition != FALSE else []
+            if condition != FALSE:
+                self.effects.append(replace(effect, condition=condition))
         return replace(step, pre=pre, pre_not=pre_not, conditions=(), effects=())
 
     def _before(
@@ -88,7 +98,8 @@ class Regression:
 
 
 def _same(first: Atom, second: Atom) -> Condition:
-    pairs = [pair for pair in zip(first.args, second.args) if pair[0] != pair[1]]
+    """The condition under which two lifted atoms are the same ground atom."""
+    pairs = [(a, b) for a, b in zip(first.args, second.args) if a != b]
     if first.predicate != second.predicate or not all(any(map(is_variable, pair)) for pair in pairs):
         return FALSE
     return conjunction(Atom(EQUALS, pair) for pair in pairs)

@@ -1,7 +1,9 @@
-"""`--macros auto`: keep chains only where they lower the measured effort of solving the training problems.
+"""`--macros auto`: keep chains only where they lower the measured cost of solving the training problems.
 
-Some macros pay alone, and some only together, such as one for each way that an object can start. So the set
-is searched for from both ends: thinning out the chains that tile the demonstrations, and adding chains one by one.
+A macro shortens plans but widens the search and the grounding, so it may do harm (the utility problem). Some
+macros pay alone, and some only together, such as one for each way that an object can start. So the set is searched
+for from both ends: backward elimination from the chains that tile the demonstrations, and then greedy forward
+selection among all the candidates. Costs are relative to the model without macros.
 """
 
 from collections.abc import Sequence
@@ -9,28 +11,35 @@ from dataclasses import replace
 
 from pddl_tamp.learning.macros.chains import Chains
 from pddl_tamp.learning.macros.composition import Calls, macro_or_obstacle
-from pddl_tamp.learning.macros.effort import Bench
+from pddl_tamp.learning.macros.measurement import WorkMeter
 from pddl_tamp.learning.model import Decision, Evidence, Model
 from pddl_tamp.logic.domain import Operator
+from pddl_tamp.planners.in_house import InHousePlanner
 
-MIN_OCCURRENCES = 2
-MAX_CANDIDATES = 24
-MIN_SAVING = 0.05  # for one more macro
+MAX_CANDIDATES = 24  # at most half of them tiles
+MIN_SAVING = 0.05  # the share of the cost that one more macro must save
 MIN_TOTAL_SAVING = 0.15  # smaller gains on small problems do not carry over to large ones
 
-Choice = tuple[float, tuple[Calls, ...]]  # a set of macros, and its effort relative to none
+
+def prepare_selection(search: str) -> None:
+    """Load the search that measures macros, which compiles it on first use."""
+    InHousePlanner(search).prepare()
 
 
-def select_macros(model: Model, chains: Chains, bench: Bench) -> Model:
-    selection = _Selection(model, chains, bench)
-    effort, kept = selection.grown(selection.thinned())
-    if kept and effort > 1 - MIN_TOTAL_SAVING:
-        reason = f"the best set saves {1 - effort:.0%} of the effort, short of the {MIN_TOTAL_SAVING:.0%} needed"
+def select_macros(model: Model, chains: Chains, meter: WorkMeter) -> Model:
+    """The model with the macros that pay, and a decision with its reason for each chain that was considered."""
+    selection = _Selection(model, chains, meter)
+    selection.eliminate_backward()
+    selection.select_forward()
+    cost = selection.cost
+    kept = selection.kept
+    if kept and cost > 1 - MIN_TOTAL_SAVING:
+        reason = f"the best set saves {1 - cost:.0%} of the effort, short of the {MIN_TOTAL_SAVING:.0%} needed"
         selection.reasons |= dict.fromkeys(kept, reason)
         kept = ()
     for calls in kept:
         selection.reasons[calls] += (
-            f"; with all that are kept, planning takes {effort:.0%} of the effort without macros"
+            f"; with all that are kept, planning takes {cost:.0%} of the effort without macros"
         )
     decisions = [
         Decision(tuple(call.name for call in calls), chains.counts[calls], calls in kept, reason)
@@ -41,17 +50,17 @@ def select_macros(model: Model, chains: Chains, bench: Bench) -> Model:
 
 
 class _Selection:
-    def __init__(self, model: Model, chains: Chains, bench: Bench) -> None:
+    def __init__(self, model: Model, chains: Chains, meter: WorkMeter) -> None:
         self.model = model
         self.chains = chains
-        self.bench = bench
+        self.meter = meter
         self.candidates: dict[Calls, Operator] = {}
         self.reasons: dict[Calls, str] = {}
-        counts = chains.counts
-        frequent = [calls for calls in counts if counts[calls] >= MIN_OCCURRENCES]
-        by_steps_saved = sorted(frequent, key=lambda calls: (-counts[calls] * (len(calls) - 1), calls))
-        tiles = [calls for calls in by_steps_saved if calls in chains.tiles][: MAX_CANDIDATES // 2]
-        for calls in dict.fromkeys(tiles + by_steps_saved):
+        self.kept: tuple[Calls, ...] = ()
+        self.cost = 1.0  # with those
+        recurring = chains.recurring()
+        tiles = [calls for calls in recurring if calls in chains.tiles][: MAX_CANDIDATES // 2]
+        for calls in dict.fromkeys(tiles + recurring):
             if len(self.candidates) == MAX_CANDIDATES:
                 break
             if isinstance(operator := macro_or_obstacle(calls, model.domain), str):
@@ -68,45 +77,51 @@ class _Selection:
             model = model.with_macro(calls, self.candidates[calls], Evidence(self.chains.counts[calls]))
         return model
 
-    def thinned(self) -> Choice:
-        """The tiles, if they pay together, less each that the rest do clearly better without."""
-        kept = self.tiles
-        effort = self.bench.effort(self.model_with(kept)) if kept else 1.0
-        if isinstance(effort, str) or effort > 1 - MIN_TOTAL_SAVING:
-            return 1.0, ()
+    def eliminate_backward(self) -> None:
+        """Keep the tiles if they pay together, less each that the rest do clearly better without."""
+        if not self.tiles:
+            return
+        cost = self.meter.relative_cost(self.model_with(self.tiles))
+        if isinstance(cost, str) or cost > 1 - MIN_TOTAL_SAVING:
+            return
+        self.kept = self.tiles
+        self.cost = cost
         for calls in reversed(self.tiles):
-            rest = tuple(other for other in kept if other != calls)
-            without = self.bench.effort(self.model_with(rest))
+            rest = tuple(other for other in self.kept if other != calls)
+            without = self.meter.relative_cost(self.model_with(rest))
             if isinstance(without, str):
                 self.reasons[calls] = "one of a set that pays as a whole"
-            elif without < effort * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
-                effort = without
-                kept = rest
+            elif without < self.cost * (1 - MIN_SAVING):  # a rare one may hardly show here, yet matter at scale
+                self.kept = rest
+                self.cost = without
             else:
-                self.reasons[calls] = f"without it, planning takes {without / effort:.2f} times the effort"
-        return effort, kept
+                self.reasons[calls] = f"without it, planning takes {without / self.cost:.2f} times the effort"
 
-    def grown(self, choice: Choice) -> Choice:
-        """Add the candidate that saves most, while one saves enough."""
-        effort, kept = choice
-        hopes = {calls: 1.0 for calls in self.candidates if calls not in kept}  # the saving last measured
-        while hopes:
-            best: tuple[float, Calls] | None = None
-            for calls in sorted(hopes, key=lambda calls: -hopes[calls]):
-                if best and hopes[calls] <= hopes[best[1]]:
-                    break  # a saving seldom grows when other macros join
-                measured = self.bench.effort(self.model_with((*kept, calls)))
-                if isinstance(measured, str) or measured > effort * (1 - MIN_SAVING):
-                    self.reasons[calls] = measured if isinstance(measured, str) else _change(measured / effort)
-                    del hopes[calls]
+    def select_forward(self) -> None:
+        """Add the candidate that saves most, while one saves enough.
+
+        Evaluation is lazy. A saving seldom grows when other macros join, so a candidate is measured again only if
+        its last saving beats the best of this pass.
+        """
+        savings = {calls: 1.0 for calls in self.candidates if calls not in self.kept}
+        while savings:
+            paying = []
+            best_saving = 0.0
+            for calls in sorted(savings, key=lambda calls: -savings[calls]):
+                if savings[calls] <= best_saving:
+                    break
+                cost = self.meter.relative_cost(self.model_with((*self.kept, calls)))
+                if isinstance(cost, str) or cost > self.cost * (1 - MIN_SAVING):
+                    self.reasons[calls] = cost if isinstance(cost, str) else _change(cost / self.cost)
+                    del savings[calls]
                 else:
-                    hopes[calls] = 1 - measured / effort
-                    best = min(best or (measured, calls), (measured, calls))
-            if best:
-                self.reasons[best[1]] = f"saves {hopes.pop(best[1]):.0%} of the effort"
-                effort = best[0]
-                kept = (*kept, best[1])
-        return effort, kept
+                    savings[calls] = 1 - cost / self.cost
+                    best_saving = max(best_saving, savings[calls])
+                    paying.append((cost, calls))
+            if paying:
+                self.cost, best = min(paying)
+                self.kept += (best,)
+                self.reasons[best] = f"saves {savings.pop(best):.0%} of the effort"
 
 
 def _change(ratio: float) -> str:

@@ -1,4 +1,4 @@
-"""The one reason for which we drop an atom that always held. A failure that it would explain keeps it.
+"""The one reason for which safe learning drops an atom that always held. A failure that it explains keeps it.
 
 Some static relations join many objects with many, such as which places can see each other. In a handful of
 steps, one may hold between two parameters every time by luck, or because the step before needed it. We take
@@ -9,50 +9,52 @@ between two of the second, it is why the action has those parameters.
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import chain
 from math import prod
 
-from pddl_tamp.learning.operators.context import meeting
-from pddl_tamp.learning.operators.negation import LUCK, never_true
-from pddl_tamp.learning.operators.preconditions import Learned
+from pddl_tamp.learning.operators.negation import SIGNIFICANCE, never_true
+from pddl_tamp.learning.operators.preconditions import LearnedOperator
+from pddl_tamp.learning.operators.quantified import Support, applicable_cases
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms
 from pddl_tamp.logic.domain import Domain, Operator
-from pddl_tamp.logic.lifting import Binding
 
-_RECENT = 3  # steps
+_RECENT = 3  # steps; if another action named the same objects so recently, it may be why the relation holds
 
 
 def without_coincidences(
-    learned: Learned, failures: Sequence[Transition], static: Collection[str], signature: Domain
-) -> Learned:
+    learned: LearnedOperator, failures: Sequence[Transition], static: Collection[str], signature: Domain
+) -> LearnedOperator:
+    """The operator without the relations that likely held by luck. `static` predicates never change."""
     operator = learned.operator
-    support = learned.support
     relations = [a for a in operator.pre if a.predicate in static and len(set(a.args)) == len(a.args) == 2]
     chances: dict[frozenset[str], float] = {}  # by the pair of terms: (near a b) and (near b a) fall together
     for atom in relations:
-        if _dispensable(frozenset(atom.args), operator):
-            chance = _chance(atom, operator, support, signature)
-            chances[frozenset(atom.args)] = min(chance, chances.get(frozenset(atom.args), 1.0))
+        pair = frozenset(atom.args)
+        if _dispensable(pair, operator):
+            chance = _chance(atom, operator, learned.support, signature)
+            chances[pair] = min(chance, chances.get(pair, 1.0))
     # The more that could have held, the likelier that one did.
     unseen = never_true(operator, operator.pre, signature)
     tested = len(relations) + sum(a.predicate in static and len(set(a.args)) == 2 for a in unseen)
     for pair in sorted(chances, key=lambda pair: (-chances[pair], sorted(pair))):
-        if chances[pair] * tested >= LUCK and _dispensable(pair, operator):
+        if chances[pair] * tested >= SIGNIFICANCE and _dispensable(pair, operator):
             simpler = replace(
                 operator, pre=tuple(a for a in operator.pre if a not in relations or set(a.args) != pair)
             )
-            if len(meeting(simpler, failures, signature)) == len(meeting(operator, failures, signature)):
+            if len(applicable_cases(simpler, failures, signature)) == len(
+                applicable_cases(operator, failures, signature)
+            ):
                 operator = simpler
     return replace(learned, operator=operator, dropped=frozenset(learned.operator.pre).difference(operator.pre))
 
 
 def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
-    links = {frozenset(atom.args) for atom in operator.pre if atom.predicate != EQUALS and len(atom.args) > 1} - {
-        pair
-    }
+    """Whether the operator makes sense with no relation between these two terms, as the module describes."""
+    links = {frozenset(atom.args) for atom in operator.pre if atom.predicate != EQUALS and len(atom.args) > 1}
+    links.discard(pair)
     changed = {term for atom in operator.add + operator.delete for term in atom.args}
     degree = Counter(chain.from_iterable(links))
     reached = {min(pair)}
@@ -61,17 +63,19 @@ def _dispensable(pair: frozenset[str], operator: Operator) -> bool:
     return len(pair & changed) == 1 and pair <= reached and all(degree[term] > 1 for term in pair - changed)
 
 
-def _chance(atom: Atom, operator: Operator, support: Mapping[Transition, Binding], signature: Domain) -> float:
-    """How likely the relation was to hold by luck in every case that tests it afresh."""
+def _chance(atom: Atom, operator: Operator, support: Support, signature: Domain) -> float:
+    """How likely the relation was to hold by luck: the product of its density over the steps that test it afresh.
+
+    The density is the share of the pairs of objects that it joins. A relation that is a function of either
+    argument in every episode is not many-to-many, and gets 0.
+    """
     types = {**signature.constants, **dict(operator.parameters)}
     densities: dict[tuple[Atoms, Atom], float] = {}  # a world counts once, however often it was visited
-    episodes: dict[int, tuple[Atoms, float]] = {}
-    functional = [True, True]
+    episodes: dict[int, tuple[Atoms, float]] = {}  # the relation's atoms in each, and their density
+    functional = [True, True]  # in its first argument, and in its second
     for t, binding in support.items():
         if id(t.history) not in episodes:
-            first, second = (
-                {o for o, own in t.objects.items() if signature.fits(own, types[x])} for x in atom.args
-            )
+            first, second = (set(t.objects_of(signature)(types[term])) for term in atom.args)
             true = [args for p, args in t.before if p == atom.predicate and args[0] in first and args[1] in second]
             density = min(len(true) / max(len(first) * len(second) - len(first & second), 1), 1.0)
             episodes[id(t.history)] = frozenset(Atom(atom.predicate, args) for args in true), density

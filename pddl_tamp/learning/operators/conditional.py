@@ -1,20 +1,22 @@
 """One operator with conditional and universal effects that accounts for all of an action's steps.
 
-Each change that was seen is covered by a rule: an atom over the action's parameters and perhaps quantified
-variables, with the fewest literals that hold wherever the atom changed and nowhere that it should have and did
-not.
+The method is sequential covering. A rule adds or deletes one atom, over the action's parameters and perhaps
+quantified variables. We take the atom that covers the most changes still uncovered, and greedily give it a
+condition: few literals that hold wherever it changed, and nowhere that the rule would have been wrong. Adds are
+covered first, because in PDDL an add hides a delete of the same atom.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
-from pddl_tamp.learning.operators.context import members
+from pddl_tamp.learning.naming import named_after
+from pddl_tamp.learning.operators.coverage import SignedAtom
 from pddl_tamp.learning.operators.effects import Cluster
 from pddl_tamp.learning.operators.negation import never_true
-from pddl_tamp.learning.operators.noise import tolerance
-from pddl_tamp.learning.operators.surroundings import Case, named_after, patterns, type_in, witnessed
+from pddl_tamp.learning.operators.other_objects import Case, observed_parameter, patterns, type_in, witnessed
+from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition, lifted_state
 from pddl_tamp.logic.atoms import Atom, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
@@ -24,9 +26,9 @@ from pddl_tamp.logic.situation import Situation
 
 MAX_QUANTIFIED = 2  # variables in an effect's atom
 MAX_LITERALS = 3  # in its condition
-MAX_RULES = 32
+MAX_RULES = 32  # more would be a list of the steps, and no account of them
 
-_HELPER = "? helper"
+_HELPER = "? helper"  # a variable that only a rule's condition has
 
 Change = tuple[Transition, Atom]
 
@@ -36,25 +38,28 @@ def is_plural(step: Transition, signature: Domain) -> bool:
     named = {*step.step.args, *signature.constants}
     kinds = Counter(
         (atom in step.added, atom.predicate, tuple(obj if obj in named else "" for obj in atom.args))
-        for atom in step.added | step.deleted
+        for atom in step.changes
     )
     return any(times > 1 for times in kinds.values())
 
 
 def conditional_effect(action: Operator, steps: Sequence[Transition], signature: Domain) -> Cluster | None:
-    """None if more than the odd steps are left unexplained."""
+    """The effect, with the steps that it explains; None if it leaves more than the outliers unexplained."""
     rules = _Rules(action, steps, signature)
-    if not rules.cover(rises=True) or not rules.cover(rises=False):
+    if not rules.cover(adding=True):
+        return None
+    for t, binding in rules.given.items():
+        rules.added[t] = set(Situation(t.before, t.objects_of(signature)).changes(rules.found, binding).add)
+    if not rules.cover(adding=False):
         return None
     merged: dict[tuple[Variables, Condition], Effect] = {}
     for rule in rules.found:
-        old = merged.get((rule.variables, rule.condition), replace(rule, add=(), delete=()))
-        merged[rule.variables, rule.condition] = replace(
-            old, add=old.add + rule.add, delete=old.delete + rule.delete
-        )
+        key = rule.variables, rule.condition
+        old = merged.get(key, Effect())
+        merged[key] = replace(rule, add=old.add + rule.add, delete=old.delete + rule.delete)
     plain = merged.pop(((), TRUE), Effect())
     cluster = Cluster(action.variables, plain.add, plain.delete, effects=tuple(merged.values()))
-    cluster.members = {t: b for t, b in rules.given.items() if cluster.explains(t, b, members(t, signature))}
+    cluster.members = {t: b for t, b in rules.given.items() if cluster.explains(t, b, t.objects_of(signature))}
     return cluster if len(steps) - len(cluster.members) <= rules.allowed else None
 
 
@@ -63,45 +68,45 @@ class _Rules:
         self.action = action
         self.signature = signature
         self.allowed = tolerance(steps)
-        self.given = {t: dict(zip(action.variables, t.step.args)) for t in steps}
+        self.given = {t: t.binding(action.variables) for t in steps}
         self.found: list[Effect] = []
-        self.added: dict[Transition, set[Atom]] = defaultdict(set)  # by the rules; these hide a delete
+        self.added: dict[Transition, set[Atom]] = {}  # by the rules; these hide a delete
 
-    def cover(self, *, rises: bool) -> bool:
-        """Add rules, each time the one that covers the most changes of a predicate."""
+    def cover(self, *, adding: bool) -> bool:
+        """Add rules until the adds, or the deletes, are covered but for outliers. False if that fails."""
         by_predicate: dict[str, dict[Change, None]] = defaultdict(dict)
         for t in self.given:
-            for atom in sorted(t.added if rises else t.deleted):
+            for atom in sorted(t.added if adding else t.deleted):
                 by_predicate[atom.predicate][t, atom] = None
         for _, changes in sorted(by_predicate.items()):
-            while len({t for t, _ in changes}) > min(self.allowed, 1):
-                if (best := self._best(changes, rises)) is None:
+            while _steps_in(changes) > min(self.allowed, 1):
+                if (best := self._best(changes, adding)) is None:
                     break
-                self.found.append(best[0])
-                for change in best[1]:
+                rule, covered = best
+                self.found.append(rule)
+                for change in covered:
                     del changes[change]
                 if len(self.found) > MAX_RULES:
                     return False
-            if len({t for t, _ in changes}) > self.allowed:
+            if _steps_in(changes) > self.allowed:
                 return False
-        for t, binding in self.given.items() if rises else ():
-            self.added[t].update(Situation(t.before, members(t, self.signature)).changes(self.found, binding).add)
         return True
 
-    def _best(self, changes: Collection[Change], rises: bool) -> tuple[Effect, Collection[Change]] | None:
-        shapes: dict[Atom, dict[Change, Binding]] = defaultdict(dict)
+    def _best(self, changes: Collection[Change], adding: bool) -> tuple[Effect, Collection[Change]] | None:
+        """The rule that covers the most changes, and those changes. A tie goes to fewer quantified variables."""
+        heads: dict[Atom, dict[Change, Binding]] = defaultdict(dict)
         for t, atom in changes:
-            for shape, binding in self._shapes(t, atom):
-                shapes[shape][t, atom] = binding
+            for head, binding in self._heads(t, atom):
+                heads[head][t, atom] = binding
         rank = {
-            s: (-len(cases), len(set(s.args).difference(self.action.variables)), s) for s, cases in shapes.items()
+            s: (-len(cases), len(set(s.args).difference(self.action.variables)), s) for s, cases in heads.items()
         }
-        for shape in sorted(shapes, key=rank.__getitem__):
-            if rule := self._rule(shape, [(t, binding) for (t, _), binding in shapes[shape].items()], rises):
-                return rule, shapes[shape]
+        for head in sorted(heads, key=rank.__getitem__):
+            if rule := self._rule(head, [(t, binding) for (t, _), binding in heads[head].items()], adding):
+                return rule, heads[head]
         return None
 
-    def _shapes(self, t: Transition, atom: Atom) -> Iterator[tuple[Atom, Binding]]:
+    def _heads(self, t: Transition, atom: Atom) -> Iterator[tuple[Atom, Binding]]:
         """Every way to say a changed atom, each object as a parameter, a constant or a quantified variable."""
         terms = Lifter(self.given[t], self.signature.constants).terms
         for args in product(*([*terms.get(obj, ()), f"? {i}"] for i, obj in enumerate(atom.args))):
@@ -109,64 +114,74 @@ class _Rules:
             if len(quantified) <= MAX_QUANTIFIED:
                 yield Atom(atom.predicate, args), {**self.given[t], **quantified}
 
-    def _rule(self, shape: Atom, positives: list[Case], rises: bool) -> Effect | None:
-        names = [term for term in shape.args if term.startswith("? ")]
-        signature = self.signature
-        declared = tuple(Parameter(name, type_in([shape], name, signature)) for name in names)
-        seen = tuple(Parameter(n, signature.common_type({t.objects[b[n]] for t, b in positives})) for n in names)
-        for variables in dict.fromkeys((declared, seen)):
-            negatives = list(self._negatives(shape, variables, rises))
-            for helpers, literals in self._conditions(variables, positives, negatives):
+    def _rule(self, head: Atom, positives: list[Case], adding: bool) -> Effect | None:
+        """The head with a condition, if there is one. Declared types are tried first, then those observed."""
+        names = [term for term in head.args if term.startswith("? ")]
+        declared = tuple(Parameter(name, type_in([head], name, self.signature)) for name in names)
+        observed = tuple(observed_parameter(name, positives, self.signature) for name in names)
+        for variables in dict.fromkeys((declared, observed)):
+            negatives = list(self._negatives(head, variables, adding))
+            if condition := self._condition(variables, positives, negatives):
+                helpers, literals = condition
                 named: dict[str, Parameter] = {}
                 for name, type_ in (*variables, *helpers):
                     named[name] = named_after(type_, [*self.action.variables, *(p.name for p in named.values())])
-                rule = Effect((), conjunction(literals), (shape,) * rises, (shape,) * (not rises))
+                rule = Effect((), conjunction(literals), (head,) if adding else (), () if adding else (head,))
                 return replace(rule.bind({n: p.name for n, p in named.items()}), variables=tuple(named.values()))
         return None
 
-    def _negatives(self, shape: Atom, variables: Variables, rises: bool) -> Iterator[Case]:
+    def _negatives(self, head: Atom, variables: Variables, adding: bool) -> Iterator[Case]:
         """Where the rule must not fire."""
         for t, given in self.given.items():
-            for objects in product(*(members(t, self.signature)(type_) for _, type_ in variables)):
+            for objects in product(*(t.objects_of(self.signature)(type_) for _, type_ in variables)):
                 binding = {**given, **dict(zip(dict(variables), objects))}
-                atom = shape.bind(binding)
-                if atom not in t.after if rises else atom in t.after and atom not in self.added[t]:
+                atom = head.bind(binding)
+                refuted = atom not in t.after if adding else atom in t.after and atom not in self.added[t]
+                if refuted:
                     yield t, binding
 
-    def _conditions(
+    def _condition(
         self, variables: Variables, positives: list[Case], negatives: list[Case]
-    ) -> Iterator[tuple[Variables, list[Condition]]]:
-        """First over the variables that there are; failing that, with one more object, such as where the robot
-        is."""
+    ) -> tuple[Variables, list[Condition]] | None:
+        """Literals that tell the positives from the negatives, with the helper variable if they need it.
+
+        The helper stands for one more object, such as the room in which the robot is.
+        """
         if not negatives:
-            yield (), []
+            return (), []
         held = Counter(atom for t, binding in positives for atom in lifted_state(t, binding, self.signature))
-        slack = min(self.allowed, (len(positives) - 1) // 4)
+        slack = min(self.allowed, (len(positives) - 1) // 4)  # positives that may contradict a literal
         scope = replace(self.action, parameters=self.action.parameters + variables)
         rare = never_true(scope, {atom for atom, times in held.items() if times > slack}, self.signature)
-        options = [(atom, True) for atom in sorted(held) if held[atom] >= len(positives) - slack]
-        options += [(atom, False) for atom in rare]
+        options = [SignedAtom(atom) for atom in sorted(held) if held[atom] >= len(positives) - slack]
+        options += [SignedAtom(atom, False) for atom in rare]
         if (literals := self._separating(options, negatives)) is not None:
-            yield (), literals
+            return (), literals
         seen = [patterns(case, _HELPER, self.signature).values() for case in negatives]
-        for pattern, _ in witnessed(positives, _HELPER, self.signature):
+        for pattern in witnessed(positives, _HELPER, self.signature):
             left = [case for case, own in zip(negatives, seen) if any(pattern <= one for one in own)]
             if (literals := self._separating(options, left)) is not None:
-                yield (
-                    (Parameter(_HELPER, type_in(pattern, _HELPER, self.signature)),),
-                    [*sorted(pattern), *literals],
-                )
+                helper = Parameter(_HELPER, type_in(sorted(pattern), _HELPER, self.signature))
+                return (helper,), [*sorted(pattern), *literals]
+        return None
 
-    def _separating(self, options: list[tuple[Atom, bool]], negatives: list[Case]) -> list[Condition] | None:
-        """Greedily, the fewest of the literals that no negative satisfies together."""
+    def _separating(self, options: list[SignedAtom], negatives: list[Case]) -> list[Condition] | None:
+        """Greedily, few of the options that no negative but an outlier satisfies together."""
         chosen: list[Condition] = []
         while negatives:
-            left = [[c for c in negatives if a.bind(c[1]).holds(c[0].before) == true] for a, true in options]
-            best = min(range(len(options)), key=lambda i: len(left[i]), default=None)
-            if len({t for t, _ in negatives}) <= min(self.allowed, 1) and (best is None or left[best]):
-                break
-            if best is None or len(chosen) == MAX_LITERALS or len(left[best]) == len(negatives):
-                return chosen if len({t for t, _ in negatives}) <= self.allowed else None
-            chosen.append(options[best][0] if options[best][1] else Not(options[best][0]))
-            negatives = left[best]
+            left = [
+                [(t, b) for t, b in negatives if atom.bind(b).holds(t.before) == true] for atom, true in options
+            ]
+            fewest = min(left, key=len, default=negatives)
+            if fewest and _steps_in(negatives) <= min(self.allowed, 1):
+                break  # no literal is spent on what may be one outlier, unless it settles the matter
+            if len(chosen) == MAX_LITERALS or len(fewest) == len(negatives):
+                return chosen if _steps_in(negatives) <= self.allowed else None
+            atom, true = options[left.index(fewest)]
+            chosen.append(atom if true else Not(atom))
+            negatives = fewest
         return chosen
+
+
+def _steps_in(cases: Iterable[Change | Case]) -> int:
+    return len({t for t, _ in cases})

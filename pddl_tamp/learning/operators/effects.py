@@ -1,11 +1,15 @@
-"""Lifted effect clustering: which transitions of an action did the same thing, and what that was."""
+"""Lifted effect clustering: which transitions of an action did the same thing, and what that was.
+
+`cluster_effects` is LOFT's first stage. `single_effect` goes beyond it: an action may have one effect of which
+each step shows only a part, because the rest already held, and clustering would split that into several.
+"""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from pddl_tamp.learning.operators.noise import tolerance
+from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain, Operator
@@ -14,7 +18,9 @@ from pddl_tamp.logic.lifting import Binding, Lifter, unify
 from pddl_tamp.logic.situation import ObjectsOf, Situation
 
 MAX_EXTRA_OBJECTS = 8  # that one step may change besides its arguments
-_MAX_MATCH_STEPS = 10_000
+_MAX_MATCH_STEPS = 10_000  # of backtracking in one match, which is exponential at worst
+
+_Liftings = tuple[Atom, ...]  # all the ways to lift one changed atom
 
 
 @dataclass
@@ -29,7 +35,8 @@ class Cluster:
 
     def explains(self, transition: Transition, binding: Binding, objects_of: ObjectsOf | None = None) -> bool:
         """Whether the effect leads to the next state. An effect that already held is hidden, not refuted."""
-        add, delete = ({atom.bind(binding) for atom in atoms} for atoms in (self.add, self.delete))
+        add = {atom.bind(binding) for atom in self.add}
+        delete = {atom.bind(binding) for atom in self.delete}
         if self.effects and objects_of:
             changes = Situation(transition.before, objects_of).changes(self.effects, binding)
             add = add.union(changes.add)
@@ -39,14 +46,16 @@ class Cluster:
 
 
 def cluster_effects(action: Operator, successes: Sequence[Transition], signature: Domain) -> list[Cluster]:
-    """LOFT's clusters: equal effects, up to a renaming of objects that agrees on the action's arguments.
+    """Group transitions with equal effects, up to a renaming of objects that agrees on the action's arguments.
 
-    The clearest transitions found the clusters: no object in two arguments, and the most changes.
+    Each transition joins the first cluster that explains it, or starts a new one. An object that changes and is no
+    argument becomes an extra variable. The least ambiguous transitions go first: those with the most distinct
+    arguments, and then the most changes.
     """
     clusters: list[Cluster] = []
     for t in sorted(successes, key=lambda t: (-len(set(t.step.args)), -len(t.added) - len(t.deleted))):
-        given = dict(zip(action.variables, t.step.args))
-        changed = {obj for atom in t.added | t.deleted for obj in atom.args}
+        given = t.binding(action.variables)
+        changed = {obj for atom in t.changes for obj in atom.args}
         others = sorted(changed.difference(t.step.args, signature.constants))
         if len(others) > MAX_EXTRA_OBJECTS:
             continue
@@ -63,12 +72,12 @@ def cluster_effects(action: Operator, successes: Sequence[Transition], signature
 
 
 def _match(cluster: Cluster, transition: Transition, given: Binding) -> Binding | None:
-    """A binding under which the cluster explains the transition, with every further variable seen to change."""
+    """A binding under which the cluster explains the transition, found by unifying each change with an effect."""
     if len(transition.added) > len(cluster.add) or len(transition.deleted) > len(cluster.delete):
         return None
     changes = [(atom, cluster.add) for atom in sorted(transition.added)]
     changes += [(atom, cluster.delete) for atom in sorted(transition.deleted)]
-    changes = [change for change in changes if not set(change[0].args).issubset(given.values())]
+    changes = [(atom, effects) for atom, effects in changes if not set(atom.args).issubset(given.values())]
     steps = count()
 
     def bindings(binding: Binding, done: int) -> Iterator[Binding]:
@@ -84,40 +93,40 @@ def _match(cluster: Cluster, transition: Transition, given: Binding) -> Binding 
 
 
 def single_effect(action: Operator, successes: Sequence[Transition], signature: Domain) -> Cluster | None:
-    """One effect over the action's own arguments that explains all its transitions but the odd ones, if any does.
+    """One effect over the action's own arguments that explains all its transitions but outliers, if any does.
 
-    Different transitions may show different parts of it, the rest being hidden because it already held.
+    Where a step has one object in two arguments, a change can be lifted in several ways. A way is refuted by each
+    step that ends with the atom as it should not be. Of the ways that stand, an add takes the best supported, and
+    a delete takes all, since a needless delete cannot make a positive precondition seem to hold.
     """
-    bindings = {t: dict(zip(action.variables, t.step.args)) for t in successes}
-    adds: Counter[tuple[Atom, ...]] = Counter()  # each change, as all the ways to say it
-    deletes: Counter[tuple[Atom, ...]] = Counter()
+    bindings = {t: t.binding(action.variables) for t in successes}
+    adds: Counter[_Liftings] = Counter()
+    deletes: Counter[_Liftings] = Counter()
     for t, binding in bindings.items():
         lifter = Lifter(binding, signature.constants)
         adds.update(tuple(lifter.lifts(atom)) for atom in t.added)
         deletes.update(tuple(lifter.lifts(atom)) for atom in t.deleted)
     allowed = tolerance(successes)
 
-    def chosen(changes: Counter[tuple[Atom, ...]], add: tuple[Atom, ...] | None) -> tuple[Atom, ...]:
-        def refutes(t: Transition, atom: Atom) -> bool:
-            ground = atom.bind(bindings[t])
-            if add is None:
-                return ground not in t.after
-            return ground in t.after and all(ground != other.bind(bindings[t]) for other in add)
-
+    def chosen(
+        changes: Counter[_Liftings], refutes: Callable[[Transition, Atom], bool], keep: int | None
+    ) -> tuple[Atom, ...]:
+        """For each change that is not yet accounted for, the best `keep` of its liftings that stand."""
         support: Counter[Atom] = Counter()
         for ways, times in changes.items():
             support.update(dict.fromkeys(ways, times))
-        against = {atom: sum(refutes(t, atom) for t in successes) for atom in support}
+        against = {atom: sum(refutes(t, atom.bind(bindings[t])) for t in successes) for atom in support}
         effects: set[Atom] = set()
         for ways in sorted(changes, key=lambda ways: (len(ways), ways)):
-            standing = [atom for atom in ways if against[atom] <= min(allowed, support[atom] - 1)]
-            if add is not None:
-                effects.update(standing if effects.isdisjoint(ways) else ())  # in doubt, delete more
-            elif standing and effects.isdisjoint(ways):
-                effects.add(min(standing, key=lambda atom: (against[atom], -support[atom])))
+            if effects.isdisjoint(ways):
+                standing = [atom for atom in ways if against[atom] <= min(allowed, support[atom] - 1)]
+                effects.update(sorted(standing, key=lambda atom: (against[atom], -support[atom]))[:keep])
         return tuple(sorted(effects))
 
-    add = chosen(adds, None)
-    cluster = Cluster(action.variables, add, chosen(deletes, add))
+    def survives(t: Transition, ground: Atom) -> bool:
+        return ground in t.after and all(ground != atom.bind(bindings[t]) for atom in add)
+
+    add = chosen(adds, lambda t, ground: ground not in t.after, keep=1)
+    cluster = Cluster(action.variables, add, chosen(deletes, survives, keep=None))
     cluster.members = {t: binding for t, binding in bindings.items() if cluster.explains(t, binding)}
     return cluster if len(successes) - len(cluster.members) <= allowed else None

@@ -1,6 +1,5 @@
 """The primitive operators of every action, named, with their evidence."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ from pddl_tamp.learning.model import Evidence, Model
 from pddl_tamp.learning.naming import operator_name, with_readable_parameters
 from pddl_tamp.learning.operators.coincidence import without_coincidences
 from pddl_tamp.learning.operators.outcomes import learn_action
-from pddl_tamp.learning.operators.preconditions import Learned
+from pddl_tamp.learning.operators.preconditions import LearnedOperator
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import TOTAL_COST, Step
 from pddl_tamp.logic.domain import Domain
@@ -18,23 +17,25 @@ from pddl_tamp.logic.domain import Domain
 
 @dataclass(frozen=True)
 class Primitives:
+    """The learned primitive operators as a model, with what they rest on."""
+
     model: Model
     explained: Mapping[Transition, Step]  # for each transition that an operator accounts for, the ground one
-    learned: Mapping[str, Learned]  # by name, each with the operator as the model has it
+    learned: Mapping[str, LearnedOperator]  # by name, each with the operator as the model has it
 
 
 def learn_operators(signature: Domain, transitions: Sequence[Transition], *, greedy: bool = False) -> Primitives:
-    by_action = defaultdict(list)
-    for transition in transitions:
-        by_action[transition.step.name].append(transition)
-    found: dict[str, Learned] = {}
+    """Learn each action's operators, name them, and say which ground operator each transition was."""
+    found: dict[str, LearnedOperator] = {}
     actions = {}
     explained = {}
-    static = set(signature.predicates) - {atom.predicate for t in transitions for atom in t.added | t.deleted}
+    static = set(signature.predicates) - {atom.predicate for t in transitions for atom in t.changes}
     for action in signature.operators:
-        learned = learn_action(action, by_action[action.name], signature, greedy=greedy)
-        if len(learned) == 1 and not (greedy and any(t.failed for t in by_action[action.name])):
-            failures = [t for t in by_action[action.name] if t.before == t.after and t not in learned[0].support]
+        own = [t for t in transitions if t.step.name == action.name]
+        learned = learn_action(action, own, signature, greedy=greedy)
+        searched = greedy and any(t.failed for t in own)
+        if len(learned) == 1 and not searched:
+            failures = [t for t in own if not t.changed and t not in learned[0].support]
             learned = [without_coincidences(learned[0], failures, static, signature)]
         for one in sorted(learned, key=lambda one: (one.operator.add, one.operator.delete)):
             siblings = [other.operator for other in learned if other is not one]
@@ -54,9 +55,9 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition], *, gre
     }
     model = Model(domain, actions, {}, evidence)
     for t in transitions:
-        if t.doubt and t not in explained and not t.failed:  # it may have been too doubtful to learn from
-            steps = applicable(t.step, t.before, t.objects, model)
-            explained.update(
-                (t, step) for step in steps if successor(step, t.before, t.objects, domain) == t.after
-            )
+        # A denoised step that was too unsure to learn from may still fit an operator.
+        if t.error_chance and t not in explained and not t.failed:
+            for step in applicable(t.step, t.before, t.objects, model):
+                if successor(step, t.before, t.objects, domain) == t.after:
+                    explained[t] = step
     return Primitives(model, explained, found)

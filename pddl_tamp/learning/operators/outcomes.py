@@ -1,53 +1,58 @@
-"""The operator learner: effects, then preconditions, then probabilities, for one action at a time."""
+"""The operators of one action: effects, then preconditions, then probabilities.
+
+Each outcome becomes a deterministic operator of its own (all-outcome determinization).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from pddl_tamp.learning.operators.conditional import conditional_effect, is_plural
-from pddl_tamp.learning.operators.context import members
 from pddl_tamp.learning.operators.effects import Cluster, cluster_effects, single_effect
-from pddl_tamp.learning.operators.noise import misread, tolerance, trusted
-from pddl_tamp.learning.operators.preconditions import Learned, safe_outcomes, searched_outcomes
+from pddl_tamp.learning.operators.outliers import misread, tolerance, trusted
+from pddl_tamp.learning.operators.preconditions import LearnedOperator, safe_outcomes, searched_outcomes
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.domain import Domain, Operator
 
-MIN_PROBABILITY = 0.001
+MIN_PROBABILITY = 0.001  # LOFT's threshold, below which an outcome is dropped
 
 
 def learn_action(
     action: Operator, transitions: Sequence[Transition], signature: Domain, *, greedy: bool = False
-) -> list[Learned]:
-    """With `greedy`, and failures to learn from, this is LOFT."""
+) -> list[LearnedOperator]:
+    """The action's operators. With `greedy`, and failures to learn from, this is LOFT; otherwise it is safe."""
     transitions = trusted(transitions)
     successes = [t for t in transitions if not t.failed]
-    too_few = max(min(tolerance(successes), 1), misread(successes) // 2)
+    too_few = max(min(tolerance(successes), 1), misread(successes) // 2)  # so many steps make no operator
     if greedy and len(successes) < len(transitions):
-        clusters = [c for c in cluster_effects(action, successes, signature) if c.add or c.delete]
-        learned = [
-            one
-            for cluster in _believed(clusters, too_few)
-            for one in searched_outcomes(
-                action, cluster, _lofts_negatives(cluster, transitions, signature), signature
-            )
-        ]
+        learned = []
+        for cluster in _believed(cluster_effects(action, successes, signature), too_few):
+            if cluster.add or cluster.delete:
+                negatives = _lofts_negatives(cluster, transitions, signature)
+                learned += searched_outcomes(action, cluster, negatives, signature)
     else:
         learned = _safely(action, transitions, too_few, signature)
     return [one for one in learned if len(one.support) > too_few and one.probability >= MIN_PROBABILITY]
 
 
-def _safely(action: Operator, transitions: Sequence[Transition], too_few: int, signature: Domain) -> list[Learned]:
-    """The simplest account of the steps: one effect; several, each with its own atoms; or conditional effects."""
-    changing = [t for t in transitions if t.before != t.after]
-    still = [t for t in transitions if t.before == t.after]
+def _safely(
+    action: Operator, transitions: Sequence[Transition], too_few: int, signature: Domain
+) -> list[LearnedOperator]:
+    """Operators with safe preconditions, for the simplest account of the steps.
 
-    def outcomes(clusters: Sequence[Cluster]) -> list[Learned]:
+    That is one plain effect if there is one. Next come several effects that positive preconditions tell apart, and
+    last one operator with conditional and universal effects.
+    """
+    changing = [t for t in transitions if t.changed]
+    still = [t for t in transitions if not t.changed]
+    idle = [t for t in still if not t.failed]
+
+    def outcomes(clusters: Sequence[Cluster]) -> list[LearnedOperator]:
         # What no cluster has is noise, not evidence.
         believed = [*still, *(t for cluster in clusters for t in cluster.members)]
-        shown = [t for t in still if not t.failed]
-        if len(clusters) == 1 and all(_accounts_for(clusters[0], t, signature) for t in shown):
+        if len(clusters) == 1 and all(_accounts_for(clusters[0], t, signature) for t in idle):
             # Nothing was seen to fail, so steps whose effects already held worked too.
-            idle = {t: dict(zip(action.variables, t.step.args)) for t in shown}
-            clusters = [replace(clusters[0], members={**clusters[0].members, **idle})]
+            members = clusters[0].members | {t: t.binding(action.variables) for t in idle}
+            clusters = [replace(clusters[0], members=members)]
         return [
             one
             for c in clusters
@@ -61,9 +66,9 @@ def _safely(action: Operator, transitions: Sequence[Transition], too_few: int, s
     clusters = _believed(cluster_effects(action, changing, signature), too_few)
     plural = sum(is_plural(t, signature) for t in changing) > too_few
     several = [] if plural else outcomes(clusters)
-    confused = any(t.before != t.after for one in several for t in one.contrary)
-    apart = not confused and all(not one.operator.conditions and not one.operator.pre_not for one in several)
-    if (plural or not apart) and (conditional := conditional_effect(action, changing, signature)):
+    confused = any(t.changed for one in several for t in one.contrary)
+    needs_negation = any(one.operator.conditions or one.operator.pre_not for one in several)
+    if (plural or confused or needs_negation) and (conditional := conditional_effect(action, changing, signature)):
         if plural or confused or all(cluster.variables == action.variables for cluster in clusters):
             return outcomes([conditional])
         # One other object at most was seen to change. Where there are two, the same goes for both.
@@ -75,14 +80,14 @@ def _safely(action: Operator, transitions: Sequence[Transition], too_few: int, s
 
 
 def _believed(clusters: Sequence[Cluster], too_few: int) -> list[Cluster]:
+    """The clusters with enough members, the largest first."""
     return sorted((c for c in clusters if len(c.members) > too_few), key=lambda cluster: -len(cluster.members))
 
 
 def _negatives(cluster: Cluster, transitions: Sequence[Transition], signature: Domain) -> list[Transition]:
-    """The steps that went otherwise. One that changed nothing did not, if the effect would change nothing
-    there."""
+    """The steps that went otherwise. One that changed nothing is excused if the effect would do the same."""
     others = (t for t in transitions if t not in cluster.members)
-    return [t for t in others if t.before != t.after or not _accounts_for(cluster, t, signature)]
+    return [t for t in others if t.changed or not _accounts_for(cluster, t, signature)]
 
 
 def _lofts_negatives(cluster: Cluster, transitions: Sequence[Transition], signature: Domain) -> list[Transition]:
@@ -93,6 +98,7 @@ def _lofts_negatives(cluster: Cluster, transitions: Sequence[Transition], signat
 
 
 def _accounts_for(cluster: Cluster, step: Transition, signature: Domain) -> bool:
+    """Whether the effect explains the step with the step's own arguments alone."""
     if len(cluster.variables) > len(step.step.args):
         return False
-    return cluster.explains(step, dict(zip(cluster.variables, step.step.args)), members(step, signature))
+    return cluster.explains(step, step.binding(cluster.variables), step.objects_of(signature))

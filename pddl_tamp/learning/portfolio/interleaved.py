@@ -1,4 +1,10 @@
-"""The guard for in-house planners: two searches that pause and resume. Work is counted, so it is repeatable."""
+"""The portfolio for our own planners: two searches that pause and resume.
+
+Turns are measured in counted work, so the plan is the same in every run. The member with macros gets a head start,
+and after that a fixed share of the work that the other has done.
+"""
+
+from dataclasses import replace
 
 from pddl_tamp.learning.portfolio.members import WITH, WITHOUT, Answer, is_answer
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
@@ -8,19 +14,19 @@ from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground
 from pddl_tamp.search.searches import Search
 
-HEAD_START = 1_000_000  # work that the macros get before the other road starts: about 2 ms
-SHARE = 0.25  # of the other road's work, which they get once that is more
-_TURN = 1.1  # the factor by which a turn raises a road's work
+HEAD_START = 1_000_000  # work that the macros get before the other member starts: about 2 ms
+SHARE = 0.25  # of the other member's work, which they get once that is more
+_TURN = 1.1  # the factor by which a turn raises a member's work
 _MATCHING_STEP_WORK = 16  # about what grounding takes in all, for each step that its budget counts
 
 
-class _Road:
+class _Member:
     def __init__(self, planner: InHousePlanner, task: Task, limits: Limits) -> None:
         self.planner = planner
         self.task = task
         self.budget = Budget(limits.deadline(), limits.memory_mb)
         self.search: Search | None = None
-        self.grounding_work = 0.0
+        self.grounding_work = 0.0  # over all tries
         self.ending: Result | None = None
 
     @property
@@ -28,14 +34,15 @@ class _Road:
         return self.grounding_work + (self.search.work if self.search else 0)
 
     def advance(self, total: float, *, finish_grounding: bool = False) -> None:
-        """Go on until the road ends, or has done this much work in all."""
+        """Go on until the member ends, or has done this much work in all."""
         try:
-            self.search = self.search or self._started(float("inf") if finish_grounding else total - self.work)
+            if not self.search:
+                self.search = self._started(float("inf") if finish_grounding else total - self.work)
             if self.search:
                 self.budget.work = total - self.grounding_work
                 self.ending = Result(Status.SOLVED, self.search.next_plan())
         except Stopped as stop:
-            if stop.status != Status.TIMEOUT:
+            if stop.status != Status.TIMEOUT:  # which is how a turn ends
                 self.ending = Result(stop.status, message=stop.message)
         except MemoryError:
             self.ending = Result(Status.MEMORY, message="the machine ran out of memory")
@@ -56,16 +63,16 @@ class _Road:
 
 
 def interleave(planner: InHousePlanner, task: Task, plain: Task, limits: Limits) -> Answer:
-    """The effort reported is that of both searches. If memory runs short, the one with macros gives way."""
-    macros = _Road(planner, task, limits)
-    steps = _Road(planner, plain, limits)
-    dropped = [0, 0]  # the states that a search expanded and evaluated before it gave way
+    """The states reported are those of both searches. If memory runs short, the one with macros gives way."""
+    macros = _Member(planner, task, limits)
+    steps = _Member(planner, plain, limits)
+    dropped_expanded = dropped_evaluated = 0  # by the search with macros, before it gave way
 
-    def answer(road: str, ending: Result) -> Answer:
+    def answer(member: str, ending: Result) -> Answer:
         searches = [search for search in (macros.search, steps.search) if search]
-        expanded = dropped[0] + sum(search.expanded for search in searches)
-        evaluated = dropped[1] + sum(search.evaluated for search in searches)
-        return road, Result(ending.status, ending.plan, ending.message, planner.name, 0, expanded, evaluated)
+        expanded = dropped_expanded + sum(search.expanded for search in searches)
+        evaluated = dropped_evaluated + sum(search.evaluated for search in searches)
+        return member, replace(ending, planner=planner.name, expanded=expanded, evaluated=evaluated)
 
     total = float(HEAD_START)
     while True:
@@ -73,10 +80,11 @@ def interleave(planner: InHousePlanner, task: Task, plain: Task, limits: Limits)
             macros.advance(max(HEAD_START, SHARE * steps.work))
         if macros.ending and is_answer(macros.ending):
             return answer(WITH, macros.ending)
-        if macros.search and (
-            macros.ending or macros.budget.allocated + 2 * steps.budget.allocated > limits.memory_mb * 2**20
-        ):
-            dropped[:] = macros.search.expanded, macros.search.evaluated
+        # The search without macros must have room to double its arrays.
+        crowded = macros.budget.allocated + 2 * steps.budget.allocated > limits.memory_mb * 2**20
+        if macros.search and (macros.ending or crowded):
+            dropped_expanded = macros.search.expanded
+            dropped_evaluated = macros.search.evaluated
             macros.search = None
             macros.ending = Result(Status.MEMORY)
         total = _TURN * max(total, steps.work)

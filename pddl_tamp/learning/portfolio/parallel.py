@@ -1,4 +1,4 @@
-"""The guard for planners that are programs: both roads run at once, each from a fork of this process."""
+"""The portfolio for planners that are programs: both members run at once, each in a fork of this process."""
 
 import multiprocessing
 import os
@@ -16,42 +16,43 @@ from pddl_tamp.planners.default import DefaultPlanner
 from pddl_tamp.planners.engines import EnginePlanner
 from pddl_tamp.planners.executable import CommandPlanner
 
-NICENESS = 5  # of the road with macros: on a shared core, Linux gives it a third of what the other gets
-MEMORY_SHARE = 0.5  # of the limit, for the road with macros; the other has all of it
-_CLEAN_UP_S = 5
+NICENESS = 5  # of the member with macros: on a shared core, Linux gives it a third of what the other gets
+MEMORY_SHARE = 0.5  # of the limit, for the member with macros; the other has all of it
+_CLEAN_UP_S = 5  # that a stopped member gets to end its planner and remove its files
 
 
-def can_race(planner: Planner) -> bool:
+def can_fork(planner: Planner) -> bool:
     """Whether the planner holds nothing between runs, and this process can safely fork."""
     planner = planner.current if isinstance(planner, DefaultPlanner) else planner
     program = isinstance(planner, CommandPlanner) or (isinstance(planner, EnginePlanner) and not planner.worker)
     return program and threading.active_count() == 1 and not multiprocessing.current_process().daemon
 
 
-def race(planner: Planner, task: Task, plain: Task, limits: Limits) -> Answer:
-    """The first answer; if there is none, how the road without macros ended."""
+def in_parallel(planner: Planner, task: Task, plain: Task, limits: Limits) -> Answer:
+    """The first answer; if there is none, how the member without macros ended."""
     context = multiprocessing.get_context("fork")
-    roads = {WITHOUT: (plain, limits), WITH: (task, Limits(limits.seconds, MEMORY_SHARE * limits.memory_mb))}
+    members = {WITHOUT: (plain, limits), WITH: (task, Limits(limits.seconds, MEMORY_SHARE * limits.memory_mb))}
     running: dict[Connection, str] = {}
     processes = []
     endings = {}
     try:
-        for road, (own, allowed) in roads.items():
+        for member, (own, allowed) in members.items():
             ours, theirs = context.Pipe(duplex=False)
             with theirs:
-                process = context.Process(target=_run, args=(planner, road, own, allowed, theirs))
+                process = context.Process(target=_run, args=(planner, member, own, allowed, theirs))
                 process.start()
             processes.append(process)
-            running[ours] = road
+            running[ours] = member
         while running:
             ready = wait(list(running))
-            for connection in [c for c in running if c in ready]:
-                road = running.pop(connection)
-                endings[road] = _received(connection)
-                if is_answer(endings[road]):
-                    return road, endings[road]
+            for connection in [c for c in running if c in ready]:  # in a tie, the member without macros is first
+                member = running.pop(connection)
+                endings[member] = _received(connection)
+                if is_answer(endings[member]):
+                    return member, endings[member]
         return WITHOUT, endings[WITHOUT]
     except KeyboardInterrupt:
+        # An anytime planner may have a plan in hand, which it sends when it is stopped.
         for process in processes:
             process.terminate()
         for connection in running:
@@ -79,8 +80,12 @@ def _received(connection: Connection) -> Result:
     return ending
 
 
-def _run(planner: Planner, road: str, task: Task, limits: Limits, connection: Connection) -> None:
-    """One road. It is stopped as by Ctrl-C, so that it cleans up, and an anytime search hands in its best plan."""
+def _run(planner: Planner, member: str, task: Task, limits: Limits, connection: Connection) -> None:
+    """The child process of one member.
+
+    SIGTERM stops it as Ctrl-C would, so that it cleans up and an anytime search hands in its best plan. A real
+    Ctrl-C is left to the parent.
+    """
 
     def stop(*_: object) -> None:
         signal.signal(signal.SIGTERM, lambda *_: None)
@@ -95,10 +100,10 @@ def _run(planner: Planner, road: str, task: Task, limits: Limits, connection: Co
         signal.signal(signal.SIGINT, lambda *_: None)
         signal.signal(signal.SIGTERM, stop)
         threading.Thread(target=follow_parent, daemon=True).start()
-        if road == WITH:
+        if member == WITH:
             os.nice(NICENESS)
         try:
-            connection.send(attempt(planner, road, task, limits))
+            connection.send(attempt(planner, member, task, limits))
         except Interrupted as interrupted:
             connection.send(interrupted.result)
         except InputError as error:

@@ -1,4 +1,4 @@
-"""Definitions as classifiers: closures that read only the things that they speak of."""
+"""Evaluating an invented predicate in a state. Its formula is compiled once, into nested closures."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -27,8 +27,13 @@ def names(value: Any, name: str) -> bool:
     return isinstance(value, list | tuple) and any(isinstance(item, str) and item == name for item in value)
 
 
+def subtypes(type_: str, domain: Domain) -> set[str]:
+    """The type and all those below it."""
+    return {own for own in (*domain.types, "object") if domain.fits(own, type_)}
+
+
 class Classifier:
-    """`given` are the classifiers of the goal's predicates."""
+    """A definition as a function of a state and objects. `given` are the classifiers of the goal's predicates."""
 
     def __init__(
         self, definition: Mapping[str, Any], given: Mapping[str, Callable[..., bool]], types: Domain
@@ -66,17 +71,16 @@ class Classifier:
             case ["names", feature, variable]:
                 value = _feature(feature)
                 return lambda state, binding: names(value(state, binding), binding[variable])
-        first = _feature(formula[1])
-        second = _feature(formula[2])
+        first, second = map(_feature, formula[1:])  # "same" is the one kind left
         return lambda state, binding: (
             isinstance(own := first(state, binding), str) and names(second(state, binding), own)
         )
 
     def _some(self, variable: str, type_: str, body: Formula) -> Reader:
-        """It ranges over the objects other than those that the body speaks of."""
+        """The variable ranges over the objects other than those that the body already speaks of."""
         inner = self._compiled(body)
         others = free_variables(body) - {variable}
-        fitting = {own for own in (*self._types.types, "object") if self._types.fits(own, type_)}
+        fitting = subtypes(type_, self._types)
 
         def holds(state: State, binding: Mapping[str, str]) -> bool:
             taken = [binding[other] for other in others]
@@ -97,7 +101,9 @@ def _feature(feature: Formula) -> Reader:
     def value(state: State, binding: Mapping[str, str]) -> Any:
         try:
             found = state[binding.get(owner, owner)][name]
-            return found if index is None else found[index] if isinstance(found, SEQUENCES) else None
+            if index is None:
+                return found
+            return found[index] if isinstance(found, SEQUENCES) else None
         except LookupError:
             return None
 

@@ -1,6 +1,7 @@
-"""Definitions of invented predicates as plain data: their form, their words and their names.
+"""Definitions of invented predicates as plain data: their form, their wording and their names.
 
-A formula is a list that starts with its kind. A feature's owner is a variable, or a thing that is no object.
+A formula is a list that starts with its kind, such as `["not", ["is", FEATURE, "red"]]`. `_PARTS` is the grammar,
+and docs/predicates.md says what each kind means. A feature's owner is a variable, or a thing that is no object.
 """
 
 import json
@@ -14,8 +15,10 @@ from pddl_tamp.logic.domain import Domain
 Formula = Sequence[Any]
 
 VARIABLES = ("?a", "?b")  # a predicate's parameters, in order
-_MAX_DEPTH = 20
-_PARTS: dict[str, dict[str, tuple[str, ...]]] = {  # of each kind, by what it stands for
+_MAX_DEPTH = 20  # of a stored formula, so that a malformed file cannot overflow the stack
+_MAX_NAME = 60  # characters
+# For each category, its kinds, each with the categories of its parts.
+_PARTS: dict[str, dict[str, tuple[str, ...]]] = {
     "formula": {
         "not": ("formula",),
         "and": ("formula", "formula"),
@@ -37,28 +40,30 @@ _PARTS: dict[str, dict[str, tuple[str, ...]]] = {  # of each kind, by what it st
 
 
 def definition(types: Sequence[str], formula: Formula) -> dict[str, Any]:
+    """A predicate's entry in `model.json`, just as it would be read back: with lists in place of tuples."""
     return {"parameters": list(types), "formula": json.loads(json.dumps(formula))}
 
 
 def mistake_in(name: str, entry: Any, domain: Domain, invented: Collection[str]) -> str:
-    """What is wrong with a definition, if anything."""
+    """What is wrong with a stored definition, or "" if nothing is. It may not refer to an `invented` predicate."""
     given = domain.predicates.keys() - set(invented)
 
-    def check(part: Any, role: str, bound: tuple[str, ...], depth: int) -> None:
+    def check(part: Any, category: str, bound: tuple[str, ...], depth: int) -> None:
         is_list = isinstance(part, list)
         is_text = isinstance(part, str)
-        if role in _PARTS:
-            roles = _PARTS[role].get(part[0]) if is_list and part and isinstance(part[0], str) else None
-            if roles is None or len(roles) != len(part) - 1 or depth > _MAX_DEPTH:
-                raise ValueError(f"{json.dumps(part):.60} is no {role}")
-            for inner, its_role in zip(part[1:], roles):
-                check(inner, its_role, bound, depth + 1)
-                bound += (inner,) if its_role == "new variable" else ()
+        if category in _PARTS:
+            categories = _PARTS[category].get(part[0]) if is_list and part and isinstance(part[0], str) else None
+            if categories is None or len(categories) != len(part) - 1 or depth > _MAX_DEPTH:
+                raise ValueError(f"{json.dumps(part):.60} is no {category}")
+            for inner, its_category in zip(part[1:], categories):
+                check(inner, its_category, bound, depth + 1)
+                if its_category == "new variable":
+                    bound += (inner,)
             if part[0] == "atom" and len(part[2]) != len(domain.predicates[part[1]]):
                 raise ValueError(f"'{part[1]}' takes {len(domain.predicates[part[1]])} argument(s)")
-        elif role in ("terms", "variables") and is_list:
+        elif category in ("terms", "variables") and is_list:
             for inner in part:
-                check(inner, role[:-1], bound, depth + 1)
+                check(inner, category.removesuffix("s"), bound, depth + 1)
         else:
             is_number = type(part) in (int, float) and abs(part) < 1e300
             fitting = {
@@ -72,8 +77,8 @@ def mistake_in(name: str, entry: Any, domain: Domain, invented: Collection[str])
                 "number": is_number,
                 "bound": is_number or part is None,
             }
-            if not fitting.get(role):
-                raise ValueError(f"{json.dumps(part):.60} is no {role} here")
+            if not fitting.get(category):
+                raise ValueError(f"{json.dumps(part):.60} is no {category} here")
 
     if not isinstance(entry, Mapping) or entry.keys() != {"parameters", "formula"}:
         return "it needs just 'parameters' and 'formula'"
@@ -135,9 +140,9 @@ def _words(formula: Formula) -> str:
         case ["atom", name, args]:
             return f"({' '.join([name, *args])})"
         case ["within", term, low, high]:
-            if high is None and low is not None:
-                return f"{_words(term)} > {low}"
-            return f"{'' if low is None else f'{low} < '}{_words(term)} <= {math.inf if high is None else high}"
+            if low is None:
+                return f"{_words(term)} <= {math.inf if high is None else high}"
+            return f"{_words(term)} > {low}" if high is None else f"{low} < {_words(term)} <= {high}"
         case ["is", feature, text]:
             return f"{_words(feature)} = {json.dumps(text)}"
         case ["names", feature, variable]:
@@ -150,12 +155,13 @@ def _words(formula: Formula) -> str:
             return f"{_words(left)} - {_words(right)}"
         case ["times", factor, term]:
             return f"{factor} * {_words(term)}"
+    # "distance" is the one kind left.
     return f"length of ({', '.join(map(_words, formula[1]))})"
 
 
 def readable_name(formula: Formula) -> str:
     """A PDDL name that says what a formula looks at."""
-    name = re.sub(r"[^a-z0-9]+", "-", _name(formula).lower()).strip("-")[:60].rstrip("-")
+    name = re.sub(r"[^a-z0-9]+", "-", _name(formula).lower()).strip("-")[:_MAX_NAME].rstrip("-")
     return name if name[:1].isalpha() else f"has-{name}".rstrip("-")
 
 
@@ -164,11 +170,9 @@ def _name(formula: Formula) -> str:
         case ["not", ["within", term, low, high]] if (low is None) != (high is None):
             return _name(("within", term, high, low))
         case ["not", ["some", _, _, body]]:
-            return (
-                f"none {_name(body)}"
-                if len(free_variables(body)) < 2
-                else _name(formula[1]).replace("some", "nothing", 1)
-            )
+            if len(free_variables(body)) < 2:
+                return f"none {_name(body)}"
+            return _name(formula[1]).replace("some", "nothing", 1)
         case ["not", body]:
             return f"not {'both' if body[0] == 'and' else ''} {_name(body)}"
         case ["and", left, right]:
@@ -177,8 +181,10 @@ def _name(formula: Formula) -> str:
             return f"{name} some"
         case ["some", _, _, body]:
             return f"some {_name(body)}"
-        case ["within", term, low, high]:
-            return f"{_name(term)} {'low' if low is None else 'high' if high is None else 'in range'}"
+        case ["within", term, None, _]:
+            return f"{_name(term)} low"
+        case ["within", term, _, high]:
+            return f"{_name(term)} {'high' if high is None else 'in range'}"
         case ["is", feature, text]:
             return f"{_name(feature)} {text or 'empty'}"
         case ["same", feature, _]:
@@ -191,4 +197,4 @@ def _name(formula: Formula) -> str:
             return f"{_name(left)} from {'other' if right[1].startswith('?') else right[1]}"
         case ["distance", [["minus", _, right], *_]]:
             return "distance" if right[1].startswith("?") else f"{right[1]} distance"
-    return str(formula[1])
+    return str(formula[1])  # an atom's predicate

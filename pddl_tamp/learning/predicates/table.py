@@ -1,40 +1,46 @@
-"""What was seen, as arrays. The first axis is the state; each further one is an object's place in that state."""
+"""The states in which actions were tried, as arrays, so that a candidate is evaluated in all of them at once.
+
+An array's first axis is the state, called its *row*. Each other axis is an object's *place*: its position among
+that state's objects. A feature of the objects has one such axis, and the truth of a binary predicate has two.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pddl_tamp.learning.predicates.classifiers import SEQUENCES, as_number
-from pddl_tamp.learning.predicates.definitions import Formula
+from pddl_tamp.learning.predicates.classifiers import SEQUENCES, as_number, subtypes
+from pddl_tamp.learning.predicates.definitions import VARIABLES, Formula
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.world.evidence import Tried
 from pddl_tamp.world.state import State
 
 LONGEST_LIST = 8  # of numbers, whose items count as features
-OBJECTS = "?a"  # the owner of the objects' columns
+OBJECTS = "?a"  # the owner of the features that objects have; in a formula, it is the first parameter
 
 
-class Column(NamedTuple):
+class FeatureKey(NamedTuple):
+    """A scalar feature. Its owner is OBJECTS, or the name of a thing that is no object, such as the robot."""
+
     owner: str
     name: str
     item: int | None  # within a list
 
 
 class Try(NamedTuple):
-    """An action from one state; `after` is None if it failed."""
+    """One try of an action, with its objects as places and its states as rows."""
 
     action: str
     args: tuple[int, ...]
     before: int
-    after: int | None
-    shown: bool  # by a demonstration, rather than tried with random values
+    after: int | None  # None if it failed
+    demonstrated: bool  # rather than probed with random values
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,67 +50,76 @@ class Candidate:
     formula: Formula
     types: tuple[str, ...]
     truth: np.ndarray
-    size: float  # how much there is to it
+    size: float  # the formula's complexity; a test on one feature is about 1
 
 
-class Table:
-    def __init__(self, shown: Sequence[Tried], probes: Sequence[Tried], signature: Domain) -> None:
-        tries = [*shown, *probes]
-        distinct = {id(s): s for t in tries for s in (t.before, t.after) if s is not None}
+class _Source(NamedTuple):
+    owner: str
+    features: Mapping[str, Any]
+    where: list[tuple[int, ...]]  # the indices that have them: a row, and for an object its place
+
+
+class FeatureTable:
+    def __init__(self, demonstrated: Sequence[Tried], probes: Sequence[Tried], signature: Domain) -> None:
+        tries = [*demonstrated, *probes]
+        distinct = {id(s): s for t in tries for s in (t.before, t.after) if s is not None}  # states have no hash
+        rows = {key: row for row, key in enumerate(distinct)}
         self.signature = signature
         self.states = list(distinct.values())
-        self.row = {key: row for row, key in enumerate(distinct)}
         self.objects = [list(state.objects) for state in self.states]
+        self.types = [list(state.objects.values()) for state in self.states]
         self.width = max(1, *map(len, self.objects))
-        self.tries = [self._try(tried, number < len(shown)) for number, tried in enumerate(tries)]
+        self.tries: list[Try] = []
+        for number, tried in enumerate(tries):
+            before = rows[id(tried.before)]
+            args = tuple(map(self.objects[before].index, tried.action.args))
+            self.tries.append(
+                Try(tried.action.name, args, before, rows.get(id(tried.after)), number < len(demonstrated))
+            )
+        # The tries that worked, and the rows before and after each of those.
         self.successes = [number for number, t in enumerate(self.tries) if t.after is not None]
-        self.before, self.after = np.array([self.tries[n][2:4] for n in self.successes], np.intp).T  # of those
+        self.before, self.after = np.array(
+            [(t.before, t.after) for t in self.tries if t.after is not None], np.intp
+        ).T
         self._members: dict[str, np.ndarray] = {}
-        self.numbers: dict[Column, np.ndarray] = {}  # NaN where there is none
-        self.texts: dict[Column, np.ndarray] = {}  # strings or tuples of them; None where there is none
+        self.numbers: dict[FeatureKey, np.ndarray] = {}  # NaN where there is none
+        self.texts: dict[FeatureKey, np.ndarray] = {}  # strings or tuples of them; None where there is none
         self._read_features()
 
-    def _try(self, tried: Tried, shown: bool) -> Try:
-        before = self.row[id(tried.before)]
-        after = None if tried.after is None else self.row[id(tried.after)]
-        return Try(
-            tried.action.name, tuple(map(self.objects[before].index, tried.action.args)), before, after, shown
-        )
-
     def _read_features(self) -> None:
-        places = defaultdict[int, list[tuple[int, int]]](list)
-        read = dict[int, tuple[str, Mapping[str, Any]]]()
-        things = defaultdict[str, list[tuple[int, Mapping[str, Any]]]](list)
+        # States share the features of an object that did not change, so each such mapping is read just once.
+        of_objects: dict[int, _Source] = {}
+        of_things = defaultdict[str, list[_Source]](list)
         for row, state in enumerate(self.states):
-            for place, name in enumerate(self.objects[row]):  # states share the features that did not change
-                read[id(state[name])] = OBJECTS, state[name]
-                places[id(state[name])].append((row, place))
+            for place, name in enumerate(state.objects):
+                of_objects.setdefault(id(state[name]), _Source(OBJECTS, state[name], [])).where.append(
+                    (row, place)
+                )
             for name in state.things:
                 if name not in state.objects and not name.startswith("?"):
-                    things[name].append((row, state[name]))
-        cells = defaultdict[tuple[Column, bool], list[tuple[int, int, Any]]](list)
-        sources = [(owner, features, places[key]) for key, (owner, features) in read.items()]
-        sources += [(name, features, [(row, 0)]) for name, seen in things.items() for row, features in seen]
-        for owner, features, where in sources:
+                    of_things[name].append(_Source(name, state[name], [(row,)]))
+        for owner, features, where in chain(of_objects.values(), *of_things.values()):
+            shape = (len(self.states), self.width) if owner == OBJECTS else len(self.states)
             for name, item, value in _scalars(features):
-                cells[Column(owner, name, item), isinstance(value, float)] += [(*at, value) for at in where]
-        for (column, numeric), found in cells.items():
-            shape = len(self.states), self.width if column.owner == OBJECTS else 1
-            values = np.full(shape, np.nan) if numeric else np.full(shape, None, object)
-            for row, place, value in found:
-                values[row, place] = value
-            (self.numbers if numeric else self.texts)[column] = values if column.owner == OBJECTS else values[:, 0]
+                key = FeatureKey(owner, name, item)
+                arrays, missing = (self.numbers, np.nan) if isinstance(value, float) else (self.texts, None)
+                if key not in arrays:
+                    arrays[key] = np.full(shape, missing)
+                array = arrays[key]
+                for index in where:
+                    array[index] = value
 
     def members(self, type_: str) -> np.ndarray:
+        """By row and place, whether the object there is of the type."""
         if type_ not in self._members:
-            fitting = {own for own in (*self.signature.types, "object") if self.signature.fits(own, type_)}
+            fitting = subtypes(type_, self.signature)
             self._members[type_] = found = np.zeros((len(self.states), self.width), bool)
-            for row, state in enumerate(self.states):
-                found[row, : len(state.objects)] = [own in fitting for own in state.objects.values()]
+            for row, types in enumerate(self.types):
+                found[row, : len(types)] = [own in fitting for own in types]
         return self._members[type_]
 
     def fitting(self, types: Sequence[str]) -> np.ndarray:
-        """Where a predicate with these types has atoms."""
+        """Where a predicate with these types has atoms: by row, and then by the place of each argument."""
         axes = (
             self.members(t).reshape(-1, *(self.width if j == i else 1 for j in range(len(types))))
             for i, t in enumerate(types)
@@ -112,8 +127,8 @@ class Table:
         return reduce(np.logical_and, axes, np.ones((len(self.states), *[1] * len(types)), bool))
 
     def types_with(self, present: np.ndarray) -> list[str]:
-        """The type that all objects with some feature have in common, and then their own."""
-        own = sorted({self.states[r].objects[self.objects[r][p]] for r, p in np.argwhere(present).tolist()})
+        """The common type of the objects at which `present` is true, and then each one's own."""
+        own = sorted({self.types[row][place] for row, place in np.argwhere(present).tolist()})
         return list(dict.fromkeys([self.signature.common_type(own), *own]))
 
     def given(self, name: str, holds: Callable[[Atom, State], bool]) -> Candidate:
@@ -124,10 +139,11 @@ class Table:
         for row, (state, objects) in enumerate(zip(self.states, self.objects)):
             for places in product(*(np.flatnonzero(fits[row]).tolist() for fits in members)):
                 truth[(row, *places)] = holds(Atom(name, tuple(objects[p] for p in places)), state)
-        return Candidate(("atom", name, ("?a", "?b")[: len(types)]), types, truth, 0)
+        return Candidate(("atom", name, VARIABLES[: len(types)]), types, truth, 0)
 
 
 def _scalars(features: Mapping[str, Any]) -> Iterator[tuple[str, int | None, Any]]:
+    """The usable features as (name, position in a list, value): finite numbers, strings and tuples of strings."""
     for name, value in features.items():
         if not isinstance(name, str):
             continue

@@ -1,89 +1,110 @@
-"""Bounds on a term: round the values that it has before or after steps of one kind, and in its widest gaps."""
+"""Turning a numeric term into candidate predicates of the form `low < term <= high`.
+
+A useful bound separates the values that a term has before or after some outcome of an action from its other
+values. So for each outcome, bounds are put in the gaps just outside those values. The widest gaps among all the
+term's values, its *levels*, give thresholds too. A bound in a narrow gap is likelier to be an accident, so it
+makes the candidate larger.
+
+Where the values drift with a *setting*, a feature that is fixed within a problem, the bounds are put on the
+residual of a least-squares line instead.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
+from pddl_tamp.learning.predicates.cases import Grouping
 from pddl_tamp.learning.predicates.definitions import Formula
-from pddl_tamp.learning.predicates.steps import Steps
-from pddl_tamp.learning.predicates.table import OBJECTS, Candidate, Table
+from pddl_tamp.learning.predicates.table import OBJECTS, Candidate, FeatureTable
 
-FEWEST = 3  # steps of a kind, to put bounds round
+MIN_STEPS = 3  # steps of an outcome, to put bounds round
 RESOLUTION = 1e-6  # of a term's range: values closer than that are the same
 TAIL = 0.1  # the share of values that must lie beyond a bound that is in no gap
 GAP = 0.05  # of the range within the bounds, at least
-CLEAR = 50  # usual spacings between values, in a gap that is no accident
-FINE = 0.3  # in size, for each factor of e by which the gap at a bound is narrower than the range
+CLEAR_GAP = 50  # usual spacings between values, in a gap that is no accident
+NARROW_GAP_SIZE = 0.3  # in size, for each factor of e by which the gap at a bound is narrower than the range
 SIGNIFICANT = 5.0  # standard errors of a slope
-WIDEST = 2  # gaps that give a threshold of their own
+WIDEST_GAPS = 2  # gaps that give a threshold of their own
+DRIFT_SIZE = 4  # added to the size of a fixed bound on a term that drifts
 
-Bounds = tuple[float | None, float | None]
+Interval = tuple[float | None, float | None]  # None for no bound
 
 
 class Term(NamedTuple):
+    """A numeric expression over features, with its value in every row and at every place of its arguments."""
+
     formula: Formula
     types: tuple[str, ...]
     values: np.ndarray
     size: float
 
 
-def tests(term: Term, table: Table, steps: Steps, given: Sequence[Candidate]) -> Iterator[Candidate]:
-    """Where the values at some kind of step drift with a problem's setting, the bounds move with it."""
-    fitting = table.fitting(term.types)
-    term = term._replace(values=np.where(fitting, term.values, np.nan))
-    if len(levels := _levels(term.values)) < 2:
+def threshold_tests(
+    term: Term, table: FeatureTable, grouping: Grouping, given: Sequence[Candidate]
+) -> Iterator[Candidate]:
+    """The candidates that bound the term."""
+    term = term._replace(values=np.where(table.fitting(term.types), term.values, np.nan))
+    levels = _levels(term.values)
+    if len(levels) < 2:
         return
-    found = dict[Bounds, None]()
+    found = dict[Interval, None]()
     drifts = False
     settings = _settings(table) if term.formula[0] == "feature" else []
-    for at in _occasions(steps, given, len(term.types)):
-        known = ~np.isnan(values := term.values[at])
-        if known.sum() < FEWEST:
+    for at in _outcome_indices(grouping, given, len(term.types)):
+        values = term.values[at]
+        known = ~np.isnan(values)
+        if known.sum() < MIN_STEPS:
             continue
-        if sloped := _sloped(term, settings, at[0][known], values[known]):
+        if detrended := _detrended(term, settings, at[0][known], values[known]):
             drifts = True
-            if len(its_levels := _levels(sloped.values)) > 1:
-                yield from _within(sloped, [_around(sloped.values[at][known], its_levels)], its_levels)
+            if len(its_levels := _levels(detrended.values)) > 1:
+                yield from _within(detrended, [_around(detrended.values[at][known], its_levels)], its_levels)
         else:
             low, high = _around(values[known], levels)
             found |= dict.fromkeys([(low, None), (None, high), (low, high)])
-    for gap in () if drifts else np.argsort(-np.diff(levels), kind="stable")[:WIDEST]:
-        found[_between(levels[gap], levels[gap + 1]), None] = None
-    yield from _within(term._replace(size=term.size + 4 * drifts), list(found), levels)
+    if drifts:
+        term = term._replace(size=term.size + DRIFT_SIZE)
+    else:
+        for gap in np.argsort(-np.diff(levels), kind="stable")[:WIDEST_GAPS]:
+            found[_between(levels[gap], levels[gap + 1]), None] = None
+    yield from _within(term, found, levels)
 
 
-def _within(term: Term, all_bounds: Sequence[Bounds], levels: np.ndarray) -> Iterator[Candidate]:
-    for low, high in all_bounds:
+def _within(term: Term, intervals: Iterable[Interval], levels: np.ndarray) -> Iterator[Candidate]:
+    for low, high in intervals:
         if (low, high) != (None, None):
-            truth = (term.values > (-math.inf if low is None else low)) & (
-                term.values <= (math.inf if high is None else high)
-            )
+            above = term.values > (-math.inf if low is None else low)
+            below = term.values <= (math.inf if high is None else high)
             places = np.searchsorted(levels, [bound for bound in (low, high) if bound is not None])
             gaps = np.diff(levels)[places.clip(1, len(levels) - 1) - 1]
-            size = term.size + 0.5 * (len(gaps) - 1) + FINE * float(np.log(np.ptp(levels) / gaps).sum())
-            yield Candidate(("within", term.formula, low, high), term.types, truth, size)
+            size = term.size + 0.5 * (len(gaps) - 1) + NARROW_GAP_SIZE * float(np.log(np.ptp(levels) / gaps).sum())
+            yield Candidate(("within", term.formula, low, high), term.types, above & below, size)
 
 
-def _occasions(steps: Steps, given: Sequence[Candidate], arity: int) -> Iterator[tuple[np.ndarray, ...]]:
-    """Indices of the states before or after the steps of a kind, and of some of the objects in them."""
-    for shape in steps.shapes:
-        for kind in shape.kinds(given):
-            for slots in permutations(shape.slots, arity):
-                for rows in (shape.before, shape.after):
-                    yield rows[kind], *(slot[kind] for slot in slots)
+def _outcome_indices(
+    grouping: Grouping, given: Sequence[Candidate], arity: int
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """Indices into a term's values: the rows before or after each outcome, and the places of some of its slots."""
+    for case_set in grouping.case_sets:
+        for cases in case_set.outcome_indices(given):
+            for slots in permutations(case_set.slots, arity):
+                for rows in (case_set.before, case_set.after):
+                    yield rows[cases], *(slot[cases] for slot in slots)
 
 
 def _levels(values: np.ndarray) -> np.ndarray:
+    """The distinct values, in order, with those that are nearly equal merged."""
     distinct = np.unique(values[~np.isnan(values)])
     if not len(distinct):
         return distinct
-    return np.asarray(distinct[np.diff(distinct, prepend=-np.inf) > max(RESOLUTION * np.ptp(distinct), 1e-12)])
+    return distinct[np.diff(distinct, prepend=-np.inf) > max(RESOLUTION * np.ptp(distinct), 1e-12)]
 
 
-def _around(inside: np.ndarray, levels: np.ndarray) -> Bounds:
+def _around(inside: np.ndarray, levels: np.ndarray) -> Interval:
+    """Bounds round some values. The lower is the upper one of their mirror image; `0 - low` avoids a -0.0."""
     least = inside.min()
     most = inside.max()
     low = _bound_above(-least, most - least, -levels[::-1])
@@ -91,14 +112,16 @@ def _around(inside: np.ndarray, levels: np.ndarray) -> Bounds:
 
 
 def _bound_above(most: float, spread: float, levels: np.ndarray) -> float | None:
-    """In the gap just above a value, or in a far wider one that a few stragglers hide. A mere tail has no
-    bound."""
+    """A bound in the gap just above `most`, or in a far wider one that a few stragglers hide.
+
+    None if the levels above are merely the tail of those within: few, and with no clear gap before them.
+    """
     beyond = levels[levels > most + 2 * RESOLUTION * np.ptp(levels)]
     if not len(beyond):
         return None
     edges = np.concatenate([[most], beyond[: 1 + int(TAIL * len(levels))]])
     gaps = np.diff(edges)
-    if gaps.max() > CLEAR * np.median(np.diff(levels)) and gaps[0] < GAP * gaps.max():
+    if gaps.max() > CLEAR_GAP * np.median(np.diff(levels)) and gaps[0] < GAP * gaps.max():
         return _between(edges[gaps.argmax()], edges[gaps.argmax() + 1])
     return _between(most, beyond[0]) if len(beyond) >= TAIL * len(levels) or gaps[0] > GAP * spread else None
 
@@ -108,23 +131,28 @@ def _between(low: float, high: float) -> float:
     return round(float(low + high) / 2, 1 - math.floor(math.log10(high - low)))
 
 
-def _settings(table: Table) -> list[Term]:
+def _settings(table: FeatureTable) -> list[Term]:
     """The features of things other than objects that no step changes, but that differ between problems."""
     return [
-        Term(("feature", *column), (), values, 1)
-        for column, values in table.numbers.items()
-        if column.owner != OBJECTS and np.ptp(values) > 0 and (values[table.before] == values[table.after]).all()
+        Term(("feature", *key), (), values, 1)
+        for key, values in table.numbers.items()
+        if key.owner != OBJECTS and np.ptp(values) > 0 and (values[table.before] == values[table.after]).all()
     ]
 
 
-def _sloped(term: Term, settings: Sequence[Term], rows: np.ndarray, values: np.ndarray) -> Term | None:
-    """The term less a multiple of the setting that best accounts for these values of it, if one clearly does."""
+def _detrended(term: Term, settings: Sequence[Term], rows: np.ndarray, values: np.ndarray) -> Term | None:
+    """The term less a multiple of the setting that best accounts for these values of it, if one clearly does.
+
+    The multiple is the slope of a least-squares line, which must be several of its standard errors from zero.
+    """
     values, first = np.unique(values, return_index=True)
     best = SIGNIFICANT
     found = None
-    for setting in settings if len(values) > 2 * FEWEST else ():
+    if len(values) <= 2 * MIN_STEPS:
+        return None
+    y = values - values.mean()
+    for setting in settings:
         x = setting.values[rows[first]]
-        y = values - values.mean()
         if np.ptp(x) > 0 and setting.formula != term.formula:
             x = x - x.mean()
             slope = x @ y / (x @ x)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+# The types of the parts of each kind of input; `inputs.py` says what they mean.
 _INPUTS: dict[str, tuple[Any, ...]] = {
     "argument": (int, str, int | None),
     "later": (int, int, str, int | None),
@@ -28,7 +29,8 @@ def checked_sampler(name: str, sampler: Any, parameters: int) -> Any:
                 _check_rule(rule)
         if "by" in sampler:
             _check_input(sampler["by"])
-        _require(_numbers([trust := sampler.get("trust", 1)]) and 0 <= trust <= 1, "'trust' must be from 0 to 1")
+        trust = sampler.get("trust", 1)
+        _require(_numbers([trust]) and 0 <= trust <= 1, "'trust' must be from 0 to 1")
         if room := sampler.get("room"):
             _require(_index(room["argument"], parameters), "'room' names an argument that the operator lacks")
             _require(all(_index(i, count) for i in room["place"].values()), "'room' names a value that it lacks")
@@ -43,7 +45,9 @@ def checked_sampler(name: str, sampler: Any, parameters: int) -> Any:
 def _check_rule(rule: dict[str, Any]) -> None:
     _require(type(rule["value"]) is int, "'value' must be a whole number")
     _require(_numbers(rule["shares"]) and len(rule["shares"]) > 1, "'shares' must be two or more numbers")
-    pairs = ([] if rule.get("bounded") else ["low", "high"]) + ["span"] * ("period" in rule)
+    pairs = [] if rule.get("bounded") else ["low", "high"]
+    if "period" in rule:
+        pairs.append("span")
     for key in pairs:
         _require(_numbers(rule[key]) and len(rule[key]) == 2, f"'{key}' must be two numbers")
     if "period" in rule:

@@ -11,7 +11,7 @@ from pddl_tamp.world.environment import Values
 
 Sampler = Mapping[str, Any]
 
-_LOOKS = 20  # for a place with room
+_LOOKS = 20  # draws in search of a place with room
 
 
 class Draw(NamedTuple):
@@ -22,17 +22,22 @@ class Draw(NamedTuple):
 def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch: float = 1.0) -> Draw | None:
     """Values from ranges `stretch` times as wide as those seen; None if something that they depend on is missing.
 
-    A stretch below 1 keeps to the middle of what was seen, except in looking for room.
+    A stretch below 1 keeps to the middle of what was seen. If the values say where an object goes, draws are
+    rejected until one is as far from the other objects as the examples were; failing that, the roomiest is
+    returned.
     """
-    word = occasion.read(sampler["by"]) if "by" in sampler else None
-    rules = sampler["cases"].get(word, sampler["rules"]) if isinstance(word, str) else sampler["rules"]
+    rules = sampler["rules"]
+    if "by" in sampler and isinstance(word := occasion.read(sampler["by"]), str):
+        rules = sampler["cases"].get(word, rules)
     room = sampler.get("room")
+    # Room is looked for over the whole range, not just in its middle.
+    coordinates = room["place"].values() if room else ()
+    stretches = [max(stretch, 1) if index in coordinates else stretch for index in range(len(rules))]
     best = Values()
     most = -1.0
-    spread = room["place"].values() if room else ()
-    stretches = [max(stretch, 1) if index in spread else stretch for index in range(len(rules))]
     for _ in range(_LOOKS):
-        if (values := _values(rules, occasion, rng, stretches)) is None:
+        values = _values(rules, occasion, rng, stretches)
+        if values is None:
             return None
         if not room or (found := room_at(occasion, room["argument"], room["place"], values)) >= room["distance"]:
             return Draw(values)
@@ -43,8 +48,10 @@ def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch
 
 
 def room_at(occasion: Occasion, argument: int, place: Mapping[str, int], values: Values) -> float:
-    """The distance from a place to the nearest object that has such features, other than the one that goes
-    there."""
+    """The distance from a place to the nearest object, other than the `argument` that goes there.
+
+    `place` gives the index of the value for each feature that is a coordinate. Objects without those are ignored.
+    """
     state = occasion.state
     spot = [values[index] for index in place.values()]
     nearest = math.inf
@@ -58,26 +65,43 @@ def room_at(occasion: Occasion, argument: int, place: Mapping[str, int], values:
 def _values(
     rules: Sequence[Sampler], occasion: Occasion, rng: np.random.Generator, stretches: Sequence[float]
 ) -> Values | None:
+    """One draw of every value, in the order of the rules. `rules.py` gives the formula."""
     values: dict[int, float] = {}
     bounds = occasion.bounds if occasion.bounds and len(occasion.bounds) == len(rules) else None
     for rule in rules:
         index = rule["value"]
-        shares = rule["shares"]
         anchor = occasion.number(rule["anchor"], values) if "anchor" in rule else 0.0
         gauge = occasion.number(rule["gauge"], values) if "gauge" in rule else 0.0
-        if anchor is None or gauge is None or (rule.get("bounded") and not bounds):
+        if anchor is None or gauge is None:
             return None
-        if bounds and rule.get("bounded"):
+        if not rule.get("bounded"):
+            low, high = (intercept + slope * gauge for intercept, slope in (rule["low"], rule["high"]))
+        elif bounds:
             low, high = bounds[index]
         else:
-            low, high = (rule[end][0] + rule[end][1] * gauge for end in ("low", "high"))
-        part, whole = math.modf((0.5 + (rng.random() - 0.5) * min(stretches[index], 1)) * (len(shares) - 1))
-        share = shares[int(whole)] * (1 - part) + shares[int(whole) + 1] * part
-        value = anchor + low + (high - low) * (0.5 + (share - 0.5) * max(stretches[index], 1))
-        if period := rule.get("period"):
-            value += period * round((rng.uniform(*rule["span"]) - value) / period)
-            if not rule["span"][0] <= value <= rule["span"][1]:
-                turned = value + math.copysign(period, rule["span"][0] - value)
-                value = turned if rule["span"][0] <= turned <= rule["span"][1] else value
-        values[index] = min(max(value, bounds[index][0]), bounds[index][1]) if bounds else value
+            return None
+        value = anchor + low + (high - low) * _share(rule["shares"], stretches[index], rng)
+        if "period" in rule:
+            value = _shifted(value, rule["period"], rule["span"], rng)
+        if bounds:
+            low, high = bounds[index]
+            value = min(max(value, low), high)
+        values[index] = value
     return tuple(float(values[index]) for index in range(len(rules)))
+
+
+def _share(quantiles: Sequence[float], stretch: float, rng: np.random.Generator) -> float:
+    """Inverse transform sampling. A stretch below 1 narrows the quantiles used; one above widens the result."""
+    part, whole = math.modf((0.5 + (rng.random() - 0.5) * min(stretch, 1)) * (len(quantiles) - 1))
+    share = quantiles[int(whole)] * (1 - part) + quantiles[int(whole) + 1] * part
+    return 0.5 + (share - 0.5) * max(stretch, 1)
+
+
+def _shifted(value: float, period: float, span: Sequence[float], rng: np.random.Generator) -> float:
+    """The value plus a random whole number of periods, within the span of the examples if it can be."""
+    low, high = span
+    value += period * round((rng.uniform(low, high) - value) / period)
+    if low <= value <= high:
+        return value
+    turned = value + math.copysign(period, low - value)
+    return turned if low <= turned <= high else value

@@ -32,7 +32,10 @@ _LONGEST = 16  # a longer list of numbers is a picture or a cloud, and no coordi
 
 @dataclass(frozen=True)
 class Occasion:
-    """Where values are wanted."""
+    """What a sampler is conditioned on: the state, the operator's objects, the next actions and the bounds.
+
+    Any input may be missing in a given state, so reading one never raises.
+    """
 
     state: State
     objects: Sequence[str]
@@ -58,6 +61,7 @@ class Occasion:
         return float(found) if is_number(found) else None
 
     def _owner(self, source: Input) -> str:
+        """The name of the thing whose feature an input is. It raises if there is none, or no single one."""
         kind, first, second = source[:3]
         if kind == "argument":
             return str(self.objects[first])
@@ -68,14 +72,14 @@ class Occasion:
         if kind == "highest":
             levels = {name: self.state[name][second] for name in self.state.of_type(first)}
             top = max(levels.values())
-            (only,) = (name for name, level in levels.items() if level == top)
+            (only,) = (name for name, level in levels.items() if level == top)  # a tie is a ValueError
             return only
         return str(first)
 
     def inputs(self, constants: Collection[str]) -> Iterator[Input]:
         """All that can be read here, the most direct first."""
         state = self.state
-        things = [name for name in state.as_dict()["features"] if name not in state.objects or name in constants]
+        things = [name for name in state.things if name not in state.objects or name in constants]
         owners: list[tuple[Any, ...]] = [("argument", i) for i in range(len(self.objects))]
         owners += [("thing", name) for name in things]
         owners += [("named", n, key) for n in things for key, v in state[n].items() if isinstance(v, str)]

@@ -13,14 +13,14 @@ log = logging.getLogger(__name__)
 
 
 def with_current_macros(model: Model, path: Path) -> Model:
-    """An edit to an operator must also reach the macros that are made of it."""
+    """The model with each macro rebuilt or left out, if an edit to its steps calls for that."""
     for name, calls in model.macros.items():
-        whole = all(
+        intact = all(
             call.name in model.actions and len(model.domain.by_name[call.name].parameters) == len(call.indices)
             for call in calls
         )
         macro = model.domain.by_name[name]
-        needed = model.composed(name) if whole else None
+        needed = model.composed(name) if intact else None
         if needed is None:
             log.warning("%s: macro '%s' is left out: its steps no longer fit together", path, name)
             model = model.without_macros([name])
@@ -44,5 +44,5 @@ def _changes(operator: Operator) -> set[Condition]:
     return {
         renumbered(Forall(effect.variables, Or((effect.condition, change))), "? ")
         for effect in operator.all_effects
-        for change in (*effect.add, *(negated(atom) for atom in effect.delete))
+        for change in (*effect.add, *map(negated, effect.delete))
     }

@@ -1,4 +1,4 @@
-"""The steps to learn from: as they were recorded, or restored if they were noisy or seen in part."""
+"""The episodes to learn from: as they were recorded, or denoised if they were noisy or seen in part."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,16 +12,21 @@ OTHER = "*"  # in a role: an object that the step does not name
 
 
 class Role(NamedTuple):
+    """How an atom relates to a step, such as "in `stack`, `(on ?x *)`". The denoiser pools evidence by role."""
+
     action: str
     atom: Atom  # over the action's variables, constants and OTHER
 
     @property
     def named(self) -> bool:
+        """Whether the step names every object of the atom."""
         return OTHER not in self.atom.args
 
 
 @dataclass(frozen=True)
-class Recording:
+class Dataset:
+    """The last three fields are the denoiser's findings, which the verdict reports."""
+
     demonstrations: Sequence[Episode]
     exploration: Sequence[Episode]
     noise: float = 0.0  # the share of the observed atoms that were wrong

@@ -1,5 +1,8 @@
-"""What planning the demonstrated problems costs with a set of predicates: searching, and refining in the
-simulator."""
+"""The cost of planning with a set of candidate predicates, by which predicate invention makes its last choices.
+
+The demonstrated problems are solved afresh with the approximate operators that the predicates give. The cost is
+the samples that refinement takes, plus a little for each state that search expands.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +13,8 @@ import numpy as np
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.predicates.classifiers import Classifier
 from pddl_tamp.learning.predicates.definitions import definition
-from pddl_tamp.learning.predicates.selection import Chosen, Selection
-from pddl_tamp.learning.predicates.sketches import sketched_model
+from pddl_tamp.learning.predicates.description_length import approximate_model
+from pddl_tamp.learning.predicates.selection import Chosen, PredicateSearch
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Task
@@ -30,37 +33,38 @@ from pddl_tamp.world.simulator import Simulator
 PROBLEMS = 25  # the longest demonstrations
 SAMPLES = 10  # a step
 PATIENCE = 30  # samples for each demonstrated step, after which a problem counts as lost and costs as many
-SEARCH_WORK = 5_000_000
-EXPANSION = 0.05  # in samples
+SEARCH_WORK = 5_000_000  # for one problem, as grounding and search count it
+EXPANSION = 0.05  # the cost of expanding a state, in samples
 
 
 @dataclass
-class _Rationed(Attempt):
-    """Its limit is counted, not timed, so that what is invented does not depend on the machine."""
+class _LimitedAttempt(Attempt):
+    """A refinement whose limit is counted, not timed, so that what is invented does not depend on the machine."""
 
-    ration: int = 0
+    max_samples: int = 0
 
     def advance(self, values: Values | None = None) -> Failure | None:
-        if self.ledger.samples >= self.ration:
+        if self.ledger.samples >= self.max_samples:
             raise Stopped(Status.TIMEOUT, "out of samples")
         return super().advance(values)
 
 
 class PlanningCost:
-    """In samples. `simulator` has just the goal's predicates."""
+    """A function from predicates to their cost in samples. `simulator` has just the goal's predicates."""
 
     def __init__(
-        self, simulator: Simulator, selection: Selection, shown: Sequence[Demonstration], seed: int
+        self, simulator: Simulator, search: PredicateSearch, demos: Sequence[Demonstration], seed: int
     ) -> None:
         self._bare = simulator
-        self._selection = selection
+        self._search = search
         self._seed = seed
-        self._shown = sorted(shown, key=lambda d: -len(d.steps))[:PROBLEMS]
+        self._demos = sorted(demos, key=lambda d: -len(d.steps))[:PROBLEMS]
         warm_up(AStar)
 
     def __call__(self, chosen: Chosen, enough: float) -> float:
+        """The cost over all the problems. It stops counting once that reaches `enough`."""
         bare = self._bare
-        names = dict(zip(self._selection.given, bare.classifiers))
+        names = dict(zip(self._search.given, bare.classifiers))
         predicates = list(bare.predicates)
         for candidate in chosen:
             names[candidate] = fresh_name("invented", set(names.values()))
@@ -69,26 +73,28 @@ class PlanningCost:
         simulator = Simulator(bare.environment, predicates)
         simulator.samplers = bare.samplers
         simulator.intentional = bare.intentional
-        model = sketched_model(self._selection.shapes(chosen), names, simulator.signature)
+        model = approximate_model(self._search.case_sets(chosen), names, simulator.signature)
         cost = 0.0
-        for number, shown in enumerate(self._shown):
-            cost += _cost(simulator, model, shown, generator(self._seed, Stream.CHECK, number))
+        for number, demo in enumerate(self._demos):
+            cost += _cost(simulator, model, demo, generator(self._seed, Stream.CHECK, number))
             if cost >= enough:
                 break
         return cost
 
 
-def _cost(simulator: Simulator, model: Model, shown: Demonstration, rng: np.random.Generator) -> float:
-    """Of the first skeleton alone."""
-    problem = simulator.problem(shown.scenario, whole=True)
-    ration = PATIENCE * len(shown.steps)
+def _cost(simulator: Simulator, model: Model, demo: Demonstration, rng: np.random.Generator) -> float:
+    """The cost of refining one problem's first skeleton. If that fails, it is the most that was allowed."""
+    problem = simulator.problem(demo.scenario, whole=True)
+    max_samples = PATIENCE * len(demo.steps)
     try:
         budget = Budget(work=SEARCH_WORK)
         search = AStar(ground(Task(model.domain, problem), budget), budget)
         steps = stages(search.next_plan(), model, problem)
-        attempt = _Rationed(simulator, shown.scenario.state, steps, rng, Ledger(), math.inf, False, ration=ration)
+        attempt = _LimitedAttempt(
+            simulator, demo.scenario.state, steps, rng, Ledger(), math.inf, False, max_samples=max_samples
+        )
         if refine_by_backjumping(attempt, SAMPLES) is None:
             return attempt.ledger.samples + EXPANSION * search.expanded
     except Stopped:
         pass
-    return ration
+    return max_samples

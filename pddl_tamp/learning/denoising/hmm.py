@@ -1,10 +1,14 @@
-"""Inference along every atom's chain at once. Beliefs are log-odds that the atom is true."""
+"""The forward-backward and Viterbi algorithms, for the two-state chains of all atoms at once.
+
+See Rabiner, "A Tutorial on Hidden Markov Models and Selected Applications in Speech Recognition" (1989). With two
+states a belief is one number, the log-odds that the atom is true, and so needs no normalizing. `evidence` has the
+log-odds that each cell's own observation gives. `rise` and `fall` have each change's chance of making a false atom
+true, and a true one false. Log-odds are clipped only to keep `exp` finite.
+"""
 
 import numpy as np
 
 from pddl_tamp.learning.denoising.cells import Cells
-
-SURE = 14.0  # log-odds past this add nothing
 
 
 def probability(odds: np.ndarray) -> np.ndarray:
@@ -18,9 +22,9 @@ def log_odds(chance: np.ndarray) -> np.ndarray:
 def messages(
     cells: Cells, evidence: np.ndarray, rise: np.ndarray, fall: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell, what is believed from it and the past, and from it and the future.
+    """Forward-backward: each cell's belief from itself and the past, and from itself and the future.
 
-    `rise` and `fall` are each change's chances of making a false atom true, and a true one false.
+    Both include the cell's own evidence, so the posterior is `past + future - evidence`.
     """
     past = evidence.copy()
     future = evidence.copy()
@@ -46,10 +50,16 @@ def likeliest(cells: Cells, evidence: np.ndarray, rise: np.ndarray, fall: np.nda
     stays_true = np.log1p(-fall)
     future = evidence.copy()
     times = list(cells.times())
-    for before, after, c in reversed(times):
+    for before, after, change in reversed(times):
         odds = future[after]
-        future[before] += np.maximum(odds + stays_true[c], down[c]) - np.maximum(odds + up[c], stays_false[c])
+        future[before] += np.maximum(odds + stays_true[change], down[change]) - np.maximum(
+            odds + up[change], stays_false[change]
+        )
     truth = future > 0
-    for before, after, c in times:
-        truth[after] = future[after] + np.where(truth[before], stays_true[c] - down[c], up[c] - stays_false[c]) > 0
+    for before, after, change in times:
+        truth[after] = (
+            future[after]
+            + np.where(truth[before], stays_true[change] - down[change], up[change] - stays_false[change])
+            > 0
+        )
     return truth

@@ -1,5 +1,7 @@
-"""Demonstrations with their numbers, as JSON. A saved plan is one too: it only leaves the states to the
-simulator."""
+"""Files of demonstrations with their numbers, as JSON.
+
+A saved plan can be read as one too: it only leaves the states after its steps to the simulator.
+"""
 
 import json
 import logging
@@ -23,15 +25,14 @@ log = logging.getLogger(__name__)
 
 FORMAT = 2  # 1 is a saved plan's
 
-_BETWEEN = re.compile(
-    r"(?:[\s,\[\]]|(?:#|//).*)*+"
-)  # records may be on a line each, spread over many, or in a list
+# What may stand between records, which can be on a line each, spread over many, or in a list.
+_BETWEEN = re.compile(r"(?:[\s,\[\]]|(?:#|//).*)*+")
 _STEP_KEYS = ("action", "objects", "values", "after", "motion")
 
 
-def recordings_text(shown: Sequence[Demonstration]) -> str:
+def demonstrations_text(demos: Sequence[Demonstration]) -> str:
     """A line for each. A TypeError means that a state holds something that JSON cannot."""
-    return "".join(json.dumps(_record(demonstration)) + "\n" for demonstration in shown)
+    return "".join(json.dumps(_record(demonstration)) + "\n" for demonstration in demos)
 
 
 def _record(demonstration: Demonstration) -> dict[str, Any]:
@@ -50,34 +51,34 @@ def has_numbers(path: PathLike) -> bool:
     return re.match(r"(?:\s|(?:#|//).*)*+[\[{]", read_text(path, MAX_RECORD_MIB)) is not None
 
 
-def read_recordings(path: PathLike, simulator: Simulator) -> list[Demonstration]:
+def read_demonstrations(path: PathLike, simulator: Simulator) -> list[Demonstration]:
     """Every demonstration in a file, checked against the environment."""
-    shown = []
-    doubtful = False
+    demos = []
+    warned = False
     for line, record in _records(read_text(path, MAX_RECORD_MIB), path):
         with expecting(f"{path}:{line}", "a demonstration"):
             try:
-                shown.append(_demonstration(record, simulator))
+                demos.append(_demonstration(record, simulator))
             except InputError as error:
                 raise InputError(f"{path}:{line}: {error}") from None
-        if not doubtful and _has_gaps(record):
-            doubtful = True
+        if not warned and _has_non_finite(record):
+            warned = True
             log.warning("%s:%d: a feature is NaN or infinite, so no sampler will depend on it", path, line)
-    if not shown:
+    if not demos:
         raise InputError(f"{path}:1: it holds no demonstration")
-    return shown
+    return demos
 
 
 def _records(text: str, path: PathLike) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each with the line on which it starts."""
+    """The file's JSON objects, each with the line on which it starts."""
     line = 1
     counted = 0
     end = 0
     while (between := _BETWEEN.match(text, end)) and (start := between.end()) < len(text):
-        line = line + text.count("\n", counted, start)
+        line += text.count("\n", counted, start)
         counted = start
         try:
-            end = json.JSONDecoder().raw_decode(text, start)[1]
+            _, end = json.JSONDecoder().raw_decode(text, start)
         except (ValueError, RecursionError):  # parse_record says what is wrong; a bad line does not spoil the next
             unbroken = re.compile(r"\n(?=\{)").search(text, start)
             end = unbroken.start() if unbroken else len(text)
@@ -100,9 +101,10 @@ def _demonstration(record: dict[str, Any], simulator: Simulator) -> Demonstratio
     simulator.abstract(state)  # a feature that is missing is reported here, with its line
     for number, entry in enumerate(record["steps"], 1):
         try:
-            steps.append(step := _step(entry, state, simulator))
+            step = _step(entry, state, simulator)
         except InputError as error:
             raise InputError(f"step {number}: {error}") from None
+        steps.append(step)
         state = step.after
     for atom in scenario.goal:
         if not simulator.holds(atom, state):
@@ -120,19 +122,21 @@ def _step(entry: Any, state: State, simulator: Simulator) -> RefinedStep:
     values = entry.get("values", [])
     if not _is_words(objects):
         raise InputError("'objects' must be a list of names")
+    # JSON's whole numbers may be too large for a float.
     if not isinstance(values, list) or not all(abs(v) < 1e300 if type(v) is int else is_number(v) for v in values):
         raise InputError("'values' must be a list of finite numbers")
     action = Step(entry["action"].lower(), tuple(objects))
     if mistake := misuse(action, simulator.signature, state.objects):
         raise InputError(mistake)
-    if len(values) != (wanted := len(simulator.sample(state, action, generator(0, Stream.CHECK)))):
+    wanted = len(simulator.sample(state, action, generator(0, Stream.CHECK)))
+    if len(values) != wanted:
         hint = "" if wanted else "; an action with values needs bounds or a sampler"
         raise InputError(f"'{action.name}' takes {wanted} value(s), not {len(values)}{hint}")
     values = tuple(map(float, values))
     after = _changed(state, entry["after"]) if "after" in entry else simulator.step(state, action, values)
     if isinstance(after, Failure):
         raise InputError(f"{action} fails in the simulator: {after.reason}")
-    simulator.abstract(after)
+    simulator.abstract(after)  # to report a missing feature here
     return RefinedStep(action, values, state, after)
 
 
@@ -151,7 +155,7 @@ def _features(things: Any) -> dict[str, dict[str, Any]]:
     return things
 
 
-def _has_gaps(record: dict[str, Any]) -> bool:
+def _has_non_finite(record: dict[str, Any]) -> bool:
     try:
         json.dumps(record, allow_nan=False)
     except ValueError:

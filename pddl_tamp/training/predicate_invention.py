@@ -1,19 +1,19 @@
-"""Predicate invention in an environment."""
+"""Predicate invention in an environment: probe it, then choose among candidates (see `learning/predicates`)."""
 
 import logging
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any
 
 from pddl_tamp.learning.predicates.definitions import comment, definition, readable_name
-from pddl_tamp.learning.predicates.selection import Selection
-from pddl_tamp.learning.predicates.table import Table
+from pddl_tamp.learning.predicates.selection import PredicateSearch
+from pddl_tamp.learning.predicates.table import FeatureTable
 from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.invented import with_predicates
-from pddl_tamp.training.learned_samplers import imitating
-from pddl_tamp.training.predicate_trial import PlanningCost
-from pddl_tamp.training.probing import random_probes
+from pddl_tamp.training.learned_samplers import with_imitation
+from pddl_tamp.training.planning_cost import PlanningCost
+from pddl_tamp.training.probes import random_probes
 from pddl_tamp.world.evidence import Demonstration, Tried
 from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.simulator import Simulator
@@ -24,29 +24,32 @@ MAX_DEMONSTRATIONS = 100  # that invention looks at
 _GOALS = 20  # training problems whose goals are read, however few were demonstrated
 
 
-def invent(simulator: Simulator, shown: Sequence[Demonstration], seed: int) -> tuple[Simulator, dict[str, Any]]:
+def invent(simulator: Simulator, demos: Sequence[Demonstration], seed: int) -> tuple[Simulator, dict[str, Any]]:
     """A simulator with just the goal's predicates and invented ones, and the definitions of those."""
     env = simulator.environment
-    shown = shown[:MAX_DEMONSTRATIONS]
-    if not any(d.steps for d in shown):
-        cause = "its traces are symbolic" if env.traces and not shown else "its demonstrations have no steps"
+    demos = demos[:MAX_DEMONSTRATIONS]
+    if not any(d.steps for d in demos):
+        cause = "its traces are symbolic" if env.traces and not demos else "its demonstrations have no steps"
         raise InputError(f"predicates cannot be invented in '{simulator.name}': {cause}, so they show no features")
-    scenarios = [d.scenario for d in shown] + [s for s, _ in islice(training_scenarios(simulator, seed), _GOALS)]
+    scenarios = [d.scenario for d in demos] + [s for s, _ in islice(training_scenarios(simulator, seed), _GOALS)]
     in_goals = {atom.predicate for scenario in scenarios for atom in scenario.goal}
-    bare = imitating(with_predicates(simulator, in_goals, {}), shown)
-    log.info("Inventing predicates from %d demonstrations", len(shown))
-    steps = [Tried(a, s.action, s.values, b) for d in shown for s, (a, b) in zip(d.steps, pairwise(d.states))]
-    table = Table(steps, random_probes(bare, steps, seed), bare.signature)
+    bare = with_imitation(with_predicates(simulator, in_goals, {}), demos)
+    log.info("Inventing predicates from %d demonstrations", len(demos))
+    steps = [
+        Tried(before, step.action, step.values, step.after)
+        for demo in demos
+        for before, step in zip(demo.states, demo.steps)
+    ]
+    table = FeatureTable(steps, random_probes(bare, steps, seed), bare.signature)
     if not table.numbers and not table.texts:
         raise InputError(
             f"predicates cannot be invented in '{simulator.name}': no feature is a number or a string"
         )
-    selection = Selection(table, [table.given(name, bare.holds) for name in bare.classifiers])
-    chosen = selection.foretelling()
-    chosen = selection.cheapest(chosen, PlanningCost(bare, selection, shown, seed))
+    search = PredicateSearch(table, [table.given(name, bare.holds) for name in bare.classifiers])
+    chosen = search.cheapest(search.most_predictive(), PlanningCost(bare, search, demos, seed))
     definitions: dict[str, Any] = {}
     taken = {*(p.name for p in env.predicates), *bare.signature.types, *bare.samplers}
-    for candidate in selection.as_needed(chosen):
+    for candidate in search.as_needed(chosen):
         name = fresh_name(readable_name(candidate.formula), {*taken, *definitions})
         definitions[name] = definition(candidate.types, candidate.formula)
         log.info("  %s: %s", name, comment(definitions[name]))

@@ -11,7 +11,7 @@ from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
 from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.refine.replaying import replay_steps
-from pddl_tamp.training.recordings import has_numbers, read_recordings
+from pddl_tamp.training.demonstration_files import has_numbers, read_demonstrations
 from pddl_tamp.world.environment import RefinedStep, Scenario
 from pddl_tamp.world.evidence import Demonstration
 from pddl_tamp.world.problems import training_scenarios
@@ -23,10 +23,14 @@ _ORACLE_SECONDS = 60  # generous, so that what is collected does not depend on t
 
 
 def demonstrations(simulator: Simulator, seed: int, count: int | None = None) -> list[Demonstration]:
-    """So many, or as many as the environment asks for. If it has files, they are those with numbers in them."""
-    if simulator.environment.traces:
-        return _recorded(simulator, count)
+    """`count` demonstrations, or as many as the environment asks for.
+
+    If the environment has files of demonstrations, those with numbers in them are read. Otherwise each training
+    problem is solved by its `demonstrate` method, or else by planning with its oracle.
+    """
     env = simulator.environment
+    if env.traces:
+        return _recorded(simulator, count)
     oracle = None
     failures = 0
     solved: list[Demonstration] = []
@@ -50,15 +54,15 @@ def demonstrations(simulator: Simulator, seed: int, count: int | None = None) ->
 
 
 def _recorded(simulator: Simulator, count: int | None) -> list[Demonstration]:
-    shown = [
-        d for path in simulator.environment.traces if has_numbers(path) for d in read_recordings(path, simulator)
-    ]
-    if count and count > len(shown):
-        log.warning("%d demonstrations were asked for, but the files have %d with numbers", count, len(shown))
-    return shown[:count]
+    paths = filter(has_numbers, simulator.environment.traces)
+    demos = [demo for path in paths for demo in read_demonstrations(path, simulator)]
+    if count and count > len(demos):
+        log.warning("%d demonstrations were asked for, but the files have %d with numbers", count, len(demos))
+    return demos[:count]
 
 
 def _scripted(simulator: Simulator, scenario: Scenario, rng: np.random.Generator) -> Sequence[RefinedStep] | None:
+    """The steps of the environment's own script, checked in the simulator; None if it has no script."""
     state = scenario.state
     try:
         script = simulator.environment.demonstrate(scenario, rng)

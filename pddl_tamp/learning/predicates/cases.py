@@ -1,0 +1,160 @@
+"""The tries of each action as *cases*, in which operators for any set of predicates can be read off quickly.
+
+An operator may involve objects that its action does not name, such as the block that is held. So the tries are
+grouped by their action and the types of the *extra* objects that took part. A case is a try with one choice of
+such objects. The action's arguments and then the extra objects are its *slots*. A set of cases is a bit mask.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import islice, permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.learning.predicates.classifiers import names
+from pddl_tamp.learning.predicates.table import Candidate, FeatureTable
+
+MAX_EXTRA_OBJECTS = 3  # objects in a step, besides its arguments
+_MAX_BINDINGS = 30  # of the extra objects, for each try
+
+Involvement = dict[int, list[str]]  # for the place of each object that took part in a try, labels that say how
+Extras = list[tuple[int, ...]]  # for each try, the places of the extra objects that took part
+
+
+class LiftedAtom(NamedTuple):
+    """An atom over the slots, and the cases in which it was true, false, added and deleted."""
+
+    slots: tuple[int, ...]
+    true: int
+    false: int
+    added: int
+    deleted: int
+
+
+def bits(flags: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
+class CaseSet:
+    """The cases of one action with extra objects of certain types.
+
+    A case `worked` if its try did, and its extra objects are the ones that took part.
+    """
+
+    def __init__(self, table: FeatureTable, action: str, extra: tuple[str, ...], extras: Extras) -> None:
+        self.table = table
+        self.action = action
+        self.extra = extra
+        cases = []
+        for t, took_part in zip(table.tries, extras):
+            if t.action == action:
+                types = table.types[t.before]
+                others = [p for p, type_ in enumerate(types) if p not in t.args and type_ in extra]
+                choices = (c for c in permutations(others, len(extra)) if tuple(types[p] for p in c) == extra)
+                actual = [took_part] if t.after is not None and tuple(types[p] for p in took_part) == extra else []
+                for choice in dict.fromkeys([*actual, *islice(choices, _MAX_BINDINGS)]):
+                    worked = choice in actual
+                    cases.append(
+                        (worked, t.demonstrated, t.before, t.after if worked else t.before, *t.args, *choice)
+                    )
+        # The rows before and after each case, and for each slot the place of each case's object.
+        succeeded, demonstrated, self.before, self.after, *self.slots = np.array(cases, np.intp).T
+        self.cases = (1 << len(cases)) - 1
+        self.worked = bits(succeeded > 0)
+        self.probed = bits(demonstrated == 0)
+        self._lifted: dict[Candidate, list[LiftedAtom]] = {}
+
+    def lifted(self, predicate: Candidate) -> list[LiftedAtom]:
+        """The predicate's atoms over the slots."""
+        if (found := self._lifted.get(predicate)) is None:
+            found = self._lifted[predicate] = []
+            for slots in permutations(range(len(self.slots)), len(predicate.types)):
+                places = [self.slots[slot] for slot in slots]
+                fitting = self.cases
+                for type_, place in zip(predicate.types, places):
+                    fitting &= bits(self.table.members(type_)[self.before, place])
+                if fitting:
+                    old, new = (bits(predicate.truth[(rows, *places)]) for rows in (self.before, self.after))
+                    found.append(LiftedAtom(slots, old, fitting & ~old, new & ~old, old & ~new))
+        return found
+
+    def outcomes(self, predicates: Sequence[Candidate]) -> list[int]:
+        """The cases that worked, split into sets that have the same effects on these predicates."""
+        sets = [self.worked]
+        for predicate in predicates:
+            for atom in self.lifted(predicate):
+                for change in (atom.added, atom.deleted):
+                    if change and change != self.worked:
+                        sets = [part for cases in sets for part in (cases & change, cases & ~change) if part]
+        return sets
+
+    def outcome_indices(self, predicates: Sequence[Candidate]) -> list[np.ndarray]:
+        """The indices of the cases that worked: first all of them, and then those of each outcome."""
+        size = len(self.before) // 8 + 1
+        packed = (
+            cases.to_bytes(size, "little") for cases in dict.fromkeys([self.worked, *self.outcomes(predicates)])
+        )
+        return [np.flatnonzero(np.unpackbits(np.frombuffer(one, np.uint8), bitorder="little")) for one in packed]
+
+
+class Grouping:
+    """All the tries, as a case set for each action and each tuple of extra types that it was seen to work with.
+
+    An object takes part in a step if it is `touched`, or is in an atom of one of the `witnesses` that changes.
+    """
+
+    def __init__(
+        self, table: FeatureTable, witnesses: Sequence[Candidate], touched: Sequence[Involvement]
+    ) -> None:
+        self.table = table
+        involved = [{place: list(how) for place, how in one.items()} for one in touched]
+        for number, witness in enumerate(witnesses):
+            old = witness.truth[table.before]
+            for step, *places in np.argwhere(old != witness.truth[table.after]).tolist():
+                for position, place in enumerate(places):
+                    how = f"{number} {position} {old[(step, *places)]}"
+                    involved[table.successes[step]].setdefault(place, []).append(how)
+        extras: Extras = []
+        inside = np.zeros((len(table.tries), table.width), bool)
+        groups = set()
+        for number, (t, ways) in enumerate(zip(table.tries, involved)):
+            types = table.types[t.before]
+            # Sorted by type and by how they took part, like objects get the same slot in every try.
+            extra = sorted(ways.keys() - set(t.args), key=lambda place: (types[place], sorted(ways[place])))
+            if len(extra) > MAX_EXTRA_OBJECTS:
+                extra = []
+            extras.append(tuple(extra))
+            inside[number, [*t.args, *extra]] = True
+            if t.after is not None:
+                groups.add((t.action, tuple(types[place] for place in extra)))
+        self._outside = ~inside[table.successes]
+        self.case_sets = [CaseSet(table, *group, extras) for group in sorted(groups)]
+
+    def bystanders(self, predicate: Candidate) -> np.ndarray:
+        """For each step that worked: how many objects took no part, yet are in an atom that changed."""
+        changed = predicate.truth[self.table.before] != predicate.truth[self.table.after]
+        if changed.ndim == 1:
+            return np.zeros(len(changed), int)
+        affected = changed if changed.ndim == 2 else changed.any(1) | changed.any(2)
+        return (affected & self._outside).sum(1)
+
+
+def touched_objects(table: FeatureTable) -> list[Involvement]:
+    """For each try, the objects whose features changed, or that a feature began or ceased to name."""
+    touched: list[Involvement] = [defaultdict(list) for _ in table.tries]
+    for key, values in (*table.numbers.items(), *table.texts.items()):
+        old = values[table.before]
+        new = values[table.after]
+        present = (old == old) | (new == new)  # NaN stands for a missing number, and differs from itself
+        for step, *place in np.argwhere((old != new) & present).tolist():
+            ways = touched[table.successes[step]]
+            at = (step, *place)
+            if place and "changed" not in ways[place[0]]:
+                ways[place[0]].append("changed")
+            if values.dtype == object:
+                for other, name in enumerate(table.objects[table.before[step]]):
+                    named = names(old[at], name)
+                    if named != names(new[at], name):
+                        ways[other].append(f"{key.name} {named}")
+    return touched
