@@ -34,13 +34,7 @@ def test_the_main_job(cli, tmp_path):
     assert cli("expand", out / "model", out / "plans/p01.plan").stdout.count("\n") == 56
     assert cli("replay", out / "plans/p01.json", "--json").record["valid"] is True
     again = cli("run", "kitchen", "--model", out / "model", "--size", 2, "--problems", 2, "--json").record
-    assert (again["solved"], again["operators"], again["macros"], again["predicates"], again["learn_s"]) == (
-        2,
-        11,
-        1,
-        8,
-        0,
-    )
+    assert [again[key] for key in ("solved", "operators", "macros", "predicates", "learn_s")] == [2, 11, 1, 8, 0]
     assert again["out"] == "out/kitchen-2"
     assert {"status", "steps", "search_s", "sampling_s", "motion_s"} <= again["problems"][0].keys()
     assert "does not fit environment 'cover'" in cli("run", "cover", "--model", out / "model", code=2).stderr
@@ -58,21 +52,8 @@ def test_the_summary_stays_short_and_its_command_shows_the_plan(cli, tmp_path):
 def test_the_same_seed_gives_the_same_files(cli, tmp_path):
     for name, hash_seed, seed in (("a", "1", 5), ("b", "2", 5), ("c", "1", 6)):
         env = {**os.environ, "PYTHONHASHSEED": hash_seed}
-        cli(
-            "run",
-            "clutter",
-            "--macros",
-            "pairs",
-            "--planner",
-            "astar",
-            "--seed",
-            seed,
-            "--timeout",
-            120,
-            "--out",
-            name,
-            env=env,
-        )
+        options = ("--macros", "pairs", "--planner", "astar", "--seed", seed, "--timeout", 120)
+        cli("run", "clutter", *options, "--out", name, env=env)
     assert tree(tmp_path / "a") == tree(tmp_path / "b") != tree(tmp_path / "c")
 
 
@@ -120,7 +101,8 @@ def test_the_shipped_pddl_is_current_and_stock_fast_downward_solves_it(name, tmp
     import up_fast_downward
 
     fresh = runpy.run_path(str(ROOT / "domains/regenerate.py"))["exported"](name)
-    domain, problems = ROOT / f"domains/{name}.pddl", sorted((ROOT / "problems" / name).iterdir())
+    domain = ROOT / f"domains/{name}.pddl"
+    problems = sorted((ROOT / "problems" / name).iterdir())
     assert {p.relative_to(ROOT).as_posix(): p.read_text() for p in (domain, *problems)} == fresh, (
         "run domains/regenerate.py"
     )

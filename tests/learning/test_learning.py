@@ -1,3 +1,5 @@
+"""Learning operators from clean traces, and storing, editing and exporting the model."""
+
 import json
 import random
 import shutil
@@ -16,6 +18,7 @@ from pddl_tamp.pddl.traces import traces_text
 from pddl_tamp.pddl.validation import validate_plan
 from tests.support.samples import DOMAIN, PROBLEM, ROOT, TRACE, ground_operators, task_of, up_accepts
 
+# The paper's counts: operators without and with pair macros, predicates after IPS, and the pairs kept.
 LOFT = {
     "cover": (4, 5, 3, {("pick", "place"): 26}),
     "blocks": (4, 7, 5, {("pick", "putontable"): 28, ("pick", "stack"): 23}),
@@ -31,7 +34,8 @@ def learn_loft(folder, macros, **options):
 
 @pytest.mark.parametrize("name", LOFT)
 def test_lofts_data_gives_the_papers_counts_and_solves_its_problems(name, data, tmp_path):
-    folder, (primitive, with_pairs, predicates, pairs) = data / "loft" / name, LOFT[name]
+    folder = data / "loft" / name
+    primitive, with_pairs, predicates, pairs = LOFT[name]
     assert len(learn_loft(folder, "none").domain.operators) == primitive
     model = learn_loft(folder, "pairs", out=tmp_path)
     assert (len(model.domain.operators), len(model.predicates)) == (with_pairs, predicates)
@@ -44,7 +48,8 @@ def test_lofts_data_gives_the_papers_counts_and_solves_its_problems(name, data, 
 
 def test_a_plan_in_actions_with_several_operators_fails_at_the_right_step(data):
     folder = data / "loft" / "painting"
-    model, problem = learn_loft(folder, "none"), max((folder / "problems").iterdir())
+    model = learn_loft(folder, "none")
+    problem = max((folder / "problems").iterdir())
     plan = pddl_tamp.solve(model, problem, planner="astar").plan
     assert pddl_tamp.validate(model, problem, plan).cost == len(plan)
     assert "the goal" in pddl_tamp.validate(model, problem, plan[:-1]).message
@@ -81,10 +86,8 @@ def test_table_one(data):
 def test_amlgym_plans_are_valid_in_the_true_domains(data):
     valid = 0
     for folder in sorted(path for path in (data / "traces").iterdir() if path.is_dir()):
-        model, true = (
-            pddl_tamp.learn(folder / "signature.pddl", folder / "traces"),
-            read_domain(folder / "true-domain.pddl"),
-        )
+        model = pddl_tamp.learn(folder / "signature.pddl", folder / "traces")
+        true = read_domain(folder / "true-domain.pddl")
         for problem in sorted((folder / "problems").iterdir())[:6]:
             result = pddl_tamp.solve(model, problem, planner="gbfs", timeout=30)
             assert result.solved and validate_plan(Task(true, read_problem(problem, true)), result.plan), problem
@@ -94,7 +97,10 @@ def test_amlgym_plans_are_valid_in_the_true_domains(data):
 
 def walks(task, steps, seed=0, exploring=False):
     """A random walk in a task, as one demonstration or as one-step tries that may fail."""
-    rng, operators, states, plan = random.Random(seed), ground_operators(task), [task.problem.init], []
+    rng = random.Random(seed)
+    operators = ground_operators(task)
+    states = [task.problem.init]
+    plan = []
     for _ in range(steps):
         step = rng.choice([s for s, op in operators.items() if exploring or op.applies(states[-1])])
         plan.append(step)
@@ -102,14 +108,14 @@ def walks(task, steps, seed=0, exploring=False):
     return [Trace(task.objects, tuple(states), tuple(plan))]
 
 
-def shape(operator):
+def parts(operator):
     op = operator.bind([f"?{i}" for i in range(len(operator.parameters))])
     return [set(map(str, part)) for part in (op.pre, op.pre_not, op.add, op.delete)]
 
 
-def learned(task, *experience, requirements=frozenset()):
+def learned(task, *traces, requirements=frozenset()):
     signature = replace(task.domain, requirements=requirements)
-    return learn_model(signature, *experience, macros="none").domain.by_name
+    return learn_model(signature, *traces, macros="none").domain.by_name
 
 
 BUSY_ROOMS = PROBLEM.replace("crate - box", "crate sack - box").replace("(at hall)", "(at hall) (in sack hall)")
@@ -118,7 +124,7 @@ BUSY_ROOMS = PROBLEM.replace("crate - box", "crate sack - box").replace("(at hal
 def test_failures_teach_a_negative_precondition():
     task = task_of(problem=BUSY_ROOMS)
     operators = learned(task, walks(task, 50), walks(task, 600, exploring=True))
-    assert shape(operators["take"]) == shape(task.domain.by_name["take"])
+    assert parts(operators["take"]) == parts(task.domain.by_name["take"])
     assert not operators["drop"].pre_not
 
 
@@ -138,8 +144,8 @@ def test_hierarchies_constants_repeated_objects_and_hidden_effects():
       (:init (at v depot) (at w a)) (:goal (and)))"""
     task = task_of(domain, problem)
     operators = learned(task, [trace for seed in range(40) for trace in walks(task, 12, seed)])
-    assert shape(operators["drive"])[2:] == shape(task.domain.by_name["drive"])[2:]
-    assert [shape(operators[name])[0] for name in ("drive", "fuel")] == [{"(at ?0 ?1)"}, {"(at ?0 depot)"}]
+    assert parts(operators["drive"])[2:] == parts(task.domain.by_name["drive"])[2:]
+    assert [parts(operators[name])[0] for name in ("drive", "fuel")] == [{"(at ?0 ?1)"}, {"(at ?0 depot)"}]
 
 
 def test_a_dense_relation_that_guides_a_move_survives_few_steps():
@@ -152,7 +158,7 @@ def test_a_dense_relation_that_guides_a_move_survives_few_steps():
     problem = f"""(define (problem p) (:domain d) (:objects l m - lift f0 f1 f2 f3 - floor)
       (:init (at l f0) (at m f0) {" ".join(facts)}) (:goal (and)))"""
     task = task_of(domain, problem)
-    assert shape(learned(task, walks(task, 2))["up"])[0] >= shape(task.domain.by_name["up"])[0]
+    assert parts(learned(task, walks(task, 2))["up"])[0] >= parts(task.domain.by_name["up"])[0]
 
 
 def test_an_action_that_sweeps_is_kept_from_what_it_was_never_seen_to_sweep():
@@ -161,14 +167,15 @@ def test_an_action_that_sweeps_is_kept_from_what_it_was_never_seen_to_sweep():
     task = task_of(
         domain, "(define (problem p) (:domain d) (:objects a b) (:init (dust a) (mud b)) (:goal (and)))"
     )
-    assert shape(learned(task, walks(task, 8))["sweep"])[1] == {"(gold ?0)"}
+    assert parts(learned(task, walks(task, 8))["sweep"])[1] == {"(gold ?0)"}
 
 
 @pytest.mark.parametrize("exploring", [False, True])
 @pytest.mark.parametrize("oddity", ["effect", "precondition"])
-def test_one_odd_transition_changes_nothing_and_is_reported(oddity, exploring, write, caplog):
+def test_one_outlier_changes_nothing_and_is_reported(oddity, exploring, write, caplog):
     task = task_of(problem=BUSY_ROOMS)
-    start, step = task.problem.init, Step("take", ("sack", "hall"))
+    start = task.problem.init
+    step = Step("take", ("sack", "hall"))
     if oddity == "precondition":
         start -= {Atom("at", ("hall",))}
     after = task.domain.by_name["take"].bind(step.args).apply(start)
@@ -212,7 +219,8 @@ def test_a_predicate_that_a_goal_names_survives_pruning(trained, write, tmp_path
     assert model.pruned == {"isblock"}
     problem = """(define (problem p) (:domain blocks) (:objects a - block)
       (:init (isblock a) (ontable a) (clear a) (handempty)) (:goal (and (holding a) {})))"""
-    plain, naming = write("plain.pddl", problem.format("")), write("naming.pddl", problem.format("(isblock a)"))
+    plain = write("plain.pddl", problem.format(""))
+    naming = write("naming.pddl", problem.format("(isblock a)"))
     assert pddl_tamp.solve(model, naming, planner="astar").solved
     _, plain, naming = pddl_tamp.export(model, [plain, naming], tmp_path / "out")
     assert "isblock" not in plain.read_text() and "(isblock a)" in naming.read_text()
@@ -220,7 +228,8 @@ def test_a_predicate_that_a_goal_names_survives_pruning(trained, write, tmp_path
 
 def test_an_edit_to_the_domain_takes_effect_in_macros_too(trained, tmp_path, caplog):
     pddl_tamp.save_model(trained("kitchen"), tmp_path)
-    problem, domain = ROOT / "problems/kitchen/p01.pddl", tmp_path / "domain.pddl"
+    problem = ROOT / "problems/kitchen/p01.pddl"
+    domain = tmp_path / "domain.pddl"
     assert pddl_tamp.solve(tmp_path, problem, planner="gbfs").solved
     domain.write_text(
         domain.read_text().replace(
@@ -261,7 +270,8 @@ def test_a_damaged_model_gets_a_clear_error(change, message, tmp_path):
 
 def test_a_strips_export_suits_the_plainest_planner_and_expands(trained, tmp_path):
     pytest.importorskip("pyperplan")
-    model, problem = trained("blocks", "pairs").counting_steps(), ROOT / "problems/blocks/p01.pddl"
+    model = trained("blocks", "pairs").counting_steps()
+    problem = ROOT / "problems/blocks/p01.pddl"
     domain, exported = pddl_tamp.export(model, [problem], tmp_path, strips=True)
     result = pddl_tamp.solve(
         domain, exported, planner=f"cmd:{sys.executable} -m pyperplan -H hff -s gbf {{domain}} {{problem}}"

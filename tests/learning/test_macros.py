@@ -1,3 +1,5 @@
+"""Composing macros soundly, and finding and choosing them."""
+
 import random
 from itertools import product
 
@@ -16,8 +18,11 @@ from tests.support.samples import ROOT, random_task, up_accepts
 
 
 def assert_sound(macro, calls, task, rng, states=12):
-    """Wherever the macro applies, its steps apply in order and reach the same state. Returns how often it did,
-    in all and with one object in two parameters. States are arbitrary, not just reachable ones."""
+    """Wherever the macro applies, its steps apply in order and reach the same state.
+
+    Returns how often it applied: in all, and with one object in two parameters. States are arbitrary, not just
+    reachable ones.
+    """
     applied = aliased = 0
     bindings = list(product(*(task.objects_of(p.type) for p in macro.parameters)))
     for args in rng.sample(bindings, min(len(bindings), 40)):
@@ -34,12 +39,16 @@ def assert_sound(macro, calls, task, rng, states=12):
                     assert step.applies(state), (macro, args)
                     state = step.apply(state)
                 assert state == expected, (macro, args)
-                applied, aliased = applied + 1, aliased + (len(set(args)) < len(args))
+                applied += 1
+                if len(set(args)) < len(args):
+                    aliased += 1
     return applied, aliased
 
 
 def test_composition_is_sound_on_random_operators():
-    rng, applied, aliased = random.Random(0), 0, 0
+    rng = random.Random(0)
+    applied = 0
+    aliased = 0
     for seed in range(500):
         task = random_task(seed)
         chosen = rng.choices(task.domain.operators, k=rng.randint(2, 5))
@@ -47,8 +56,9 @@ def test_composition_is_sound_on_random_operators():
             [Step(op.name, tuple(rng.choices("xyz", k=len(op.parameters)))) for op in chosen]
         )
         if macro := compose(calls, task.domain):
-            counts = assert_sound(macro, calls, task, rng, states=4)
-            applied, aliased = applied + counts[0], aliased + counts[1]
+            times, times_aliased = assert_sound(macro, calls, task, rng, states=4)
+            applied += times
+            aliased += times_aliased
     assert applied > 5000 and aliased > 500
 
 
@@ -97,7 +107,8 @@ def test_with_costs_an_optimal_planner_is_optimal_in_primitive_steps(trained):
 
 def test_macros_for_an_existing_domain(trained, cli, tmp_path):
     pddl_tamp.save_model(trained("kitchen", "none"), tmp_path / "plain")
-    domain, problems = tmp_path / "plain/domain.pddl", sorted((ROOT / "problems/kitchen").iterdir())
+    domain = tmp_path / "plain/domain.pddl"
+    problems = sorted((ROOT / "problems/kitchen").iterdir())
     assert cli("macros", domain, *problems[:2], "--out", "mined", "--json").record["macros"] >= 1
     short = cli("solve", "mined/domain.pddl", problems[2], "--plan-file", "plan", "--json").record["steps"]
     expanded = cli("expand", "mined", "plan").stdout
@@ -106,13 +117,13 @@ def test_macros_for_an_existing_domain(trained, cli, tmp_path):
     assert "would overwrite" in cli("macros", domain, problems[0], "--out", "plain", code=2).stderr
 
 
-@pytest.mark.parametrize("folder", ["gripper", "miconic"])
-def test_mined_competition_macros_expand_to_valid_plans(folder, data):
+@pytest.mark.parametrize(("folder", "least"), [("gripper", 0), ("miconic", 0), ("depot", 1)])
+def test_mined_competition_macros_expand_to_valid_plans(folder, least, data):
     tasks = sorted(find_tasks(data / "ipc/strips" / folder), key=lambda pair: pair[1].stat().st_size)
     domain, problem = tasks[2]
     model = pddl_tamp.add_macros(domain, [small for _, small in tasks[:2]])
-    assert model.decisions
+    assert model.decisions and len(model.macros) >= least
     task = model.task(read_problem(problem, model.domain))
     for macro, calls in model.macros.items():
-        assert assert_sound(model.domain.by_name[macro], calls, task, random.Random(0))
+        assert assert_sound(model.domain.by_name[macro], calls, task, random.Random(0))[0] > 0
     assert up_accepts(domain, problem, plan_text(pddl_tamp.solve(model, problem, planner="gbfs").plan))

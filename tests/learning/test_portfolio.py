@@ -41,7 +41,8 @@ def tour(write):
 
 @pytest.mark.parametrize("planner", ["gbfs", "astar", "fast-downward"])
 def test_a_macro_with_billions_of_instances_loses_no_task(tour, planner, tmp_path, monkeypatch):
-    (scratch := tmp_path / "scratch").mkdir()
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     before = set(psutil.Process().children(recursive=True))
     result = pddl_tamp.solve(*tour(6, 25), planner=planner, timeout=60)
@@ -81,10 +82,12 @@ def test_an_optimal_planner_stays_optimal_in_primitive_steps(tour, planner):
 
 def test_interleaving_in_tiny_turns_agrees_with_one_search(monkeypatch):
     monkeypatch.setattr(interleaved, "HEAD_START", 20)
-    planner, statuses = pddl_tamp.get_planner("astar:hmax"), set()
+    planner = pddl_tamp.get_planner("astar:hmax")
+    statuses = set()
     for seed in range(60):
         task = random_task(seed)
-        alone, (_, both) = planner.solve(task, Limits()), interleaved.interleave(planner, task, task, Limits())
+        alone = planner.solve(task, Limits())
+        _, both = interleaved.interleave(planner, task, task, Limits())
         assert (both.status, both.plan) == (alone.status, alone.plan)
         statuses.add(both.status)
     assert statuses == {Status.SOLVED, Status.UNSOLVABLE}

@@ -40,7 +40,8 @@ def test_the_strips_compilation_has_the_same_plans(derived, monkeypatch):
     seen = Counter()
     for seed in range(40):
         texts = rich_texts(seed, derived=derived)
-        task, reference = task_of(*texts), Interpreter(*texts)
+        task = task_of(*texts)
+        reference = Interpreter(*texts)
         if (shortest := reference.shortest(30)) == "unknown":
             continue
         try:
@@ -103,8 +104,10 @@ def test_what_cannot_be_exported_is_named(write, tmp_path):
 def test_a_macro_does_what_its_steps_do_and_survives_saving(derived, tmp_path, caplog):
     applied = 0
     for seed in range(60):
-        texts, rng = rich_texts(seed, derived=derived), random.Random(seed)
-        task, reference = task_of(*texts), Interpreter(*texts)
+        texts = rich_texts(seed, derived=derived)
+        rng = random.Random(seed)
+        task = task_of(*texts)
+        reference = Interpreter(*texts)
         for _ in range(6):
             operators = rng.choices(task.domain.operators, k=2)
             _, calls = unify_arguments(
@@ -114,7 +117,8 @@ def test_a_macro_does_what_its_steps_do_and_survives_saving(derived, tmp_path, c
                 continue
             model = Model.of(task.domain).with_macro(calls, macro, Evidence(1))
             pddl_tamp.save_model(model, tmp_path)
-            macro = (model := pddl_tamp.load_model(tmp_path)).domain.operators[-1]
+            model = pddl_tamp.load_model(tmp_path)
+            macro = model.domain.operators[-1]
             situation = Situation(task.problem.init, task.objects_of, axioms=task.domain.axioms)
             for args in product(*(task.objects_of(p.type) for p in macro.parameters)):
                 if situation.truth(macro.bind(args).precondition):
@@ -130,7 +134,9 @@ def test_a_macro_does_what_its_steps_do_and_survives_saving(derived, tmp_path, c
 def test_plain_and_universal_effects_on_one_predicate_compose_soundly():
     effects = ["(p ?x)", "(not (p ?x))", "(p ?y)", "(q ?x)", "(not (q ?y))", "(forall (?z) (not (p ?z)))"]
     effects += ["(forall (?z) (when (q ?z) (p ?z)))", "(when (q ?y) (not (p ?x)))", "(when (p ?y) (q ?x))"]
-    atoms, applied, relaxed = [f"({name} {o})" for name in "pq" for o in "ab"], 0, 0
+    atoms = [f"({name} {o})" for name in "pq" for o in "ab"]
+    applied = 0
+    relaxed = 0
     for seed in range(400):
         rng = random.Random(seed)
         chosen = [" ".join(rng.sample(effects, rng.randint(1, 2))) for _ in range(rng.randint(2, 3))]
@@ -150,7 +156,8 @@ def test_plain_and_universal_effects_on_one_predicate_compose_soundly():
             continue
         relaxed += effects[5] in chosen[0] and "(p ?" in chosen[1]
         domain = Model.of(task.domain).with_macro(calls, macro, Evidence(1)).domain
-        macro, start = domain.operators[-1], task.problem.init
+        macro = domain.operators[-1]
+        start = task.problem.init
         for args in product("ab", repeat=2):
             if Situation(start, task.objects_of).truth(macro.bind(args).precondition):
                 state = start
@@ -178,12 +185,14 @@ WASH = """(define (domain wash) (:requirements :adl :derived-predicates) (:types
 
 
 def cups(count, more=""):
-    objects, goal = " ".join(f"c{i}" for i in range(count)), "(forall (?c - cup) (stored ?c))"
+    objects = " ".join(f"c{i}" for i in range(count))
+    goal = "(forall (?c - cup) (stored ?c))"
     return f"(define (problem p) (:domain wash) (:objects {objects} - cup) (:goal {goal}) {more})"
 
 
 def test_macros_for_a_domain_with_adl_and_derived_predicates(cli, write):
-    domain, large = write("wash.pddl", WASH), write("large.pddl", cups(20))
+    domain = write("wash.pddl", WASH)
+    large = write("large.pddl", cups(20))
     record = cli(
         "macros", domain, write("a.pddl", cups(8)), write("b.pddl", cups(10)), "--out", "m", "--json"
     ).record

@@ -33,19 +33,24 @@ def signature_of(task):
 
 def walks(task, episodes, steps, rng, failing=0.0, start=None):
     """Random walks. With chance `failing`, a step is any at all, and changes nothing unless it applies."""
-    operators, traces = ground_operators(task), []
+    operators = ground_operators(task)
+    traces = []
     for _ in range(episodes):
-        states, plan = [start(rng) if start else task.problem.init], []
+        states = [start(rng) if start else task.problem.init]
+        plan = []
         for _ in range(steps):
             allowed = [step for step, op in operators.items() if op.applies(states[-1], task.objects_of)]
-            plan.append(step := rng.choice(list(operators) if rng.random() < failing or not allowed else allowed))
+            step = rng.choice(list(operators) if rng.random() < failing or not allowed else allowed)
+            plan.append(step)
             states.append(operators[step].apply(states[-1], task.objects_of) if step in allowed else states[-1])
         traces.append(Trace(task.objects, tuple(states), tuple(plan)))
     return traces
 
 
 def all_atoms(signature, objects):
-    fitting = lambda type_: [name for name, own in objects.items() if signature.fits(own, type_)]  # noqa: E731
+    def fitting(type_):
+        return [name for name, own in objects.items() if signature.fits(own, type_)]
+
     return [
         Atom(name, args)
         for name, parameters in signature.predicates.items()
@@ -54,6 +59,7 @@ def all_atoms(signature, objects):
 
 
 def roughened(traces, signature, kind, share, rng, only=None):
+    """The traces with a share of their atoms flipped, dropped or hidden, or of their states skipped."""
     rough = []
     for trace in traces:
         atoms = [atom for atom in all_atoms(signature, trace.objects) if only in (None, atom.predicate)]
@@ -152,9 +158,11 @@ def test_a_real_second_outcome_survives(noise):
             "(at hall)", "(at hall) " + " ".join(f"(in {box} hall)" for box in "pqrstuv")
         ),
     )
-    rng, traces = random.Random(0), []
+    rng = random.Random(0)
+    traces = []
     for trace in walks(task, 25, 20, rng):
-        cracked, states = frozenset(), [trace.states[0]]
+        cracked = frozenset()
+        states = [trace.states[0]]
         for step, state in zip(trace.steps, trace.states[1:]):
             if step.name == "drop" and rng.random() < 0.25:
                 cracked |= {Atom("cracked", step.args[:1])}
@@ -233,7 +241,8 @@ def rich_task(name):
 
 @pytest.mark.parametrize("name", RICH)
 def test_richer_operators_behave_as_the_true_ones_in_new_states(name, tmp_path):
-    task, rng = rich_task(name), random.Random(0)
+    task = rich_task(name)
+    rng = random.Random(0)
     model = learn(task, walks(task, 12, 25, rng), walks(task, 12, 25, rng, failing=1))
     assert not disagreements(model, task, walks(task, 5, 30, rng)), domain_text(model.domain)
     assert not model.verdict.unexplained and not model.verdict.noise
@@ -242,7 +251,8 @@ def test_richer_operators_behave_as_the_true_ones_in_new_states(name, tmp_path):
 
 
 def test_a_universal_effect_through_noise_and_into_macros():
-    task, rng = rich_task("carried"), random.Random(0)
+    task = rich_task("carried")
+    rng = random.Random(0)
     noisy = roughened(walks(task, 20, 30, rng), task.domain, "flip", 0.02, rng)
     model = learn_model(signature_of(task), noisy)
     states = walks(task, 5, 30, rng)
@@ -260,7 +270,8 @@ def test_the_signatures_costs_are_kept(write, tmp_path):
     assert pddl_tamp.solve(tmp_path / "m", write("p.pddl", problem), planner="astar").cost == 7.5
 
 
-FIRST, SECOND = "(at hall) (door hall lab)", "(at lab) (door hall lab)"
+FIRST = "(at hall) (door hall lab)"
+SECOND = "(at lab) (door hall lab)"
 FORMATS = {
     "sam": f"((:init {FIRST} (= (fuel) 2))\n(operator: (go hall lab))\n(:state {SECOND} (= (fuel) 1.5))\n)",
     "fama": f"(trajectory\n(:objects hall lab - room)\n(:init {FIRST})\n(:action (go hall lab))"

@@ -22,7 +22,10 @@ Parking = runpy.run_path(str(PARKING))["Parking"]
 class Counted(Parking):
     """Its one demonstration is scripted, so every other call of `simulate` is the learner's."""
 
-    name, oracle, calls, stop_at = "parking", None, 0, None
+    name = "parking"
+    oracle = None
+    calls = 0
+    stop_at = None
 
     def demonstrate(self, scenario, rng):
         car = scenario.goal[0].args
@@ -60,20 +63,24 @@ def test_one_demonstration_and_acting_give_the_true_operators(environment, name)
 
 
 def test_the_curve_counts_every_call_of_the_simulator():
-    model = pddl_tamp.train(env := Counted(), demos=1, rounds=4)
+    env = Counted()
+    model = pddl_tamp.train(env, demos=1, rounds=4)
     steps = [0, *(point["steps"] for point in model.curve)]
     assert steps[-1] == env.calls - 4
     assert len(steps) == 5 and all(0 < added <= 200 for added in np.diff(steps))
 
 
 def test_a_stopped_run_and_a_shorter_one_go_on_to_the_same_result(tmp_path):
-    curve = run(tmp_path / "whole", whole := Counted()).model.curve
-    (stopped := Counted()).stop_at = curve[1]["steps"] + 6
+    whole = Counted()
+    curve = run(tmp_path / "whole", whole).model.curve
+    stopped = Counted()
+    stopped.stop_at = curve[1]["steps"] + 6
     with pytest.raises(KeyboardInterrupt):
         run(tmp_path / "stopped", stopped)
     run(tmp_path / "shorter", rounds=2)
     for name in ("stopped", "shorter"):
-        run(tmp_path / name, resumed := Counted())
+        resumed = Counted()
+        run(tmp_path / name, resumed)
         assert kept(tmp_path / name) == kept(tmp_path / "whole")
         assert resumed.calls == whole.calls - curve[1]["steps"]
     assert run(tmp_path / "whole", rounds=1).model.curve == curve[:1]
@@ -149,7 +156,9 @@ def test_it_acts_with_invented_predicates():
 
 
 def test_a_sampler_that_seldom_works_teaches_no_preconditions():
-    ranker, towed, park = ExperimentRanker(()), frozenset({Atom("towed", ("a",))}), Step("park", ("a",))
+    ranker = ExperimentRanker(())
+    towed = frozenset({Atom("towed", ("a",))})
+    park = Step("park", ("a",))
     ranker.observed(towed, park, frozenset())
     for _ in range(12):
         ranker.tried(frozenset(), park, frozenset(), sampled=True)

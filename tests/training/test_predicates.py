@@ -105,7 +105,8 @@ def test_larger_problems_are_solved_without_the_other_predicates(garden):
 
 def test_a_saved_model_plans_replays_and_executes(garden):
     run, out = garden
-    model, env = pddl_tamp.load_model(out / "model"), Garden()
+    model = pddl_tamp.load_model(out / "model")
+    env = Garden()
     assert model.definitions == run.model.definitions
     text = (out / "model/domain.pddl").read_text()
     assert all(f"; {comment(entry)}\n    ({name}" in text for name, entry in model.definitions.items())
@@ -126,11 +127,12 @@ def test_the_same_seed_invents_the_same(garden):
 @pytest.mark.parametrize("name", ["garden", "blocks", "kitchen"])
 def test_every_candidate_classifies_as_it_was_scored(name):
     simulator = Simulator(Garden() if name == "garden" else pddl_tamp.load_environment(name))
-    shown, signature = demonstrations(simulator, 0, 8), simulator.signature
+    demos = demonstrations(simulator, 0, 8)
+    signature = simulator.signature
     table = FeatureTable(
-        [Tried(s.before, s.action, s.values, s.after) for d in shown for s in d.steps], [], signature
+        [Tried(s.before, s.action, s.values, s.after) for d in demos for s in d.steps], [], signature
     )
-    given = [table.given(p, simulator.holds) for p in sorted({atom.predicate for atom in shown[0].scenario.goal})]
+    given = [table.given(p, simulator.holds) for p in sorted({atom.predicate for atom in demos[0].scenario.goal})]
     pool = PredicateSearch(table, given).pool
     assert len(pool) > 10
     mixed = [
@@ -188,7 +190,8 @@ def test_symbolic_traces_are_refused():
 
 def test_states_without_usable_features_are_refused():
     class Opaque(Environment):
-        types, actions = ("lamp",), (Action("light", ["lamp"]),)
+        types = ("lamp",)
+        actions = (Action("light", ["lamp"]),)
         predicates = (Predicate("lit", ["lamp"], lambda state, lamp: state[lamp]["parts"]["bulb"]),)
 
         def scenario(self, size, rng):

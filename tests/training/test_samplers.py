@@ -25,9 +25,13 @@ HUNG = Predicate("hung", ["picture"], lambda state, picture: state[picture]["up"
 class Gallery(Environment):
     """A picture hangs only from a narrow band, which is further along in a longer hall."""
 
-    types, predicates = ("picture",), (HUNG,)
+    types = ("picture",)
+    predicates = (HUNG,)
     actions = (Action("hang", ["picture"], bounds=lambda state, picture: [(0, 1000), (-50, 50)]),)
-    test_sizes, explorations, timeout, shift = (6,), 20, 60.0, 0.0
+    test_sizes = (6,)
+    explorations = 20
+    timeout = 60.0
+    shift = 0.0
 
     def scenario(self, size, rng):
         pictures = {f"p{i}": {"up": 0, "wire": rng.uniform(-20, 20)} for i in range(size)}
@@ -45,14 +49,17 @@ class Gallery(Environment):
         ]
 
     def simulate(self, state, action, values):
-        (name,), (along, height) = action.args, values
+        (name,) = action.args
+        along, height = values
         fits = abs(along - 2 * state["hall"]["end"]) <= 1 and 0 <= height - state[name]["wire"] <= 0.1
         return state.changed(name, up=1) if fits else Failure()
 
 
 def bare_cover(*files):
     env = pddl_tamp.load_environment("cover")
-    env.actions, env.oracle, env.traces = [replace(a, sampler=None) for a in env.actions], None, files
+    env.actions = [replace(a, sampler=None) for a in env.actions]
+    env.oracle = None
+    env.traces = files
     return env
 
 
@@ -95,7 +102,8 @@ def test_a_value_may_follow_an_object_that_is_no_argument(known):
         later = [Step("use", (chosen,))] if known == "later" else []
         return Occasion(state, (), later), [things[chosen]["at"] + rng.uniform(1, 1.1)]
 
-    sampler, rng = fitted(make), np.random.default_rng(1)
+    sampler = fitted(make)
+    rng = np.random.default_rng(1)
     for occasion, (wanted,) in (make(rng, 9) for _ in range(20)):
         assert draw(sampler, occasion, rng).values[0] == pytest.approx(wanted, abs=0.1)
     assert draw(sampler, Occasion(State({}, {}), ()), rng) is None
@@ -103,11 +111,13 @@ def test_a_value_may_follow_an_object_that_is_no_argument(known):
 
 def test_an_angle_is_learned_up_to_its_symmetry_for_the_shape_that_needs_it():
     def make(rng, forms=("round", "round", "square")):
-        form, turn = str(rng.choice(forms)), rng.uniform(-3, 3)
+        form = str(rng.choice(forms))
+        turn = rng.uniform(-3, 3)
         value = turn % (math.pi / 2) if form == "square" else rng.uniform(0, math.pi / 2)
         return Occasion(State({"o": "t"}, {"o": {"form": form, "turn": turn}}), ["o"]), [value]
 
-    sampler, rng = fitted(make), np.random.default_rng(1)
+    sampler = fitted(make)
+    rng = np.random.default_rng(1)
     for occasion, (wanted,) in (make(rng, ["square"]) for _ in range(20)):
         assert math.remainder(draw(sampler, occasion, rng).values[0] - wanted, math.pi / 2) == pytest.approx(
             0, abs=1e-6
@@ -132,7 +142,7 @@ def test_bad_bounds_are_named(bounds):
 @pytest.mark.parametrize("name", ["cover", "blocks", "painting", "kitchen"])
 def test_the_bounds_hold_what_the_written_samplers_demonstrate(name):
     simulator = Simulator(pddl_tamp.load_environment(name))
-    for step in (step for shown in demonstrations(simulator, 0, 2) for step in shown.steps):
+    for step in (step for demo in demonstrations(simulator, 0, 2) for step in demo.steps):
         bounds = simulator.bounds(step.before, step.action) or []
         assert all(low <= value <= high for value, (low, high) in zip(step.values, bounds, strict=True))
 
@@ -161,8 +171,10 @@ def test_collected_numbers_replace_the_oracle_and_the_samplers(cli, tmp_path):
         f.endswith("demos.jsonl")
         for f in cli("collect", "cover", "--demos", 30, "--out", "d", "--json").record["files"]
     )
-    file, simulator = tmp_path / "d/demos.jsonl", Simulator(pddl_tamp.load_environment("cover"))
-    read, made = read_demonstrations(file, simulator), demonstrations(simulator, 0, 30)
+    file = tmp_path / "d/demos.jsonl"
+    simulator = Simulator(pddl_tamp.load_environment("cover"))
+    read = read_demonstrations(file, simulator)
+    made = demonstrations(simulator, 0, 30)
     assert [(d.states, [s.values for s in d.steps]) for d in read] == [
         (d.states, [s.values for s in d.steps]) for d in made
     ]
@@ -177,16 +189,18 @@ def test_collected_numbers_replace_the_oracle_and_the_samplers(cli, tmp_path):
         lambda records: "\r\n\r\n".join(json.dumps(r, indent=1) for r in records).encode("utf-8-sig"),
     ],
 )
-def test_recordings_are_read_however_they_are_saved(saved, tmp_path):
-    file, simulator = STORED / "cover-demos.jsonl", Simulator(bare_cover())
+def test_demonstrations_are_read_however_they_are_saved(saved, tmp_path):
+    file = STORED / "cover-demos.jsonl"
+    simulator = Simulator(bare_cover())
     (tmp_path / "other").write_bytes(saved([json.loads(line) for line in file.read_text().splitlines()]))
-    assert read_demonstrations(tmp_path / "other", simulator) == (stored := read_demonstrations(file, simulator))
+    stored = read_demonstrations(file, simulator)
+    assert read_demonstrations(tmp_path / "other", simulator) == stored
     assert len(stored) == 3
 
 
 def test_a_saved_plan_is_a_demonstration():
-    (shown,) = demonstrations(Simulator(bare_cover(ROOT / "tests/data/format-1/cover.json")), 0)
-    assert shown.steps[0].after != shown.scenario.state
+    (demo,) = demonstrations(Simulator(bare_cover(ROOT / "tests/data/format-1/cover.json")), 0)
+    assert demo.steps[0].after != demo.scenario.state
 
 
 @pytest.mark.parametrize(
@@ -203,7 +217,7 @@ def test_a_saved_plan_is_a_demonstration():
         ("]}\n", "\n", "not valid JSON"),
     ],
 )
-def test_a_bad_recording_is_refused_with_its_line(old, new, message, write):
+def test_a_bad_demonstration_is_refused_with_its_line(old, new, message, write):
     first, second, third = (STORED / "cover-demos.jsonl").read_text().splitlines(keepends=True)
     assert old in second
     with pytest.raises(InputError, match=f"bad.jsonl:2:.*{message}"):

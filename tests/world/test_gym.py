@@ -17,16 +17,22 @@ class Track:
     action_space = SimpleNamespace(shape=(2,), dtype=np.float32)
 
     def __init__(self, lamps, battery=10**9, time_limit=10**9):
-        self.count, self.battery, self.time_limit = lamps, battery, time_limit
+        self.count = lamps
+        self.battery = battery
+        self.time_limit = time_limit
 
     def reset(self, *, seed):
         rng = np.random.default_rng(seed)
-        self.x, self.lamps = rng.uniform(0, 10), rng.permutation(np.arange(1.0, 10, 2))[: self.count].tolist()
-        self.lit, self.used, self.clock = [0] * self.count, 0, 0
+        self.x = rng.uniform(0, 10)
+        self.lamps = rng.permutation(np.arange(1.0, 10, 2))[: self.count].tolist()
+        self.lit = [0] * self.count
+        self.used = 0
+        self.clock = 0
 
     def step(self, action):
         assert action.dtype == np.float32 and abs(action[0]) <= 0.5
-        self.used, self.clock = self.used + 1, self.clock + 1
+        self.used += 1
+        self.clock += 1
         self.x += float(action[0]) * (self.used <= self.battery)
         self.lit = [int(on or (action[1] > 0 and abs(x - self.x) < 0.3)) for on, x in zip(self.lit, self.lamps)]
         over = all(self.lit) or not 0 <= self.x <= 10
@@ -48,14 +54,18 @@ LIT = Predicate("lit", ["lamp"], lambda state, lamp: state[lamp]["lit"])
 
 
 class Lamps(GymEnvironment):
-    types, predicates = ("lamp",), (LIT,)
+    types = ("lamp",)
+    predicates = (LIT,)
     actions = (Action("light", ["lamp"], lambda state, rng, lamp: [rng.uniform(-0.6, 0.6)]),)
     oracle = """(define (domain lamps) (:types lamp) (:predicates (lit ?l - lamp))
       (:action light :parameters (?l - lamp) :effect (lit ?l)))"""
-    test_sizes, demonstrations, explorations = (4,), 4, 20
+    test_sizes = (4,)
+    demonstrations = 4
+    explorations = 20
 
     def __init__(self, controller=light, **options):
-        self.controllers, self.options = {"light": controller}, options
+        self.controllers = {"light": controller}
+        self.options = options
 
     def make(self, size):
         return Track(size, **self.options)
@@ -65,7 +75,8 @@ class Lamps(GymEnvironment):
         return State(dict.fromkeys(lamps, "lamp"), {**lamps, "cart": {"x": track.x}})
 
     def set_state(self, track, state):
-        track.x, track.used = state["cart"]["x"], 0  # what the battery has given is lost
+        track.x = state["cart"]["x"]
+        track.used = 0  # what the battery has given is lost
         track.lamps, track.lit = ([state[lamp][key] for lamp in state.objects] for key in ("x", "lit"))
 
     def goal(self, state):
@@ -108,7 +119,8 @@ def test_replay_uses_the_saved_actions_and_not_the_controllers(saved, tmp_path):
         lambda r: r["steps"][0]["motion"][0]["path"].pop(),
         lambda r: r["state"]["features"]["episode"].update(seed="1"),
     ):
-        spoil(record := json.loads(saved[0].read_text()))
+        record = json.loads(saved[0].read_text())
+        spoil(record)
         (tmp_path / "bad.json").write_text(json.dumps(record))
         assert pddl_tamp.replay(tmp_path / "bad.json", environment=Lamps()).valid is False
 

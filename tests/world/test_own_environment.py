@@ -47,12 +47,8 @@ def test_an_environment_as_module_or_entry_point_needs_no_pybullet(cli, write, t
     env = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
     for spec in ("garage:Parking", "parking"):
         assert cli("run", spec, "--planner", "astar", "--json", env=env).record["solved"] == 1
-    assert (
-        cli("compare", "parking", "--planner", "astar", "--problems", 2, "--out", "c", "--json", env=env).record[
-            "summary"
-        ][0]["solved"]
-        == 2
-    )
+    compared = cli("compare", "parking", "--planner", "astar", "--problems", 2, "--out", "c", "--json", env=env)
+    assert compared.record["summary"][0]["solved"] == 2
 
 
 def test_demonstrations_can_replace_the_oracle(variant, tmp_path):
@@ -66,12 +62,8 @@ def test_demonstrations_can_replace_the_oracle(variant, tmp_path):
 """
     assert pddl_tamp.run(variant(extra=script), planner="astar").solved == 1
     pddl_tamp.collect(variant(extra=script), tmp_path)
-    assert (
-        pddl_tamp.run(
-            variant(extra=f"    oracle = None\n    traces = [{str(tmp_path / 'demos.traj')!r}]\n"), planner="astar"
-        ).solved
-        == 1
-    )
+    from_traces = variant(extra=f"    oracle = None\n    traces = [{str(tmp_path / 'demos.traj')!r}]\n")
+    assert pddl_tamp.run(from_traces, planner="astar").solved == 1
     with pytest.raises(InputError, match="needs oracle operators, a demonstrate method or traces"):
         pddl_tamp.run(variant(extra="    oracle = None\n"), planner="astar")
 

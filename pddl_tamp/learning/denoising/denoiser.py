@@ -51,8 +51,9 @@ _LATE_DAMPING = 0.2
 _SCATTERED = 4  # so many kinds of change must need correcting before that, alone, shows noise
 _USUAL_STEPS = 3  # the weight, in steps, of the prior on what holds before a failure
 _PRIOR_STEPS = 5  # likewise, of the prior on how often an action fails
-_DEMONSTRATION_FAILURES = 0.02  # that prior
+_DEMONSTRATION_FAILURES = 0.02  # that prior, as a share of the steps
 _EXPLORATION_FAILURES = 0.9
+_SURELY_WRONG = 0.99  # the most that one cell adds to a step's error chance; 1 would have no logarithm
 _TYPICAL = 0.9  # a failed attempt's atoms are like a successful one's to this extent, and otherwise like any
 _REQUIRED = 25.0  # log-odds given to a precondition before a step that worked
 _UNHEARD_OF = -4.0  # and to an atom that never holds there
@@ -129,9 +130,8 @@ class _Estimate:
         groups: dict[tuple[bool, str], int] = {}  # of steps that are alike in how often they fail
         steps = [(e >= demonstrations, step.name) for e, trace in enumerate(cells.traces) for step in trace.steps]
         self.group = np.array([groups.setdefault(key, len(groups)) for key in steps])
-        self.usual = 1 - np.where(
-            [exploring for exploring, _ in groups], _EXPLORATION_FAILURES, _DEMONSTRATION_FAILURES
-        )
+        failures = [_EXPLORATION_FAILURES if exploring else _DEMONSTRATION_FAILURES for exploring, _ in groups]
+        self.usual = 1 - np.array(failures)  # each group's prior chance of success
         self.exploring = np.array([exploring for exploring, _ in steps])
         # An action's exploration counts only once its demonstrations, if it has any, have shown what it does.
         deferred = np.array([exploring and (False, name) in groups for exploring, name in steps])
@@ -197,6 +197,7 @@ class _Estimate:
         # How often each atom holds before a failed attempt: apart for demonstrations and for exploration.
         groups = 2 * cells.kind + self.exploring[cells.step]
         size = 2 * len(cells.kinds)
+        # `held` is the posterior that it held this time, if the step failed. Small terms guard against zeros.
         held = before * self.before_failing / (likelihood(before, 0.5, self.before_failing, 0.0, 0.0) * 2 + 1e-9)
         weight = 1 - self.success[cells.step]
         shares = np.bincount(groups, weight * held, size) + _USUAL_STEPS * usual[self.leader].repeat(2)
@@ -208,9 +209,8 @@ class _Estimate:
         worked = likelihood(before, after, succeeding, *map(self._of_changes, self.beliefs.rates(decided=False)))
         failed = likelihood(before, after, self.before_failing, 0.0, 0.0)
         odds = np.bincount(cells.step, np.log((worked + 1e-5) / (failed + 1e-5)), len(self.success))
-        rate = (np.bincount(self.group, self.success) + _PRIOR_STEPS * self.usual) / (
-            np.bincount(self.group) + _PRIOR_STEPS
-        )
+        successes = np.bincount(self.group, self.success) + _PRIOR_STEPS * self.usual
+        rate = successes / (np.bincount(self.group) + _PRIOR_STEPS)
         self.success = probability(odds + log_odds(rate)[self.group])
 
     def decided(self) -> tuple[np.ndarray, np.ndarray]:
@@ -228,10 +228,8 @@ class _Estimate:
         evidence = self.sensor.evidence()
         evidence[: cells.start[1]] += self.sensor.prior()[: cells.start[1]]
         # Preconditions are evidence about the state before each step that worked.
-        of_roles = (
-            np.where(beliefs.always > KEPT_CHANCE, _REQUIRED, _UNHEARD_OF * (beliefs.never > 0.5))
-            * self.model.named
-        )
+        of_roles = np.select([beliefs.always > KEPT_CHANCE, beliefs.never > 0.5], [_REQUIRED, _UNHEARD_OF])
+        of_roles[~self.model.named] = 0
         of_kinds = np.array([max(of_roles[roles], key=abs) for roles in cells.kinds], np.float32)
         evidence[cells.before] += of_kinds[cells.kind] * worked[cells.step]
         truth = likeliest(cells, evidence, rise, fall)
@@ -239,15 +237,13 @@ class _Estimate:
         past, future = messages(cells, evidence, rise, fall)
         unsure = probability((past + future - evidence) * np.where(truth, -1, 1))
         varied = {role.action for role, effect in zip(cells.roles, self.effect) if effect == SOMETIMES}
-        counted = self._of_changes(
-            (self.effect != NONE) & np.array([role.action in varied for role in cells.roles])
-        )
-        wrong = np.minimum(np.maximum(unsure[cells.before], unsure[cells.changes]) * counted, 0.99)
+        counted = self._of_changes((self.effect != NONE) & [role.action in varied for role in cells.roles])
+        wrong = np.minimum(np.maximum(unsure[cells.before], unsure[cells.changes]) * counted, _SURELY_WRONG)
         was = truth[cells.before]
         now = truth[cells.changes]
         chance = np.where(was, np.where(now, 1 - fall, fall), np.where(now, rise, 1 - rise))
-        wrong[chance < 2 * max(_LEAST_RATE)] = 0.99  # the sensors overruled the roles, so the step is an outlier
-        error_chance = -np.expm1(np.bincount(cells.step, np.log1p(-wrong), len(worked)))
+        wrong[chance < 2 * max(_LEAST_RATE)] = _SURELY_WRONG  # the observations overruled the roles: an outlier
+        error_chance = -np.expm1(np.bincount(cells.step, np.log1p(-wrong), len(worked)))  # 1 - prod(1 - wrong)
         return truth, np.where(worked, error_chance, np.maximum(error_chance, self.success))
 
     def _guess_hidden_adds(self) -> None:

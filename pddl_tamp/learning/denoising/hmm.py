@@ -52,14 +52,11 @@ def likeliest(cells: Cells, evidence: np.ndarray, rise: np.ndarray, fall: np.nda
     times = list(cells.times())
     for before, after, change in reversed(times):
         odds = future[after]
-        future[before] += np.maximum(odds + stays_true[change], down[change]) - np.maximum(
-            odds + up[change], stays_false[change]
-        )
+        best_if_true = np.maximum(odds + stays_true[change], down[change])
+        best_if_false = np.maximum(odds + up[change], stays_false[change])
+        future[before] += best_if_true - best_if_false
     truth = future > 0
     for before, after, change in times:
-        truth[after] = (
-            future[after]
-            + np.where(truth[before], stays_true[change] - down[change], up[change] - stays_false[change])
-            > 0
-        )
+        prior = np.where(truth[before], stays_true[change] - down[change], up[change] - stays_false[change])
+        truth[after] = future[after] + prior > 0
     return truth

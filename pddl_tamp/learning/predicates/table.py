@@ -78,9 +78,8 @@ class FeatureTable:
             )
         # The tries that worked, and the rows before and after each of those.
         self.successes = [number for number, t in enumerate(self.tries) if t.after is not None]
-        self.before, self.after = np.array(
-            [(t.before, t.after) for t in self.tries if t.after is not None], np.intp
-        ).T
+        worked = [self.tries[number] for number in self.successes]
+        self.before, self.after = np.array([(t.before, t.after) for t in worked], np.intp).T
         self._members: dict[str, np.ndarray] = {}
         self.numbers: dict[FeatureKey, np.ndarray] = {}  # NaN where there is none
         self.texts: dict[FeatureKey, np.ndarray] = {}  # strings or tuples of them; None where there is none

@@ -60,7 +60,8 @@ def threshold_tests(
             continue
         if detrended := _detrended(term, settings, at[0][known], values[known]):
             drifts = True
-            if len(its_levels := _levels(detrended.values)) > 1:
+            its_levels = _levels(detrended.values)
+            if len(its_levels) > 1:
                 yield from _within(detrended, [_around(detrended.values[at][known], its_levels)], its_levels)
         else:
             low, high = _around(values[known], levels)
@@ -146,10 +147,10 @@ def _detrended(term: Term, settings: Sequence[Term], rows: np.ndarray, values: n
     The multiple is the slope of a least-squares line, which must be several of its standard errors from zero.
     """
     values, first = np.unique(values, return_index=True)
-    best = SIGNIFICANT
-    found = None
     if len(values) <= 2 * MIN_STEPS:
         return None
+    best = SIGNIFICANT
+    found = None
     y = values - values.mean()
     for setting in settings:
         x = setting.values[rows[first]]
@@ -164,6 +165,5 @@ def _detrended(term: Term, settings: Sequence[Term], rows: np.ndarray, values: n
         return None
     factor, setting = found
     shift = factor * setting.values.reshape(-1, *[1] * len(term.types))
-    return Term(
-        ("minus", term.formula, ("times", factor, setting.formula)), term.types, term.values - shift, term.size + 1
-    )
+    formula = "minus", term.formula, ("times", factor, setting.formula)
+    return Term(formula, term.types, term.values - shift, term.size + 1)
