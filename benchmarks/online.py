@@ -25,8 +25,8 @@ from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.training.experience import TrainingData, gather, learn_from
 from pddl_tamp.training.explorer import Explorer
 from pddl_tamp.training.online import PROBLEMS, learn_by_acting
-from pddl_tamp.world.evidence import Tried
 from pddl_tamp.world.exploration import explore
+from pddl_tamp.world.observations import Tried
 from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator

@@ -1,4 +1,4 @@
-"""`check`"""
+"""`check`: show what was inferred about a robot or a scene, and look for the usual mistakes in an environment."""
 
 import io
 import re
@@ -26,12 +26,15 @@ from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
-_SCENE_WALK = 4  # steps; only the user's own code is on trial
+_SCENE_WALK = 4  # steps; few, since only the user's own code is being checked
+# A robot file has a `urdf` key before any table, and none of the entries that make a scene.
+_LEADING_URDF = re.compile(r"(?:(?![ \t]*\[).*\n)*?[ \t]*urdf\s*=")
+_SCENE_ENTRY = re.compile(r"(?im)^\s*(goal\s*=|\[+\s*(robot|fixture|object))")
 
 
 @dataclass
 class Examination:
-    findings: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # the mistakes
     facts: dict[str, Any] = field(default_factory=dict)  # what was inferred, as data
     lines: list[str] = field(default_factory=list)  # and as text
 
@@ -51,15 +54,15 @@ def check(
 def names_robot(spec: str) -> bool:
     """Whether ENV is a robot alone: a URDF, a robot that we know, or a robot file."""
     if is_scene(spec):
-        return bool(re.match(r"(?:(?![ \t]*\[).*\n)*?[ \t]*urdf\s*=", text := read_text(spec))) and not re.search(
-            r"(?im)^\s*(goal\s*=|\[+\s*(robot|fixture|object))", text
-        )
-    return spec.lower().endswith((".urdf", ".xacro")) or (spec.partition(":")[0] in ("panda", "fetch"))
+        text = read_text(spec)
+        return bool(_LEADING_URDF.match(text)) and not _SCENE_ENTRY.search(text)
+    return spec.lower().endswith((".urdf", ".xacro")) or spec.partition(":")[0] in ("panda", "fetch")
 
 
 def examine(
     environment: PathLike | Environment, seed: int, robot: str | None, render: PathLike | None, force: bool
 ) -> Examination:
+    """As `check`, with what was inferred as well."""
     if render is not None and Path(render).suffix.lower() != ".png":
         raise InputError(f"{render}: what was inferred is drawn as .png")
     picture = None if render is None else OutputFile(render, force=force)
@@ -68,7 +71,7 @@ def examine(
         if robot is not None:
             raise InputError(f"{environment} is a robot itself, so it takes no --robot")
         with closing(LoneRobot(str(environment))) as alone:
-            _portray(alone, alone.start, found, picture)
+            _describe_robot(alone, alone.start, found, picture)
         return found
     with opened_environment(environment, robot) as env:
         if picture and robot is None and not isinstance(env, Manipulation):
@@ -76,12 +79,12 @@ def examine(
         simulator = Simulator(env)
         try:
             if isinstance(env, SceneEnvironment):
-                _portray(env, env.start, found, picture)
+                _describe_robot(env, env.start, found, picture)
                 _try_scene(env, simulator, seed, found)
             else:
                 if isinstance(env, Manipulation):
                     scenario = simulator.scenario(env.training_sizes[0], generator(seed, Stream.CHECK))
-                    _portray(env, scenario.state, found, picture)
+                    _describe_robot(env, scenario.state, found, picture)
                 _try_environment(simulator, seed, found.findings)
         except InputError as error:
             found.findings.append(str(error))
@@ -89,6 +92,7 @@ def examine(
 
 
 def _try_environment(simulator: Simulator, seed: int, findings: list[str]) -> None:
+    """Each check runs only if those before it found nothing, since one mistake would cause more."""
     states = random_walks(simulator, seed, findings)
     if not findings and simulator.environment.oracle is not None:
         findings += OracleCheck(simulator, oracle_model(simulator), generator(seed, Stream.CHECK)).run(states)
@@ -98,22 +102,25 @@ def _try_environment(simulator: Simulator, seed: int, findings: list[str]) -> No
 
 def _try_scene(env: SceneEnvironment, simulator: Simulator, seed: int, found: Examination) -> None:
     counts = grasp_counts(env)
+    objects = found.facts["objects"] = {}
+    if counts:
+        found.lines.append("objects:")
+    for name, count in counts.items():
+        if isinstance(count, int):
+            objects[name] = {"grasps": count, "why": None}
+            found.lines.append(f"  {name} has {count} {'grasp' if count == 1 else 'grasps'}")
+        else:  # it is why there are none
+            objects[name] = {"grasps": 0, "why": count}
+            found.lines.append(f"  {count}")
     rng = generator(seed, Stream.CHECK)
-    found.facts["objects"] = {
-        name: {"grasps": count, "why": None} if isinstance(count, int) else {"grasps": 0, "why": count}
-        for name, count in counts.items()
-    }
-    found.lines += ["objects:"] * bool(counts)
-    found.lines += [
-        f"  {name} has {n} grasp{'s' * (n != 1)}" if isinstance(n, int) else f"  {n}" for name, n in counts.items()
-    ]
     found.findings += hopeless(env, rng)
-    simulator.problem(simulator.scenario(1, rng))
+    simulator.problem(simulator.scenario(1, rng))  # this calls every predicate, the user's too
     if env.has_code:
         random_walks(simulator, seed, found.findings, _SCENE_WALK)
 
 
-def _portray(env: Manipulation, state: State, found: Examination, picture: OutputFile | None) -> None:
+def _describe_robot(env: Manipulation, state: State, found: Examination, picture: OutputFile | None) -> None:
+    # Adding 0.0 turns -0.0 into 0.0.
     posture = {name: round(value, 4) + 0.0 for name, value in zip(env.manipulator.chain.names, state[ROBOT]["q"])}
     found.facts |= {"robot": robot_facts(env.robot), "posture": posture}
     found.lines += [

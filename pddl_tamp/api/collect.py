@@ -1,4 +1,4 @@
-"""`collect`"""
+"""`collect`: save an environment's demonstrations and random exploration as files to learn from."""
 
 import logging
 from pathlib import Path
@@ -12,7 +12,7 @@ from pddl_tamp.training.demonstration_files import demonstrations_text
 from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.training.experience import gather
 from pddl_tamp.training.learned_samplers import with_imitation
-from pddl_tamp.training.pipeline import Training
+from pddl_tamp.training.pipeline import check_demos
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 
@@ -46,19 +46,18 @@ def collected(
     demos: int | None,
 ) -> list[Path]:
     """As `collect`, with every path written."""
-    training = Training(demos=demos)
+    check_demos(demos)
     folder = OutputFolder(out, ("signature.pddl", "demos.traj", "explore.traj", _WITH_NUMBERS), force=force)
     with opened_environment(environment, robot) as env:
-        shown = demonstrations(simulator := Simulator(env), seed, training.demos)
-        experience = gather(with_imitation(simulator, shown), seed, shown, verbose=True)
-    files = {
-        "signature.pddl": domain_text(experience.signature),
-        "demos.traj": traces_text(experience.demonstrations),
-    }
-    if experience.exploration:
-        files["explore.traj"] = traces_text(experience.exploration)
+        simulator = Simulator(env)
+        episodes = demonstrations(simulator, seed, demos)
+        data = gather(with_imitation(simulator, episodes), seed, episodes, verbose=True)
+    files = {"signature.pddl": domain_text(data.signature), "demos.traj": traces_text(data.demonstrations)}
+    if data.exploration:
+        files["explore.traj"] = traces_text(data.exploration)
     try:
-        files |= {_WITH_NUMBERS: demonstrations_text(shown)} if shown else {}
+        if episodes:
+            files[_WITH_NUMBERS] = demonstrations_text(episodes)
     except TypeError as error:
         log.warning("%s is left out, as the states cannot be saved: %s", _WITH_NUMBERS, error)
     return folder.write(files)

@@ -1,4 +1,4 @@
-"""`execute`"""
+"""`execute`: carry a plan out in the user's world, replanning when things go otherwise."""
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.learning.model import Model
@@ -28,6 +28,5 @@ def execute(
         bilevel = Bilevel.checked(environment, None if model is None else as_model(model), chosen, Strategy())
         bilevel.simulator.check_scenario(scenario)
         rng = generator(seed, Stream.REFINEMENT)
-        return execute_plan(
-            bilevel, scenario, act, Limits(environment.timeout if timeout is None else timeout), max_replans, rng
-        )
+        limits = Limits(environment.timeout if timeout is None else timeout)
+        return execute_plan(bilevel, scenario, act, limits, max_replans, rng)

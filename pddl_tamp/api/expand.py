@@ -1,4 +1,4 @@
-"""`expand`"""
+"""`expand`: turn a plan that some planner found for a model's domain into primitive actions."""
 
 from collections.abc import Sequence
 
@@ -16,10 +16,9 @@ def expand(model: PathLike | Model, plan: PathLike | Sequence[Step]) -> Plan:
     """A plan over a model's operators and macros, as primitive actions."""
     model = model_or_domain(model)
     read = as_plan(plan, model.domain.actions)
-    steps = steps_in(model.domain, read.steps)
+    steps = steps_in(model.domain, read.steps)  # None for a goal step that `export --strips` added
     for number, step in enumerate(steps):
         if step and (mistake := misuse(step, model.domain)):
-            raise InputError(
-                f"{plan}:{read.lines[number]}: {mistake}" if read.lines else f"step {number + 1}: {mistake}"
-            )
+            where = f"{plan}:{read.lines[number]}" if read.lines else f"step {number + 1}"
+            raise InputError(f"{where}: {mistake}")
     return model.expand(filter(None, steps))

@@ -1,4 +1,4 @@
-"""`export`"""
+"""`export`: write a model's domain and problems as PDDL files for any planner."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,12 +35,13 @@ def export(
     source = "the model" if isinstance(model, Model) else model
     model = model_or_domain(model)
     domain = model.domain
-    read = [model.task(read_problem(path, model.domain, CLASSICAL)).problem for path in problems]
+    read = [model.task(read_problem(path, domain, CLASSICAL)).problem for path in problems]
     if strips:
         try:
             domain, read = plainest(*without_adl(domain, read))
         except Stopped as stop:
             raise InputError(f"{source}: cannot be written as plain STRIPS: {stop.message}") from None
+    # The domain's requirements must cover the goals of all the problems.
     everything = Problem("all", {}, frozenset(), (), conditions=tuple(p.goal_condition for p in read))
     text = domain_text(domain, everything) if strips else model_domain_text(model, everything)
     return folder.write(dict(zip(names, [text, *(problem_text(problem, domain) for problem in read)])))

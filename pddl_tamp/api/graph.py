@@ -1,4 +1,4 @@
-"""`graph`"""
+"""`graph`: draw the causal pairs that Algorithm 1 found."""
 
 from pathlib import Path
 

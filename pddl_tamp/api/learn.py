@@ -1,4 +1,4 @@
-"""`learn`"""
+"""`learn`: learn a model from files of traces."""
 
 from pddl_tamp.files.reading import PathLike, Paths, listed_files
 from pddl_tamp.files.writing import OutputFolder
@@ -6,10 +6,8 @@ from pddl_tamp.learning.learner import check_options, learn_model, prepare
 from pddl_tamp.learning.macros.cost_model import cost_model_for
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, model_files
-from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.features import CLASSICAL
-from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.reader import read_problem, read_signature
 from pddl_tamp.pddl.traces import read_traces
 from pddl_tamp.planners.base import Planner
@@ -39,21 +37,20 @@ def learn(
     cost_model = cost_model_for(planner)
     prepare(macros, cost_model)
     check_options(noise, preconditions)
-    inputs = [signature, *listed_files(traces), *listed_files(explore), *listed_files(problems)]
+    traces, explore, problems = map(listed_files, (traces, explore, problems))
+    inputs = [signature, *traces, *explore, *problems]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
     domain = read_signature(signature)
-    demonstrations = _traces(traces, domain, partial)
-    exploration = _traces(explore, domain, partial)
+    demonstrations = [trace for path in traces for trace in read_traces(path, domain, partial=partial)]
+    exploration = [trace for path in explore for trace in read_traces(path, domain, partial=partial)]
     if not any(trace.steps for trace in demonstrations):
-        raise InputError(
-            f"{', '.join(map(str, listed_files(traces))) or 'no trace was given'}: there is no step to learn from"
-        )
-    training = [read_problem(path, domain, CLASSICAL) for path in listed_files(problems)]
+        source = ", ".join(map(str, traces)) or "no trace was given"
+        raise InputError(f"{source}: there is no step to learn from")
     model = learn_model(
         domain,
         demonstrations,
         exploration,
-        problems=training,
+        problems=[read_problem(path, domain, CLASSICAL) for path in problems],
         macros=macros,
         ips=ips,
         seed=seed,
@@ -62,12 +59,9 @@ def learn(
         cost_model=cost_model,
     )
     if not model.domain.operators:
-        raise InputError(f"{listed_files(traces)[0]}: no step changes the state, so no operator can be learned")
-    model = model.counting_steps() if macro_costs else model
+        raise InputError(f"{traces[0]}: no step changes the state, so no operator can be learned")
+    if macro_costs:
+        model = model.counting_steps()
     if folder:
         folder.write(model_files(model))
     return model
-
-
-def _traces(paths: Paths, signature: Domain, partial: bool) -> list[Trace]:
-    return [trace for path in listed_files(paths) for trace in read_traces(path, signature, partial=partial)]

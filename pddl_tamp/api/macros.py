@@ -1,4 +1,4 @@
-"""`macros`"""
+"""`macros`: add macros to an existing domain, mined from the plans of its small problems."""
 
 import logging
 
@@ -35,11 +35,11 @@ def add_macros(
     from pddl_tamp.learning.macros.measurement import WorkMeter
     from pddl_tamp.learning.macros.selection import select_macros
 
-    inputs = [domain, *listed_files(problems)]
-    folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
+    problems = listed_files(problems)
+    folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=[domain, *problems])
     limits = Limits(timeout)
     model = Model.of(read_domain(domain, CLASSICAL))
-    training = {path: read_problem(path, model.domain, CLASSICAL) for path in listed_files(problems)}
+    training = {path: read_problem(path, model.domain, CLASSICAL) for path in problems}
     plans = []
     with opened(planner) as chosen:
         cost_model = cost_model_for(chosen)
@@ -53,9 +53,10 @@ def add_macros(
         raise InputError(
             f"{domain}: none of the problems was solved, so there is no plan to mine; give smaller ones"
         )
-    bench = WorkMeter(model, list(training.values()), cost_model, MINING_WORK)
-    model = select_macros(model, find_chains(plans, model.domain), bench)
-    model = model.counting_steps() if macro_costs else model
+    meter = WorkMeter(model, list(training.values()), cost_model, MINING_WORK)
+    model = select_macros(model, find_chains(plans, model.domain), meter)
+    if macro_costs:
+        model = model.counting_steps()
     if folder:
         folder.write(model_files(model))
     return model

@@ -1,4 +1,4 @@
-"""`plan`"""
+"""`plan`: bilevel planning for one scenario that the user made."""
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.learning.model import Model
@@ -22,8 +22,7 @@ def plan(
     samples: int = 10,
     seed: int = 0,
 ) -> Solution:
-    """Plan for one scenario of your own, down to the motions. With no model, use the environment's own
-    operators."""
+    """Plan for one scenario of your own, down to the motions. With no model, use the environment's operators."""
     with opened(planner, seed) as chosen:
         bilevel = Bilevel.checked(
             environment, None if model is None else as_model(model), chosen, Strategy(refinement, samples)

@@ -1,4 +1,4 @@
-"""`replay`"""
+"""`replay`: check a saved plan by running it again, and show it."""
 
 import os
 
@@ -33,17 +33,19 @@ def replay(
     With `physics`, it is then run with motors, friction and gravity, and is valid if the goal holds after that.
     """
     picture = pictures.requested(render, gui, force=force, inputs=[plan])
-    timed = None if trajectory is None else trajectory_file(trajectory, force=force, inputs=[plan])
+    timed_file = None if trajectory is None else trajectory_file(trajectory, force=force, inputs=[plan])
     saved = read_saved_plan(plan)
     spec = saved.environment
     scenario = saved.scenario
-    if environment is None and is_scene(spec) and not os.path.isfile(spec):
-        raise InputError(f"{plan}: its scene, {spec}, is no longer there; say where it is with --env")
-    if environment is None and spec == BUILT_IN_PYTHON:
-        raise InputError(f"{plan}: made in {spec}; pass that to pddl_tamp.replay as environment=")
-    if environment is None and not is_scene(spec) and spec not in BUILT_IN and spec not in known_environments():
-        # Opening a data file must not run whatever code it names.
-        raise InputError(f"{plan}: made in environment {spec}; to run that code, say so with --env")
+    if environment is None:
+        if is_scene(spec):
+            if not os.path.isfile(spec):
+                raise InputError(f"{plan}: its scene, {spec}, is no longer there; say where it is with --env")
+        elif spec == BUILT_IN_PYTHON:
+            raise InputError(f"{plan}: made in {spec}; pass that to pddl_tamp.replay as environment=")
+        elif spec not in BUILT_IN and spec not in known_environments():
+            # Opening a data file must not run whatever code it names.
+            raise InputError(f"{plan}: made in environment {spec}; to run that code, say so with --env")
     with opened_environment(environment or spec, robot or saved.robot) as env:
         simulator = Simulator(env)
         try:
@@ -56,8 +58,8 @@ def replay(
                 steps, verdict = replay_steps(simulator, scenario, saved.commands, check_motions=True)
         except InputError as error:
             raise error if str(error).startswith(f"{plan}:") else InputError(f"{plan}: {error}") from None
-        if timed and verdict:
-            write_trajectory(trajectory_of(env, scenario.state, steps), timed)
+        if timed_file and verdict:
+            write_trajectory(trajectory_of(env, scenario.state, steps), timed_file)
         if physics and verdict:
             from pddl_tamp.scenes.execution.physics import Physics
 

@@ -1,4 +1,4 @@
-"""`run`, the main job."""
+"""`run`, the main job: get a model for an environment, solve test problems with it, and save the results."""
 
 import logging
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Run:
+    """The model that a run planned with, and a solution for each of its problems, solved or not."""
+
     model: Model
     solutions: tuple[Solution, ...]
     learn_s: float = 0.0
@@ -62,16 +64,18 @@ def run(
     limits = Limits(timeout, memory_mb)
     source = ModelSource(model, oracle, Training(macros, ips, samplers, predicates, demos, rounds), macro_costs)
     check_counts(problems, size)
-    folder = None if out is None else RunFolder(Path(out), problems, model, force=force, rounds=rounds)
+    path = None if out is None else Path(out)
+    folder = path and RunFolder(path, problems, model, force=force, rounds=rounds)
     with opened_environment(environment, robot) as env, opened(planner, seed) as chosen:
         check_size(env, size)
         simulator = Simulator(env)
         chosen.prepare()
-        model, learn_s = source.obtain(simulator, seed, None if out is None else Path(out))
+        model, learn_s = source.obtain(simulator, seed, path)
         bilevel = Bilevel(simulator, model, chosen, strategy)
         solutions = []
         for index in range(problems):
-            solutions.append(solution := bilevel.solve_test_problem(seed, index, size, limits))
+            solution = bilevel.solve_test_problem(seed, index, size, limits)
+            solutions.append(solution)
             outcome = f"{len(solution.steps)} steps" if solution.solved else solution.status
             log.info("Problem %d of %d: %s, %.2f s", index + 1, problems, outcome, solution.seconds)
         if folder:

@@ -1,4 +1,4 @@
-"""`solve`"""
+"""`solve`: solve one PDDL problem, in a plain domain or a model."""
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.learning.model import Model
@@ -20,7 +20,7 @@ def solve(
 ) -> Result:
     """Solve a PDDL problem and validate the plan. With a model or its folder, the plan is in primitive actions.
 
-    The task is also tried without the model's macros, so that they can cost little, unless `guard` is false.
+    Unless `guard` is false, a portfolio also tries the task without the model's macros, so that they cost little.
     """
     limits = Limits(timeout, memory_mb)
     model, task = read_model_task(domain, problem)

@@ -1,4 +1,4 @@
-"""`train`"""
+"""`train`: learn a model in an environment, without solving test problems."""
 
 from pddl_tamp.envs.registry import opened_environment
 from pddl_tamp.files.reading import PathLike
@@ -22,4 +22,5 @@ def train(
     """Collect experience in an environment and learn a model from it."""
     training = Training(macros, ips, samplers, predicates, demos, rounds)
     with opened_environment(environment) as env:
-        return training.train(Simulator(env), seed)[0]
+        model, _ = training.train(Simulator(env), seed)
+    return model

@@ -1,4 +1,4 @@
-"""`trajectory`"""
+"""`trajectory`: time a solution's motions, and write them for a controller."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`validate`"""
+"""`validate`: check a plan against a domain or a model."""
 
 from collections.abc import Sequence
 
@@ -15,14 +15,14 @@ from pddl_tamp.pddl.verdict import Validation
 def validate(domain: PathLike | Model, problem: PathLike, plan: PathLike | Sequence[Step]) -> Validation:
     """Check a plan. For a model, it may be over the model's operators or in primitive actions."""
     model, task = read_model_task(domain, problem)
-    read = as_plan(
-        plan,
-        {*task.domain.actions, *(call.name for call in model.actions.values())} if model else task.domain.actions,
-    )
-    if model and any(misuse(step, task.domain) for step in read.steps):
-        actions = {(call.name, len(call.indices)) for call in model.actions.values()}
-        if all((step.name, len(step.args)) in actions for step in read.steps):
-            return validate_actions(model, task, read.steps, read.schedule)
-        if not any(misuse(step, model.domain) for step in read.steps) and in_sequence(read.schedule):
-            return validate_plan(task, model.unfold(read.steps))  # this problem sees the states within macros
-    return validate_plan(task, read.steps, read.schedule)
+    calls = model.actions.values() if model else ()
+    read = as_plan(plan, {*task.domain.actions, *(call.name for call in calls)})
+    steps = read.steps
+    if model and any(misuse(step, task.domain) for step in steps):
+        actions = {(call.name, len(call.indices)) for call in calls}
+        if all((step.name, len(step.args)) in actions for step in steps):
+            return validate_actions(model, task, steps, read.schedule)
+        # A problem with constraints sees the states within macros, so its task has none, though the plan may.
+        if not any(misuse(step, model.domain) for step in steps) and in_sequence(read.schedule):
+            return validate_plan(task, model.unfold(steps))
+    return validate_plan(task, steps, read.schedule)

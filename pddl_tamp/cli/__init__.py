@@ -1,1 +1,1 @@
-"""The command line: one thin module a command. Each imports the work only when it runs, to keep --help fast."""
+"""The command line. `main.py` starts it, `commands/` has the commands, and the rest is what they share."""

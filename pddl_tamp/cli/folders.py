@@ -9,7 +9,7 @@ from pathlib import Path
 
 @contextmanager
 def new_folder(name: str) -> Iterator[Path]:
-    """If nothing is written into it, nothing is left."""
+    """A new folder in out/, named after `name`. If nothing is written into it, it is removed again."""
     folder = _unused(name.replace("/", "-"))
     try:
         yield folder
@@ -24,7 +24,8 @@ def _unused(name: str) -> Path:
     with suppress(OSError):
         Path("out").mkdir(exist_ok=True)
         for number in count(1):
+            folder = Path("out", name if number == 1 else f"{name}-{number}")
             with suppress(FileExistsError):
-                (folder := Path("out", name if number == 1 else f"{name}-{number}")).mkdir(parents=True)
+                folder.mkdir(parents=True)
                 return folder
     return Path(tempfile.mkdtemp(prefix=f"{name}-"))

@@ -19,6 +19,7 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write into.")]
 Force = Annotated[bool, Option("--force", help="Overwrite files that you wrote or edited.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same files.")]
 Size = Annotated[int | None, Option(metavar="K", help="Objects in a problem. [default: the environment's]")]
+Demos = Annotated[int | None, Option(metavar="N", help="How many demonstrations. [default: the environment's]")]
 PlannerName = Annotated[
     str | None,
     Option(

@@ -4,15 +4,15 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TextIO
+from pathlib import Path
+from typing import Any, TextIO
+
+import typer
 
 from pddl_tamp.files.staging import writing
 from pddl_tamp.logic.errors import InputError
-
-if TYPE_CHECKING:
-    import typer
 
 
 class _Progress(logging.Handler):
@@ -37,9 +37,11 @@ def _send(stream: TextIO, text: str) -> None:
 
 
 class Output:
+    """A command's one result, as text or as JSON."""
+
     def __init__(self) -> None:
         self.stream: TextIO = sys.stdout
-        self.as_json = "--json" in sys.argv[1:]
+        self.as_json = "--json" in sys.argv[1:]  # for errors that come before the arguments are parsed
         self.finished = False
         self.interrupted = False  # by Ctrl-C, though there is a result to print
 
@@ -58,9 +60,15 @@ class Output:
     def finish(self, record: Mapping[str, Any], lines: Iterable[str], *, ok: bool = True) -> None:
         """Print the result as JSON or as text, and end with exit code 0 if all is well, else 1."""
         self._print(json.dumps(record) + "\n" if self.as_json else "".join(line + "\n" for line in lines))
-        sys.exit(130 if self.interrupted else 0 if ok else 1)
+        if self.interrupted:
+            sys.exit(130)
+        sys.exit(0 if ok else 1)
+
+    def finish_with_files(self, files: Sequence[Path]) -> None:
+        self.finish({"files": list(map(str, files))}, [f"Wrote {file}" for file in files])
 
     def fail(self, message: str) -> None:
+        """Print an error as the JSON result, unless there has been a result already."""
         with suppress(InputError):
             self._print(json.dumps({"error": message}) + "\n" if self.as_json and not self.finished else "")
 
@@ -70,6 +78,7 @@ class Output:
             _send(self.stream, text)
 
 
-def begin(context: "typer.Context", as_json: bool) -> Output:
+def begin(context: typer.Context, as_json: bool) -> Output:
+    """The program's Output, begun. Each command calls this first."""
     output: Output = context.obj
     return output.begin(as_json)

@@ -13,10 +13,11 @@ if TYPE_CHECKING:
 
 _LISTED = 3  # predicates, macros, and problems that were not solved
 _ROUNDS = 10  # rows of the learning curve
-_WIDTH = 100
+_WIDTH = 100  # characters, for the list of pruned predicates
 
 
 def summary(run: "Run") -> Iterator[str]:
+    """What was learned, and how the problems went."""
     model = run.model
     operators = _counted(len(model.actions), "operator")
     source = "demonstrations and by acting" if model.curve else "demonstrations"
@@ -63,9 +64,8 @@ def _outcome(run: "Run") -> Iterator[str]:
         parts = {"choosing the steps": "search_s", "sampling their values": "sampling_s"}
         if any(step.motion for solution in solved for step in solution.steps):
             parts["planning the motions"] = "motion_s"
-        yield "  " + ", ".join(
-            f"{_time(mean(getattr(s, key) for s in solved))} {what}" for what, key in parts.items()
-        )
+        times = {what: mean(getattr(s, key) for s in solved) for what, key in parts.items()}
+        yield "  " + ", ".join(f"{_time(seconds)} {what}" for what, seconds in times.items())
     failed = {number: s for number, s in enumerate(run.solutions, 1) if not s.solved}
     if len(failed) > _LISTED:
         statuses = Counter(solution.status for solution in failed.values())
@@ -74,25 +74,25 @@ def _outcome(run: "Run") -> Iterator[str]:
 
 
 def files(run: "Run", folder: Path, env: str, can_draw: bool, render: Path | None) -> Iterator[str]:
+    """Where things were written, and the command that replays the first plan."""
     yield f"The PDDL domain is {folder}/model/domain.pddl"
     yield f"Its problems are in {folder}/problems" + (f", and their plans in {folder}/plans" if run.solved else "")
     if run.learned and run.model.curve:
         yield f"The learning curve is drawn in {folder}/curve.png"
     number = next((number for number, solution in enumerate(run.solutions, 1) if solution.solved), None)
-    if number is not None and render:
+    if number and render:
         yield f"The plan is drawn in {render}"
-    elif number is not None:
-        command = [
-            "pddl-tamp",
-            "replay",
-            str(folder / f"plans/p{number:02d}.json"),
-            *(["--env", env] if ":" in env else []),
-        ]
-        command += ["--render", str(folder / "plan.gif")] if can_draw else []
+    elif number:
+        command = ["pddl-tamp", "replay", str(folder / f"plans/p{number:02d}.json")]
+        if ":" in env:  # the user's own code, which replay runs only if it is told to
+            command += ["--env", env]
+        if can_draw:
+            command += ["--render", str(folder / "plan.gif")]
         yield f"To {'see' if can_draw else 'check'} the plan: {shlex.join(command)}"
 
 
 def details(run: "Run") -> Iterator[str]:
+    """Each problem, with its times and its steps."""
     for number, s in enumerate(run.solutions, 1):
         outcome = (
             f"verified plan of {len(s.steps)} steps, from {s.planner}" if s.solved else f"{s.status}: {s.message}"
@@ -109,14 +109,12 @@ def _listed(items: Sequence[str]) -> Iterator[str]:
 
 
 def _counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def _time(seconds: float) -> str:
-    return (
-        f"{seconds:.2f} s"
-        if seconds >= 0.1
-        else f"{seconds * 1000:.2g} ms"
-        if seconds < 0.01
-        else f"{seconds * 1000:.0f} ms"
-    )
+    if seconds >= 0.1:
+        return f"{seconds:.2f} s"
+    if seconds >= 0.01:
+        return f"{seconds * 1000:.0f} ms"
+    return f"{seconds * 1000:.2g} ms"

@@ -27,8 +27,8 @@ def model_lines(model: "Model") -> Iterator[str]:
     yield f"Operators: {len(model.actions)} primitive, {len(model.macros)} macro"
     width = max(map(len, model.domain.by_name), default=0)
     for name, evidence in model.evidence.items():
-        doubt = f", {evidence.contrary} against (p = {evidence.probability:.2f})" if evidence.contrary else ""
-        yield f"  {name:{width}}  seen {evidence.transitions} times{doubt}"
+        against = f", {evidence.contrary} against (p = {evidence.probability:.2f})" if evidence.contrary else ""
+        yield f"  {name:{width}}  seen {evidence.transitions} times{against}"
     yield "Macros found:" if model.macros else "Macros found: none"
     for name, calls in model.macros.items():
         steps = tuple(call.name for call in calls)

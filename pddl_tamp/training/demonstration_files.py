@@ -16,7 +16,7 @@ from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.pddl.validation import misuse
 from pddl_tamp.world.environment import Failure, RefinedStep, Scenario
-from pddl_tamp.world.evidence import Demonstration
+from pddl_tamp.world.observations import Demonstration
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State

@@ -13,7 +13,7 @@ from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.training.demonstration_files import has_numbers, read_demonstrations
 from pddl_tamp.world.environment import RefinedStep, Scenario
-from pddl_tamp.world.evidence import Demonstration
+from pddl_tamp.world.observations import Demonstration
 from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.simulator import Simulator, crash
 

@@ -20,8 +20,8 @@ from pddl_tamp.pddl.traces import read_traces
 from pddl_tamp.training.demonstration_files import has_numbers
 from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.training.macro_evaluation import reviewed_macros
-from pddl_tamp.world.evidence import Demonstration, Tried
 from pddl_tamp.world.exploration import explore
+from pddl_tamp.world.observations import Demonstration, Tried
 from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator

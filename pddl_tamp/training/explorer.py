@@ -18,8 +18,8 @@ from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.training.experience import TrainingData, trace_of
 from pddl_tamp.world.environment import Failure, Values
-from pddl_tamp.world.evidence import Demonstration, Tried
 from pddl_tamp.world.exploration import random_action
+from pddl_tamp.world.observations import Demonstration, Tried
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 

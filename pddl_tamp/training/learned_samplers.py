@@ -23,7 +23,7 @@ from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.domain import Operator
 from pddl_tamp.training.experience import TrainingData
 from pddl_tamp.world.environment import Intent, RefinedStep, Values
-from pddl_tamp.world.evidence import Demonstration, Tried
+from pddl_tamp.world.observations import Demonstration, Tried
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State

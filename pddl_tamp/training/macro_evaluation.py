@@ -13,7 +13,7 @@ from pddl_tamp.learning.model import Decision, Evidence, Model
 from pddl_tamp.logic.outcome import Limits
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
-from pddl_tamp.world.evidence import Demonstration
+from pddl_tamp.world.observations import Demonstration
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 

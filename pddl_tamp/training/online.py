@@ -22,7 +22,7 @@ from pddl_tamp.training.experience import TrainingData
 from pddl_tamp.training.explorer import Explorer, Refuted
 from pddl_tamp.training.saved_rounds import Round, SavedRounds
 from pddl_tamp.world.environment import Scenario
-from pddl_tamp.world.evidence import Demonstration
+from pddl_tamp.world.observations import Demonstration
 from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator

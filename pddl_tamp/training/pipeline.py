@@ -20,6 +20,11 @@ MAX_DEMONSTRATIONS = 10_000
 MAX_ROUNDS = 1000
 
 
+def check_demos(count: int | None) -> None:
+    if count is not None and not 1 <= count <= MAX_DEMONSTRATIONS:
+        raise InputError(f"the number of demonstrations must be from 1 to {MAX_DEMONSTRATIONS}, not {count}")
+
+
 @dataclass(frozen=True)
 class Training:
     """The options of learning in an environment, as `run` and `train` take them."""
@@ -34,10 +39,7 @@ class Training:
     def __post_init__(self) -> None:
         check_choice("samplers", self.samplers, ("given", "learned"))
         check_choice("predicates", self.predicates, ("given", "invented"))
-        if self.demos is not None and not 1 <= self.demos <= MAX_DEMONSTRATIONS:
-            raise InputError(
-                f"the number of demonstrations must be from 1 to {MAX_DEMONSTRATIONS}, not {self.demos}"
-            )
+        check_demos(self.demos)
         if not 0 <= self.rounds <= MAX_ROUNDS:
             raise InputError(f"the number of rounds must be from 0 to {MAX_ROUNDS}, not {self.rounds}")
 

@@ -26,7 +26,7 @@ from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import ground
 from pddl_tamp.search.searches import AStar, warm_up
 from pddl_tamp.world.environment import Failure, Predicate, Values
-from pddl_tamp.world.evidence import Demonstration
+from pddl_tamp.world.observations import Demonstration
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 

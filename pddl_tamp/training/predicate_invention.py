@@ -14,7 +14,7 @@ from pddl_tamp.refine.invented import with_predicates
 from pddl_tamp.training.learned_samplers import with_imitation
 from pddl_tamp.training.planning_cost import PlanningCost
 from pddl_tamp.training.probes import random_probes
-from pddl_tamp.world.evidence import Demonstration, Tried
+from pddl_tamp.world.observations import Demonstration, Tried
 from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.simulator import Simulator
 

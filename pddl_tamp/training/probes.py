@@ -15,8 +15,8 @@ from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.training.experience import TrainingData
-from pddl_tamp.world.evidence import Tried
 from pddl_tamp.world.exploration import EXPLORATION_SAMPLES, random_action
+from pddl_tamp.world.observations import Tried
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pddl_tamp.world.environment import Failure
 from pddl_tamp.world.exploration import random_action
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
@@ -15,27 +16,21 @@ from pddl_tamp.world.state import State
 
 T = TypeVar("T")
 
-WALKS = 6
-WALK_STEPS = 120
+WALKS = 6  # each in a new scenario; they take turns with the training and test sizes
+WALK_STEPS = 120  # random actions in each
 
 
 def random_walks(simulator: Simulator, seed: int, findings: list[str], steps: int = WALK_STEPS) -> list[State]:
-    """Take random actions, making every call twice. Returns the states visited."""
+    """Take random actions, making every call twice. Adds each kind of mistake once, and gives the states seen."""
     reported = set()
-    visited = []
 
     def report(kind: str, message: str) -> None:
         if kind not in reported:
             reported.add(kind)
             findings.append(message)
 
-    def twice(
-        who: str,
-        where: str,
-        state: State | None,
-        rng: np.random.Generator,
-        call: Callable[[np.random.Generator], T],
-    ) -> T:
+    def twice(who: str, where: str, state: State | None, call: Callable[[np.random.Generator], T]) -> T:
+        """The call's result. It must leave the state alone, and give the same again from a copy of `rng`."""
         snapshot = state and state.as_dict()
         twin = copy.deepcopy(rng)
         first = call(rng)
@@ -47,36 +42,29 @@ def random_walks(simulator: Simulator, seed: int, findings: list[str], steps: in
             )
         return first
 
+    def random_step(state: State) -> State | Failure:
+        action = random_action(simulator, state, rng)
+        where = f"for {action}"
+        twice("a predicate", "when it is evaluated", state, lambda _: simulator.abstract(state))
+        values = twice(f"the sampler of '{action.name}'", where, state, partial(simulator.sample, state, action))
+        return twice("simulate", where, state, lambda _: simulator.step(state, action, values))
+
+    visited = []
     sizes = [*simulator.environment.training_sizes, *simulator.environment.test_sizes]
     for walk in range(WALKS):
         rng = generator(seed, Stream.CHECK, walk)
         size = sizes[walk % len(sizes)]
-        state = twice("scenario", f"at size {size}", None, rng, partial(simulator.scenario, size)).state
+        state = twice("scenario", f"at size {size}", None, partial(simulator.scenario, size)).state
         visited.append(state)
         for _ in range(steps):
-            if (after := _checked_step(simulator, state, rng, twice)) is not None:
+            after = random_step(state)
+            if isinstance(after, State):
                 if after.objects != state.objects:
                     report("objects", "simulate changes which objects there are")
-                visited.append(state := after)
+                state = after
+                visited.append(state)
     try:
         json.dumps([state.as_dict() for state in visited])
     except TypeError as error:
         report("json", f"its states cannot be saved: {error}; use numbers, strings and lists")
     return visited
-
-
-def _checked_step(
-    simulator: Simulator, state: State, rng: np.random.Generator, twice: Callable[..., object]
-) -> State | None:
-    action = random_action(simulator, state, rng)
-    twice("a predicate", "when it is evaluated", state, rng, lambda rng: simulator.abstract(state))
-    values = twice(
-        f"the sampler of '{action.name}'",
-        f"for {action}",
-        state,
-        rng,
-        lambda rng: simulator.sample(state, action, rng),
-    )
-    assert isinstance(values, tuple)
-    outcome = twice("simulate", f"for {action}", state, rng, lambda rng: simulator.step(state, action, values))
-    return outcome if isinstance(outcome, State) else None

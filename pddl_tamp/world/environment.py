@@ -126,13 +126,12 @@ class Environment(ABC):
     oracle: str | Path | None = None
     traces: Sequence[str | Path] = ()  # files of demonstrations, symbolic or with numbers
 
-    repeatable: bool = (
-        False  # whether `simulate` is known to depend on its arguments alone; if not, plans are rerun
-    )
+    # Whether `simulate` is known to depend on its arguments alone. If not, finished plans are run again.
+    repeatable: bool = False
     learned: bool = True  # whether `run` learns a model unless told otherwise, or plans with the oracle
     resizable: bool = True  # whether the user may choose the size of its problems
 
-    training_sizes: Sequence[int] = (2, 3)
+    training_sizes: Sequence[int] = (2, 3)  # what `scenario` is given, in turn
     test_sizes: Sequence[int] = (5,)
     demonstrations: int = 20
     explorations: int = 500  # random steps

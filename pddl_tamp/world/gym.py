@@ -22,7 +22,7 @@ SUCCEEDED = "succeeded"
 LOST = "lost"
 CONTROLS = "controls"  # the phase of the segment whose path is a step's low-level actions
 
-_SEEDS = 2**31
+_SEEDS = 2**31  # so that a seed fits the 32-bit integer that some simulators want
 _REMEMBERED = 256  # runs of controllers, so that a plan's need not be repeated to get its low-level actions
 
 Controller = Callable[..., Iterable[Any] | Failure]
@@ -84,7 +84,7 @@ class GymEnvironment(Environment):
         simulator = self._simulator(size)
         simulator.reset(seed=seed)
         state = self.get_state(simulator)
-        if not isinstance(state, State) or EPISODE in state.as_dict()["features"]:
+        if not isinstance(state, State) or EPISODE in state.things:
             raise Simulator(self).mistake(f"get_state must return a State, with no thing called '{EPISODE}'")
         episode = {"size": str(size), "seed": str(seed), "start": _digest(state), "status": RUNNING}
         state = state.including(EPISODE, episode)
@@ -92,25 +92,24 @@ class GymEnvironment(Environment):
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
         episode = dict(self._episode(state))
-        saved = episode.pop(CONTROLS, None)
-        controls = list[Values]()
+        saved = episode.pop(CONTROLS, None)  # `following` puts them there, to replay a saved plan
         state = state.including(EPISODE, episode)
         if self.finished(state):
             return Failure("the episode is over")
-        policy = _policy(self._controller(action)(state, values, *action.args) if saved is None else saved)
-        if isinstance(outcome := self._run(policy, state, controls), State):
-            self._runs.append((outcome, tuple(controls)))
-        return outcome
+        policy = self._controller(action)(state, values, *action.args) if saved is None else saved
+        return policy if isinstance(policy, Failure) else self._run(policy, state)
 
     def finished(self, state: State) -> bool:
         return bool(self._episode(state)["status"] == SUCCEEDED)
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
-        if not any(state is step.after for state, _ in self._runs):
+        """The step's low-level actions: as remembered, or else from running its controller again."""
+        controls = next((controls for state, controls in self._runs if state is step.after), None)
+        if controls is None:
             if self.simulate(step.before, step.action, step.values) != step.after:
                 return Failure("its controller does not do the same twice")
-            return (Segment(CONTROLS, self._runs[-1][1]),)
-        return (Segment(CONTROLS, next(controls for state, controls in self._runs if state is step.after)),)
+            _, controls = self._runs[-1]
+        return (Segment(CONTROLS, controls),)
 
     def following(self, state: State, motion: Motion) -> State:
         return state.including(EPISODE, {**self._episode(state), CONTROLS: _controls(motion)})
@@ -118,7 +117,7 @@ class GymEnvironment(Environment):
     def check_plan(self, scenario: Scenario, steps: Sequence[RefinedStep]) -> Failure | None:
         """Runs the low-level actions in a new simulator, in one go, which shows whatever `set_state` loses."""
         start = scenario.state
-        episode = self._episode(scenario.state)
+        episode = self._episode(start)
         controls = [control for step in steps for control in _controls(step.motion)]
         simulator = self.make(int(episode["size"]))
         success = False
@@ -153,7 +152,8 @@ class GymEnvironment(Environment):
     def states_along(self, step: RefinedStep) -> Iterator[State]:
         state = step.before
         for control in _controls(step.motion):  # whoever draws a state may have used the simulator since
-            yield (state := self._advance(self._restored(state), state, control))
+            state = self._advance(self._restored(state), state, control)
+            yield state
 
     def draw(self, state: State) -> np.ndarray:
         simulator = self._restored(state)
@@ -167,31 +167,44 @@ class GymEnvironment(Environment):
 
     def close(self) -> None:
         while self._simulators:
-            _close(self._simulators.popitem()[1])
+            _, simulator = self._simulators.popitem()
+            _close(simulator)
 
-    def _run(self, policy: Generator[Any, Any, Any], state: State, controls: list[Values]) -> State | Failure:
-        """Follow a policy until it or the episode ends, and note what it does in `controls`."""
-        simulator = None
+    def _run(self, policy: Iterable[Any], state: State) -> State | Failure:
+        """Follow what a controller returned until it or the episode ends, and remember a success's controls."""
+        # A list of controls is wrapped, so that it too can be sent the states, which it ignores.
+        source: Any = policy if isinstance(policy, Generator) else (control for control in policy)
+        controls = list[Values]()
+        simulator = None  # setting its state is slow, and a controller may fail before its first step
         while state[EPISODE]["status"] == RUNNING:
             try:
-                control = policy.send(state if controls else None)
+                control = source.send(state if controls else None)
             except StopIteration as end:
-                return end.value if isinstance(end.value, Failure) else state
+                if isinstance(end.value, Failure):
+                    return end.value
+                break
             if isinstance(control, Failure):
                 return control
             if len(controls) >= self.max_steps:
                 return Failure(f"its controller does not finish in {self.max_steps} steps")
-            controls.append(tuple(np.asarray(control, float).ravel().tolist()))
-            if not np.isfinite(controls[-1]).all():
+            numbers = tuple(np.asarray(control, float).ravel().tolist())
+            if not np.isfinite(numbers).all():
                 raise ValueError(f"a control must be finite numbers, not {control!r}")
-            simulator = self._restored(state) if simulator is None else simulator
-            state = self._advance(simulator, state, controls[-1])
-        return Failure("the episode ends without success") if state[EPISODE]["status"] == LOST else state
+            if simulator is None:
+                simulator = self._restored(state)
+            state = self._advance(simulator, state, numbers)
+            controls.append(numbers)
+        if state[EPISODE]["status"] == LOST:
+            return Failure("the episode ends without success")
+        self._runs.append((state, tuple(controls)))
+        return state
 
     def _advance(self, simulator: Any, state: State, control: Values) -> State:
-        """Truncation is ignored here, since a simulator's clock also counts the steps that were taken back."""
+        """One low-level step. Truncation is ignored, as a simulator's clock also counts steps that were undone."""
         _, reward, terminated, _, info = simulator.step(self.to_action(simulator, control))
-        status = RUNNING if not terminated else SUCCEEDED if self.succeeded(reward, terminated, info) else LOST
+        status = RUNNING
+        if terminated:
+            status = SUCCEEDED if self.succeeded(reward, terminated, info) else LOST
         return self.get_state(simulator).including(EPISODE, {**state[EPISODE], "status": status})
 
     def _simulator(self, size: int) -> Any:
@@ -218,18 +231,12 @@ class GymEnvironment(Environment):
         return self.controllers[action.name]
 
 
-def _policy(controls: Iterable[Any] | Failure) -> Generator[Any, Any, Any]:
-    """What a controller returned, as a generator."""
-    if isinstance(controls, Generator):
-        return controls
-    return (control for control in ([controls] if isinstance(controls, Failure) else controls))
-
-
 def _controls(motion: Motion) -> list[Values]:
     return [control for segment in motion for control in segment.path]
 
 
 def _digest(state: State) -> str:
+    """A checksum of a state's features, by which an episode's start is recognized."""
     features = state.as_dict()["features"]
     features.pop(EPISODE, None)
     return hashlib.sha256(json.dumps(features, sort_keys=True).encode()).hexdigest()[:16]

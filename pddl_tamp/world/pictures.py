@@ -19,11 +19,12 @@ log = logging.getLogger(__name__)
 
 Moment = tuple[float, State, str]  # a time, what to draw, and a caption
 
-MAX_FRAMES = 240
-MAX_FILM_FRAMES = 600
-STILLS = 4
+MAX_FRAMES = 240  # in the GIF of a plan; more are thinned out
+MAX_FILM_FRAMES = 600  # likewise, of a run at true speed
+STILLS = 4  # on a sheet
 _FRAME_MS = 90
-_PAUSE_MS = 1200
+_PAUSE_MS = 1200  # on the last frame
+_GAP = 6  # pixels between stills
 
 
 @runtime_checkable
@@ -45,6 +46,7 @@ def requested(
 
 
 def show(env: Environment, start: State, steps: Sequence[RefinedStep], file: OutputFile | None, gui: bool) -> None:
+    """Draw a plan into the file, and play it in a window, as far as either is wanted."""
     if file or gui:
         env.frame([start, *(step.after for step in steps)])
     if file:
@@ -60,11 +62,12 @@ def show_film(env: Environment, film: Sequence[Moment], file: OutputFile | None,
     if file or gui:
         env.frame([state for _, state, _ in film])
     if file and file.path.suffix.lower() == ".gif":
-        shown = _spread(list(film), min(MAX_FILM_FRAMES, 2 + int(film[-1][0] * 1000 / _FRAME_MS)))
+        seconds, _, _ = film[-1]
+        shown = _spread(film, min(MAX_FILM_FRAMES, 2 + int(seconds * 1000 / _FRAME_MS)))
         ticks = [10 * round(100 * time) for time, _, _ in shown]  # a GIF counts hundredths of a second
         file.write(_animation(env, [moment[1:] for moment in shown], [b - a for a, b in pairwise(ticks)]))
     elif file:
-        file.write(_stills(env, [moment[1:] for moment in _spread(list(film), STILLS)]))
+        file.write(_stills(env, [moment[1:] for moment in _spread(film, STILLS)]))
     if gui:
         env.play([state for _, state, _ in film])
 
@@ -74,7 +77,8 @@ def _animation(env: Environment, moments: Sequence[tuple[State, str]], durations
 
     log.info("Rendering %d frames", len(moments))
     buffer = io.BytesIO()
-    some = [_captioned(env.draw(state), text) for state, text in _spread(list(moments), STILLS)]
+    # All frames share one palette, made from a few of them, so that colours do not flicker.
+    some = [_captioned(env.draw(state), text) for state, text in _spread(moments, STILLS)]
     palette = _sheet(some).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     frames = (_captioned(env.draw(state), text) for state, text in moments)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
@@ -94,21 +98,21 @@ def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, an
     captions = [f"{number}/{len(steps)}  {step.action}" for number, step in enumerate(steps, 1)]
     if animated:
         moments = [(state, text) for step, text in zip(steps, captions) for state in env.states_along(step)]
-        moments = _spread([(start, "start"), *moments], MAX_FRAMES)
-        return _animation(env, moments, [_FRAME_MS] * (len(moments) - 1))
+        frames = _spread([(start, "start"), *moments], MAX_FRAMES)
+        return _animation(env, frames, [_FRAME_MS] * (len(frames) - 1))
+    # The stills are the start, the end, and two between; if it can, those two show something being carried.
     moments = [(step.after, text) for step, text in zip(steps, captions)]
     carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
     between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
-    return _stills(
-        env, [(start, "start"), *(between[1:-1] if len(between) == STILLS else between[:2]), *moments[-1:]]
-    )
+    middle = between[1:-1] if len(between) == STILLS else between[:2]
+    return _stills(env, [(start, "start"), *middle, *moments[-1:]])
 
 
-def _spread(items: list[Any], count: int) -> list[Any]:
+def _spread(items: Sequence[Any], count: int) -> Sequence[Any]:
     """At most `count` of the items, evenly spaced from the first to the last."""
-    return (
-        items if len(items) <= count else [items[round(i * (len(items) - 1) / (count - 1))] for i in range(count)]
-    )
+    if len(items) <= count:
+        return items
+    return [items[round(i * (len(items) - 1) / (count - 1))] for i in range(count)]
 
 
 def _captioned(pixels: Any, caption: str) -> Any:
@@ -120,14 +124,15 @@ def _captioned(pixels: Any, caption: str) -> Any:
 
 
 def _sheet(images: Sequence[Any]) -> Any:
+    """Images of one size, two to a row."""
     from PIL import Image
 
-    (width, height), columns, gap = images[0].size, min(len(images), 2), 6
-    sheet = Image.new(
-        "RGB", (columns * (width + gap) - gap, -(-len(images) // columns) * (height + gap) - gap), "white"
-    )
+    width, height = (side + _GAP for side in images[0].size)
+    columns = min(len(images), 2)
+    rows = (len(images) + 1) // 2
+    sheet = Image.new("RGB", (columns * width - _GAP, rows * height - _GAP), "white")
     for number, image in enumerate(images):
-        sheet.paste(image, (number % columns * (width + gap), number // columns * (height + gap)))
+        sheet.paste(image, (number % 2 * width, number // 2 * height))
     return sheet
 
 

@@ -12,7 +12,7 @@ from pddl_tamp.world.environment import Environment, Scenario
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
-MAX_SIZE = 500
+MAX_SIZE = 500  # objects; a larger size is refused as a likely slip
 
 
 def check_counts(problems: int, size: int | None) -> None:
@@ -32,10 +32,12 @@ def problem_size(environment: Environment | type[Environment], index: int, size:
 
 
 def time_limit(environment: Environment | type[Environment], size: int, timeout: float | None) -> float:
+    """Seconds for a problem: those given, or else the environment's, in proportion beyond its test sizes."""
     return environment.timeout * max(1, size / max(environment.test_sizes)) if timeout is None else timeout
 
 
 def training_scenarios(simulator: Simulator, seed: int) -> Iterator[tuple[Scenario, np.random.Generator]]:
+    """The seed's training problems, without end, each with the generator that made it, to go on drawing from."""
     sizes = simulator.environment.training_sizes
     for index in count():
         rng = generator(seed, Stream.TRAINING, index)

@@ -8,6 +8,8 @@ from pddl_tamp.logic.errors import InputError
 
 
 class Stream(IntEnum):
+    """What random numbers are for. The values go into the seeds, so to reorder them would change every result."""
+
     TRAINING, EXPLORATION, TEST, REFINEMENT, CHECK, ACTING = range(6)
 
 

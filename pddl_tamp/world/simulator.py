@@ -45,9 +45,10 @@ def crash(error: Exception, doing: str, state: State | None = None) -> InputErro
     cause = f"{type(error).__name__}: {error}"
     if "mappingproxy" in cause or "'State' object does not support item assignment" in cause:
         cause = "it changes its input state; return state.changed(name, feature=value) instead"
-    text = "" if state is None else repr(state)
-    shown = f"\n  in {text[:_STATE_TEXT]}{'...' * (len(text) > _STATE_TEXT)}" if text else ""
-    return InputError(f"{place.filename}:{place.lineno}: {doing}: {cause}{shown}")
+    if state is not None:
+        text = repr(state)
+        cause += f"\n  in {text[:_STATE_TEXT]}{'...' if len(text) > _STATE_TEXT else ''}"
+    return InputError(f"{place.filename}:{place.lineno}: {doing}: {cause}")
 
 
 def _takes_intent(sampler: Callable[..., object]) -> bool:
@@ -62,8 +63,13 @@ def _is_empty(bounds: object) -> bool:
 
 
 class Simulator:
+    """An environment, with its declarations and answers checked, and its exceptions turned into InputErrors.
+
+    `predicates`, such as invented ones, take the place of the environment's own. `samplers` has each action's
+    sampler, or None if it has no values, and `intentional` the actions whose samplers take an `intent`.
+    """
+
     def __init__(self, environment: Environment, predicates: Sequence[Predicate] | None = None) -> None:
-        """`predicates` take the place of the environment's own."""
         self.environment = environment
         self.predicates = environment.predicates if predicates is None else predicates
         self.name = environment.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", type(environment).__name__).lower()
@@ -81,6 +87,7 @@ class Simulator:
         env = self.environment
         parents = dict(env.types) if isinstance(env.types, Mapping) else dict.fromkeys(env.types, OBJECT)
         several = {t: (above,) if isinstance(above, str) else tuple(above) for t, above in parents.items()}
+        # A type that is named only as a parent counts as declared.
         types = {t: several.get(t, (OBJECT,)) for t in (*several, *chain(*several.values())) if t != OBJECT}
         self._check_names("name", [self.name])
         self._check_names("type", list(types))
@@ -93,8 +100,7 @@ class Simulator:
             if isinstance(wanted, str):
                 raise self.mistake(f"the types of '{owner}' must be a list, such as ['{wanted}']")
             for type_ in wanted:
-                if type_ != OBJECT and type_ not in types:
-                    raise self.mistake(f"'{owner}' uses the unknown type '{type_}'{suggestion(str(type_), types)}")
+                self._check_type(f"'{owner}' uses", type_, types)
             return tuple(Parameter(f"?x{number}", type_) for number, type_ in enumerate(wanted))
 
         predicates = {p.name: parameters(p.name, p.types) for p in self.predicates}
@@ -107,6 +113,7 @@ class Simulator:
         )
 
     def mistake(self, what: str) -> InputError:
+        """The error to raise for a mistake in the environment's code."""
         return InputError(f"environment {type(self.environment).__name__}: {what}")
 
     def _check_names(self, kind: str, names: list[str]) -> None:
@@ -117,6 +124,10 @@ class Simulator:
                 )
         if len(set(names)) < len(names):
             raise self.mistake(f"{kind} '{next(n for n in names if names.count(n) > 1)}' is declared twice")
+
+    def _check_type(self, subject: str, type_: str, known: Collection[str]) -> None:
+        if type_ != OBJECT and type_ not in known:
+            raise self.mistake(f"{subject} the unknown type '{type_}'{suggestion(str(type_), known)}")
 
     def scenario(self, size: int, rng: np.random.Generator, *, practice: bool = False) -> Scenario:
         try:
@@ -133,10 +144,7 @@ class Simulator:
         signature = self.signature
         self._check_names("object", list(objects))
         for name, type_ in objects.items():
-            if type_ != OBJECT and type_ not in signature.types:
-                raise self.mistake(
-                    f"object '{name}' has the unknown type '{type_}'{suggestion(type_, signature.types)}"
-                )
+            self._check_type(f"object '{name}' has", type_, signature.types)
         for atom in scenario.goal:
             wanted = signature.predicates.get(atom.predicate) if isinstance(atom, Atom) else None
             if (
@@ -173,17 +181,24 @@ class Simulator:
         *,
         whole: bool = False,
     ) -> Problem:
-        """`whole` is for learned operators, which may need any atom that their traces showed."""
+        """The scenario as a PDDL problem, without the atoms of `pruned` predicates that its goal does not name.
+
+        Unless `whole`, it has only the atoms that the environment calls relevant. Learned operators may need any
+        atom that their traces showed.
+        """
         init = self.abstract(scenario.state, pruned - {atom.predicate for atom in scenario.goal})
-        init = init if whole else self.environment.relevant(init, scenario.goal)
+        if not whole:
+            init = self.environment.relevant(init, scenario.goal)
         return Problem(name, dict(scenario.state.objects), init, tuple(dict.fromkeys(scenario.goal)))
 
     def bounds(self, state: State, action: Step) -> Bounds | None:
+        """The range of each of the action's values in this state, if it declares any."""
         given = self._bounds[action.name]
         if given is None:
             return None
         try:
-            given = given(state, *action.args) if callable(given) else given
+            if callable(given):
+                given = given(state, *action.args)
         except Exception as error:
             raise crash(error, f"finding the bounds of {action}", state) from error
         try:

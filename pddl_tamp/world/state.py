@@ -25,7 +25,7 @@ class State:
 
     def changed(self, name: str, /, **features: Any) -> "State":
         """A new state, in which one thing has these values."""
-        state = State.__new__(State)
+        state = State.__new__(State)  # without __init__, so that all the other things' features are shared
         state.objects = self.objects
         state._features = {**self._features, name: MappingProxyType({**self._features[name], **features})}
         return state
@@ -65,10 +65,9 @@ class State:
         return {"objects": dict(self.objects), "features": _plain(self._features)}
 
     def __eq__(self, other: object) -> bool:
-        same_things = isinstance(other, State) and self._features.keys() == other._features.keys()
         return (
             isinstance(other, State)
-            and same_things
+            and self._features.keys() == other._features.keys()
             and self.objects == other.objects
             and not self.differences(other)
         )

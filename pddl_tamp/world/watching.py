@@ -8,7 +8,7 @@ from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
-_EVERYTHING = ""
+_EVERYTHING = ""  # in place of a thing's name, for a classifier that reads the state as a whole
 
 
 class _Watched(State):
@@ -35,6 +35,8 @@ class _Watched(State):
 
 
 class Watch:
+    """Evaluates atoms, and keeps for each thing the atoms whose classifiers have read it."""
+
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self._readers = defaultdict[str, set[Atom]](set)

@@ -19,7 +19,7 @@ from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.refine.invented import equipped
 from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.training.predicate_invention import invent
-from pddl_tamp.world.evidence import Tried
+from pddl_tamp.world.observations import Tried
 from pddl_tamp.world.simulator import Simulator
 from tests.support.samples import ROOT
 

@@ -18,7 +18,7 @@ from pddl_tamp.learning.predicates.classifiers import SEQUENCES, as_number, subt
 from pddl_tamp.learning.predicates.definitions import VARIABLES, Formula
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain
-from pddl_tamp.world.evidence import Tried
+from pddl_tamp.world.observations import Tried
 from pddl_tamp.world.state import State
 
 LONGEST_LIST = 8  # of numbers, whose items count as features
@@ -33,7 +33,7 @@ class FeatureKey(NamedTuple):
     item: int | None  # within a list
 
 
-class Try(NamedTuple):
+class IndexedTry(NamedTuple):
     """One try of an action, with its objects as places and its states as rows."""
 
     action: str
@@ -69,12 +69,12 @@ class FeatureTable:
         self.objects = [list(state.objects) for state in self.states]
         self.types = [list(state.objects.values()) for state in self.states]
         self.width = max(1, *map(len, self.objects))
-        self.tries: list[Try] = []
+        self.tries: list[IndexedTry] = []
         for number, tried in enumerate(tries):
             before = rows[id(tried.before)]
             args = tuple(map(self.objects[before].index, tried.action.args))
             self.tries.append(
-                Try(tried.action.name, args, before, rows.get(id(tried.after)), number < len(demonstrated))
+                IndexedTry(tried.action.name, args, before, rows.get(id(tried.after)), number < len(demonstrated))
             )
         # The tries that worked, and the rows before and after each of those.
         self.successes = [number for number, t in enumerate(self.tries) if t.after is not None]

@@ -1,7 +1,5 @@
 """`pddl-tamp collect`"""
 
-from typing import Annotated
-
 import typer
 
 from pddl_tamp.cli import options
@@ -14,9 +12,7 @@ def command(
     out: options.Out,
     seed: options.Seed = 0,
     robot: options.Robot = None,
-    demos: Annotated[
-        int | None, typer.Option(metavar="N", help="How many demonstrations. [default: the environment's]")
-    ] = None,
+    demos: options.Demos = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
@@ -24,5 +20,4 @@ def command(
     from pddl_tamp.api.collect import collected
 
     output = begin(context, as_json)
-    files = [str(path) for path in collected(env, out, seed, robot, force, demos)]
-    output.finish({"files": files}, [f"Wrote {file}" for file in files])
+    output.finish_with_files(collected(env, out, seed, robot, force, demos))

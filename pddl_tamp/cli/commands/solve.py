@@ -45,5 +45,5 @@ def command(
         note(f"warning: {result.message}")
     keys = ("status", "planner", "seconds", "expanded", "evaluated", "cost", "validated", "message")
     record = {key: getattr(result, key) for key in keys}
-    record |= {"steps": len(result.plan) if result.solved else None, "plan": [str(step) for step in result.plan]}
+    record |= {"steps": len(result.plan) if result.solved else None, "plan": list(map(str, result.plan))}
     output.finish(record, text.splitlines(), ok=result.solved)

@@ -6,8 +6,8 @@ import typer
 
 import pddl_tamp
 from pddl_tamp.cli import options
+from pddl_tamp.cli.commands.report import report_on
 from pddl_tamp.cli.output import begin
-from pddl_tamp.cli.report import report_on
 
 
 def command(
@@ -66,10 +66,10 @@ def command(
         if console.is_terminal:
             bar.start()
             bar.update(task, completed=done, total=total)
-        elif done and 10 * done // total > 10 * (done - 1) // total:
+        elif done and 10 * done // total > 10 * (done - 1) // total:  # at each tenth of the way
             console.print(f"{done} of {total} runs done")
 
-    check_reports(out, force=force)
+    check_reports(out, force=force)  # so that it is refused before the runs, not after them
     try:
         pddl_tamp.compare_planners(
             suites,

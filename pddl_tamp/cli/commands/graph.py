@@ -20,4 +20,4 @@ def command(
     """Draw the causal graph of a model's actions."""
     output = begin(context, as_json)
     pddl_tamp.draw_causal_graph(model, out, force=force)
-    output.finish({"files": [str(out)]}, [f"Wrote {out}"])
+    output.finish_with_files([out])

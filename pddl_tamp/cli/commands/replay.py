@@ -46,5 +46,5 @@ def command(
     )
     line = f"valid: {verdict.cost} steps reach the goal" if verdict else f"invalid: {verdict.message}"
     if physics and verdict:
-        line += " under physics" + (f"; {verdict.message}" if verdict.message else "")
+        line += f" under physics; {verdict.message}" if verdict.message else " under physics"
     output.finish(asdict(verdict), [line], ok=bool(verdict))

@@ -13,8 +13,6 @@ from pddl_tamp.cli.output import begin
 from pddl_tamp.cli.summaries import model_lines, model_record, verdict_lines
 from pddl_tamp.logic.outcome import DEFAULT_MEMORY_MB
 
-_MORE = "Add --verbose for every step, and the evidence for each operator and macro."
-
 
 def command(
     context: typer.Context,
@@ -42,9 +40,7 @@ def command(
     predicates: Annotated[
         str, typer.Option(metavar="P", help="given, or invented from the goal's alone.")
     ] = "given",
-    demos: Annotated[
-        int | None, typer.Option(metavar="N", help="How many demonstrations. [default: the environment's]")
-    ] = None,
+    demos: options.Demos = None,
     rounds: Annotated[
         int, typer.Option(metavar="N", help="Rounds of learning by acting, after the demonstrations.")
     ] = 0,
@@ -96,19 +92,18 @@ def command(
                 force=force,
             )
         can_draw = type(environment).draw is not Environment.draw
-        shown = next((solution for solution in result.solutions if solution.solved), None)
-        if shown:
-            pictures.show(environment, shown.scenario.state, shown.steps, picture, gui)
+        first = next((solution for solution in result.solutions if solution.solved), None)
+        if first:
+            pictures.show(environment, first.scenario.state, first.steps, picture, gui)
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
     record["curve"] = list(result.model.curve)
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
-    lines = (
-        [*model_lines(result.model), *verdict_lines(result.model.verdict), *run_summary.details(result), ""]
-        if verbose
-        else []
-    )
-    lines += run_summary.summary(result)
-    lines += ["", *run_summary.files(result, folder, env, can_draw, render), *([] if verbose else [_MORE])]
+    lines = [*run_summary.summary(result), "", *run_summary.files(result, folder, env, can_draw, render)]
+    if verbose:
+        evidence = [*model_lines(result.model), *verdict_lines(result.model.verdict)]
+        lines = [*evidence, *run_summary.details(result), "", *lines]
+    else:
+        lines.append("Add --verbose for every step, and the evidence for each operator and macro.")
     output.finish(record, lines, ok=result.solved == problems)
 
 

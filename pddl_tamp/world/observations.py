@@ -10,6 +10,8 @@ from pddl_tamp.world.state import State
 
 @dataclass(frozen=True)
 class Demonstration:
+    """A problem, and the steps that solved it."""
+
     scenario: Scenario
     steps: Sequence[RefinedStep]
 

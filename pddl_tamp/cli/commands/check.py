@@ -30,10 +30,13 @@ def command(
 
     drawn = render is None and (robot is not None or is_scene(env) or names_robot(env))
     with new_folder("check") if drawn else nullcontext() as folder:
-        render = folder / "check.png" if folder else render
+        if folder:
+            render = folder / "check.png"
         found = examine(env, seed, robot, render, force)
     picture = str(render) if render and found.facts and render.is_file() else None
-    lines = [*found.lines, *[f"It is drawn in {picture}"] * bool(picture)]
+    lines = found.lines
+    if picture:
+        lines.append(f"It is drawn in {picture}")
     lines += [f"- {finding}" for finding in found.findings] or ["No mistakes found."]
     record = {"ok": not found.findings, "findings": found.findings, **found.facts, "picture": picture}
     output.finish(record, lines, ok=not found.findings)

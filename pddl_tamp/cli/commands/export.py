@@ -21,5 +21,4 @@ def command(
 ) -> None:
     """Write a model's domain and problems for any planner."""
     output = begin(context, as_json)
-    files = [str(path) for path in pddl_tamp.export(model, problems or [], out, strips=strips, force=force)]
-    output.finish({"files": files}, [f"Wrote {file}" for file in files])
+    output.finish_with_files(pddl_tamp.export(model, problems or [], out, strips=strips, force=force))

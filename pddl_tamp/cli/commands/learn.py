@@ -52,7 +52,7 @@ def command(
     from pddl_tamp.learning.learner import prepare
     from pddl_tamp.learning.macros.cost_model import cost_model_for
 
-    prepare(macros, cost_model_for(planner))
+    prepare(macros, cost_model_for(planner))  # so that loading the search is not timed as learning
     start = time.perf_counter()
     model = learn(
         signature,
