@@ -156,15 +156,14 @@ def _can_coincide(call: Call, room: Sampler, examples: Sequence[Example], simula
     """
     for example in examples:
         occasion = example.occasion
+        action = call.step(occasion.objects)
         others = [name for name in occasion.state.objects if name != occasion.objects[room["argument"]]]
         for other in others[:_NEIGHBOURS]:
             taken: dict[int, Any] = {index: occasion.state[other].get(key) for key, index in room["place"].items()}
             if all(map(is_number, taken.values())):
                 values = tuple(float(taken.get(i, value)) for i, value in enumerate(example.values))
                 within = all(low <= value <= high for value, (low, high) in zip(values, occasion.bounds or ()))
-                if within and isinstance(
-                    simulator.step(occasion.state, call.step(occasion.objects), values), State
-                ):
+                if within and isinstance(simulator.step(occasion.state, action, values), State):
                     return True
     return False
 

@@ -23,7 +23,7 @@ KEPT_CHANCE = 0.05  # a precondition goes only once its posterior is below this
 _MIXED = (0.001, 0.005, 0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 _SHARES = (0.002, 0.02, 0.1, 0.3, 0.6, 0.9, 1.0)
 _RATES = (0.0, 0.004, 0.02, 0.1, 0.25, 0.5, 0.75, 0.92, 1.0)
-_ODD = 1e-4  # the chance of a step that no hypothesis accounts for
+_OUTLIER = 1e-4  # the chance of a step that no hypothesis accounts for
 
 _UNRELIABLE = [
     (true, rise, fall)
@@ -88,12 +88,12 @@ class RoleModel:
         other roles, so the floor under the likelihoods rises with it.
         """
         chance = probability(np.linspace(-SURE, SURE, LEVELS))
-        odd = max(_ODD, noise**2 / 2)
+        outlier = max(_OUTLIER, noise**2 / 2)
         before, after = (x.reshape(-1, 1) for x in np.meshgrid(chance, chance, indexing="ij"))
-        self.table = np.log(likelihood(before, after, self.true, self.rise, self.fall) + odd / 4).astype(
-            np.float32
-        )
-        self.blind_table = np.log(chance[:, None] * self.true + (1 - chance[:, None]) * (1 - self.true) + odd / 2)
+        likelihoods = likelihood(before, after, self.true, self.rise, self.fall)
+        self.table = np.log(likelihoods + outlier / 4).astype(np.float32)
+        blind = chance[:, None] * self.true + (1 - chance[:, None]) * (1 - self.true)
+        self.blind_table = np.log(blind + outlier / 2)
 
     def leaders(self, effect: np.ndarray) -> np.ndarray:
         """For each kind, the role whose effect shows: an add hides a delete, and either hides the rest."""

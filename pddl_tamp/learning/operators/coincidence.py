@@ -41,12 +41,10 @@ def without_coincidences(
     tested = len(relations) + sum(a.predicate in static and len(set(a.args)) == 2 for a in unseen)
     for pair in sorted(chances, key=lambda pair: (-chances[pair], sorted(pair))):
         if chances[pair] * tested >= SIGNIFICANCE and _dispensable(pair, operator):
-            simpler = replace(
-                operator, pre=tuple(a for a in operator.pre if a not in relations or set(a.args) != pair)
-            )
-            if len(applicable_cases(simpler, failures, signature)) == len(
-                applicable_cases(operator, failures, signature)
-            ):
+            pre = tuple(atom for atom in operator.pre if atom not in relations or set(atom.args) != pair)
+            simpler = replace(operator, pre=pre)
+            unexplained = len(applicable_cases(operator, failures, signature))
+            if len(applicable_cases(simpler, failures, signature)) == unexplained:
                 operator = simpler
     return replace(learned, operator=operator, dropped=frozenset(learned.operator.pre).difference(operator.pre))
 

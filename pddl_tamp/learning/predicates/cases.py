@@ -33,6 +33,7 @@ class LiftedAtom(NamedTuple):
 
 
 def bits(flags: np.ndarray) -> int:
+    """The flags as a bit mask, the first in the lowest bit."""
     return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
 
@@ -42,26 +43,28 @@ class CaseSet:
     A case `worked` if its try did, and its extra objects are the ones that took part.
     """
 
-    def __init__(self, table: FeatureTable, action: str, extra: tuple[str, ...], extras: Extras) -> None:
+    def __init__(self, table: FeatureTable, action: str, extra_types: tuple[str, ...], extras: Extras) -> None:
         self.table = table
         self.action = action
-        self.extra = extra
+        self.extra_types = extra_types
         cases = []
         for t, took_part in zip(table.tries, extras):
-            if t.action == action:
-                types = table.types[t.before]
-                others = [p for p, type_ in enumerate(types) if p not in t.args and type_ in extra]
-                choices = (c for c in permutations(others, len(extra)) if tuple(types[p] for p in c) == extra)
-                actual = [took_part] if t.after is not None and tuple(types[p] for p in took_part) == extra else []
-                for choice in dict.fromkeys([*actual, *islice(choices, _MAX_BINDINGS)]):
-                    worked = choice in actual
-                    cases.append(
-                        (worked, t.demonstrated, t.before, t.after if worked else t.before, *t.args, *choice)
-                    )
+            if t.action != action:
+                continue
+            types = table.types[t.before]
+            others = [place for place, type_ in enumerate(types) if place not in t.args and type_ in extra_types]
+            choices = permutations(others, len(extra_types))
+            fitting = (choice for choice in choices if tuple(types[p] for p in choice) == extra_types)
+            succeeded = t.after is not None and tuple(types[p] for p in took_part) == extra_types
+            if succeeded:
+                cases.append((True, t.demonstrated, t.before, t.after, *t.args, *took_part))
+            for choice in islice(fitting, _MAX_BINDINGS):
+                if not succeeded or choice != took_part:
+                    cases.append((False, t.demonstrated, t.before, t.before, *t.args, *choice))
         # The rows before and after each case, and for each slot the place of each case's object.
-        succeeded, demonstrated, self.before, self.after, *self.slots = np.array(cases, np.intp).T
+        worked, demonstrated, self.before, self.after, *self.slots = np.array(cases, np.intp).T
         self.cases = (1 << len(cases)) - 1
-        self.worked = bits(succeeded > 0)
+        self.worked = bits(worked > 0)
         self.probed = bits(demonstrated == 0)
         self._lifted: dict[Candidate, list[LiftedAtom]] = {}
 

@@ -82,14 +82,17 @@ def approximate_model(case_sets: Sequence[CaseSet], names: Mapping[Candidate, st
         for operator in _operators(case_set, names, signature):
             name = f"{case_set.action}-{len(operators)}"
             operators.append(replace(operator, name=name))
-            actions[name] = Call(case_set.action, tuple(range(len(case_set.slots) - len(case_set.extra))))
+            actions[name] = Call(case_set.action, tuple(range(len(case_set.slots) - len(case_set.extra_types))))
     return Model(replace(signature, operators=tuple(operators)), actions)
 
 
 def _operators(case_set: CaseSet, names: Mapping[Candidate, str], signature: Domain) -> Iterator[Operator]:
-    types = [*(parameter.type for parameter in signature.by_name[case_set.action].parameters), *case_set.extra]
+    types = [
+        *(parameter.type for parameter in signature.by_name[case_set.action].parameters),
+        *case_set.extra_types,
+    ]
     variables = [f"?x{number}" for number in range(len(types))]
-    extra = variables[len(types) - len(case_set.extra) :]
+    extra = variables[len(types) - len(case_set.extra_types) :]
     distinct = [Atom(EQUALS, (a, b)) for a, b in combinations(variables, 2) if b in extra]
     lifted = [
         (Atom(name, tuple(variables[slot] for slot in one.slots)), one)

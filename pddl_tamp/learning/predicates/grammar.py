@@ -127,10 +127,9 @@ def _terms(table: FeatureTable) -> Iterator[Term]:
                     term = Term(formula, (type_,), values - theirs[:, None], size + 2)
                     differences[other.owner, type_, listed].append(term)
         formula = "minus", _feature(key), _feature(key, "?b")
+        pairwise = values[:, :, None] - values[:, None, :]
         for types in product(own_types, repeat=2):
-            differences[types, listed].append(
-                Term(formula, types, values[:, :, None] - values[:, None, :], size + 2)
-            )
+            differences[types, listed].append(Term(formula, types, pairwise, size + 2))
     for terms in differences.values():
         yield from terms
         for count in (2, 3):
