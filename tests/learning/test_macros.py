@@ -1,6 +1,7 @@
 """Composing macros soundly, and finding and choosing them."""
 
 import random
+import re
 from itertools import product
 
 import pytest
@@ -94,7 +95,7 @@ def test_auto_finds_whole_workflows_and_says_why(trained):
     assert not trained("cover").macros
     decisions = trained("kitchen").decisions
     assert sum(d.kept for d in decisions) == 1 < len(decisions)
-    assert all("effort" in d.reason or "ground operators" in d.reason or "nothing" in d.reason for d in decisions)
+    assert all(re.search("the work(?! allowed)|ground operators|nothing", d.reason) for d in decisions)
     assert trained("kitchen").without_macros().domain == trained("kitchen", "none").domain
 
 

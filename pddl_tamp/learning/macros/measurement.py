@@ -112,7 +112,7 @@ class WorkMeter:
         except Stopped as stop:
             if stop.status != Status.UNSOLVABLE:
                 self.work_left -= cap
-            return f"raises the effort on a training problem by over {MAX_SETBACK - 1:.0%}"
+            return f"raises the work on a training problem by over {MAX_SETBACK - 1:.0%}"
         self.work_left -= search.work
         cost = self.cost_model.grounding_weight * task.work + search.work
         return Measurement(problem, cost, len(task.operators), task.work + search.work)

@@ -34,12 +34,12 @@ def select_macros(model: Model, chains: Chains, meter: WorkMeter) -> Model:
     cost = selection.cost
     kept = selection.kept
     if kept and cost > 1 - MIN_TOTAL_SAVING:
-        reason = f"the best set saves {1 - cost:.0%} of the effort, short of the {MIN_TOTAL_SAVING:.0%} needed"
+        reason = f"the best set saves {1 - cost:.0%} of the work, short of the {MIN_TOTAL_SAVING:.0%} needed"
         selection.reasons |= dict.fromkeys(kept, reason)
         kept = ()
     for calls in kept:
         selection.reasons[calls] += (
-            f"; with all that are kept, planning takes {cost:.0%} of the effort without macros"
+            f"; with all that are kept, planning takes {cost:.0%} of the work without macros"
         )
     decisions = [
         Decision(tuple(call.name for call in calls), chains.counts[calls], calls in kept, reason)
@@ -95,7 +95,7 @@ class _Selection:
                 self.kept = rest
                 self.cost = without
             else:
-                self.reasons[calls] = f"without it, planning takes {without / self.cost:.2f} times the effort"
+                self.reasons[calls] = f"without it, planning takes {without / self.cost:.2f} times the work"
 
     def select_forward(self) -> None:
         """Add the candidate that saves most, while one saves enough.
@@ -121,8 +121,8 @@ class _Selection:
             if paying:
                 self.cost, best = min(paying)
                 self.kept += (best,)
-                self.reasons[best] = f"saves {savings.pop(best):.0%} of the effort"
+                self.reasons[best] = f"saves {savings.pop(best):.0%} of the work"
 
 
 def _change(ratio: float) -> str:
-    return f"saves only {1 - ratio:.0%} of the effort" if ratio < 1 else f"raises the effort by {ratio - 1:.0%}"
+    return f"saves only {1 - ratio:.0%} of the work" if ratio < 1 else f"raises the work by {ratio - 1:.0%}"
