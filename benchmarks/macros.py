@@ -80,7 +80,7 @@ def _domains(data: Path) -> Iterator[tuple[str, Callable[..., pddl_tamp.Model], 
 
 def _measured(model: pddl_tamp.Model, problem: Path, planner: pddl_tamp.Planner) -> dict[str, float | None]:
     """Each way's median seconds, or None if it found no plan. Quick tasks are repeated, the ways taking turns."""
-    ways = {"none": (model.without_macros(), False), "guarded": (model, True), "unguarded": (model, False)}
+    ways = {"none": (model.without_macros(), False), "portfolio": (model, True), "alone": (model, False)}
     runs: dict[str, list[pddl_tamp.Result]] = {way: [] for way in ways}
     while len(runs["none"]) < ROUNDS and sum(r.seconds for own in runs.values() for r in own) < REPEAT_S:
         for way, (used, guard) in ways.items():
@@ -119,16 +119,18 @@ def competition(arguments: Namespace) -> None:
                     without[name] += 1
                     continue
                 rows = [_kept(folder / f"{p.stem}.json", partial(_measured, model, p, planner)) for p in problems]
-                solved = " → ".join(str(sum(row[way] is not None for row in rows)) for way in ("none", "guarded"))
-                plain = sum(row["none"] or 0.0 for row in rows)
-                lost = sum(bool(row["none"] and not row["guarded"]) for row in rows)
-                guarded = _slowdown(rows, "guarded")
-                unguarded = _slowdown(rows, "unguarded")
-                lines.append(
-                    (domain, name, len(model.macros), f"{solved} of {len(rows)}", lost, plain, guarded, unguarded)
+                solved = " → ".join(
+                    str(sum(row[way] is not None for row in rows)) for way in ("none", "portfolio")
                 )
-                missed += [f"{domain} under {name}"] if lost or guarded > MAX_SLOWDOWN else []
-    headings = ("Domain", "Planner", "Macros", "Solved", "Lost", "Without (s)", "Time ratio", "Unguarded")
+                plain = sum(row["none"] or 0.0 for row in rows)
+                lost = sum(bool(row["none"] and not row["portfolio"]) for row in rows)
+                portfolio = _slowdown(rows, "portfolio")
+                alone = _slowdown(rows, "alone")
+                lines.append(
+                    (domain, name, len(model.macros), f"{solved} of {len(rows)}", lost, plain, portfolio, alone)
+                )
+                missed += [f"{domain} under {name}"] if lost or portfolio > MAX_SLOWDOWN else []
+    headings = ("Domain", "Planner", "Macros", "Solved", "Lost", "Without (s)", "Portfolio", "Alone")
     table(f"solve with macros against without, with {TIMEOUT} s a task", headings, sorted(lines))
     print("Domains with no macro:", ", ".join(f"{number} for {name}" for name, number in without.items()))
     print(f"Over {MAX_SLOWDOWN} times slower, or with a task lost:", ", ".join(missed) or "none")

@@ -11,8 +11,9 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import pddl_tamp
+from pddl_tamp.compare.results import Row
 from pddl_tamp.compare.runs import machine
-from pddl_tamp.compare.statistics import Row, is_solved
+from pddl_tamp.compare.statistics import is_solved
 from pddl_tamp.compare.tables import number_text
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -21,8 +21,8 @@ from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
+from pddl_tamp.training.data import TrainingData, gather, learn_from
 from pddl_tamp.training.demonstrations import demonstrations
-from pddl_tamp.training.experience import TrainingData, gather, learn_from
 from pddl_tamp.training.explorer import Explorer
 from pddl_tamp.training.online import PROBLEMS, learn_by_acting
 from pddl_tamp.world.exploration import explore

@@ -7,8 +7,9 @@ from pathlib import Path
 from measuring import grid, main, solved, table, where
 
 import pddl_tamp
-from pddl_tamp.compare.statistics import PHASES, Row, is_solved, over_seeds
-from pddl_tamp.compare.tables import figure_cell, number_text
+from pddl_tamp.compare.results import Row
+from pddl_tamp.compare.statistics import PHASES, is_solved, over_seeds
+from pddl_tamp.compare.tables import estimate_cell, number_text
 
 PROTOCOL = Path(__file__).with_suffix(".toml")
 PLANNERS = ("astar-tree", "astar", "fast-downward")
@@ -48,7 +49,7 @@ PAPER_ABLATIONS = {  # per cent solved, and time
 def _mean(rows: Sequence[Row], *keys: str, scale: float = 1, spread: bool = False) -> str:
     """The mean of the sum of these fields over the runs that were solved."""
     figure = over_seeds(filter(is_solved, rows), lambda row: scale * sum(row[key] for key in keys))
-    return figure_cell(figure).text if spread or not figure else number_text(figure.mean)
+    return estimate_cell(figure).text if spread or not figure else number_text(figure.mean)
 
 
 def _times(rows: Sequence[Row]) -> list[str]:

@@ -18,7 +18,7 @@ from pddl_tamp.scenes.lone_robot import LoneRobot
 from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.scenes.survey import grasp_counts, hopeless
-from pddl_tamp.training.experience import gather
+from pddl_tamp.training.data import gather
 from pddl_tamp.training.oracle_check import OracleCheck
 from pddl_tamp.world.checks import random_walks
 from pddl_tamp.world.environment import Environment

@@ -8,9 +8,9 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.pddl.traces import traces_text
 from pddl_tamp.pddl.writer import domain_text
+from pddl_tamp.training.data import gather
 from pddl_tamp.training.demonstration_files import demonstrations_text
 from pddl_tamp.training.demonstrations import demonstrations
-from pddl_tamp.training.experience import gather
 from pddl_tamp.training.learned_samplers import with_imitation
 from pddl_tamp.training.pipeline import check_demos
 from pddl_tamp.world.environment import Environment

@@ -23,7 +23,7 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.outcome import Limits
 from pddl_tamp.planners.registry import IN_HOUSE, get_planner
 from pddl_tamp.refine.oracle import oracle_model
-from pddl_tamp.training.experience import gather, learn_from
+from pddl_tamp.training.data import gather, learn_from
 from pddl_tamp.world.problems import check_counts, check_size, problem_size, time_limit
 from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator

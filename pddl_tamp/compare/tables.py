@@ -58,7 +58,7 @@ def number_text(value: float, like: float | None = None) -> str:
     return f"{value:.{decimals}f}"
 
 
-def figure_cell(estimate: Estimate | None) -> TableCell:
+def estimate_cell(estimate: Estimate | None) -> TableCell:
     if estimate is None:
         return TableCell("–")
     spread = "" if estimate.spread is None else f" ± {number_text(estimate.spread, estimate.mean)}"
@@ -73,7 +73,7 @@ def summary_table(summary: Summary) -> ReportTable:
             TableCell(line.planner),
             TableCell(line.variant),
             TableCell(f"{line.solved}/{len(line.runs)}", line.solved),
-            *map(figure_cell, (line.coverage, line.agile, *(line.means[key] for key in keys))),
+            *map(estimate_cell, (line.coverage, line.agile, *(line.means[key] for key in keys))),
         ]
         for line in summary.lines
     ]

@@ -12,7 +12,7 @@ from pddl_tamp.logic.features import CLASSICAL, features_of
 from pddl_tamp.logic.outcome import Limits, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.plans import Schedule, in_sequence
-from pddl_tamp.pddl.prefixes import with_constants
+from pddl_tamp.pddl.rewrites.traversal import with_constants
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.pddl.verdict import Validation, unchecked
 from pddl_tamp.planners.registry import get_planner

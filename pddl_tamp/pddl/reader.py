@@ -25,8 +25,8 @@ from pddl_tamp.logic.formulas import (
 )
 from pddl_tamp.logic.strata import unstratifiable_axiom
 from pddl_tamp.logic.task import Metric, Problem, Task, TimedEffect
-from pddl_tamp.pddl.conditions import ConditionReader, number, scope_of
 from pddl_tamp.pddl.parsing.actions import changed_atom, read_action, read_durative_action
+from pddl_tamp.pddl.parsing.conditions import ConditionReader, number, scope_of
 from pddl_tamp.pddl.parsing.declarations import read_objects, read_parameters, read_schemas, read_types, sections
 from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.pddl.writer import with_text

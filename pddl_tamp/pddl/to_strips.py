@@ -17,7 +17,7 @@ from pddl_tamp.logic.features import CONDITIONAL_EFFECTS, DISJUNCTION, domain_fe
 from pddl_tamp.logic.formulas import Condition, literals_of, separated
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
-from pddl_tamp.pddl.cases import TooManyCases, strips_cases
+from pddl_tamp.pddl.rewrites.cases import TooManyCases, strips_cases
 from pddl_tamp.pddl.rewrites.instantiation import Instantiator
 from pddl_tamp.pddl.simplify import CASE_SUFFIX, Tasks
 

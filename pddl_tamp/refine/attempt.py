@@ -15,10 +15,10 @@ from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.memory import Memory
 from pddl_tamp.refine.mixing import learned_draw
 from pddl_tamp.refine.skeleton import Stage
+from pddl_tamp.world.dependencies import DependencyTracker
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, RefinedStep, Values
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
-from pddl_tamp.world.watching import Watch
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Attempt:
     steps: list[RefinedStep] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._watch = Watch(self.simulator)
+        self._dependencies = DependencyTracker(self.simulator)
         self._memory = Memory(self.rng)
         self._draws = Counter[int]()  # by step, for those that have a learned sampler
         self._connected = 0  # how many of the steps have their motions
@@ -100,8 +100,8 @@ class Attempt:
         """How a step's outcome differs from what the skeleton expects. A world that declares success is right."""
         if self.simulator.environment.finished(after):
             return ""
-        doubted = self._watch.affected(stage.expected, before, after) if self.steps else None
-        return stage.surprise(self._watch.holds, after, doubted)
+        doubted = self._dependencies.affected(stage.expected, before, after) if self.steps else None
+        return stage.surprise(self._dependencies.holds, after, doubted)
 
     def back_to(self, index: int) -> None:
         """Undo step `index` and all after it."""

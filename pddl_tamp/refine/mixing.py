@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pddl_tamp.learning.samplers.drawing import Draw, draw
-from pddl_tamp.learning.samplers.inputs import LOOKAHEAD, Occasion
+from pddl_tamp.learning.samplers.inputs import LOOKAHEAD, SamplerContext
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
@@ -40,5 +40,5 @@ def learned_draw(
     if turn >= learned_share:
         return None
     later = [following.action for following in ahead[1 : 1 + LOOKAHEAD]]
-    occasion = Occasion(state, stage.objects, later, simulator.bounds(state, stage.action))
-    return draw(stage.sampler, occasion, rng, stretch)
+    context = SamplerContext(state, stage.objects, later, simulator.bounds(state, stage.action))
+    return draw(stage.sampler, context, rng, stretch)

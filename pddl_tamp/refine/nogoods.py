@@ -19,7 +19,7 @@ from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter, Plan, Step, fresh_name
 from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.prefixes import with_constants
+from pddl_tamp.pddl.rewrites.traversal import with_constants
 from pddl_tamp.pddl.simplify import original_step, without_negation
 from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import is_blocked, last_change

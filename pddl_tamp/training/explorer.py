@@ -16,7 +16,7 @@ from pddl_tamp.learning.active_learning import MAX_PATIENCE, Context, Experiment
 from pddl_tamp.logic.atoms import Atoms, Step
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.trace import Trace
-from pddl_tamp.training.experience import TrainingData, trace_of
+from pddl_tamp.training.data import TrainingData, trace_of
 from pddl_tamp.world.environment import Failure, Values
 from pddl_tamp.world.exploration import random_action
 from pddl_tamp.world.observations import Demonstration, Tried

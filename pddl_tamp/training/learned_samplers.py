@@ -18,10 +18,10 @@ from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.samplers.drawing import Sampler, draw
 from pddl_tamp.learning.samplers.fitting import fit_sampler
-from pddl_tamp.learning.samplers.inputs import LOOKAHEAD, Example, Occasion, is_number
+from pddl_tamp.learning.samplers.inputs import LOOKAHEAD, Example, SamplerContext, is_number
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.domain import Operator
-from pddl_tamp.training.experience import TrainingData
+from pddl_tamp.training.data import TrainingData
 from pddl_tamp.world.environment import Intent, RefinedStep, Values
 from pddl_tamp.world.observations import Demonstration, Tried
 from pddl_tamp.world.randomness import Stream, generator
@@ -75,8 +75,8 @@ def with_imitation(simulator: Simulator, demos: Sequence[Demonstration]) -> Simu
     for step, _ in _steps(demos):
         if step.action.name in bare and step.after:
             added = simulator.abstract(step.after) - simulator.abstract(step.before)
-            occasion = Occasion(step.before, step.action.args, (), simulator.bounds(step.before, step.action))
-            example = Example(occasion, step.values, step.after)
+            context = SamplerContext(step.before, step.action.args, (), simulator.bounds(step.before, step.action))
+            example = Example(context, step.values, step.after)
             outcomes[step.action.name][frozenset(atom.predicate for atom in added)].append(example)
     guided = copy.copy(simulator)
     guided.samplers = simulator.samplers | {name: _imitator(simulator, name, outcomes[name]) for name in outcomes}
@@ -96,8 +96,8 @@ def _imitator(
         action = Step(name, objects)
         wanted = {atom.predicate for atom in intent.add}
         fitting = [sampler for added, sampler in by_added.items() if wanted <= added] or [*by_added.values()]
-        occasion = Occasion(state, objects, (), simulator.bounds(state, action))
-        drawn = draw(fitting[rng.integers(len(fitting))], occasion, rng) if rng.random() > _UNIFORM else None
+        context = SamplerContext(state, objects, (), simulator.bounds(state, action))
+        drawn = draw(fitting[rng.integers(len(fitting))], context, rng) if rng.random() > _UNIFORM else None
         return drawn.values if drawn else simulator.sample(state, action, rng)
 
     return sample
@@ -131,7 +131,7 @@ def _examples(name: str, model: Model, simulator: Simulator, steps: Sequence[See
                 and not (_achieved(simulator, step.before, bound) and (bound.add or bound.delete))
             ):
                 bounds = simulator.bounds(step.before, step.action)
-                yield Example(Occasion(step.before, objects, later, bounds), step.values, step.after)
+                yield Example(SamplerContext(step.before, objects, later, bounds), step.values, step.after)
                 break
 
 
@@ -155,15 +155,15 @@ def _can_coincide(call: Call, room: Sampler, examples: Sequence[Example], simula
     Then they are no position but, say, a colour, and there is no room to look for.
     """
     for example in examples:
-        occasion = example.occasion
-        action = call.step(occasion.objects)
-        others = [name for name in occasion.state.objects if name != occasion.objects[room["argument"]]]
+        context = example.context
+        action = call.step(context.objects)
+        others = [name for name in context.state.objects if name != context.objects[room["argument"]]]
         for other in others[:_NEIGHBOURS]:
-            taken: dict[int, Any] = {index: occasion.state[other].get(key) for key, index in room["place"].items()}
+            taken: dict[int, Any] = {index: context.state[other].get(key) for key, index in room["place"].items()}
             if all(map(is_number, taken.values())):
                 values = tuple(float(taken.get(i, value)) for i, value in enumerate(example.values))
-                within = all(low <= value <= high for value, (low, high) in zip(values, occasion.bounds or ()))
-                if within and isinstance(simulator.step(occasion.state, action, values), State):
+                within = all(low <= value <= high for value, (low, high) in zip(values, context.bounds or ()))
+                if within and isinstance(simulator.step(context.state, action, values), State):
                     return True
     return False
 
@@ -179,13 +179,13 @@ def _trust(
     """How often to ask the learned sampler first: always, unless the given one does clearly better in a trial."""
     successes = Counter[str]()
     for example in islice(cycle(examples), _TRIALS):
-        occasion = example.occasion
-        action = model.actions[name].step(occasion.objects)
-        bound = model.domain.by_name[name].bind(occasion.objects)
-        drawn = draw(sampler, occasion, rng)
-        own = simulator.sample(occasion.state, action, rng, Intent(bound.add, bound.delete, occasion.later))
+        context = example.context
+        action = model.actions[name].step(context.objects)
+        bound = model.domain.by_name[name].bind(context.objects)
+        drawn = draw(sampler, context, rng)
+        own = simulator.sample(context.state, action, rng, Intent(bound.add, bound.delete, context.later))
         for source, values in (("learned", drawn.values if drawn else ()), ("given", own)):
-            outcome = simulator.step(occasion.state, action, values) if values else None
+            outcome = simulator.step(context.state, action, values) if values else None
             if isinstance(outcome, State) and _achieved(simulator, outcome, bound):
                 successes[source] += 1
     if successes["learned"] >= _AS_GOOD * successes["given"]:

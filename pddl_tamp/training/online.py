@@ -18,7 +18,7 @@ from pddl_tamp.learning.operators.learner import learn_operators
 from pddl_tamp.logic.outcome import Limits, Stopped
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
-from pddl_tamp.training.experience import TrainingData
+from pddl_tamp.training.data import TrainingData
 from pddl_tamp.training.explorer import Explorer, Refuted
 from pddl_tamp.training.saved_rounds import Round, SavedRounds
 from pddl_tamp.world.environment import Scenario

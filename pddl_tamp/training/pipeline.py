@@ -10,8 +10,8 @@ from typing import Any
 from pddl_tamp.learning.learner import check_choice, prepare
 from pddl_tamp.learning.model import Curve, Model
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.training.data import gather, learn_from
 from pddl_tamp.training.demonstrations import demonstrations
-from pddl_tamp.training.experience import gather, learn_from
 from pddl_tamp.training.learned_samplers import with_imitation, with_learned_samplers
 from pddl_tamp.training.probes import with_every_situation
 from pddl_tamp.world.simulator import Simulator

@@ -14,7 +14,7 @@ import numpy as np
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
-from pddl_tamp.training.experience import TrainingData
+from pddl_tamp.training.data import TrainingData
 from pddl_tamp.world.exploration import EXPLORATION_SAMPLES, random_action
 from pddl_tamp.world.observations import Tried
 from pddl_tamp.world.randomness import Stream, generator

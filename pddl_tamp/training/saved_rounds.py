@@ -17,7 +17,7 @@ from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.pddl.writer import domain_text
-from pddl_tamp.training.experience import TrainingData
+from pddl_tamp.training.data import TrainingData
 from pddl_tamp.world.environment import RefinedStep, Scenario
 from pddl_tamp.world.observations import Demonstration, Tried
 from pddl_tamp.world.problems import training_scenarios

@@ -36,7 +36,8 @@ def tower(names, goal):
 
 @pytest.mark.parametrize("derived", [False, True])
 def test_the_strips_compilation_has_the_same_plans(derived, monkeypatch):
-    monkeypatch.setattr("pddl_tamp.pddl.cases.MAX_TRIES", 300)  # the largest take long, and show nothing more
+    # the largest take long, and show nothing more
+    monkeypatch.setattr("pddl_tamp.pddl.rewrites.cases.MAX_TRIES", 300)
     seen = Counter()
     for seed in range(40):
         texts = rich_texts(seed, derived=derived)

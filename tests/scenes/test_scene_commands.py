@@ -106,7 +106,7 @@ def test_pick_and_place_can_be_one_macro(write, tmp_path):
 def test_macros_weighs_pick_and_place_on_the_exported_files(two, tmp_path):
     solved(two, judge=False)
     model = pddl_tamp.add_macros(tmp_path / "run/model/domain.pddl", [tmp_path / "run/problems/p01.pddl"])
-    assert [(d.steps, "effort" in d.reason) for d in model.decisions] == [(("pick", "place"), True)]
+    assert [(d.steps, "work" in d.reason) for d in model.decisions] == [(("pick", "place"), True)]
 
 
 def test_constants_of_the_users_domain_are_exported_once_and_learned(write, tmp_path):

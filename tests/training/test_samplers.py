@@ -12,7 +12,7 @@ import pddl_tamp
 from pddl_tamp import Action, Environment, Failure, InputError, Predicate, Scenario, State, Step
 from pddl_tamp.learning.samplers.drawing import draw
 from pddl_tamp.learning.samplers.fitting import fit_sampler
-from pddl_tamp.learning.samplers.inputs import Example, Occasion
+from pddl_tamp.learning.samplers.inputs import Example, SamplerContext
 from pddl_tamp.training.demonstration_files import read_demonstrations
 from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.world.simulator import Simulator
@@ -64,7 +64,7 @@ def bare_cover(*files):
 
 
 def fitted(make, count=60):
-    """`make(rng)` gives an occasion and its values."""
+    """`make(rng)` gives a context and its values."""
     rng = np.random.default_rng(0)
     examples = [Example(o, tuple(values), o.state) for o, values in (make(rng) for _ in range(count))]
     return json.loads(json.dumps(fit_sampler(examples)))
@@ -100,13 +100,13 @@ def test_a_value_may_follow_an_object_that_is_no_argument(known):
         things[chosen]["flag"] = int(known == "flag")
         state = State(dict.fromkeys(things, "t"), {**things, "arm": {"has": chosen if known == "name" else ""}})
         later = [Step("use", (chosen,))] if known == "later" else []
-        return Occasion(state, (), later), [things[chosen]["at"] + rng.uniform(1, 1.1)]
+        return SamplerContext(state, (), later), [things[chosen]["at"] + rng.uniform(1, 1.1)]
 
     sampler = fitted(make)
     rng = np.random.default_rng(1)
-    for occasion, (wanted,) in (make(rng, 9) for _ in range(20)):
-        assert draw(sampler, occasion, rng).values[0] == pytest.approx(wanted, abs=0.1)
-    assert draw(sampler, Occasion(State({}, {}), ()), rng) is None
+    for context, (wanted,) in (make(rng, 9) for _ in range(20)):
+        assert draw(sampler, context, rng).values[0] == pytest.approx(wanted, abs=0.1)
+    assert draw(sampler, SamplerContext(State({}, {}), ()), rng) is None
 
 
 def test_an_angle_is_learned_up_to_its_symmetry_for_the_shape_that_needs_it():
@@ -114,21 +114,21 @@ def test_an_angle_is_learned_up_to_its_symmetry_for_the_shape_that_needs_it():
         form = str(rng.choice(forms))
         turn = rng.uniform(-3, 3)
         value = turn % (math.pi / 2) if form == "square" else rng.uniform(0, math.pi / 2)
-        return Occasion(State({"o": "t"}, {"o": {"form": form, "turn": turn}}), ["o"]), [value]
+        return SamplerContext(State({"o": "t"}, {"o": {"form": form, "turn": turn}}), ["o"]), [value]
 
     sampler = fitted(make)
     rng = np.random.default_rng(1)
-    for occasion, (wanted,) in (make(rng, ["square"]) for _ in range(20)):
-        assert math.remainder(draw(sampler, occasion, rng).values[0] - wanted, math.pi / 2) == pytest.approx(
+    for context, (wanted,) in (make(rng, ["square"]) for _ in range(20)):
+        assert math.remainder(draw(sampler, context, rng).values[0] - wanted, math.pi / 2) == pytest.approx(
             0, abs=1e-6
         )
 
 
 @pytest.mark.parametrize("count", [1, 2, 9])
 def test_few_or_equal_examples_give_a_sampler(count):
-    occasion = Occasion(State({"o": "t"}, {"o": {"a": 1.0, "b": None, "c": [], "d": math.nan}}), ["o"])
-    sampler = fitted(lambda rng: (occasion, [2.0, 3.0]), count)
-    assert draw(sampler, occasion, np.random.default_rng(0)).values == (2.0, 3.0)
+    context = SamplerContext(State({"o": "t"}, {"o": {"a": 1.0, "b": None, "c": [], "d": math.nan}}), ["o"])
+    sampler = fitted(lambda rng: (context, [2.0, 3.0]), count)
+    assert draw(sampler, context, np.random.default_rng(0)).values == (2.0, 3.0)
 
 
 @pytest.mark.parametrize("bounds", [(0, 1), [(1, 0)], [(0, math.inf)], [(0, 1, 2)], lambda state, picture: None])

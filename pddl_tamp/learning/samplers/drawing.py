@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pddl_tamp.learning.samplers.inputs import Occasion, is_number
+from pddl_tamp.learning.samplers.inputs import SamplerContext, is_number
 from pddl_tamp.world.environment import Values
 
 Sampler = Mapping[str, Any]
@@ -19,7 +19,7 @@ class Draw(NamedTuple):
     cramped: bool = False  # no place was found with as much room as the examples had
 
 
-def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch: float = 1.0) -> Draw | None:
+def draw(sampler: Sampler, context: SamplerContext, rng: np.random.Generator, stretch: float = 1.0) -> Draw | None:
     """Values from ranges `stretch` times as wide as those seen; None if something that they depend on is missing.
 
     A stretch below 1 keeps to the middle of what was seen. If the values say where an object goes, draws are
@@ -27,7 +27,7 @@ def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch
     returned.
     """
     rules = sampler["rules"]
-    if "by" in sampler and isinstance(word := occasion.read(sampler["by"]), str):
+    if "by" in sampler and isinstance(word := context.read(sampler["by"]), str):
         rules = sampler["cases"].get(word, rules)
     room = sampler.get("room")
     # Room is looked for over the whole range, not just in its middle.
@@ -36,10 +36,10 @@ def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch
     best = Values()
     most = -1.0
     for _ in range(_LOOKS):
-        values = _values(rules, occasion, rng, stretches)
+        values = _values(rules, context, rng, stretches)
         if values is None:
             return None
-        if not room or (found := room_at(occasion, room["argument"], room["place"], values)) >= room["distance"]:
+        if not room or (found := room_at(context, room["argument"], room["place"], values)) >= room["distance"]:
             return Draw(values)
         if found > most:
             best = values
@@ -47,31 +47,31 @@ def draw(sampler: Sampler, occasion: Occasion, rng: np.random.Generator, stretch
     return Draw(best, cramped=True)
 
 
-def room_at(occasion: Occasion, argument: int, place: Mapping[str, int], values: Values) -> float:
+def room_at(context: SamplerContext, argument: int, place: Mapping[str, int], values: Values) -> float:
     """The distance from a place to the nearest object, other than the `argument` that goes there.
 
     `place` gives the index of the value for each feature that is a coordinate. Objects without those are ignored.
     """
-    state = occasion.state
+    state = context.state
     spot = [values[index] for index in place.values()]
     nearest = math.inf
     for name in state.objects:
         other: list[Any] = [state[name].get(key) for key in place]
-        if name != occasion.objects[argument] and all(map(is_number, other)):
+        if name != context.objects[argument] and all(map(is_number, other)):
             nearest = min(nearest, math.dist(spot, other))
     return nearest
 
 
 def _values(
-    rules: Sequence[Sampler], occasion: Occasion, rng: np.random.Generator, stretches: Sequence[float]
+    rules: Sequence[Sampler], context: SamplerContext, rng: np.random.Generator, stretches: Sequence[float]
 ) -> Values | None:
     """One draw of every value, in the order of the rules. `rules.py` gives the formula."""
     values: dict[int, float] = {}
-    bounds = occasion.bounds if occasion.bounds and len(occasion.bounds) == len(rules) else None
+    bounds = context.bounds if context.bounds and len(context.bounds) == len(rules) else None
     for rule in rules:
         index = rule["value"]
-        anchor = occasion.number(rule["anchor"], values) if "anchor" in rule else 0.0
-        gauge = occasion.number(rule["gauge"], values) if "gauge" in rule else 0.0
+        anchor = context.number(rule["anchor"], values) if "anchor" in rule else 0.0
+        gauge = context.number(rule["gauge"], values) if "gauge" in rule else 0.0
         if anchor is None or gauge is None:
             return None
         if not rule.get("bounded"):

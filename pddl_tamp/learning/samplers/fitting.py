@@ -60,8 +60,8 @@ def _read(
     regressors = []
     words = []
     seen = set[object]()
-    for source in examples[0].occasion.inputs(constants):
-        found = [example.occasion.read(source) for example in examples]
+    for source in examples[0].context.inputs(constants):
+        found = [example.context.read(source) for example in examples]
         if all(map(is_number, found)):
             numbers = np.array(found, float)
             varies = np.ptp(numbers) > 1e-6 * np.abs(numbers).max() + 1e-9
@@ -71,7 +71,7 @@ def _read(
         elif source[0] in ("argument", "thing", "next"):
             cases = defaultdict(list)
             for number, (word, example) in enumerate(zip(found, examples)):
-                if isinstance(word, str) and word not in example.occasion.state.objects:
+                if isinstance(word, str) and word not in example.context.state.objects:
                     cases[word].append(number)
             if 1 < len(cases) <= _MOST_CASES:
                 words.append((source, dict(cases)))
@@ -84,7 +84,7 @@ def _rules(examples: Sequence[Example], regressors: Sequence[Regressor]) -> tupl
     The next value to be drawn is always the one that loses least by not reading those that are still to come.
     """
     values = np.array([example.values for example in examples]).T
-    limits = [example.occasion.bounds for example in examples]
+    limits = [example.context.bounds for example in examples]
     bounds = np.array(limits) if all(limit and len(limit) == len(values) for limit in limits) else None
 
     def fit(index: int, known: Collection[int]) -> Fit:
@@ -112,14 +112,14 @@ def _values_read(rule: dict[str, Any]) -> set[int]:
 def _room(examples: Sequence[Example]) -> dict[str, Any]:
     """The sampler's `room`, if some values become an object's features and so may say where it goes."""
     first = examples[0]
-    for position, name in enumerate(first.occasion.objects):
+    for position, name in enumerate(first.context.objects):
         place = {
             key: index
             for key, index in product(first.after[name], range(len(first.values)))
             if all(_becomes(example, position, key, index) for example in examples)
         }
         if place:
-            rooms = [room_at(e.occasion, position, place, e.values) for e in examples]
+            rooms = [room_at(e.context, position, place, e.values) for e in examples]
             if finite := list(filter(math.isfinite, rooms)):
                 distance = float(np.quantile(finite, _CRAMPED))
                 return {"room": {"argument": position, "place": place, "distance": distance}}
@@ -128,5 +128,5 @@ def _room(examples: Sequence[Example]) -> dict[str, Any]:
 
 def _becomes(example: Example, position: int, key: str, index: int) -> bool:
     """Whether, after the step, this feature of the object at `position` equals this value."""
-    found: Any = example.after[example.occasion.objects[position]].get(key)
+    found: Any = example.after[example.context.objects[position]].get(key)
     return is_number(found) and abs(found - example.values[index]) < 1e-9

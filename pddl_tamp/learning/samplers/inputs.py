@@ -31,7 +31,7 @@ _LONGEST = 16  # a longer list of numbers is a picture or a cloud, and no coordi
 
 
 @dataclass(frozen=True)
-class Occasion:
+class SamplerContext:
     """What a sampler is conditioned on: the state, the operator's objects, the next actions and the bounds.
 
     Any input may be missing in a given state, so reading one never raises.
@@ -108,7 +108,7 @@ class Occasion:
 class Example:
     """Values that did what the operator says."""
 
-    occasion: Occasion
+    context: SamplerContext
     values: Values
     after: State
 

@@ -29,7 +29,7 @@ from pddl_tamp.logic.formulas import (
     inexact,
     separated,
 )
-from pddl_tamp.pddl.conditions import ConditionReader, Scope, scope_of
+from pddl_tamp.pddl.parsing.conditions import ConditionReader, Scope, scope_of
 from pddl_tamp.pddl.parsing.declarations import read_parameters
 from pddl_tamp.pddl.parsing.unsupported import unexpected
 from pddl_tamp.pddl.syntax import Node

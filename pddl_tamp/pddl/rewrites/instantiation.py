@@ -28,7 +28,7 @@ from pddl_tamp.logic.lifting import UNBOUND, Binding
 from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logic.strata import dependencies
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.cases import TooManyCases
+from pddl_tamp.pddl.rewrites.cases import TooManyCases
 
 MAX_UNFOLDING = 20_000  # derived atoms within recursive definitions
 MAX_UNFOLDING_DEPTH = 25

@@ -20,7 +20,7 @@ from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.logic.formulas import Axiom, Condition, conjunction, separated, terms_of
-from pddl_tamp.pddl.conditions import ConditionReader
+from pddl_tamp.pddl.parsing.conditions import ConditionReader
 from pddl_tamp.pddl.reader import parse_domain
 from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.scenes.file.scene import Scene

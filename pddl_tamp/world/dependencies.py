@@ -34,7 +34,7 @@ class _Watched(State):
         return repr(self._state)
 
 
-class Watch:
+class DependencyTracker:
     """Evaluates atoms, and keeps for each thing the atoms whose classifiers have read it."""
 
     def __init__(self, simulator: Simulator) -> None:
