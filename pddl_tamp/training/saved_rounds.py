@@ -142,12 +142,12 @@ def _like(example: Any, value: Any) -> Any:
 
 
 def _settings(simulator: Simulator, data: TrainingData, seed: int) -> str:
-    """A checksum of what the rounds depend on, the source of the environment's classes included."""
+    """A checksum of what the rounds depend on, with the revision or the source of each environment class."""
     env = simulator.environment
     sources = []
     for kind in type(env).__mro__:
         with suppress(OSError, TypeError):  # it has no file
-            sources.append(checksum(Path(inspect.getfile(kind)).read_bytes()))
+            sources.append(vars(kind).get("_revision") or checksum(Path(inspect.getfile(kind)).read_bytes()))
     first = next(training_scenarios(simulator, seed))[0].state
     traces = [(list(map(sorted, trace.states)), trace.steps) for trace in data.demonstrations]
     values = [step.values for demonstration in data.episodes for step in demonstration.steps]
