@@ -30,11 +30,12 @@ class Attempt:
     ledger: Ledger
     deadline: float  # on the clock of time.perf_counter
     motions: bool = True  # whether to plan them
+    remember: bool = False  # whether a step first tries what worked for an earlier one like it
     steps: list[RefinedStep] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._dependencies = DependencyTracker(self.simulator)
-        self._memory = Memory(self.rng)
+        self._memory = Memory(self.rng) if self.remember else None
         self._draws = Counter[int]()  # by step, for those that have a learned sampler
         self._connected = 0  # how many of the steps have their motions
 
@@ -60,19 +61,16 @@ class Attempt:
         check_deadline(self.deadline)
         stage = self.stage
         state = self.state
-        cramped = False
-        if values is None:
-            values, cramped = self._sample(stage, state)
+        sampled = values is None and self.simulator.samplers[stage.action.name] is not None
+        values, cramped = self._sample(stage, state) if sampled else (values or (), False)
         self.ledger.samples += 1
         outcome = self.simulator.step(state, stage.action, values)
         if isinstance(outcome, State):
             surprise = self._surprise(stage, state, outcome)
             if not surprise:
                 self.steps.append(RefinedStep(stage.action, values, state, outcome))
-                settled = len(self.steps)
-                last_of_operator = settled == len(self.stages) or self.stages[settled].position != stage.position
-                if stage.role and last_of_operator:
-                    self._memory.worked(settled)
+                if self._memory and sampled:
+                    self._memory.keep_sample(stage.role)
                 return None
             outcome = Failure(surprise)
         elif cramped and outcome.blockers and outcome.kind is FailureKind.SAMPLE:
@@ -82,10 +80,8 @@ class Attempt:
 
     def _sample(self, stage: Stage, state: State) -> tuple[Values, bool]:
         """Values for the next step, and whether they are the roomiest place that a learned sampler could find."""
-        if not self.simulator.samplers[stage.action.name]:
-            return (), False
         index = len(self.steps)
-        rng = self._memory.generator(index, stage.role) if stage.role else self.rng
+        rng = self._memory.generator(index, stage.role) if self._memory else self.rng
         if stage.sampler:
             drawn = learned_draw(self.simulator, state, self.stages[index:], self._draws[index], rng)
             self._draws[index] += 1
@@ -115,16 +111,15 @@ class Attempt:
                 check_deadline(self.deadline)
                 step = self.steps[self._connected]
                 role = self.stages[self._connected].role
-                if role and role in self._memory.motions:
-                    step = replace(step, motion=self._memory.motions[role])
+                if self._memory:
+                    step = self._memory.with_detour(step, role)
                 motion = self.simulator.motion(step, self.rng, self.deadline)
                 if isinstance(motion, Failure):
                     self.ledger.failures[step.action].append(motion)
                     self.back_to(self._connected)
                     return motion
-                motion = tuple(motion)
-                self.steps[self._connected] = replace(step, motion=motion)
-                if role and motion and len(motion[0].path) > 2:  # it made a detour
-                    self._memory.motions[role] = motion
+                step = self.steps[self._connected] = replace(step, motion=tuple(motion))
+                if self._memory:
+                    self._memory.keep_detour(step, role)
                 self._connected += 1
         return None

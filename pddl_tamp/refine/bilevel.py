@@ -47,6 +47,7 @@ class Strategy:
     refinement: str = "informed"
     samples: int = 10  # for each visit to a step
     motions: bool = True
+    remember: bool = True  # what worked, from step to step; the paper's chronological refinement never does
 
     def __post_init__(self) -> None:
         if self.refinement not in REFINEMENTS:
@@ -233,8 +234,6 @@ class _Planning:
 
     def _attempt(self, skeleton: Plan) -> Attempt:
         expanded = stages(skeleton, self.model, self.task.problem)
-        if not self.informed:  # the paper's macros remember nothing
-            expanded = [replace(stage, role=None) if stage.role else stage for stage in expanded]
         return Attempt(
             self.simulator,
             self.scenario.state,
@@ -243,4 +242,5 @@ class _Planning:
             self.ledger,
             self.deadline,
             self.strategy.motions,
+            remember=self.strategy.remember and self.informed,
         )

@@ -1,40 +1,50 @@
-"""What worked the last time that a macro was refined.
+"""What worked the last time that a step with the same role was refined.
 
-Values themselves do not carry over from one object to the next. A sampler's random numbers do: with the same ones
-it chooses the same kind of grasp, the same offset and the same surface, in terms of the new state. So a macro's
-step first gets the numbers with which it last led to the macro's end.
+A long plan does the same thing to many objects, such as picking each so that it fits under a shelf's roof. Values
+themselves do not carry over from one object to the next, but a sampler's random numbers do: with the same ones it
+chooses the same kind of grasp, the same offset and the same surface, in terms of the new state. So a step's first
+sample gets the numbers of the last step of its role that was settled. If that choice fails further on, the step
+is sampled afresh, and the new numbers replace the old.
+
+The last detour of each role is kept too, for the environment to try before it plans a path.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pddl_tamp.world.environment import Motion
-
-Role = tuple[str, str]
+from pddl_tamp.refine.skeleton import Role
+from pddl_tamp.world.environment import RefinedStep
 
 
 class Memory:
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._again = np.random.Generator(type(rng.bit_generator)(0))
-        self._good: dict[Role, Mapping[str, Any]] = {}  # the generator's state
-        self._latest: dict[int, tuple[Role, Mapping[str, Any]]] = {}  # of the steps whose macros are not yet done
-        self.motions: dict[Role, Motion] = {}  # the last detour of each, for the environment to try first
+        self._replay = np.random.Generator(type(rng.bit_generator)(0))
+        self._numbers: dict[Role, Mapping[str, Any]] = {}  # each a state of the generator
+        self._latest: Mapping[str, Any] = {}  # the state that the last sample started from
         self._visited: set[int] = set()
+        self._detours: dict[Role, RefinedStep] = {}
 
     def generator(self, index: int, role: Role) -> np.random.Generator:
-        """For the next sample of a step. Only its first gets the remembered numbers."""
-        remembered = None if index in self._visited else self._good.get(role)
+        """For the next sample of the step with this index."""
+        is_first = index not in self._visited
         self._visited.add(index)
-        self._latest[index] = role, remembered or self._rng.bit_generator.state
-        if not remembered:
-            return self._rng
-        self._again.bit_generator.state = remembered
-        return self._again
+        if is_first and role in self._numbers:
+            self._latest = self._replay.bit_generator.state = self._numbers[role]
+            return self._replay
+        self._latest = self._rng.bit_generator.state
+        return self._rng
 
-    def worked(self, steps: int) -> None:
-        """So many steps are settled, and a macro ends with them."""
-        self._good.update(entry for index, entry in self._latest.items() if index < steps)
-        self._latest.clear()
+    def keep_sample(self, role: Role) -> None:
+        """The last sample settled its step."""
+        self._numbers[role] = self._latest
+
+    def with_detour(self, step: RefinedStep, role: Role) -> RefinedStep:
+        return replace(step, motion=self._detours[role].motion) if role in self._detours else step
+
+    def keep_detour(self, step: RefinedStep, role: Role) -> None:
+        if step.motion and len(step.motion[0].path) > 2:  # a straight line is tried first anyway
+            self._detours[role] = step

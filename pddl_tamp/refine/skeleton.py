@@ -1,14 +1,19 @@
 """A skeleton as primitive steps, each with the atoms expected after it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pddl_tamp.learning.applicability import successor
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
+from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.world.state import State
+
+# What a step is for: its operator, and that of the first later step to delete an atom that it adds, if any. So
+# picking something up to shelve it is another role than picking it up to box it.
+Role = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Stage:
     added: tuple[Atom, ...]
     false: tuple[Atom, ...]  # what it deletes, and what the next step or the goal needs to be false
     expected: Atoms  # the whole abstract state after it
-    role: tuple[str, str] | None = None  # within a macro: its own operator, and the one that the macro ends with
+    role: Role
     sampler: Mapping[str, Any] | None = None  # its operator's learned one
     objects: tuple[str, ...] = ()  # its operator's arguments
 
@@ -56,7 +61,7 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     no_classifier = {EQUALS, *model.domain.derived}
     result = []
     atoms = problem.init
-    for (position, step), operator, next_false in zip(steps, operators, needed_false):
+    for (position, step), operator, next_false, role in zip(steps, operators, needed_false, _roles(operators)):
         if operator.effects:  # conditional ones, which come down to plain ones in a known state
             after = successor(step, atoms, objects, model.domain)
             operator = replace(operator, effects=())
@@ -64,8 +69,6 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
         atoms = operator.apply(atoms)
         candidates = (*operator.delete, *next_false)
         false = tuple(atom for atom in candidates if atom not in atoms and atom.predicate not in no_classifier)
-        calls = model.macros.get(skeleton[position].name)
-        role = (step.name, calls[-1].name) if calls else None
         action = model.actions[step.name].step(step.args)
         sampler = model.samplers.get(step.name)
         result.append(Stage(action, position, operator.add, false, atoms, role, sampler, step.args))
@@ -73,3 +76,13 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
     if result and derived:  # no operator adds these, so the last step answers for them
         result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result
+
+
+def _roles(operators: Sequence[Operator]) -> list[Role]:
+    roles = []
+    deleters: dict[Atom, int] = {}  # for each atom, the nearest later step that deletes it
+    for index, operator in reversed(list(enumerate(operators))):
+        ends = [deleters[atom] for atom in operator.add if atom in deleters]
+        roles.append((operator.name, operators[min(ends)].name if ends else ""))
+        deleters.update(dict.fromkeys(operator.delete, index))
+    return roles[::-1]

@@ -40,7 +40,8 @@ def demonstrations(simulator: Simulator, seed: int, count: int | None = None) ->
         steps = _scripted(simulator, scenario, rng)
         if steps is None:
             oracle = oracle or oracle_model(simulator)
-            bilevel = Bilevel(simulator, oracle, get_planner("astar"), Strategy(motions=False))
+            varied = Strategy(motions=False, remember=False)  # samplers are learned from the spread of values
+            bilevel = Bilevel(simulator, oracle, get_planner("astar"), varied)
             solution = bilevel.solve(scenario, Limits(max(env.timeout, _ORACLE_SECONDS)), rng)
             if not solution.solved:
                 failures += 1

@@ -34,7 +34,8 @@ EXPERIMENT_STEPS = 60  # of those, before the problems
 PROBLEMS = 3  # new ones in each round
 
 _SECONDS = 60.0  # for a problem: generous, so that what is learned does not depend on the machine
-_STRATEGY = Strategy(samples=5, motions=False)  # few samples, since each takes one of the round's steps
+# Few samples, since each takes one of the round's steps; and fresh ones, since more is learned from those.
+_STRATEGY = Strategy(samples=5, motions=False, remember=False)
 
 
 def learn_by_acting(

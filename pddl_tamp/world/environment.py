@@ -168,7 +168,7 @@ class Environment(ABC):
     def motion(self, step: RefinedStep, rng: "np.random.Generator", deadline: float) -> Motion | Failure:
         """The path for a step whose values are settled. `deadline` is on the clock of `time.perf_counter`.
 
-        If `step.motion` is not empty, it is what the same step of a macro did last time.
+        If `step.motion` is not empty, it is the path that a step like this one took earlier in the plan.
         """
         return ()
 

@@ -5,6 +5,7 @@ import pddl_tamp
 from pddl_tamp import Action, Environment, Failure, Predicate, Scenario, Segment, State, Status
 from pddl_tamp.envs.cover import Cover
 from pddl_tamp.pddl.validation import validate_plan
+from pddl_tamp.refine.bilevel import Bilevel, Strategy
 from tests.support.mishaps import Mishaps
 
 
@@ -172,6 +173,22 @@ def test_the_executor_recovers(drop, noise, environment, trained):
     observed = [scenario.state, *(step.after for step in execution.steps)]
     for step, state in zip(execution.steps, observed):  # each step was made for the state that it really met
         assert step.before == state and isinstance(env.simulate(state, step.action, step.values), State)
+
+
+def test_steps_remember_what_worked_with_macros_or_without(environment, trained):
+    """Only one kind of grasp fits under the shelf's roof, and that need be found out only once."""
+
+    def samples(macros, remember):
+        strategy = Strategy(motions=False, remember=remember)
+        planner = pddl_tamp.get_planner("astar")
+        bilevel = Bilevel.checked(environment("painting"), trained("painting", macros), planner, strategy)
+        solutions = [bilevel.solve_test_problem(0, index, 10, pddl_tamp.Limits(60)) for index in range(10)]
+        assert all(solution.solved for solution in solutions)
+        return sum(solution.samples for solution in solutions)
+
+    assert trained("painting", "auto").macros
+    for macros in ("none", "auto"):
+        assert samples(macros, remember=True) < 0.85 * samples(macros, remember=False)
 
 
 def test_the_executor_gives_up_in_the_end(environment, trained):
