@@ -2,16 +2,13 @@
 
 import logging
 import re
-import subprocess
-import sys
 import tempfile
+import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from statistics import median
 
-from learning_trust import Damage, domains, roughened, trust
+from learning_trust import Damage, coincidences, domains, roughened, trust
 from measuring import side_by_side, table
 
 import pddl_tamp
@@ -19,13 +16,6 @@ from pddl_tamp.compare.runs import machine
 from pddl_tamp.pddl.reader import read_signature
 
 LOFT_S = {"cover": 0.056, "blocks": 0.39, "painting": 11.9}  # its released code, on a like machine; not run here
-TIMER = """import logging, sys, time, pddl_tamp
-logging.disable(logging.WARNING)
-for line in sys.stdin:
-    macros, signature, traces, *explore = line.rstrip("\\n").split("\\t")
-    start = time.process_time()
-    pddl_tamp.learn(signature, traces, explore=explore, macros=macros)
-    print(time.process_time() - start, flush=True)"""
 
 
 def loft(arguments: Namespace) -> None:
@@ -57,67 +47,32 @@ def _renamed_copies(folder: Path, copies: int, out: Path) -> None:
             (out / f"{copy}-{trace.name}").write_text("".join(words))
 
 
-class Timer:
-    """An interpreter that stays warm, and times the `learn` of the pddl-tamp that it has."""
-
-    def __init__(self, python: Path | None = None) -> None:
-        command = [python.absolute(), "-I"] if python else [sys.executable]
-        self.process = subprocess.Popen(
-            [*command, "-c", TIMER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        )
-
-    def seconds(self, macros: str, *files: Path) -> float:
-        print(macros, *files, sep="\t", file=self.process.stdin, flush=True)
-        return float(self.process.stdout.readline())
-
-
-def _medians(rounds: int, *calls: Callable[[], float]) -> list[float]:
-    """The median of each call's seconds. They take turns, and the first turn only warms up."""
-    turns = [[call() for call in calls] for _ in range(rounds + 1)]
-    return [median(seconds) for seconds in zip(*turns[1:])]
+def _cpu_seconds(signature: Path, traces: Path) -> float:
+    start = time.process_time()
+    pddl_tamp.learn(signature, traces)
+    return time.process_time() - start
 
 
 def growth(arguments: Namespace) -> None:
     rows = []
-    timer = Timer()
     noise = Damage("5 % flipped", "flip", 0.05)
-    with timer.process:
-        for folder in domains(arguments):
-            learn = partial(timer.seconds, "auto", folder / "signature.pddl")
-            with tempfile.TemporaryDirectory() as name:
-                more, few_noisy, more_noisy = (Path(name, part) for part in ("more", "few.traj", "more.traj"))
-                more.mkdir()
-                _renamed_copies(folder, 10, more)
-                for clean, noisy in ((folder / "traces", few_noisy), (more, more_noisy)):
-                    noisy.write_text("\n".join(roughened(arguments, folder, noise, sorted(clean.iterdir()))))
-                learn(few_noisy)  # warms up
-                times = [learn(traces) for traces in (folder / "traces", more, few_noisy, more_noisy)]
-            rows.append((folder.name, times[0], times[1] / times[0], times[2], times[3] / times[2]))
+    for folder in domains(arguments):
+        learn = partial(_cpu_seconds, folder / "signature.pddl")
+        with tempfile.TemporaryDirectory() as name:
+            more, few_noisy, more_noisy = (Path(name, part) for part in ("more", "few.traj", "more.traj"))
+            more.mkdir()
+            _renamed_copies(folder, 10, more)
+            for clean, noisy in ((folder / "traces", few_noisy), (more, more_noisy)):
+                noisy.write_text("\n".join(roughened(arguments, folder, noise, sorted(clean.iterdir()))))
+            learn(few_noisy)  # warms up
+            times = [learn(traces) for traces in (folder / "traces", more, few_noisy, more_noisy)]
+        rows.append((folder.name, times[0], times[1] / times[0], times[2], times[3] / times[2]))
     headings = ("Domain", "Clean (CPU s)", "10× the traces: ×", f"{noise.name} (CPU s)", "10× the traces: ×")
     table("Learning from 10 traces, and from ten renamed copies of them", headings, rows)
 
 
-def release(arguments: Namespace) -> None:
-    if not arguments.before:
-        print("Without --before, there is no release to compare with\n")
-        return
-    inputs = {f.name: ("auto", f / "signature.pddl", f / "traces") for f in domains(arguments)}
-    for name in LOFT_S:
-        files = (
-            arguments.data / "loft" / name / file for file in ("signature.pddl", "demos.traj", "explore.traj")
-        )
-        inputs[f"LOFT's {name}"] = ("pairs", *files)
-    rows = []
-    timers = (Timer(arguments.before), Timer())
-    with timers[0].process, timers[1].process:
-        for name, words in inputs.items():
-            before, now = _medians(5, *(partial(timer.seconds, *words) for timer in timers))
-            rows.append((name, before, now, now / before))
-    table("Learning from clean data; medians of 5", ("Data", "Before (CPU s)", "Now (CPU s)", "Ratio"), rows)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (loft, trust, growth, release)}
+    parts = {part.__name__: part for part in (loft, trust, coincidences, growth)}
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds loft/ and traces/")
     parser.add_argument("--only", action="append", choices=parts, help="run just this part; repeatable")
@@ -129,7 +84,6 @@ def main() -> None:
     )
     parser.add_argument("--seed", default="11", help="its seed (default: 11)")
     parser.add_argument("--peers", type=Path, metavar="PYTHON", help="an interpreter that has nolam and offlam")
-    parser.add_argument("--before", type=Path, metavar="PYTHON", help="an interpreter that has an earlier release")
     arguments = parser.parse_args()
     arguments.rough = arguments.rough or arguments.data.resolve().parent / "faults" / "rough.py"
     logging.disable(logging.WARNING)

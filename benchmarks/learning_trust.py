@@ -9,10 +9,12 @@ import time
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 from learning_peers import learn_with, with_false_atoms
 from measuring import table
@@ -155,3 +157,20 @@ def trust(arguments: Namespace) -> None:
     table(
         f"10 traces and 10 problems a domain; seed {arguments.seed}; lama-first with {LIMIT_S} s", headings, rows
     )
+
+
+def coincidences(arguments: Namespace) -> None:
+    """The rule that drops coincidences was fitted to rovers, so this shows what the clean figure owes to it."""
+    rule_off = patch("pddl_tamp.learning.operators.learner.without_coincidences", lambda learned, *_: learned)
+    counts = {}
+    for way, setting in (("with", nullcontext()), ("without", rule_off)):
+        with setting:
+            for folder in domains(arguments):
+                out = arguments.out / "learning" / f"{way}-coincidence-rule" / folder.name
+                learned = _kept(out / "learned.json", partial(_ours, arguments, folder, CLEAN, out))
+                counts[folder.name, way] = _outcomes(arguments, folder, out / "model", learned["domain"])
+    rows = [
+        (name, *(f"{counts[name, way]['valid']} / {counts[name, way]['false']}" for way in ("with", "without")))
+        for name in (folder.name for folder in domains(arguments))
+    ]
+    table("Valid / false plans of 10, from clean traces", ("Domain", "With the rule", "Without"), rows)

@@ -1,9 +1,17 @@
-"""The motion problems beside OMPL's RRTConnect with PyBullet's collision checks. Needs `pip install ompl`."""
+"""The motion problems beside two peers.
 
+`vamp` is compiled C++ throughout. DATA/../peers/vamp/time_vamp.py runs it, and needs g++ and Eigen. `ompl` is
+OMPL's RRTConnect, which calls back into Python for PyBullet's collision checks. It needs `pip install ompl`.
+"""
+
+import json
+import subprocess
+import sys
 import time
 from argparse import Namespace
 from itertools import combinations
-from statistics import median
+from pathlib import Path
+from statistics import fmean, median
 
 import numpy as np
 from measuring import main, table
@@ -13,30 +21,32 @@ from pddl_tamp.robot.physics.bullet import Client, pybullet
 from pddl_tamp.robot.physics.dynamics import Dynamics
 from pddl_tamp.scenes.environment import SceneEnvironment
 
-SEEDS = 1
+REPEATS = 9  # equal runs, of which the quickest counts, as in time_vamp.py
 LIMIT_S = 20.0
 
 
-def _length(path: object) -> float:
-    return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
+def _scenes(arguments: Namespace) -> list[Path]:
+    return sorted((arguments.data / "scenes" / "motion").glob("*.toml"))
 
 
-def ours(env: SceneEnvironment, seed: int) -> tuple[float, float, float]:
-    """The CPU seconds of the motion, shortening included; those of the whole problem; and the path's length."""
+def _ours(env: SceneEnvironment) -> tuple[float, float]:
+    """The CPU milliseconds to find and shorten a path, and its length in radians."""
     action = pddl_tamp.Step("move-to", env.goal[0].args)
-    values = env.skills.sample_posture(env.start, np.random.default_rng(seed), *action.args)
+    values = env.skills.sample_posture(env.start, np.random.default_rng(0), *action.args)
     step = pddl_tamp.RefinedStep(action, values, env.start, env.simulate(env.start, action, values))
-    rng = np.random.default_rng(seed)
-    start = time.process_time()
-    motion = env.motion(step, rng, time.perf_counter() + LIMIT_S)
-    seconds = time.process_time() - start
-    solution = pddl_tamp.plan(env, None, pddl_tamp.Scenario(env.start, env.goal), planner="astar", seed=seed)
-    return seconds, solution.seconds, np.inf if isinstance(motion, pddl_tamp.Failure) else _length(motion[0].path)
+    seconds = []
+    for _ in range(REPEATS):
+        rng = np.random.default_rng(0)
+        start = time.thread_time()
+        motion = env.motion(step, rng, time.perf_counter() + LIMIT_S)
+        seconds.append(time.thread_time() - start)
+    if isinstance(motion, pddl_tamp.Failure):
+        return 1000 * min(seconds), np.inf
+    return 1000 * min(seconds), float(np.linalg.norm(np.diff(motion[0].path, axis=0), axis=1).sum())
 
 
-def theirs(env: SceneEnvironment) -> tuple[float, float, float]:
-    """The CPU seconds of RRTConnect, those with simplification, and the length then. All settings are OMPL's
-    own."""
+def _ompl(env: SceneEnvironment) -> tuple[float, float]:
+    """The same for RRTConnect and simplification, at OMPL's defaults. It cannot be reseeded, so it runs once."""
     from ompl import base, geometric
 
     chain = env.manipulator.chain
@@ -81,50 +91,42 @@ def theirs(env: SceneEnvironment) -> tuple[float, float, float]:
     setup.setup()
     began = time.process_time()
     setup.solve(LIMIT_S)
-    solving = time.process_time() - began
     solved = setup.haveExactSolutionPath()
     if solved:
         setup.simplifySolution()
+    milliseconds = 1000 * (time.process_time() - began)
     client.close()
-    return solving, time.process_time() - began, setup.getSolutionPath().length() if solved else np.inf
+    return milliseconds, setup.getSolutionPath().length() if solved else np.inf
 
 
-def motions(arguments: Namespace) -> None:
+def _report(peer: str, results: list[tuple[tuple[float, float], tuple[float, float]]]) -> None:
+    """Each result has our time and length, and then the peer's."""
+    rows = []
+    for name, column in zip(("pddl-tamp", peer), zip(*results)):
+        times, lengths = zip(*column)
+        solved = f"{np.isfinite(lengths).sum()}/{len(lengths)}"
+        rows.append((name, solved, median(times), fmean(times), median(lengths)))
+    table("A shortened path", ("Planner", "Solved", "Median (ms)", "Mean (ms)", "Median length (rad)"), rows)
+
+
+def vamp(arguments: Namespace) -> None:
+    script = arguments.data.resolve().parent / "peers" / "vamp" / "time_vamp.py"
+    results = []
+    for scene in _scenes(arguments):
+        printed = subprocess.run([sys.executable, "-B", script, scene], stdout=subprocess.PIPE, check=True).stdout
+        (theirs,) = json.loads(printed).values()
+        length = theirs["length"] if theirs["length"] >= 0 else np.inf
+        results.append((_ours(SceneEnvironment(scene)), (theirs["simplified_ms"], length)))
+    _report("VAMP", results)
+
+
+def ompl(arguments: Namespace) -> None:
     from ompl import util
 
     util.setLogLevel(util.LOG_ERROR)
-    results = []
-    for scene in sorted((arguments.data / "scenes" / "motion").glob("*.toml")):
-        env = SceneEnvironment(scene)
-        ours(env, 0)
-        results.append([[*ours(env, seed), *theirs(env)] for seed in range(SEEDS)])
-    solved = np.isfinite(np.array(results)[:, :, [2, 5]]).sum((0, 1))
-    motion, whole, length, solving, simplified, their_length = np.median(results, axis=1).T
-    rows = [
-        (
-            "Motion, shortened (ms)",
-            1000 * median(motion),
-            1000 * median(simplified),
-            median(simplified) / median(motion),
-        ),
-        (
-            "The same, against OMPL's first path (ms)",
-            1000 * median(motion),
-            1000 * median(solving),
-            median(solving) / median(motion),
-        ),
-        (
-            "With the task planning round it (ms)",
-            1000 * median(whole),
-            1000 * median(simplified),
-            median(simplified) / median(whole),
-        ),
-        ("Length (rad)", median(length), median(their_length), median(their_length) / median(length)),
-        (f"Solved, of {SEEDS * len(results)}", *solved, ""),
-    ]
-    table("Medians over the problems", ("", "Ours", "OMPL", "OMPL's over ours"), rows)
-    print(f"Our path is no longer on {int((length <= their_length + 1e-9).sum())} of {len(results)} problems.")
+    environments = map(SceneEnvironment, _scenes(arguments))
+    _report("OMPL, through Python", [(_ours(env), _ompl(env)) for env in environments])
 
 
 if __name__ == "__main__":
-    main(__doc__, motions, data=True)
+    main(__doc__, vamp, ompl, data=True)

@@ -17,7 +17,7 @@ from tables import table_scene
 import pddl_tamp
 from pddl_tamp import Physics, Scenario
 
-PLANS = 100
+PLANS = 30
 FETCH_PLANS = 4
 FIRST_SEED = 3000  # lower ones were used in development
 NOISE = 0.005

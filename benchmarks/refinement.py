@@ -1,6 +1,6 @@
-"""From a problem to its motions: beside another installation, and with and without macros.
+"""From a problem to its motions: with and without macros and memory, and beside another installation.
 
-Set PEER_PYTHON to the interpreter of a virtual environment that has the other version installed.
+For `peer`, set PEER_PYTHON to the interpreter of a virtual environment that has the other version installed.
 """
 
 import json
@@ -11,8 +11,13 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from itertools import product
+from statistics import fmean
 
 from measuring import main, table
+
+import pddl_tamp
+from pddl_tamp.refine.bilevel import Bilevel, Strategy
 
 ROUNDS = 5  # each with another seed; the contenders take turns
 _WORKER = """
@@ -39,6 +44,15 @@ for line in sys.stdin:
 """
 
 Case = tuple[str, int | None, int]  # an environment, a size, and the problems in a round
+CASES: list[Case] = [
+    ("cover", None, 20),
+    ("blocks", None, 20),
+    ("painting", 10, 10),
+    ("kitchen", 7, 10),
+    ("kitchen", 30, 2),
+    ("kitchen-tight", None, 4),
+    ("clutter", None, 4),
+]
 
 
 def _race(
@@ -74,7 +88,10 @@ def _name(case: Case) -> str:
     return f"{case[0]} {case[1] or ''}".strip()
 
 
-def release(arguments: Namespace) -> None:
+def peer(arguments: Namespace) -> None:
+    if "PEER_PYTHON" not in os.environ:
+        print("Without PEER_PYTHON, there is no other installation to compare with\n")
+        return
     cases = [("blocks", None, 20), ("painting", None, 10), ("kitchen", 7, 10), ("kitchen", 70, 1)]
     results = _race(cases, {"peer": (os.environ["PEER_PYTHON"], "auto"), "ours": (sys.executable, "auto")})
     rows = [
@@ -86,21 +103,32 @@ def release(arguments: Namespace) -> None:
 
 
 def macros(arguments: Namespace) -> None:
-    cases = [
-        ("cover", None, 20),
-        ("blocks", None, 20),
-        ("painting", 10, 10),
-        ("kitchen", 7, 10),
-        ("kitchen", 30, 2),
-    ]
-    cases += [("kitchen-tight", None, 4), ("clutter", None, 4)]
-    results = _race(cases, {mode: (sys.executable, mode) for mode in ("none", "auto")})
+    results = _race(CASES, {mode: (sys.executable, mode) for mode in ("none", "auto")})
     rows = [
         (_name(c), none[2], auto[2], none[0], auto[0], none[0] / auto[0])
-        for c, (none, auto) in zip(cases, results)
+        for c, (none, auto) in zip(CASES, results)
     ]
     table("End to end", ("Problems", "none solves", "auto solves", "none (ms)", "auto (ms)", "Speed-up"), rows)
 
 
+def memory(arguments: Namespace) -> None:
+    rows = []
+    for case in CASES:
+        name, size, problems = case
+        env = pddl_tamp.load_environment(name)
+        samples = []
+        for mode in ("none", "auto"):
+            model = pddl_tamp.train(env, macros=mode)
+            for remember in (False, True):
+                bilevel = Bilevel.checked(env, model, pddl_tamp.get_planner("astar"), Strategy(remember=remember))
+                places = product(range(ROUNDS), range(problems))
+                found = [bilevel.solve_test_problem(*place, size, pddl_tamp.Limits(120)) for place in places]
+                assert all(solution.solved for solution in found)
+                samples.append(fmean(solution.samples for solution in found))
+        rows.append((_name(case), fmean(len(solution.steps) for solution in found), *samples))
+    headings = ("Problems", "Steps", "Neither", "Memory", "Macros", "Both")
+    table("Samples a problem", headings, rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, release, macros)
+    main(__doc__, macros, memory, peer)

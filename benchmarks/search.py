@@ -36,7 +36,10 @@ print(search.evaluated, time.process_time() - start)
 
 
 def _contenders(domain: Path, problem: Path) -> dict[str, Callable[[], object]]:
-    """Each starts from a problem in its own parsed form, and must return a plan."""
+    """Each starts from a problem in its own parsed form, and must return a plan.
+
+    Ours and pyperplan are warm calls in this process. Fast Downward starts new processes for each call.
+    """
     from pyperplan import planner as pyperplan
     from pyperplan.heuristics.relaxation import hAddHeuristic
     from pyperplan.search import astar_search
