@@ -1,4 +1,8 @@
-"""How the gripper and objects stand to each other, computed from a state's poses."""
+"""How the gripper and objects stand to each other, computed from a state's poses.
+
+A scene's state names the object that is held. Here `holding` goes by the poses and the fingers' gap instead, since
+these environments accept states that have only those: an observer's, and those of saved plans in format 1.
+"""
 
 import math
 

@@ -160,7 +160,7 @@ def test_both_checkers_catch_a_spoilt_path(environment, tmp_path):
 
 
 def outcomes(simulator, state, action, rng):
-    while True:
+    for _ in range(1000):
         yield simulator.step(state, action, simulator.sample(state, action, rng))
 
 
