@@ -62,7 +62,7 @@ class _Kernel:
         self._function = function
         self._dispatcher: Any = None
         self._folder: Path | None = None
-        self._signatures = 0
+        self._signatures = 0  # how many it has compiled or loaded
 
     def __call__(self, *arguments: Any) -> Any:
         if self._dispatcher is None:
@@ -84,7 +84,7 @@ class _Kernel:
         name = Path(_version(source.parent), f"{source.stem}.{self._function.__name__}")
         with ExitStack() as stack:
             read_only: list[Path] = []
-            for folder in (root / name for root in cache_roots()):
+            for folder in (root / name for root in _cache_roots()):
                 try:
                     folder.parent.mkdir(parents=True, exist_ok=True)
                     lock = stack.enter_context(open(f"{folder}.lock", "ab"))
@@ -109,7 +109,7 @@ class _Announcer(event.Listener):
     """Tells the user that a wait is for the compiler."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._package = function.__module__.rpartition(".")[0]
+        self._package = function.__module__.removeprefix("pddl_tamp.").rpartition(".")[0]
 
     def on_start(self, _: event.Event) -> None:
         _announce(self._package)
@@ -120,7 +120,7 @@ class _Announcer(event.Listener):
 
 @cache
 def _announce(package: str) -> None:
-    log.info("Compiling %s, once. `pddl-tamp warm-up` does this ahead of time.", package)
+    log.info("Compiling the %s, once. `pddl-tamp warm-up` does this ahead of time.", package.replace(".", " "))
 
 
 def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
@@ -133,7 +133,7 @@ def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
             numba.config.CACHE_DIR = theirs
 
 
-def cache_roots() -> Iterator[Path]:
+def _cache_roots() -> Iterator[Path]:
     """Where compiled kernels may be kept, best first."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen)
