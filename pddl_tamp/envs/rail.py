@@ -78,7 +78,7 @@ def _best_base(robot: Robot) -> tuple[float, float]:
     A robot stands on the floor if its shoulder is then above the counter.
     """
     postures = Postures(Linkage(_mounted(robot, 0, 0)))
-    shoulder, _ = postures.chain.envelope()
+    shoulder, _ = postures.chain.envelope
     tall = shoulder[2] > -_FLOOR
     most = 0
     best = None
@@ -102,7 +102,7 @@ def _reached(postures: Postures, y: float, z: float) -> int:
     count = 0
     solids = [*ground(2, y, z).values(), counter(2)]
     workcell = Workcell(linkage, [s._replace(x=0, y=s.y - y, z=s.z - z).body() for s in solids], [])
-    moving = linkage.empty(linkage.opening, linkage.opening)
+    moving = linkage.unladen
     seeds = postures.seeds[:_WORK_SEEDS].copy()
     seeds[:, 0] = 0
     for (ahead, up, tilt), aside in product(_WORK, _ASIDE):
@@ -123,7 +123,7 @@ def home(postures: Postures) -> np.ndarray:
     things = Solid.slab("what is on it", (0, 4), (0.06, _COUNTER_DEPTH), (0, _HEADROOM), (0, 0, 0))
     solids = *ground(4, *chain.mount.pose[1:, 3].tolist()).values(), counter(4), things
     workcell = Workcell(linkage, [solid._replace(x=0).body() for solid in solids], [])
-    moving = linkage.empty(linkage.opening, linkage.opening)
+    moving = linkage.unladen
     seed = postures.ready[None]
     usual = side_of(chain, postures.ready)
     for z, y, side in _HOMES:

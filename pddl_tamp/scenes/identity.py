@@ -44,7 +44,7 @@ def difference(env: SceneEnvironment, saved: Scenario) -> str | None:
     if len(then[ROBOT]["q"]) != len(chain.names):
         return "the robot has other joints"
     for number, (joint, old, new) in enumerate(zip(chain.names, then[ROBOT]["q"], now[ROBOT]["q"])):
-        set_by_scene = number < chain.based or joint in chain.mount.joints
+        set_by_scene = number < chain.base_joints or joint in chain.mount.joints
         if set_by_scene and abs(old - new) > _SAME:
             return f"{joint} starts elsewhere"
     if set(then[FACTS]["true"]) != set(now[FACTS]["true"]):

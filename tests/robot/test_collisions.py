@@ -17,6 +17,7 @@ from pddl_tamp.robot.physics.bullet import Client, pybullet
 from tests.support.bullet_twin import ROBOTS, collision_shape, twin_of
 
 PRIMITIVES = ("box", "cylinder", "sphere")
+THIN_THINGS = (("box", (0.2, 0.2, 1e-4)), ("cylinder", (1e-4, 1e-4, 0.3)), ("sphere", (1e-4,) * 3))
 ROUNDING = 1e-3  # PyBullet rounds the edges of boxes and cylinders by this radius, and pads hulls by it
 DISTANCE = 8  # in a closest point
 
@@ -37,6 +38,7 @@ def random_piece(client, rng, kind):
 
 
 def at(side, shape, pose):
+    """The arguments of getClosestPoints that put a shape at a pose, as side A or B."""
     position, orientation = to_quaternion(pose)
     return {
         f"body{side}": -1,
@@ -47,8 +49,11 @@ def at(side, shape, pose):
 
 
 @pytest.mark.parametrize("kinds", combinations_with_replacement((*PRIMITIVES, "hull"), 2), ids="-".join)
-def test_gaps_agree_with_pybullet(kinds):
-    client, pieces, rng, apart = Client(), Pieces(), np.random.default_rng(0), 0
+def test_distances_agree_with_pybullet(kinds):
+    client = Client()
+    pieces = Pieces()
+    rng = np.random.default_rng(0)
+    apart = 0
     rounded = (math.sqrt(3) - 1) * ROUNDING * sum(kind in ("box", "cylinder") for kind in kinds)
     for number in range(150):
         (a, shape_a), (b, shape_b) = (random_piece(client, rng, kind) for kind in kinds)
@@ -67,7 +72,9 @@ def test_gaps_agree_with_pybullet(kinds):
 
 
 def nearest_along(twin, path, kind, size, pose, samples=300):
-    place, nearest = at("B", collision_shape(twin.client, kind, size), pose), 1.0
+    """PyBullet's least distance from the robot to a thing, at so many samples of each edge; 1 if it is far."""
+    place = at("B", collision_shape(twin.client, kind, size), pose)
+    nearest = 1.0
     for a, b in pairwise(path):
         for q in np.linspace(a, b, samples).tolist():
             twin.move(q)
@@ -80,49 +87,52 @@ def among(twin, kind, size, pose):
     """A workcell with one thing in it, and the robot's rows."""
     linkage = twin.linkage
     workcell = Workcell(linkage, [Body("thing", primitive(Shape(kind, size)), pose)], [])
-    return workcell, linkage.empty(linkage.opening, linkage.opening)
+    return workcell, linkage.unladen
 
 
 def random_edge(twin, rng, ready, spread):
-    scale = spread * np.where(np.arange(len(ready)) < twin.chain.based, 0.3, 1)
+    scale = spread * np.where(np.arange(len(ready)) < twin.chain.base_joints, 0.3, 1)
     return np.clip(ready + rng.normal(size=(2, len(ready))) * scale, twin.chain.lower, twin.chain.upper)
 
 
 @pytest.mark.parametrize(("robot", "base"), [("panda", "rail"), ("xarm", "fixed"), ("fetch", "mobile")])
 def test_the_sweep_agrees_with_dense_checks_by_pybullet(robot, base, request):
-    twin, rng, verdicts = twin_of(request, robot, base), np.random.default_rng(1), []
+    twin = twin_of(request, robot, base)
+    rng = np.random.default_rng(1)
+    verdicts = []
     ready = Postures(twin.linkage).ready
     for _ in range(120):
-        kind, edge = PRIMITIVES[rng.integers(3)], random_edge(twin, rng, ready, 0.25)
+        kind = PRIMITIVES[rng.integers(3)]
+        edge = random_edge(twin, rng, ready, 0.25)
         near = twin.chain.forward(ready)[:, 3] + rng.uniform(-0.15, 0.15, 3) + (0, 0, 0.1)
         thing = kind, (0.03, 0.03, 0.03), from_quaternion(near, rng.normal(size=4))
         workcell, moving = among(twin, *thing)
-        hits, nearest = (
-            workcell.hits(moving, edge),
-            nearest_along(twin, edge, *thing, 300 if robot == "panda" else 120),
-        )
+        hits = workcell.hits(moving, edge)
+        nearest = nearest_along(twin, edge, *thing, 300 if robot == "panda" else 120)
         assert workcell.free(moving, edge) == (not hits)
-        assert nearest < 2 * MARGIN if hits.fixture == "thing" else (hits or nearest >= MARGIN / 2)
+        if hits.fixture == "thing":
+            assert nearest < 2 * MARGIN
+        elif not hits:
+            assert nearest >= MARGIN / 2
         verdicts.append(bool(hits))
     assert 20 < sum(verdicts) < 100
 
 
 @pytest.mark.parametrize("robot", ROBOTS)
 def test_a_long_edge_does_not_tunnel_through_a_thin_thing(robot, request):
-    twin, rng, between = twin_of(request, robot, "rail"), np.random.default_rng(2), 0
+    twin = twin_of(request, robot, "rail")
+    rng = np.random.default_rng(2)
+    between = 0
     ready = Postures(twin.linkage).ready
     elbow = twin.joints[twin.robot.arm[-4]][0]
     alone, robot_rows = among(twin, "sphere", (0.01,) * 3, pose_at((0, 0, 9)))
     for number in range(200):
         while not alone.free(robot_rows, edge := random_edge(twin, rng, ready, 0.8)):
             pass
-        kind, size = (("box", (0.2, 0.2, 1e-4)), ("cylinder", (1e-4, 1e-4, 0.3)), ("sphere", (1e-4,) * 3))[
-            number % 3
-        ]
+        kind, size = THIN_THINGS[number % 3]
         twin.move(edge[0] + rng.random() * (edge[1] - edge[0]))
-        probe = at(
-            "B", collision_shape(twin.client, "sphere", (0.002,) * 3), pose_at(rng.normal(0, 2, 3) + (0, 0, 4))
-        )
+        far_away = pose_at(rng.normal(0, 2, 3) + (0, 0, 4))
+        probe = at("B", collision_shape(twin.client, "sphere", (0.002,) * 3), far_away)
         points = [p for p in twin.client.getClosestPoints(twin.body, distance=20, **probe) if p[3] >= elbow]
         on_the_arm = points[rng.integers(len(points))][5]
         workcell, moving = among(twin, kind, size, from_quaternion(on_the_arm, rng.normal(size=4)))
@@ -135,7 +145,8 @@ def test_a_path_goes_round_a_post_and_is_repeatable(request):
     twin = twin_of(request, "panda", "fixed")
     ready = Postures(twin.linkage).ready
     post = "box", (0.05, 0.05, 0.5), twin.chain.forward(ready)
-    start, goal = ready - np.eye(7)[0], ready + np.eye(7)[0]
+    start = ready - np.eye(7)[0]
+    goal = ready + np.eye(7)[0]
     workcell, moving = among(twin, *post)
 
     def path(end):

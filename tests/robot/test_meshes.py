@@ -10,10 +10,11 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.description.bodies import geometry_of
 from pddl_tamp.robot.description.locating import find_file
 from pddl_tamp.robot.geometry import pieces, splitting
-from pddl_tamp.robot.geometry.hulls import COARSE, clipped, hull_of, piece_of, planes_of, triangles_of
+from pddl_tamp.robot.geometry.hulls import COARSE, hull_of, piece_of
 from pddl_tamp.robot.geometry.meshes import read_mesh
 from pddl_tamp.robot.geometry.poses import moved, pose_at
 from pddl_tamp.robot.geometry.shapes import Shape, normals, surface_of
+from pddl_tamp.robot.geometry.triangles import clipped, planes_of
 from pddl_tamp.robot.physics.bullet import Client, pybullet, silenced
 
 BOX = surface_of("box", (0.1, 0.2, 0.3))
@@ -34,7 +35,7 @@ def mesh(path, scale=(1, 1, 1)):
     return geometry_of(Shape("mesh", scale, path=path))
 
 
-def turned(profile, sides):
+def lathed(profile, sides):
     """The surface that a line of (radius, height) sweeps about z."""
     turns = np.arange(sides + 1) % sides * 2 * np.pi / sides
     grid = np.array([np.column_stack([r * np.cos(turns), r * np.sin(turns), z + 0 * turns]) for r, z in profile])
@@ -44,13 +45,13 @@ def turned(profile, sides):
 
 def bowl(rings, sides, lined=True):
     arc = [(np.sin(a), -np.cos(a)) for a in np.linspace(0, np.pi / 2, rings)]
-    return turned([*np.multiply(arc, 0.06), *(np.multiply(arc[::-1], 0.055) if lined else ())], sides)
+    return lathed([*np.multiply(arc, 0.06), *(np.multiply(arc[::-1], 0.055) if lined else ())], sides)
 
 
 def inside(geometry, points):
     found = np.zeros(len(points), bool)
     for piece in geometry.pieces:
-        outward, offsets = planes_of(triangles_of(piece))
+        outward, offsets = planes_of(piece.triangles())
         found |= (points @ outward.T - offsets).max(1) <= piece.skin + 1e-6
     return found
 
@@ -70,7 +71,7 @@ def test_a_hull_with_its_skin_holds_every_point(seed):
     directions /= np.linalg.norm(directions, axis=0)
     shortfall = (points @ directions).max(0) - (piece.outline() @ directions).max(0)
     assert shortfall.min() > -1e-6 and shortfall.max() <= piece.skin + 1e-9 and piece.skin <= COARSE
-    assert volume(triangles_of(piece)) == pytest.approx(ConvexHull(piece.outline()).volume)
+    assert volume(piece.triangles()) == pytest.approx(ConvexHull(piece.outline()).volume)
     assert (np.abs(piece.vertices) <= piece.half + 1e-9).all() and np.linalg.det(piece.pose[:, :3]) > 0.999
 
 
@@ -131,7 +132,7 @@ def test_a_bowl_is_hollow(lined, tmp_path):
 
 
 def test_a_shelf_splits_into_few_pieces(tmp_path):
-    square_tray = turned([(0, 0), (0.5, 0), (0.5, 0.3), (0.47, 0.3), (0.47, 0.02), (0, 0.02)], 4)
+    square_tray = lathed([(0, 0), (0.5, 0), (0.5, 0.3), (0.47, 0.3), (0.47, 0.02), (0, 0.02)], 4)
     geometry = mesh(stl(tmp_path / "shelf.stl", square_tray))
     assert len(geometry.pieces) <= 10
     points = np.array([(0, 0, 0.019), (0, 0, 0.022), (0.465, 0, 0.025), (0.48, 0, 0.2)])
@@ -184,7 +185,8 @@ def test_bad_meshes(name, content, message, tmp_path):
 
 @pytest.mark.parametrize("name", ["table/table.urdf", "tray/traybox.urdf", "r2d2.urdf", "objects/mug.urdf"])
 def test_furniture_stands_where_pybullet_puts_it(name):
-    path, client = find_file(f"pybullet_data:{name}", "."), Client()
+    path = find_file(f"pybullet_data:{name}", ".")
+    client = Client()
     geometry = geometry_of(Shape("urdf", (0.7,) * 3, pose_at((1, 2, 3)), path))
     with silenced():
         body = client.loadURDF(str(path), (1, 2, 3), useFixedBase=True, globalScaling=0.7)

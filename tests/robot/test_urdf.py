@@ -59,7 +59,9 @@ def test_the_specifications_defaults(encoding, tmp_path):
 @pytest.mark.parametrize("name", ["franka_panda/panda.urdf", "xarm/xarm6_with_gripper.urdf", "r2d2.urdf", None])
 def test_frames_agree_with_pybullet(name, client, tmp_path):
     path = find_file(f"pybullet_data:{name}", ".") if name else saved(tmp_path / "r.urdf", URDF)
-    tree, body, rng = read_urdf(path), load_in_bullet(client, path, visual=not name), np.random.default_rng(0)
+    tree = read_urdf(path)
+    body = load_in_bullet(client, path, visual=not name)
+    rng = np.random.default_rng(0)
     joints = [client.getJointInfo(body, n) for n in range(client.getNumJoints(body))]
     assert len(joints) == len(tree.joints)
     for _ in range(5):

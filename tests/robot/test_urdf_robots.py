@@ -16,7 +16,8 @@ from pddl_tamp.robot.geometry.poses import pose_at, times, to_quaternion
 from pddl_tamp.robot.physics.bullet import Client, pybullet
 from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
-PANDA, XARM = "pybullet_data:franka_panda/panda.urdf", "pybullet_data:xarm/xarm6_with_gripper.urdf"
+PANDA = "pybullet_data:franka_panda/panda.urdf"
+XARM = "pybullet_data:xarm/xarm6_with_gripper.urdf"
 
 
 def part(name, parent, kind, at, axis="0 0 1", limits=(-2, 2), box=".05 .05 .05", centre="0 0 0", rpy="0 0 0"):
@@ -45,7 +46,8 @@ def built(write):
 
 def check_gaps_in_pybullet(robot, parallel=True):
     """A thin plate between the pads is as far from each as the table says."""
-    client, gripper = Client(), robot.gripper
+    client = Client()
+    gripper = robot.gripper
     body = load_in_bullet(client, robot.tree.path, visual=False)
     index = {client.getJointInfo(body, n)[1].decode(): n for n in range(client.getNumJoints(body))}
     plate = client.createMultiBody(
@@ -74,7 +76,8 @@ def tool_in_root(robot):
 
 
 def test_the_panda_is_inferred_as_its_file_describes_it():
-    inferred, described = load_robot(PANDA), load_robot()
+    inferred = load_robot(PANDA)
+    described = load_robot()
     assert inferred.arm == described.arm and inferred.gripper.joints == described.gripper.joints
     assert tool_in_root(inferred) == pytest.approx(tool_in_root(described), abs=0.003)
     assert described.gripper.tool == pytest.approx(np.eye(3, 4)) and described.counter == (-0.3, 0)
@@ -85,7 +88,8 @@ def test_the_panda_is_inferred_as_its_file_describes_it():
 
 def test_the_fetch(data):
     folder = data / "robots/fetch_description"
-    lifting, described = load_robot(folder / "robots/fetch_lift.urdf"), load_robot(f"fetch:{folder}")
+    lifting = load_robot(folder / "robots/fetch_lift.urdf")
+    described = load_robot(f"fetch:{folder}")
     assert lifting.arm == ("torso_lift_joint", *described.arm)
     assert tool_in_root(lifting) == pytest.approx(tool_in_root(described), abs=0.002)
     assert robot_facts(lifting)["stay_put"] == [

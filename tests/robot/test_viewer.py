@@ -17,7 +17,8 @@ from pddl_tamp.robot.drawing.viewer import BACKGROUND, Viewer
 from pddl_tamp.robot.geometry.poses import IDENTITY, pose_at
 from pddl_tamp.robot.geometry.shapes import Body, Shape, primitive
 
-RED, BLUE = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+RED = (1.0, 0.0, 0.0)
+BLUE = (0.0, 0.0, 1.0)
 BENT = {"panda_joint4": -2.0, "panda_joint6": 2.0}
 CAMERA = Camera((0.3, 0, 0.3), 2.5, 0.8, 0.5)
 
@@ -26,7 +27,8 @@ def box(name, size, position, color=(0.7, 0.7, 0.7)):
     return Body(name, primitive(Shape("box", size)), pose_at(position), color)
 
 
-FLOOR, CUBE = box("floor", (100, 100, 0.1), (0, 0, -0.05)), box("cube", (0.06,) * 3, (0.6, 0, 0.03), RED)
+FLOOR = box("floor", (100, 100, 0.1), (0, 0, -0.05))
+CUBE = box("cube", (0.06,) * 3, (0.6, 0, 0.03), RED)
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +110,8 @@ def test_a_robot_whose_meshes_fail_is_drawn_from_its_pieces(viewer, robot, monke
 
 
 def test_playing_drops_late_frames_but_not_the_last(robot, monkeypatch):
-    clock, shown = [0.0], []
+    clock = [0.0]
+    shown = []
 
     def show(self, bodies, snapshot):
         shown.append(snapshot.joints["frame"])

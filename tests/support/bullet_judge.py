@@ -10,10 +10,21 @@ STEP = 0.001  # radians or metres in any joint, on approach and retreat
 TRANSIT_STEP = 0.004
 CONTACT = -2e-4  # resting on something is a distance of zero
 
+# In a row of getJointInfo.
+JOINT_NAME = 1
+LIMITS = slice(8, 10)
+LINK_NAME = 12
+PARENT = 16
+# In a closest point.
+LINK_A = 3
+NORMAL = 7
+DISTANCE = 8
+
 
 class Judge:
     def __init__(self, record):
-        self.record, self.description = record, record["scene"]["robot"]
+        self.record = record
+        self.description = record["scene"]["robot"]
         self.postures = {}  # of the fingers, by their gap
         self.client = p.connect(p.DIRECT)
         self.on = {"physicsClientId": self.client}
@@ -31,9 +42,9 @@ class Judge:
         self.info = [
             p.getJointInfo(self.robot, i, **self.on) for i in range(p.getNumJoints(self.robot, **self.on))
         ]
-        number = {info[1].decode(): info[0] for info in self.info}
+        number = {info[JOINT_NAME].decode(): info[0] for info in self.info}
         self.arm, self.fingers = ([number[n] for n in self.description[key]] for key in ("arm", "fingers"))
-        self.tool = next(info[0] for info in self.info if info[12].decode() == self.description["tool"])
+        self.tool = next(info[0] for info in self.info if info[LINK_NAME].decode() == self.description["tool"])
         self.fixtures = [(self._body(f, 0), f["name"]) for f in record["scene"]["fixtures"]]
         self.objects = {
             name: self._body(record["state"]["features"][name], 0.1) for name in record["state"]["objects"]
@@ -57,10 +68,11 @@ class Judge:
         return p.createMultiBody(mass, p.createCollisionShape(**shape, **self.on), -1, *place, **self.on)
 
     def _depth(self, link):
-        return 0 if link < 0 else (link in self.arm) + self._depth(self.info[link][16])
+        """How many of the arm's joints move a link."""
+        return 0 if link < 0 else (link in self.arm) + self._depth(self.info[link][PARENT])
 
     def _of_a_finger(self, link):
-        return link >= 0 and (link in self.fingers or self._of_a_finger(self.info[link][16]))
+        return link >= 0 and (link in self.fingers or self._of_a_finger(self.info[link][PARENT]))
 
     def _touch(self, a, b):
         return p.getClosestPoints(self.robot, self.robot, 0, a, b, **self.on)
@@ -82,35 +94,41 @@ class Judge:
             hits = [
                 c
                 for c in p.getClosestPoints(self.robot, body, 0, **self.on)
-                if name != "the ground" or self._depth(c[3])
+                if name != "the ground" or self._depth(c[LINK_A])
             ]
             assert not hits, f"{where}: the robot hits {name}"
             if held:
-                depth = min((c[8] for c in p.getClosestPoints(self.objects[held], body, 0, **self.on)), default=0)
+                depth = min(
+                    (c[DISTANCE] for c in p.getClosestPoints(self.objects[held], body, 0, **self.on)), default=0
+                )
                 assert depth > CONTACT, f"{where}: {held} hits {name}"
+
+    def _grasp(self, body, where):
+        """The body's pose in the tool's frame. Two fingers must be on opposite sides of it."""
+        near = p.getClosestPoints(self.robot, body, 0.004, **self.on)
+        sides = [(c[LINK_A], c[NORMAL]) for c in near if self._of_a_finger(c[LINK_A])]
+        opposed = any(m != n and np.dot(a, b) < -0.9 for (m, a), (n, b) in combinations(sides, 2))
+        assert opposed, f"{where}: a finger is off"
+        pose = p.getBasePositionAndOrientation(body, **self.on)
+        return p.multiplyTransforms(*p.invertTransform(*self._tool_pose()), *pose)
 
     def play(self):
         """Follow every path, carrying what is held, and fail on any collision, jump or passed limit."""
-        q, grasp, held = np.array(self.record["state"]["features"]["robot"]["q"]), None, None
+        q = np.array(self.record["state"]["features"]["robot"]["q"])
+        grasp = None
+        held = None
         for number, step in enumerate(self.record["steps"], 1):
             assert step["motion"], f"step {number} has no motion"
             for segment in step["motion"]:
-                where, path = f"step {number}, {segment['phase']}", np.array(segment["path"])
+                where = f"step {number}, {segment['phase']}"
+                path = np.array(segment["path"])
                 assert np.allclose(path[0], q), f"{where}: the arm jumps"
                 for joint, values in zip(self.arm, path[:, 1:].T):
-                    low, high = self.info[joint][8:10]
+                    low, high = self.info[joint][LIMITS]
                     assert low > high or (low <= values.min() and values.max() <= high), f"{where}: past a limit"
                 self._move(q, segment["gripper"])
                 if segment["holding"] and segment["holding"] != held:
-                    body = self.objects[segment["holding"]]
-                    near = p.getClosestPoints(self.robot, body, 0.004, **self.on)
-                    sides = [(c[3], c[7]) for c in near if self._of_a_finger(c[3])]
-                    assert any(m != n and np.dot(a, b) < -0.9 for (m, a), (n, b) in combinations(sides, 2)), (
-                        f"{where}: a finger is off"
-                    )
-                    grasp = p.multiplyTransforms(
-                        *p.invertTransform(*self._tool_pose()), *p.getBasePositionAndOrientation(body, **self.on)
-                    )
+                    grasp = self._grasp(self.objects[segment["holding"]], where)
                 held = segment["holding"]
                 for a, b in pairwise(path):
                     count = 2 + int(
@@ -137,7 +155,7 @@ class Judge:
     def rests_on(self, name, other):
         """Whether an object touches a fixture or another object from above."""
         lower = self.objects.get(other) or next(body for body, n in self.fixtures if n == other)
-        return any(c[7][2] > 0.99 for c in p.getClosestPoints(self.objects[name], lower, 0.001, **self.on))
+        return any(c[NORMAL][2] > 0.99 for c in p.getClosestPoints(self.objects[name], lower, 0.001, **self.on))
 
     def settle(self):
         """Two seconds of gravity. Returns how far the object that moved most did."""

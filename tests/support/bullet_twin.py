@@ -11,7 +11,12 @@ from pddl_tamp.robot.kinematics.linkage import Linkage
 from pddl_tamp.robot.physics.bullet import Client, pybullet
 
 ROBOTS = {"panda": "panda", "xarm": "pybullet_data:xarm/xarm6_with_gripper.urdf", "fetch": None}
-POSITION, YAW = (0.3, -0.2, 0.1), 0.7
+POSITION = (0.3, -0.2, 0.1)
+YAW = 0.7
+# In a row of getJointInfo.
+JOINT_NAME = 1
+LIMITS = slice(8, 10)
+LINK_NAME = 12
 
 
 def matrix(position, orientation):
@@ -19,8 +24,12 @@ def matrix(position, orientation):
 
 
 class Twin:
+    """One robot twice: as our `linkage` and `chain`, and as a `body` that PyBullet loaded from its URDF."""
+
     def __init__(self, spec, base):
-        self.robot, self.base, self.client = load_robot(spec), base, Client()
+        self.robot = load_robot(spec)
+        self.base = base
+        self.client = Client()
         self.linkage = Linkage(Mount(self.robot, base, pose_at(POSITION, (0, 0, YAW))))
         self.chain = self.linkage.chain
         self.body = self.client.loadURDF(
@@ -28,20 +37,23 @@ class Twin:
         )
         self.inertial = self.client.getBasePositionAndOrientation(self.body)
         info = [self.client.getJointInfo(self.body, n) for n in range(self.client.getNumJoints(self.body))]
-        self.joints, self.links = ({row[column].decode(): row for row in info} for column in (1, 12))
+        self.joints, self.links = (
+            {row[column].decode(): row for row in info} for column in (JOINT_NAME, LINK_NAME)
+        )
 
     def random(self, rng):
         """Within PyBullet's limits; a joint that has none makes up to a turn and a half either way."""
-        limits = [self.joints[name][8:10] for name in self.robot.arm]
+        limits = [self.joints[name][LIMITS] for name in self.robot.arm]
         arm = [rng.uniform(*((low, high) if low < high else (-9, 9))) for low, high in limits]
-        return np.array([*rng.uniform(-4, 4, self.chain.based), *arm])
+        return np.array([*rng.uniform(-4, 4, self.chain.base_joints), *arm])
 
     def move(self, q):
-        based = {"fixed": 0, "rail": 1, "mobile": 3}[self.base]
-        x, y, yaw = (*q[:based], *(*POSITION[:2], YAW)[based:])
+        base_joints = {"fixed": 0, "rail": 1, "mobile": 3}[self.base]
+        mounted = (*POSITION[:2], YAW)
+        x, y, yaw = (*q[:base_joints], *mounted[base_joints:])
         root = (x, y, POSITION[2]), pybullet.getQuaternionFromEuler((0, 0, yaw))
         self.client.resetBasePositionAndOrientation(self.body, *pybullet.multiplyTransforms(*root, *self.inertial))
-        values = dict(zip(self.robot.arm, q[based:], strict=True)) | self.robot.gripper.values(
+        values = dict(zip(self.robot.arm, q[base_joints:], strict=True)) | self.robot.gripper.values(
             self.linkage.opening
         )
         for name, value in values.items():

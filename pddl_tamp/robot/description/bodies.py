@@ -6,30 +6,29 @@ from pathlib import Path
 import numpy as np
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.description.locating import find_file
 from pddl_tamp.robot.description.urdf import read_urdf
-from pddl_tamp.robot.geometry.hulls import triangles_of
 from pddl_tamp.robot.geometry.pieces import mesh_pieces, mesh_shells, placed, stamp
 from pddl_tamp.robot.geometry.poses import moved
 from pddl_tamp.robot.geometry.shapes import Convex, Geometry, Shape, primitive
-
-__all__ = ["find_file", "geometry_of"]
 
 
 def geometry_of(shape: Shape) -> Geometry:
     if shape.path is None:
         return primitive(shape)
     pieces, triangles = _read(shape.kind, shape.path, tuple(map(float, shape.size)), stamp(shape.path))
-    return Geometry((shape,), tuple(placed(piece, shape.pose) for piece in pieces), moved(shape.pose, triangles))
+    pieces = tuple(placed(piece, shape.pose) for piece in pieces)
+    return Geometry(pieces, moved(shape.pose, triangles), from_file=True)
 
 
 @lru_cache(maxsize=128)
-def _read(kind: str, path: Path, scale: tuple[float, ...], _: object) -> tuple[tuple[Convex, ...], np.ndarray]:
+def _read(
+    kind: str, path: Path, scale: tuple[float, ...], _stamp: object
+) -> tuple[tuple[Convex, ...], np.ndarray]:
     if kind == "mesh":
-        triangles = np.concatenate([shell for shell, _ in mesh_shells(path, scale)])
+        triangles = np.concatenate([shell.triangles for shell in mesh_shells(path, scale)])
         return mesh_pieces(path, scale, None), triangles
     tree = read_urdf(path, scale[0])
     pieces = tuple(placed(piece, frame) for link, frame in tree.frames({}).items() for piece in tree.pieces[link])
     if not pieces:
         raise InputError(f"{path}: none of its links has a collision shape")
-    return pieces, np.concatenate([triangles_of(piece) for piece in pieces])
+    return pieces, np.concatenate([piece.triangles() for piece in pieces])

@@ -11,9 +11,9 @@ def robot_facts(robot: Robot) -> dict[str, Any]:
     """Plain data, in metres and radians. A limit that a joint lacks is None."""
     tree = robot.tree
     gripper = robot.gripper
-    used = {*robot.arm, *(gripper.joints if gripper else ())}
-    others = [joint for joint in tree.joints.values() if joint.kind != "fixed" and joint.name not in used]
-    following = [joint.name for joint in others if joint.mimic and joint.mimic[0] in used]
+    used = {*robot.arm, *robot.finger_joints}
+    others = [joint for joint in tree.movable.values() if joint.name not in used]
+    following = [joint.name for joint in others if joint.driver in used]
     facts: dict[str, Any] = {
         "urdf": str(tree.path),
         "arm": [

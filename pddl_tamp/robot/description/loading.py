@@ -13,10 +13,8 @@ from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.robot.description.inference import infer_robot
 from pddl_tamp.robot.description.locating import find_file
 from pddl_tamp.robot.description.robot import Robot
-from pddl_tamp.robot.description.robot_keys import ROBOT_KEYS, Keys
+from pddl_tamp.robot.description.robot_keys import Keys
 from pddl_tamp.robot.description.urdf import read_urdf
-
-__all__ = ["ROBOT_KEYS", "load_robot"]
 
 _BUILT_IN = Path(__file__).with_name("built_in")
 
@@ -47,7 +45,7 @@ def load_robot(
             raise InputError(f"unknown robot '{spec}'{suggestion(name, built_in)} (use {kinds})")
         spec = spec if name == "pybullet_data" else str(path)
     keys = Keys(where("urdf") if where else str(urdf or path))
-    if path.is_dir() or path.suffix.lower() in (".urdf", ".xacro") or read_text(path, 16).lstrip()[:1] == "<":
+    if path.is_dir() or path.suffix.lower() in (".urdf", ".xacro") or read_text(path, 16).lstrip().startswith("<"):
         urdf = path
     else:
         text = read_text(path, 1)
@@ -69,13 +67,16 @@ def load_robot(
 
 
 def _line_of(path: Path, text: str, key: str) -> str:
+    """The "file:line" of a key in TOML text, found by its last part, since `tomllib` keeps no places."""
     found = re.search(rf"(?m)^[^#\n]*?\b{re.escape(key.rpartition('.')[2])}[\"']?\s*[=\].]", text)
     return f"{path}:{text.count(chr(10), 0, found.start()) + 1}" if found else str(path)
 
 
 def _the_urdf(path: Path, name: str) -> Path:
     """A URDF file, or the one that a package's folder holds."""
-    found = (sorted(path.rglob(f"{name}.urdf")) or sorted(path.rglob("*.urdf"))) if os.path.isdir(path) else [path]
+    found = [path]
+    if os.path.isdir(path):
+        found = sorted(path.rglob(f"{name}.urdf")) or sorted(path.rglob("*.urdf"))
     if len(found) != 1 or not os.path.isfile(found[0]):
         some = f"; it has {', '.join(str(f.relative_to(path)) for f in found[:8])}" if len(found) > 1 else ""
         raise InputError(f"{path}: expected a URDF file, or a folder with just one{some}")

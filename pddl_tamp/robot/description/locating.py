@@ -29,6 +29,7 @@ def find_mesh(name: str, urdf: Path) -> Path | None:
 
 
 def _places(name: str, urdf: Path) -> Iterator[Path]:
+    """The paths that a mesh's name may mean, the likeliest first."""
     folders = list(dict.fromkeys([*Path(os.path.abspath(urdf)).parents, *urdf.resolve().parents]))
     scheme, _, rest = name.rpartition("://")
     if scheme not in ("package", "model"):
@@ -43,9 +44,10 @@ def _places(name: str, urdf: Path) -> Iterator[Path]:
         for entry in filter(None, os.environ.get(variable, "").split(os.pathsep)):
             root = Path(entry, below).absolute()
             yield root / package / inside
-            for manifest in (m for depth in range(4) for m in sorted(root.glob("*/" * depth + "package.xml"))):
-                if _package_name(manifest.parent) == package:
-                    yield manifest.parent / inside
+            for depth in range(4):
+                for manifest in sorted(root.glob("*/" * depth + "package.xml")):
+                    if _package_name(manifest.parent) == package:
+                        yield manifest.parent / inside
     yield from (folder / inside for folder in folders[:3])  # a package whose folder was renamed
 
 

@@ -65,8 +65,8 @@ class Element:
         return f"<{self.tag}{attributes}>{''.join(child.xml() for child in self.children)}</{self.tag}>\n"
 
 
-def read_markup(path: Path, text: str | None = None) -> Element:
-    """The <robot> element of a file, or of `text` that stands for it."""
+def read_markup(path: Path) -> Element:
+    """The <robot> element of a URDF file."""
     parser = expat.ParserCreate("utf-8")
     open_elements = [Element("", {}, str(path))]
     count = 0
@@ -74,7 +74,7 @@ def read_markup(path: Path, text: str | None = None) -> Element:
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal count
         element = Element(tag, attributes, f"{path}:{parser.CurrentLineNumber}")
-        count = count + 1
+        count += 1
         if len(open_elements) > MAX_DEPTH or count > MAX_ELEMENTS:
             raise element.error(f"past the limit of {MAX_ELEMENTS} elements, nested {MAX_DEPTH} deep")
         if tag.startswith("xacro:") and not any(e.tag == "gazebo" for e in open_elements):
@@ -88,7 +88,7 @@ def read_markup(path: Path, text: str | None = None) -> Element:
     parser.StartElementHandler = start
     parser.EntityDeclHandler = entity
     parser.EndElementHandler = lambda _: open_elements.pop()
-    text = read_text(path, MAX_MIB) if text is None else text
+    text = read_text(path, MAX_MIB)
     # ROS and PyBullet accept a declaration that is not first, and "--" in a comment.
     text = re.sub(r"<\?xml\s[^<>]*>|<!--.*?(?:-->|\Z)", lambda m: "\n" * m[0].count("\n"), text, flags=re.S)
     try:

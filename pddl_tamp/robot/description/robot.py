@@ -57,6 +57,14 @@ class Robot:
     counter: tuple[float, ...] | None = None  # (y, z) of the base from a counter's front top edge, likewise
     warnings: tuple[str, ...] = ()
 
+    @property
+    def finger_joints(self) -> tuple[str, ...]:
+        return self.gripper.joints if self.gripper else ()
+
+    @property
+    def opening(self) -> float:
+        return self.gripper.opening if self.gripper else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Mount:

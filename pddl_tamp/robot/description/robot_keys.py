@@ -19,16 +19,19 @@ class Keys:
     places: dict[str, Callable[[str], str]] = field(default_factory=dict)
 
     def add(self, table: Mapping[str, Any], where: Callable[[str], str]) -> None:
+        """Take the keys of a table, over any earlier ones. `where` gives the "file:line" of a dotted key."""
         for key, value in table.items():
             if key not in ROBOT_KEYS:
                 raise InputError(f"{where(key)}: unknown key '{key}'{suggestion(key, ('urdf', *ROBOT_KEYS))}")
-            if key in _TABLES and not isinstance(value, Mapping):
-                raise InputError(f"{where(key)}: '{key}' must be a table, with any of {', '.join(_TABLES[key])}")
-            for inner in value if key in _TABLES else ():
-                if inner not in _TABLES[key]:
-                    hint = suggestion(inner, _TABLES[key])
-                    raise InputError(f"{where(f'{key}.{inner}')}: unknown key '{inner}'{hint}")
-            flat = {f"{key}.{inner}": v for inner, v in value.items()} if key in _TABLES else {key: value}
+            flat = {key: value}
+            if known := _TABLES.get(key):
+                if not isinstance(value, Mapping):
+                    raise InputError(f"{where(key)}: '{key}' must be a table, with any of {', '.join(known)}")
+                for inner in value:
+                    if inner not in known:
+                        hint = suggestion(inner, known)
+                        raise InputError(f"{where(f'{key}.{inner}')}: unknown key '{inner}'{hint}")
+                flat = {f"{key}.{inner}": v for inner, v in value.items()}
             self.values |= flat
             self.places |= dict.fromkeys(flat, where)
 

@@ -4,11 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, about, shifted, times
 from pddl_tamp.robot.geometry.shapes import Convex
+
+
+class Mimic(NamedTuple):
+    """A joint's value is its leader's times the multiplier, plus the offset."""
+
+    leader: str
+    multiplier: float
+    offset: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +32,12 @@ class Joint:
     upper: float
     velocity: float  # 0 if the URDF gives none
     effort: float
-    mimic: tuple[str, float, float] | None = None  # a joint that mimics none, a multiplier and an offset
+    mimic: Mimic | None = None  # in a tree, its leader mimics no other
+
+    @property
+    def driver(self) -> str:
+        """The joint whose value decides this one's: its leader, or itself."""
+        return self.mimic.leader if self.mimic else self.name
 
     def displaced(self, value: float) -> Pose:
         """The child's pose in the parent's frame."""
@@ -50,12 +64,22 @@ class Tree:
             chains[joint.child] = (*chains[joint.parent], joint)
         return chains
 
+    @cached_property
+    def movable(self) -> dict[str, Joint]:
+        return {name: joint for name, joint in self.joints.items() if joint.kind != "fixed"}
+
+    def moving_above(self, link: str) -> tuple[Joint, ...]:
+        """The movable joints from the root to a link. Links that have the same ones are rigid with each other."""
+        return tuple(joint for joint in self.above[link] if joint.kind != "fixed")
+
     def completed(self, values: Mapping[str, float]) -> dict[str, float]:
         """The value of every joint that can move: as given, as it mimics, or else the nearest to zero."""
-        movable = [joint for joint in self.joints.values() if joint.kind != "fixed"]
-        own = {j.name: values.get(j.name, min(max(0.0, j.lower), j.upper)) for j in movable}
-        mimicking = [(j.name, *j.mimic) for j in movable if j.mimic and j.name not in values]
-        return own | {name: own[leader] * factor + offset for name, leader, factor, offset in mimicking}
+        result = {name: values.get(name, min(max(0.0, j.lower), j.upper)) for name, j in self.movable.items()}
+        for name, joint in self.movable.items():
+            if joint.mimic and name not in values:
+                leader, multiplier, offset = joint.mimic
+                result[name] = result[leader] * multiplier + offset
+        return result
 
     def frames(self, values: Mapping[str, float]) -> dict[str, Pose]:
         """Every link's pose in the root's frame."""

@@ -9,18 +9,21 @@ import numpy as np
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.robot.description.locating import find_mesh
 from pddl_tamp.robot.description.markup import Element, read_markup
-from pddl_tamp.robot.description.tree import Joint, Tree
+from pddl_tamp.robot.description.tree import Joint, Mimic, Tree
 from pddl_tamp.robot.geometry.pieces import mesh_pieces, placed
 from pddl_tamp.robot.geometry.poses import Pose, pose_at, times
 from pddl_tamp.robot.geometry.shapes import Convex
 
 MAX_LINKS = 2000
 _KINDS = ("revolute", "continuous", "prismatic", "fixed")
-_HELD = ("floating", "planar", "spherical")
-_VERTICES, _VERTICES_AT_ENDS = 40, 96  # in a link's hull; hands and fingers work close to things
+_HELD = ("floating", "planar", "spherical")  # kinds that are read as fixed
+_VERTICES = 40  # the budget of a link's hull
+_VERTICES_AT_ENDS = 96  # hands and fingers work close to things
+_ENDLESS = 1e4  # radians: a revolute joint with a wider range is taken to be continuous
 
 
 def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
+    """The tree of a URDF file, with its lengths multiplied by `scale`."""
     path = Path(path).absolute()
     robot = read_markup(path)
     links = _named(robot, "link")
@@ -45,8 +48,10 @@ def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
 def _named(robot: Element, tag: str) -> dict[str, Element]:
     found: dict[str, Element] = {}
     for element in robot.all(tag):
-        if found.setdefault(name := element.text("name"), element) is not element:
+        name = element.text("name")
+        if name in found:
             raise element.error(f"there are two {tag}s named '{name}'")
+        found[name] = element
     return found
 
 
@@ -58,7 +63,6 @@ def _origin(element: Element, scale: float) -> Pose:
 def _joint(element: Element, links: dict[str, Element], scale: float, warnings: list[str]) -> Joint:
     name = element.text("name")
     kind = element.text("type")
-    limit = element.first("limit")
     parent, child = (element.first(end).text("link") for end in ("parent", "child"))
     for end, link in (("parent", parent), ("child", child)):
         if link not in links:
@@ -73,32 +77,37 @@ def _joint(element: Element, links: dict[str, Element], scale: float, warnings: 
     axis = np.array(element.first("axis").numbers("xyz", 3, (1.0, 0, 0)))
     if np.linalg.norm(axis) < 1e-9:
         raise element.first("axis").error(f"the axis of joint '{name}' has no length")
-    lower = -math.inf
-    upper = math.inf
-    if kind != "continuous":
-        if not element.all("limit"):
-            raise element.error(f"the {kind} joint '{name}' needs a <limit>")
-        lower, upper = (
-            limit.number(key, 0.0) * (scale if kind == "prismatic" else 1) for key in ("lower", "upper")
-        )
-        if lower > upper or (kind == "revolute" and upper - lower > 1e4):  # the first is PyBullet's "no limit"
-            if kind == "prismatic":
-                raise limit.error(f"the lower limit of joint '{name}' is above its upper limit")
-            if lower > upper:
-                warnings.append(f"{limit.where}: the limits of '{name}' are reversed, so it turns freely")
-            kind = "continuous"
-            lower = -math.inf
-            upper = math.inf
-        elif not math.isfinite(upper - lower):
-            raise limit.error(f"the limits of joint '{name}' must be finite")
-    speed, effort = (abs(limit.number(key, 0.0)) for key in ("velocity", "effort"))
+    limits = None if kind == "continuous" else _limits(element, scale, warnings)
+    lower, upper = limits or (-math.inf, math.inf)
+    speed, effort = (abs(element.first("limit").number(key, 0.0)) for key in ("velocity", "effort"))
     mimic = None
-    for tag in element.all("mimic")[:1]:
-        mimic = tag.text("joint"), tag.number("multiplier", 1.0), tag.number("offset", 0.0)
-    origin = _origin(element, scale)
+    if element.all("mimic"):
+        tag = element.first("mimic")
+        mimic = Mimic(tag.text("joint"), tag.number("multiplier", 1.0), tag.number("offset", 0.0))
+    kind = kind if limits else "continuous"
     axis = axis / np.linalg.norm(axis)
     speed = speed if speed < math.inf else 0.0
-    return Joint(name, kind, parent, child, origin, axis, lower, upper, speed, effort, mimic)
+    return Joint(name, kind, parent, child, _origin(element, scale), axis, lower, upper, speed, effort, mimic)
+
+
+def _limits(joint: Element, scale: float, warnings: list[str]) -> tuple[float, float] | None:
+    """The limits of a revolute or prismatic joint, or None if they say that it turns freely."""
+    name = joint.text("name")
+    kind = joint.text("type")
+    if not joint.all("limit"):
+        raise joint.error(f"the {kind} joint '{name}' needs a <limit>")
+    limit = joint.first("limit")
+    lower, upper = (limit.number(key, 0.0) * (scale if kind == "prismatic" else 1) for key in ("lower", "upper"))
+    if lower > upper:  # PyBullet's way of saying "no limit"
+        if kind == "prismatic":
+            raise limit.error(f"the lower limit of joint '{name}' is above its upper limit")
+        warnings.append(f"{limit.where}: the limits of '{name}' are reversed, so it turns freely")
+        return None
+    if kind == "revolute" and upper - lower > _ENDLESS:
+        return None
+    if not math.isfinite(upper - lower):
+        raise limit.error(f"the limits of joint '{name}' must be finite")
+    return lower, upper
 
 
 def _following(joint: Joint, joints: dict[str, Joint], elements: dict[str, Element], warnings: list[str]) -> Joint:
@@ -115,13 +124,15 @@ def _following(joint: Joint, joints: dict[str, Joint], elements: dict[str, Eleme
         if name in seen:
             raise tag.error(f"joint '{name}' mimics itself")
         seen.add(name)
-        leader, factor, offset = joints[name], factor * multiplier, offset + factor * shift
+        leader = joints[name]
+        offset += factor * shift
+        factor *= multiplier
     if leader is joint:
         return joint
     if leader.kind == "fixed":
         warnings.append(f"{elements[joint.name].where}: '{joint.name}' mimics a fixed joint, so it is held fixed")
         return replace(joint, kind="fixed", origin=joint.displaced(offset), lower=0.0, upper=0.0, mimic=None)
-    return replace(joint, mimic=(leader.name, factor, offset))
+    return replace(joint, mimic=Mimic(leader.name, factor, offset))
 
 
 def _ordered(
@@ -151,6 +162,7 @@ def _ordered(
 
 
 def _pieces(collision: Element, urdf: Path, scale: float, budget: int) -> list[Convex]:
+    """The convex pieces of a <collision>, in the frame of its link."""
     pose = _origin(collision, scale)
     shapes = collision.first("geometry").children
     if not shapes:
@@ -162,7 +174,7 @@ def _pieces(collision: Element, urdf: Path, scale: float, budget: int) -> list[C
             advice = "; keep the URDF in its package, or set ROS_PACKAGE_PATH" if "package:" in name else ""
             raise shape.error(f"cannot find the mesh '{name}'{advice}")
         factors = tuple(factor * scale for factor in mesh_scale(shape))
-        concave = collision.attributes.get("concave", "no").lower() not in ("no", "false", "0")  # PyBullet's
+        concave = collision.attributes.get("concave", "no").lower() not in ("no", "false", "0")  # as in PyBullet
         try:
             return [placed(piece, pose) for piece in mesh_pieces(path, factors, None if concave else budget)]
         except InputError as error:

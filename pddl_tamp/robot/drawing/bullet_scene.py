@@ -13,9 +13,9 @@ from pddl_tamp.robot.description.markup import read_markup
 from pddl_tamp.robot.description.robot import Robot
 from pddl_tamp.robot.drawing.camera import FOCAL, HEIGHT, WIDTH, Camera
 from pddl_tamp.robot.drawing.snapshot import Snapshot
-from pddl_tamp.robot.geometry.hulls import triangles_of
 from pddl_tamp.robot.geometry.poses import from_quaternion, inverse, times, to_quaternion
-from pddl_tamp.robot.geometry.shapes import Body, Geometry, normals
+from pddl_tamp.robot.geometry.shapes import Body, Geometry
+from pddl_tamp.robot.geometry.triangles import planes_of
 from pddl_tamp.robot.physics.bullet import Client, pybullet, silenced
 from pddl_tamp.robot.physics.bullet_urdf import load_in_bullet
 
@@ -28,7 +28,8 @@ WHOLE: Window = (0, 0, WIDTH, HEIGHT)
 
 _CHUNK = 2500  # triangles in one visual shape; PyBullet on macOS takes 8192 vertices
 _TWO_SIDED = 100_000  # a file with fewer triangles is drawn from both sides, since it may be open
-_NEAR, _FAR = 0.05, 30.0  # in distances to the camera's target
+_NEAR = 0.05  # the clipping planes, in distances to the camera's target
+_FAR = 30.0
 _LIGHT = (-0.45, 0.55, 0.7)  # in the camera's frame: from above its left shoulder
 _GHOST_ALPHA = 0.45
 _LINK_COLOR = (0.85, 0.85, 0.88)
@@ -53,7 +54,7 @@ class BulletScene:
         self._shown: dict[Key, tuple[Body, list[int]]] = {}
         self._visuals: dict[Geometry, list[int]] = {}
         self._stand_ins: dict[str, Geometry] = {}  # for the links of a robot whose own meshes cannot be drawn
-        self._figure: int | None = None
+        self._figure: int | None = None  # the robot's id, if PyBullet can draw its URDF
         self._values: dict[str, float] = {}
         if robot:
             self._load(robot, robot.tree.above if links is None else links)
@@ -87,12 +88,9 @@ class BulletScene:
             return Layer(np.zeros((*shape, 3), np.uint8), np.zeros(shape, np.float32))
         near = _NEAR * camera.distance
         far = _FAR * camera.distance
-        x0 = left - WIDTH / 2
-        x1 = right - WIDTH / 2
-        y0 = HEIGHT / 2 - bottom
-        y1 = HEIGHT / 2 - top
-        projection = pybullet.computeProjectionMatrix(*(v * near / FOCAL for v in (x0, x1, y0, y1)), near, far)
-        image = self.client.getCameraImage(
+        sides = left - WIDTH / 2, right - WIDTH / 2, HEIGHT / 2 - bottom, HEIGHT / 2 - top
+        projection = pybullet.computeProjectionMatrix(*(side * near / FOCAL for side in sides), near, far)
+        _, _, rgba, depth, _ = self.client.getCameraImage(
             *shape[::-1],
             np.vstack([inverse(camera.pose), (0, 0, 0, 1)]).T.ravel().tolist(),
             projection,
@@ -103,9 +101,9 @@ class BulletScene:
             renderer=pybullet.ER_TINY_RENDERER,
             flags=pybullet.ER_NO_SEGMENTATION_MASK,
         )
-        depth = np.asarray(image[3], np.float32).reshape(shape)  # from 0 at `near` to 1 at `far`
+        depth = np.asarray(depth, np.float32).reshape(shape)  # from 0 at `near` to 1 at `far`
         nearness = ((1 - depth) * (1 / near - 1 / far) + 1 / far) * (depth < 1 - 1e-6)
-        return Layer(np.asarray(image[2], np.uint8).reshape(*shape, 4)[:, :, :3], nearness)
+        return Layer(np.asarray(rgba, np.uint8).reshape(*shape, 4)[:, :, :3], nearness)
 
     def _load(self, robot: Robot, links: Collection[str]) -> None:
         try:
@@ -114,11 +112,10 @@ class BulletScene:
             log.info("Drawing the robot's collision shapes: %s", error)
         else:
             if self.client.getVisualShapeData(figure):
-                joints = [self.client.getJointInfo(figure, n) for n in range(self.client.getNumJoints(figure))]
                 self._figure = figure
-                self._indices = {joint[1].decode(): joint[0] for joint in joints}
+                self._indices, link_indices = self.client.indices(figure)
                 self._centre = from_quaternion(*self.client.getDynamicsInfo(figure, -1)[3:5])
-                indices = {robot.tree.root: -1} | {joint[12].decode(): joint[0] for joint in joints}
+                indices = {robot.tree.root: -1} | link_indices
                 colors = _link_colors(robot.tree.path) | {
                     link: (0, 0, 0, 0) for link in indices if link not in links
                 }
@@ -127,7 +124,7 @@ class BulletScene:
                 return
         for link, pieces in robot.tree.pieces.items():
             if pieces and link in links:
-                self._stand_ins[link] = Geometry((), pieces, np.concatenate([triangles_of(p) for p in pieces]))
+                self._stand_ins[link] = Geometry(pieces, np.concatenate([p.triangles() for p in pieces]))
 
     def _pose_robot(self, snapshot: Snapshot) -> None:
         assert self.robot
@@ -156,26 +153,25 @@ class BulletScene:
     def _visual(self, geometry: Geometry) -> list[int]:
         if geometry not in self._visuals:
             triangles = geometry.triangles
-            if len(triangles) < _TWO_SIDED and any(shape.path for shape in geometry.shapes):
+            if len(triangles) < _TWO_SIDED and geometry.from_file:
                 triangles = np.concatenate([triangles, triangles[:, ::-1]])
-            outwards = normals(triangles)
-            outwards = outwards / np.maximum(np.linalg.norm(outwards, axis=1, keepdims=True), 1e-30)
+            chunks = np.split(triangles, range(_CHUNK, len(triangles), _CHUNK))
             with silenced():
                 self._visuals[geometry] = [
                     self.client.createVisualShape(
                         pybullet.GEOM_MESH,
-                        vertices=triangles[n : n + _CHUNK].reshape(-1, 3).tolist(),
-                        normals=outwards[n : n + _CHUNK].repeat(3, 0).tolist(),
-                        uvs=[(0, 0)] * (3 * len(triangles[n : n + _CHUNK])),
-                        indices=list(range(3 * len(triangles[n : n + _CHUNK]))),
+                        vertices=chunk.reshape(-1, 3).tolist(),
+                        normals=planes_of(chunk)[0].repeat(3, 0).tolist(),
+                        uvs=[(0, 0)] * (3 * len(chunk)),
+                        indices=list(range(3 * len(chunk))),
                     )
-                    for n in range(0, len(triangles), _CHUNK)
+                    for chunk in chunks
                 ]
         return self._visuals[geometry]
 
 
 def _link_colors(urdf: Path) -> dict[str, tuple[float, ...]]:
-    """Of the links that a URDF gives one colour. PyBullet would paint a mesh as its last material, or black."""
+    """The colour of each link that a URDF gives just one. PyBullet would use its last material, or black."""
     robot = read_markup(urdf)
     used = {
         link.text("name"): [visual.first("material") for visual in link.all("visual")]

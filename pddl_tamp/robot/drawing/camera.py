@@ -15,16 +15,22 @@ HEIGHT = 450
 FOCAL = HEIGHT / 2 / math.tan(math.radians(15))  # in pixels
 WIDEST_VIEW = 8.0  # metres; in a longer scene the camera follows the robot
 
-_FOLLOWED_VIEW = 4.0
-_END_VIEW = 1.2  # a camera that follows stops this far from the scene's end
+_FOLLOWED_VIEW = 4.0  # metres that it then shows
+_END_VIEW = 1.2  # a camera that follows stops so many metres from the scene's end
 _FILL = np.array([0.92, 0.84])  # of the picture's width and height, which leaves room for a caption
-_CLOSEST = 0.3
+_CLOSEST = 0.3  # metres from the camera to the nearest point
 _AZIMUTHS = np.radians(np.arange(10, 360, 20))  # from the robot's heading
 _ELEVATIONS = np.radians([18, 30, 42, 58])
-_BEST_TURN, _BEST_TILT = 1.0, 0.52  # three-quarters from the front, and from a little above
-_ARM_WEIGHT, _SIZE_WEIGHT, _TURN_WEIGHT, _TILT_WEIGHT = 0.3, 0.35, 0.07, 0.6  # seeing everything is worth 1
-_SIGHT_LINES, _OCCLUDERS = 80, 400  # the most that are tested
-_CLEARANCE = 0.01  # a box this near to a point is what the point marks, and does not hide it
+_BEST_AZIMUTH = 1.0  # radians: three-quarters from the front
+_BEST_ELEVATION = 0.52  # and from a little above
+# The weights in a view's score, in which seeing everything is worth 1.
+_ARM_WEIGHT = 0.3
+_SIZE_WEIGHT = 0.35
+_AZIMUTH_WEIGHT = 0.07
+_ELEVATION_WEIGHT = 0.6
+_SIGHT_LINES = 80  # the most points whose visibility is tested
+_OCCLUDERS = 400  # and the most boxes that they are tested against
+_CLEARANCE = 0.01  # metres: a box this near to a point is what the point marks, and does not hide it
 
 
 @dataclass(frozen=True)
@@ -91,15 +97,17 @@ def framing(snapshot: Snapshot, focus: np.ndarray, robot: Robot | None = None) -
 def _best(
     snapshot: Snapshot, robot: Robot | None, framed: np.ndarray, focus: np.ndarray, azimuths: np.ndarray
 ) -> Camera:
+    """The camera that best shows the `focus` points, of those at these azimuths that fit the `framed` ones."""
     cameras = [fitted(framed, azimuth, elevation) for azimuth in azimuths for elevation in _ELEVATIONS]
     seen = _seen(cameras, focus, *_occluders(snapshot, robot)) if len(focus) else np.ones(len(cameras))
     if robot:
         arm = np.array([pose[:, 3] for pose in snapshot.links(robot).values()])
         seen = (1 - _ARM_WEIGHT) * seen + _ARM_WEIGHT * _seen(cameras, arm, *_occluders(snapshot, None))
-    distances, turns, tilts = np.array([(c.distance, c.azimuth, c.elevation) for c in cameras]).T
-    turns = np.arccos(np.cos(turns - rpy_of(snapshot.base)[2]))
-    flattering = _TURN_WEIGHT * np.cos(turns - _BEST_TURN) - _TILT_WEIGHT * (tilts - _BEST_TILT) ** 2
-    return cameras[int(np.argmax(seen + _SIZE_WEIGHT * distances.min() / distances + flattering))]
+    distances, azimuths, elevations = np.array([(c.distance, c.azimuth, c.elevation) for c in cameras]).T
+    from_front = np.arccos(np.cos(azimuths - rpy_of(snapshot.base)[2]))
+    angle = _AZIMUTH_WEIGHT * np.cos(from_front - _BEST_AZIMUTH)
+    angle -= _ELEVATION_WEIGHT * (elevations - _BEST_ELEVATION) ** 2
+    return cameras[int(np.argmax(seen + _SIZE_WEIGHT * distances.min() / distances + angle))]
 
 
 def fitted(points: np.ndarray, azimuth: float, elevation: float, width: int = WIDTH) -> Camera:
@@ -119,7 +127,7 @@ def _occluders(snapshot: Snapshot, robot: Robot | None) -> tuple[np.ndarray, np.
     """The poses and half sizes of the largest boxes that can hide something."""
     parts = [(body.pose, body.geometry.pieces) for body in snapshot.bodies]
     if robot:
-        parts += [(pose, robot.tree.pieces.get(link, ())) for link, pose in snapshot.links(robot).items()]
+        parts += [(pose, robot.tree.pieces[link]) for link, pose in snapshot.links(robot).items()]
     boxes = [(pose, piece) for pose, pieces in parts for piece in pieces]
     largest = sorted(boxes, key=lambda box: -math.prod(sorted(box[1].half)[1:]))[:_OCCLUDERS]
     poses = np.array([times(pose, piece.pose) for pose, piece in largest]).reshape(-1, 3, 4)
@@ -140,6 +148,7 @@ def _seen(cameras: list[Camera], points: np.ndarray, poses: np.ndarray, halves: 
     for camera in cameras:
         ray = in_boxes(camera.pose[None, :, 3]) - starts
         ray[ray == 0] = 1e-12
+        # The slab test: the shares of the ray between which it is within each box on all three axes.
         middle = -starts / ray
         spread = half / np.abs(ray)
         enters = (middle - spread).max(0)

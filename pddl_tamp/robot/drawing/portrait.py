@@ -14,12 +14,16 @@ from pddl_tamp.robot.drawing.snapshot import Snapshot, body_points, corners
 from pddl_tamp.robot.drawing.viewer import Viewer
 from pddl_tamp.robot.geometry.poses import IDENTITY, inverse, moved, pose_at, rpy_of, times
 
-_GAP, _ARM_WIDTH, _LEGEND_WIDTH = 6, 430, 150  # pixels
+_GAP = 6  # pixels between the panels
+_ARM_WIDTH = 430  # pixels, with the legend
+_LEGEND_WIDTH = 150
 _HAND_WIDTH = WIDTH - _ARM_WIDTH - _GAP
-_INK, _JOINT, _OPENING = "#22262b", "#d9620a", "#9334e6"
+_INK = "#22262b"
+_JOINT = "#d9620a"
+_OPENING = "#9334e6"
 _AXES = (("x", "#d93025"), ("y", "#188038"), ("z", "#1a73e8"))
 _LARGEST_FOCUS = 2.0  # metres; a larger body is a floor or a wall
-_DOT = 9  # the radius of a joint's number
+_DOT = 9  # pixels: the radius of a joint's number
 
 
 def portrait(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> np.ndarray:
@@ -50,6 +54,7 @@ def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> Image.Image:
     row = min(24, (HEIGHT - 70) / len(joints))
     taken: list[np.ndarray] = []
     for number, (name, pixel) in enumerate(zip(robot.arm, camera.pixels(joints)), 1):
+        # A number goes to the first place on a spiral round its joint that is clear of the others.
         spiral = (pixel + (14 + n) * np.array([math.cos(0.7 * n), -math.sin(0.7 * n)]) for n in count(4))
         place = next(p for p in spiral if all(math.dist(p, other) > 2.2 * _DOT for other in taken))
         taken.append(place)
@@ -71,7 +76,7 @@ def _hand(snapshot: Snapshot, robot: Robot, gripper: Gripper) -> Image.Image:
     ends = moved(tool, np.eye(3) * max(0.8 * gripper.opening, 0.04))
     wrist = robot.tree.joints[robot.arm[-1]]
     hand = {link: pose for link, pose in opened.links(robot).items() if wrist in robot.tree.above[link]}
-    boxes = [corners(piece, pose) for link, pose in hand.items() for piece in robot.tree.pieces.get(link, ())]
+    boxes = [corners(piece, pose) for link, pose in hand.items() for piece in robot.tree.pieces[link]]
     camera = fitted(np.concatenate([1.3 * ends, *boxes]), 0.5, 0.22, _HAND_WIDTH)
     with closing(Viewer(robot, links=hand)) as viewer:
         image = Image.fromarray(viewer.picture(opened, camera, fine=True))

@@ -26,12 +26,12 @@ class Snapshot:
     def robot_points(self, robot: Robot) -> np.ndarray:
         """Points in the world that outline the robot."""
         links = self.links(robot)
-        boxes = [corners(piece, pose) for link, pose in links.items() for piece in robot.tree.pieces.get(link, ())]
+        boxes = [corners(piece, pose) for link, pose in links.items() for piece in robot.tree.pieces[link]]
         return np.concatenate([[pose[:, 3] for pose in links.values()], *boxes])
 
 
 def corners(piece: Convex, pose: Pose) -> np.ndarray:
-    """Of the box round a piece of a body that has this pose."""
+    """The corners of the box round a piece of a body that has this pose."""
     return moved(times(pose, piece.pose), _SIGNS * piece.half)
 
 

@@ -20,77 +20,78 @@ from pddl_tamp.robot.drawing.snapshot import Snapshot, body_points
 from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.robot.physics.bullet import pybullet
 
-__all__ = ["Snapshot", "Viewer"]
-
 BACKGROUND = (244, 246, 249)
 
 _MARGIN = 8  # pixels round what moves
 _MARK_OPACITY = 0.45
 _MARK_LEAD = 1.0005  # a mark that lies in a surface is in front of it
 _EDGE = 0.003  # a step in depth of this share is outlined
-_EDGE_SHADE = 0.6
-_LAST_FRAME_S = 1.0
+_EDGE_SHADE = 0.6  # the brightness of an outline
+_LAST_FRAME_S = 1.0  # for which the window stays open at the end
 _WINDOW_ZOOM = 0.5  # PyBullet's window has a wider angle of view
 
 
 class Viewer:
-    """With `window`, PyBullet's window opens at once; otherwise only for `play`. Pictures show only `links`, if
-    given."""
+    """Draws a robot, or only some of its `links`, in a scene.
+
+    With `window`, PyBullet's window opens at once; otherwise it opens only for `play`.
+    """
 
     def __init__(self, robot: Robot, *, window: bool = False, links: Collection[str] | None = None) -> None:
         self.robot = robot
         self._links = links
         self._screen = BulletScene(robot, window=True) if window else None
         self._last: dict[Key, Body] = {}
-        self._restless: set[Key] = set()  # the bodies that have moved
+        self._moved: set[Key] = set()  # the bodies that have moved
         self._view: tuple[Camera, int] | None = None  # that the backdrop was drawn for
 
     @cached_property
     def _stages(self) -> tuple[BulletScene, BulletScene, BulletScene]:
-        """For what is still, for the marks, and for what moves."""
+        """Three scenes: for what is still, for the marks, and for what moves."""
         return BulletScene(), BulletScene(), BulletScene(self.robot, links=self._links)
 
     def picture(self, snapshot: Snapshot, camera: Camera, *, fine: bool = False) -> np.ndarray:
         """Rows x columns x RGB. A `fine` one has a smoother robot, and takes two or three times as long."""
         camera = camera.following(*snapshot.base[:2, 3])
         bodies = _keyed("body", snapshot.bodies)
-        self._restless = {
-            key
-            for key, body in bodies.items()
-            if key in self._restless or not looks_same(body, self._last.get(key, body))
-        }
+        changed = {key for key, body in bodies.items() if not looks_same(body, self._last.get(key, body))}
+        self._moved = changed | (self._moved & bodies.keys())
         self._last = bodies
-        moving = {key: body for key, body in bodies.items() if key in self._restless}
+        moving = {key: body for key, body in bodies.items() if key in self._moved}
         backdrop_samples = 1 if camera.roam and not fine else 2  # a camera that moves must draw everything anew
         self._draw_backdrop(
             {k: b for k, b in bodies.items() if k not in moving}, snapshot, camera, backdrop_samples
         )
         samples = 2 if fine else 1
         (left, top, right, bottom), front = self._front(moving, snapshot, camera, samples)
+        # The backdrop's samples that lie behind those of the front.
         n = backdrop_samples
-        step = backdrop_samples // samples
+        step = n // samples
         part = np.s_[top * n + step - 1 : bottom * n : step, left * n : right * n : step]
         back, marks = (Layer(layer.color[part], layer.nearness[part]) for layer in (self._still, self._marks))
         seen = front.nearness > back.nearness
         color = np.where(seen[:, :, None], front.color, back.color)
-        patch = _developed(Layer(color, np.maximum(front.nearness, back.nearness)), marks, samples)
+        patch = _composited(Layer(color, np.maximum(front.nearness, back.nearness)), marks, samples)
         picture = self._backdrop.copy()
         covered = seen.reshape(bottom - top, samples, right - left, samples).any((1, 3))
         region = picture[top:bottom, left:right]
         region[covered] = patch[covered]
-        if not fine:
+        if not fine:  # blurring the outlines is a cheap stand-in for more samples
             jagged = _edges(front.nearness) & seen | _edges(~seen * np.float32(1))
             region[jagged] = np.asarray(Image.fromarray(region).filter(ImageFilter.SMOOTH))[jagged]
         return picture
 
     def _draw_backdrop(self, bodies: dict[Key, Body], snapshot: Snapshot, camera: Camera, samples: int) -> None:
-        (still, marks, _), turned = self._stages, (camera, samples) != self._view
-        if stale := still.show(bodies, snapshot) or turned:
+        still, marks, _ = self._stages
+        new_view = (camera, samples) != self._view
+        stale = still.show(bodies, snapshot) or new_view
+        stale_marks = marks.show(_keyed("mark", snapshot.marks), snapshot) or new_view
+        if stale:
             self._still = still.layer(camera, WHOLE, samples)
-        if stale_marks := marks.show(_keyed("mark", snapshot.marks), snapshot) or turned:
+        if stale_marks:
             self._marks = marks.layer(camera, WHOLE, samples)
         if stale or stale_marks:
-            self._backdrop = _developed(self._still, self._marks, samples)
+            self._backdrop = _composited(self._still, self._marks, samples)
         self._view = camera, samples
 
     def _front(
@@ -130,7 +131,8 @@ class Viewer:
                 if skipped is None:
                     time.sleep(wait)
                     show(snapshot)
-                start = time.perf_counter() - moment if start is None else start
+                if start is None:
+                    start = time.perf_counter() - moment
             if skipped:
                 show(skipped)
             time.sleep(_LAST_FRAME_S)
@@ -156,6 +158,7 @@ def _keyed(kind: str, bodies: Sequence[Body]) -> dict[Key, Body]:
 
 
 def _window(pixels: np.ndarray) -> Window:
+    """The part of the picture round some pixels."""
     size = np.array([WIDTH, HEIGHT])
     left, top = np.clip(pixels.min(0) - _MARGIN, 0, size - _MARGIN).astype(int).tolist()
     right, bottom = np.clip(pixels.max(0) + _MARGIN, _MARGIN, size).astype(int).tolist()
@@ -163,12 +166,13 @@ def _window(pixels: np.ndarray) -> Window:
 
 
 def _is_cut(layer: Layer, window: Window) -> bool:
+    """Whether something that is drawn touches a side of the window that is not the picture's own."""
     near = layer.nearness
     rims = (near[:, :3], near[:3], near[:, -3:], near[-3:])
     return any(rim.any() for rim, side, limit in zip(rims, window, WHOLE) if side != limit)
 
 
-def _developed(solid: Layer, marks: Layer, samples: int) -> np.ndarray:
+def _composited(solid: Layer, marks: Layer, samples: int) -> np.ndarray:
     """The finished pixels: the marks laid over the solids, both outlined, on the background."""
     color = solid.color.copy()
     color[solid.nearness == 0] = BACKGROUND

@@ -1,9 +1,11 @@
 """Convex hulls with few vertices, and tight boxes round them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import moved
-from pddl_tamp.robot.geometry.shapes import Convex, surface_of
+from pddl_tamp.robot.geometry.shapes import Convex
+from pddl_tamp.robot.geometry.triangles import NEXT, cross, planes_of
 
 FINE = 2e-4  # metres: a hull this near to the true one needs no more vertices
 COARSE = 1.5e-3  # and one this near, none past its budget
@@ -12,23 +14,15 @@ _LIKELY = 64  # points that are tried first as the farthest
 _THIN = 1e-5  # flat things are given twice this thickness
 _GRID = 1 << 20  # steps across a hull; three such factors fit in 64 bits
 _EPSILON = 1e-10
-_NEXT = [1, 2, 0]
-_LAST = [2, 0, 1]
 
 
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """`np.cross`, which is slow on small arrays."""
-    return np.asarray(a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1))
+class Hull(NamedTuple):
+    vertices: np.ndarray
+    faces: np.ndarray  # three rows of `vertices` each, anticlockwise from outside
+    skin: float  # metres by which the points that it stands for may stick out
 
 
-def planes_of(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unit normals, and each plane's distance from the origin along its own."""
-    normals = cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    normals /= np.sqrt((normals * normals).sum(1))[:, None] + 1e-300
-    return normals, (normals * triangles[:, 0]).sum(1)
-
-
-def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, float]:
+def hull_of(points: np.ndarray, budget: int) -> Hull:
     """Vertices, faces, and how far the points stick out. The farthest point is added until that is little."""
     points = points[np.lexsort(points.T)]
     points = points[np.append(True, np.diff(points, axis=0).any(1))]
@@ -82,7 +76,7 @@ def hull_of(points: np.ndarray, budget: int) -> tuple[np.ndarray, np.ndarray, fl
         heights[orphans], owners[orphans] = _highest(points[outside[orphans]], normals, offsets)
         heights[chosen] = 0
     used, faces = np.unique(faces, return_inverse=True)
-    return points[used] + centre, faces.reshape(-1, 3), error + float(np.linalg.norm(step)) / 2
+    return Hull(points[used] + centre, faces.reshape(-1, 3), error + float(np.linalg.norm(step)) / 2)
 
 
 def _highest(points: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,6 +85,7 @@ def _highest(points: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> tu
 
 
 def _thickened(points: np.ndarray) -> np.ndarray:
+    """The points, doubled across each principal axis along which they have no extent."""
     centred = points - points.mean(0)
     thin = _THIN * max(1.0, np.ptp(points, axis=0).max())
     axes = np.linalg.eigh(centred.T @ centred)[1].T
@@ -113,13 +108,13 @@ def _tetrahedron(points: np.ndarray) -> np.ndarray:
 
 
 def _distances(points: np.ndarray, triangles: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """From points outside a hull to it. The nearest place is on a face that the point is above."""
+    """The distances to a hull of points outside it. A point's nearest place is on a face that it is above."""
     result = np.full(len(points), np.inf)
     for start in range(0, len(points), 4096):
         heights = points[start : start + 4096] @ normals.T - offsets
         point, face = np.nonzero(heights > 0)
         corners = triangles[face]
-        edges = corners.take(_NEXT, 1) - corners
+        edges = corners.take(NEXT, 1) - corners
         to_point = points[start + point, None] - corners
         over = ((cross(edges, to_point) * normals[face, None]).sum(2) >= 0).all(1)
         along = ((to_point * edges).sum(2) / (edges * edges).sum(2)).clip(0, 1)
@@ -129,13 +124,13 @@ def _distances(points: np.ndarray, triangles: np.ndarray, normals: np.ndarray, o
 
 
 def piece_of(vertices: np.ndarray, faces: np.ndarray, skin: float) -> Convex:
-    """A hull in its tightest box, or that box if it fills it."""
+    """A hull as a piece with a tight oriented box; or that box itself, if the hull has all its corners."""
     axes = _tight_axes(vertices, faces)
     local = vertices @ axes
     centre = (local.max(0) + local.min(0)) / 2
     half = np.ptp(local, axis=0) / 2
     pose = np.column_stack([axes, axes @ centre])
-    local = local - centre
+    local -= centre
     at_corners = local[(half - np.abs(local) < _THIN * max(0.5, half.max())).all(1)]
     if len({tuple(signs) for signs in (at_corners > 0).tolist()}) == 8:
         return Convex("box", pose, half, skin=skin if skin > _THIN else 0.0)
@@ -143,12 +138,16 @@ def piece_of(vertices: np.ndarray, faces: np.ndarray, skin: float) -> Convex:
 
 
 def _tight_axes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """Of the boxes flush with a large face and a long edge, the smallest; the frame's own if it is as good."""
+    """The axes, as columns, of a small box round a hull.
+
+    The candidates are flush with one of its largest faces and aligned with one of its longest edges. The frame's
+    own axes are preferred if they do as well.
+    """
     triangles = vertices[faces]
-    edges = triangles.take(_NEXT, 1) - triangles
+    edges = triangles.take(NEXT, 1) - triangles
     areas = np.linalg.norm(cross(edges[:, 0], edges[:, 1]), axis=1)
     ups = np.concatenate([np.eye(3), planes_of(triangles[np.argsort(-areas, kind="stable")[:12]])[0]])
-    edges = edges[faces < faces.take(_NEXT, 1)]
+    edges = edges[faces < faces.take(NEXT, 1)]  # each once
     edges = np.concatenate([np.eye(3), edges[np.argsort(-(edges * edges).sum(1), kind="stable")[:60]]])
     z = np.repeat(ups, len(edges), 0)
     y = cross(ups[:, None], edges[None]).reshape(-1, 3)
@@ -157,32 +156,5 @@ def _tight_axes(vertices: np.ndarray, faces: np.ndarray) -> np.ndarray:
     y = y[lengths > 1e-6] / lengths[lengths > 1e-6, None]
     frames = np.concatenate([np.eye(3)[None], np.stack([cross(y, z), y, z], 1)])
     volumes = np.ptp(vertices @ frames.reshape(-1, 3).T, axis=0).reshape(-1, 3).prod(1)
-    return np.asarray(frames[0 if volumes[0] <= 1.001 * volumes.min() else volumes.argmin()].T)
-
-
-def triangles_of(piece: Convex) -> np.ndarray:
-    """A piece's surface, skin apart, in its body's frame."""
-    local = piece.vertices[piece.faces] if piece.kind == "hull" else surface_of(piece.kind, tuple(2 * piece.half))
-    return moved(piece.pose, local)
-
-
-def clipped(triangles: np.ndarray, normal: np.ndarray, offset: float) -> np.ndarray:
-    """The parts of triangles behind a plane. One that lies in the plane is kept if it faces the same way."""
-    heights = triangles @ normal - offset
-    heights[np.abs(heights) < 1e-7] = 0
-    low = heights.min(1)
-    high = heights.max(1)
-    keep = (high <= 0) & (low < 0)
-    flat = (low == 0) & (high == 0)
-    cut = (low < 0) & (high > 0)
-    if flat.any():
-        keep[flat] = planes_of(triangles[flat])[0] @ normal > 0
-    behind = heights[cut] < 0
-    single = behind.sum(1) == 1
-    order = ((behind == single[:, None]).argmax(1)[:, None] + np.arange(3)) % 3  # the odd corner first
-    rows = np.flatnonzero(cut)[:, None]
-    (a, b, c), (ha, hb, hc) = triangles[rows, order].swapaxes(0, 1), heights[rows, order].T[..., None]
-    ab = a + (b - a) * ha / (ha - hb)
-    ac = a + (c - a) * ha / (ha - hc)
-    parts = np.stack([a, ab, ac], 1)[single], np.stack([ab, b, c], 1)[~single], np.stack([ab, c, ac], 1)[~single]
-    return np.concatenate([triangles[keep], *parts])
+    best = 0 if volumes[0] <= 1.001 * volumes.min() else volumes.argmin()
+    return np.asarray(frames[best].T)

@@ -12,7 +12,8 @@ from pddl_tamp.logic.errors import InputError
 
 MAX_MIB = 128
 _OTHER_FORMATS = (".dae", ".ply", ".glb", ".gltf", ".off")
-_STL_HEADER = 84
+_MOST_CORNERS = 200  # of a polygon that is searched for ears, which takes cubic time
+_STL_HEADER = 84  # bytes: 80 of text, and the count of facets
 _STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
 
@@ -68,11 +69,12 @@ def _read_stl(path: Path) -> list[np.ndarray]:
 def _read_obj(path: Path) -> list[np.ndarray]:
     vertices: list[tuple[float, float, float]] = []
     groups: list[list[tuple[int, int, int]]] = [[]]
-    highest, carried = (-1, 0), ""  # the highest vertex that a face names, and that face's line
+    highest = (-1, 0)  # the highest vertex that a face names, and that face's line
+    continued = ""  # the text of the lines before, if they ended with a backslash
     for number, line in enumerate(read_text(path, MAX_MIB).split("\n"), 1):
-        line, carried = carried + line.partition("#")[0], ""
-        if line.endswith("\\"):
-            carried = line[:-1] + " "
+        line = continued + line.partition("#")[0]
+        continued = line[:-1] + " " if line.endswith("\\") else ""
+        if continued:
             continue
         key, *words = line.split() or [""]
         try:
@@ -84,46 +86,49 @@ def _read_obj(path: Path) -> list[np.ndarray]:
                 if min(face) < 0:
                     raise ValueError
                 highest = max(highest, (max(face), number))
-                groups[-1] += [(face[0], face[1], face[2])] if len(face) == 3 else _fan(face, vertices)
+                groups[-1] += [(face[0], face[1], face[2])] if len(face) == 3 else _triangulated(face, vertices)
             elif key in ("o", "g"):
                 groups.append([])
         except (ValueError, IndexError):
             wanted = "a vertex needs three numbers" if key == "v" else "a face needs vertex numbers, from 1"
             raise InputError(f"{path}:{number}: {wanted}") from None
-    if highest[0] >= len(vertices):
-        raise InputError(f"{path}:{highest[1]}: there is no vertex {highest[0] + 1}")
+    vertex, number = highest
+    if vertex >= len(vertices):
+        raise InputError(f"{path}:{number}: there is no vertex {vertex + 1}")
     points = np.array(vertices)
     return [points[np.array(group)] for group in groups if group]
 
 
-def _fan(face: list[int], vertices: list[tuple[float, float, float]]) -> list[tuple[int, int, int]]:
-    """A polygon's triangles. Ears are cut off while it is concave, since a fan would cover its notches."""
+def _triangulated(face: list[int], vertices: list[tuple[float, float, float]]) -> list[tuple[int, int, int]]:
+    """A polygon's triangles: ears are clipped while it has a reflex corner, and the rest is a fan."""
     if len(face) == 4 and max(face) < len(vertices):  # common, so kept quick
         (ax, ay, az), *others = (vertices[n] for n in face)
         b, c, d = ((x - ax, y - ay, z - az) for x, y, z in others)
         bc, cd, cc, bd = (p[0] * q[0] + p[1] * q[1] + p[2] * q[2] for p, q in ((b, c), (c, d), (c, c), (b, d)))
-        face = face if bc * cd >= bd * cc else face[1:] + face[:1]  # b and d must lie either side of the diagonal
+        if bc * cd < bd * cc:  # b and d lie on one side of the diagonal ac, so the other diagonal is needed
+            face = face[1:] + face[:1]
     triangles = []
-    while 4 < len(face) <= 200 and max(face) < len(vertices):
+    while 4 < len(face) <= _MOST_CORNERS and max(face) < len(vertices):
         here = np.array([vertices[n] for n in face])
         before = np.roll(here, 1, 0)
         after = np.roll(here, -1, 0)
         normal = np.cross(here, after).sum(0)
         turns = np.cross(here - before, after - here) @ normal
-        notches = here[turns < -1e-6 * np.abs(turns).max()]
-        if not len(notches):
+        reflex = here[turns < -1e-6 * np.abs(turns).max()]
+        if not len(reflex):
             break
         for n in np.flatnonzero(turns > 0):
             ear = np.array([before[n], here[n], after[n]])
-            others = notches[(notches[:, None] != ear).any(2).all(1)]
-            if not (np.cross(np.roll(ear, -1, 0) - ear, others[:, None] - ear) @ normal >= 0).all(1).any():
+            others = reflex[(reflex[:, None] != ear).any(2).all(1)]
+            inside = (np.cross(np.roll(ear, -1, 0) - ear, others[:, None] - ear) @ normal >= 0).all(1)
+            if not inside.any():
                 break
         else:
             break
         triangles.append((face[n - 1], face[n], face[(n + 1) % len(face)]))
         face = face[:n] + face[n + 1 :]
         if len(face) == 4:
-            return triangles + _fan(face, vertices)
+            return triangles + _triangulated(face, vertices)
     return triangles + [(face[0], b, c) for b, c in pairwise(face[1:])]
 
 

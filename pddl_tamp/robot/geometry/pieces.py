@@ -15,14 +15,15 @@ from pddl_tamp.robot.geometry.hulls import hull_of, piece_of
 from pddl_tamp.robot.geometry.meshes import MAX_MIB, read_mesh
 from pddl_tamp.robot.geometry.poses import Pose, times
 from pddl_tamp.robot.geometry.shapes import Convex
-from pddl_tamp.robot.geometry.splitting import shells_of, split
+from pddl_tamp.robot.geometry.shells import Shell, shells_of
+from pddl_tamp.robot.geometry.splitting import split
 
 Scale = tuple[float, ...]
-MAX_METRES = 1e4
+MAX_METRES = 1e4  # from its origin; a mesh that reaches further is in other units
 
 
 def stamp(path: Path) -> tuple[int, ...]:
-    """What changes when a file does."""
+    """What changes when a file does. As an argument of a cached function, it keeps the cache fresh."""
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
@@ -34,12 +35,12 @@ def placed(piece: Convex, pose: Pose) -> Convex:
     return replace(piece, pose=times(pose, piece.pose))
 
 
-def mesh_shells(path: Path, scale: Scale) -> list[tuple[np.ndarray, bool]]:
+def mesh_shells(path: Path, scale: Scale) -> list[Shell]:
     return _shells(path, scale, stamp(path))
 
 
 @lru_cache(maxsize=2)
-def _shells(path: Path, scale: Scale, _: object) -> list[tuple[np.ndarray, bool]]:
+def _shells(path: Path, scale: Scale, _stamp: object) -> list[Shell]:
     shells = shells_of(np.concatenate(_scaled(path, scale)))
     if not shells:
         raise InputError(f"{path}: at this scale its triangles have no area")
@@ -59,11 +60,12 @@ def mesh_pieces(path: Path, scale: Scale, budget: int | None) -> tuple[Convex, .
 
 
 @lru_cache(maxsize=512)
-def _pieces(path: Path, scale: Scale, budget: int | None, _: object) -> tuple[Convex, ...]:
+def _pieces(path: Path, scale: Scale, budget: int | None, _stamp: object) -> tuple[Convex, ...]:
     stored = None
     with suppress(OSError, ValueError, TypeError):
         if path.is_file() and path.stat().st_size <= MAX_MIB << 20:
-            key = f"{_method()} {path.suffix} {scale} {budget}{path if path.suffix == '.gltf' else ''}"
+            place = path if path.suffix == ".gltf" else ""  # such a file may name others beside it
+            key = f"{_code_checksum()} {path.suffix} {scale} {budget}{place}"
             stored = _folder() / f"{hashlib.sha256(key.encode() + path.read_bytes()).hexdigest()[:32]}.json"
             checksum, text = stored.read_text().split("\n")
             if checksum == _checksum(text):
@@ -81,7 +83,7 @@ def _pieces(path: Path, scale: Scale, budget: int | None, _: object) -> tuple[Co
             draft = stored.with_suffix(f".{os.getpid()}")
             draft.write_text(f"{_checksum(text)}\n{text}")
             draft.replace(stored)
-    return _decoded(text)
+    return _decoded(text)  # not `pieces`, so that the first run gets just what later ones do
 
 
 def _decoded(text: str) -> tuple[Convex, ...]:
@@ -100,7 +102,6 @@ def _folder() -> Path:
 
 
 @cache
-def _method() -> str:
-    """Names the code that finds pieces, so that none outlives it."""
-    modules = ("hulls", "meshes", "pieces", "splitting")
-    return _checksum("".join(Path(__file__).with_name(f"{name}.py").read_text("utf-8") for name in modules))
+def _code_checksum() -> str:
+    """Stands for the code that finds pieces, so that no cached piece outlives it."""
+    return _checksum("".join(path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))))

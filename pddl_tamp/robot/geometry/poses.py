@@ -1,4 +1,4 @@
-"""Poses as 3 x 4 matrices: a rotation, and a translation in the last column."""
+"""Poses as 3 x 4 matrices: a rotation, and a translation in the last column. Units are metres and radians."""
 
 import math
 from collections.abc import Sequence
@@ -15,10 +15,11 @@ _TRANSLATION = np.array([[0.0, 0.0, 0.0, 1.0]] * 3)
 
 def pose_at(position: Vector = (0, 0, 0), rpy: Vector = (0, 0, 0)) -> Pose:
     """Roll, pitch and yaw turn about the fixed x, y and z, as in a URDF."""
-    (x, y, z), (roll, pitch, yaw) = position, rpy
+    x, y, z = position
+    roll, pitch, yaw = rpy
     cy = math.cos(yaw)
     sy = math.sin(yaw)
-    if not roll and not pitch:
+    if not roll and not pitch:  # the usual case, kept quick
         return np.array((cy, -sy, 0.0, x, sy, cy, 0.0, y, 0.0, 0.0, 1.0, z)).reshape(3, 4)
     cr = math.cos(roll)
     sr = math.sin(roll)
@@ -34,6 +35,7 @@ def pose_at(position: Vector = (0, 0, 0), rpy: Vector = (0, 0, 0)) -> Pose:
 
 
 def rpy_of(pose: Pose) -> tuple[float, float, float]:
+    """Roll, pitch and yaw, as `pose_at` takes them."""
     (a, b, _, _), (d, e, _, _), (g, h, i, _) = pose.tolist()
     level = math.hypot(a, d)
     if level < 1e-9:  # roll and yaw then turn about one axis
@@ -42,6 +44,7 @@ def rpy_of(pose: Pose) -> tuple[float, float, float]:
 
 
 def times(a: Pose, b: Pose) -> Pose:
+    """The composition of two poses: `b` is given in the frame of `a`."""
     return a[:, :3].dot(b) + a * _TRANSLATION
 
 
@@ -70,7 +73,7 @@ def about(axis: Vector, angle: float) -> Pose:
 
 
 def angle_between(a: Pose, b: Pose) -> float:
-    """Of the smallest turn that takes one orientation to the other."""
+    """The angle of the smallest rotation that takes one orientation to the other."""
     return math.acos(max(-1.0, min(1.0, (float(np.vdot(a[:, :3], b[:, :3])) - 1) / 2)))
 
 

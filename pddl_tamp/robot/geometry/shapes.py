@@ -31,7 +31,8 @@ class Shape:
 class Convex:
     """A convex piece of a body: all points within `skin` of a box, a cylinder, a sphere or a hull of vertices.
 
-    `pose` and `half` give a box round it, skin apart, in the body's frame. A hull's vertices are in that box's.
+    `pose` and the half extents `half` give a box round it, without the skin, in the body's frame. A hull's
+    vertices are in the frame of that box.
     """
 
     kind: str
@@ -42,18 +43,23 @@ class Convex:
     faces: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))  # a hull's, as rows of `vertices`
 
     def outline(self) -> np.ndarray:
-        """Points on it, in the body's frame, whose hull is all but the piece."""
+        """Points on it, in the body's frame, whose hull is the piece but for its skin and its curves."""
         local = self.vertices if self.kind == "hull" else surface_of(self.kind, tuple(2 * self.half))
         return moved(self.pose, np.unique(local.reshape(-1, 3), axis=0))
+
+    def triangles(self) -> np.ndarray:
+        """Its surface without the skin, in the body's frame."""
+        local = self.vertices[self.faces] if self.kind == "hull" else surface_of(self.kind, tuple(2 * self.half))
+        return moved(self.pose, local)
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """All that is known of a body's form, in its own frame. Bodies of one form share one."""
 
-    shapes: tuple[Shape, ...]
     pieces: tuple[Convex, ...]  # together they cover its surface
     triangles: np.ndarray  # n x 3 corners x 3, anticlockwise from outside
+    from_file: bool = False  # whether any of it comes from a mesh or a URDF, and so may be an open surface
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -66,14 +72,13 @@ class Geometry:
 
     @cached_property
     def centre(self) -> np.ndarray:
-        """Of its mass, if it is solid throughout; of its box, if its surface encloses nothing."""
+        """Its centre of mass if it is solid throughout, or its box's centre if its surface encloses nothing."""
         middle = self.bounds.mean(0)
-        volumes = np.linalg.det(self.triangles - middle)
+        tetrahedra = self.triangles - middle  # each has its fourth corner at the middle
+        volumes = np.linalg.det(tetrahedra)  # signed, and six times too large
         if volumes.sum() < 1e-3 * np.prod(self.bounds[1] - self.bounds[0]) + 1e-15:
             return np.asarray(middle)
-        return np.asarray(
-            np.clip(middle + volumes @ (self.triangles - middle).sum(1) / 4 / volumes.sum(), *self.bounds)
-        )
+        return np.asarray(np.clip(middle + volumes @ tetrahedra.sum(1) / 4 / volumes.sum(), *self.bounds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +95,14 @@ class Body:
 
 def primitive(shape: Shape) -> Geometry:
     piece = Convex(shape.kind, shape.pose, np.array(shape.size) / 2)
-    return Geometry((shape,), (piece,), moved(shape.pose, surface_of(shape.kind, shape.size)))
+    return Geometry((piece,), moved(shape.pose, surface_of(shape.kind, shape.size)))
 
 
 def compound(parts: list[Geometry]) -> Geometry:
     return Geometry(
-        tuple(shape for part in parts for shape in part.shapes),
         tuple(piece for part in parts for piece in part.pieces),
         np.concatenate([part.triangles for part in parts]),
+        any(part.from_file for part in parts),
     )
 
 
@@ -107,12 +112,11 @@ def surface_of(kind: str, size: tuple[float, ...]) -> np.ndarray:
     if kind == "box":
         quads = _CORNERS[np.array(_BOX_FACES)]
     else:
-        latitudes = np.linspace(-math.pi / 2, math.pi / 2, _SIDES // 2 + 1)
-        profile = (
-            [(0.0, -1.0), (1.0, -1.0), (1.0, 1.0), (0.0, 1.0)]
-            if kind == "cylinder"
-            else [(round(math.cos(a), 12), math.sin(a)) for a in latitudes]
-        )
+        if kind == "cylinder":
+            profile = [(0.0, -1.0), (1.0, -1.0), (1.0, 1.0), (0.0, 1.0)]  # radius and height
+        else:
+            latitudes = np.linspace(-math.pi / 2, math.pi / 2, _SIDES // 2 + 1)
+            profile = [(round(math.cos(a), 12), math.sin(a)) for a in latitudes]
         turns = [math.tau * (n % _SIDES) / _SIDES for n in range(_SIDES + 1)]
         grid = np.array([[(r * math.cos(a), r * math.sin(a), z) for a in turns] for r, z in profile])
         quads = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], 2).reshape(-1, 4, 3)
@@ -121,5 +125,5 @@ def surface_of(kind: str, size: tuple[float, ...]) -> np.ndarray:
 
 
 def normals(triangles: np.ndarray) -> np.ndarray:
-    """Outwards, each as long as twice its triangle's area."""
+    """The outward normals, each as long as twice its triangle's area."""
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])

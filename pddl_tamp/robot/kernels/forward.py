@@ -1,4 +1,9 @@
-"""Forward kinematics as a product of exponentials, and the placing of pieces."""
+"""Forward kinematics as a product of exponentials (Brockett, 1984), and the placing of convex pieces.
+
+Each joint is a rotation about, or a translation along, an axis that is given with all joints at zero. With
+E_k(q_k) that motion, frame k + 1 is frame k times E_k(q_k). Whatever the first k joints carry is then at frame k
+times its pose with all joints at zero.
+"""
 
 import math
 
@@ -13,39 +18,54 @@ from pddl_tamp.robot.kernels.tables import (
     LEVERS,
     LOW,
     NOW,
+    NOW_X,
     POINT,
     POSE,
+    PRISMATIC,
     RADIUS,
     REST,
     SKIN,
-    SLIDES,
     TRAVEL,
 )
-from pddl_tamp.robot.kernels.vectors import along, compose, cross, dot, minus, origin, triple
+from pddl_tamp.robot.kernels.vectors import (
+    add_scaled,
+    compose,
+    cross,
+    dot,
+    minus,
+    norm,
+    origin,
+    store,
+    triple,
+)
 
 
 @routine
 def move_joints(joints: np.ndarray, q: np.ndarray, frames: np.ndarray) -> None:
-    """Fill `frames` from its first row on."""
+    """Compute the frames at the configuration `q`. The first frame is given."""
     for k in range(len(joints)):
         axis = triple(joints[k], AXIS)
         point = triple(joints[k], POINT)
-        slides = joints[k, SLIDES] != 0
-        sin, cos = (0.0, 1.0) if slides else (math.sin(q[k]), math.cos(q[k]))
-        for i in range(3):  # Rodrigues' formula, applied to each row of the frame before
-            row = triple(frames[k], 4 * i)
+        slides = joints[k, PRISMATIC] != 0
+        angle = 0.0 if slides else q[k]
+        sin = math.sin(angle)
+        cos = math.cos(angle)
+        for at in range(0, POSE, 4):  # Rodrigues' formula, applied to each row of the frame before
+            row = triple(frames[k], at)
             on_axis = dot(row, axis)
-            new = along(along(along((0.0, 0.0, 0.0), row, cos), cross(row, axis), sin), axis, on_axis * (1 - cos))
+            new = add_scaled((0.0, 0.0, 0.0), row, cos)
+            new = add_scaled(new, cross(row, axis), sin)
+            new = add_scaled(new, axis, on_axis * (1 - cos))
             shift = on_axis * q[k] if slides else dot(minus(row, new), point)
-            frames[k + 1, 4 * i], frames[k + 1, 4 * i + 1], frames[k + 1, 4 * i + 2] = new
-            frames[k + 1, 4 * i + 3] = frames[k, 4 * i + 3] + shift
+            store(frames[k + 1], at, new)
+            frames[k + 1, at + 3] = frames[k, at + 3] + shift
 
 
 @kernel
 def tool_poses(
     joints: np.ndarray, frames: np.ndarray, tool: np.ndarray, path: np.ndarray, out: np.ndarray
 ) -> None:
-    """Where the pose `tool`, given with all joints at zero, is at each configuration."""
+    """Write to `out` the pose at each configuration of a tool that is at `tool` with all joints at zero."""
     for n in range(len(path)):
         move_joints(joints, path[n], frames)
         compose(frames[len(joints)], tool, 0, out[n], 0)
@@ -53,7 +73,7 @@ def tool_poses(
 
 @kernel
 def place_pieces(local: np.ndarray, pose: np.ndarray, out: np.ndarray) -> None:
-    """Give the rows of `out` the poses that those of `local` have when their body is at `pose`."""
+    """Write to `out` the poses and bounding boxes that the rows of `local` have when their body is at `pose`."""
     for n in range(len(local)):
         row = out[n]
         compose(pose, local[n], REST, row, NOW)
@@ -64,23 +84,30 @@ def place_pieces(local: np.ndarray, pose: np.ndarray, out: np.ndarray) -> None:
             for j in range(3):
                 reach += abs(row[NOW + 4 * i + j]) * row[HALF + j]
             reach = min(reach + row[SKIN], row[RADIUS])
-            row[LOW + i], row[HIGH + i] = row[NOW + 4 * i + 3] - reach, row[NOW + 4 * i + 3] + reach
+            centre = row[NOW_X + 4 * i]
+            row[LOW + i] = centre - reach
+            row[HIGH + i] = centre + reach
 
 
 @kernel
 def set_levers(joints: np.ndarray, moving: np.ndarray) -> None:
-    """For each piece and joint, a bound on how far from the joint's axis any point of the piece can be."""
+    """Write each piece's LEVERS, which hold in every configuration.
+
+    A revolute joint's is a bound on the distance of any point of the piece from its axis. A prismatic joint's is
+    1.
+    """
     for n in range(len(moving)):
         row = moving[n]
+        # However the outer joints move, the piece stays within `reach` of `point`.
         point = origin(row, REST)
         reach = row[RADIUS]
         for k in range(int(row[CARRIER]) - 1, -1, -1):
-            if joints[k, SLIDES]:
+            if joints[k, PRISMATIC]:
                 row[LEVERS + k] = 1.0
                 reach += joints[k, TRAVEL]
             else:
-                way = minus(point, triple(joints[k], POINT))
-                across = cross(way, triple(joints[k], AXIS))
-                row[LEVERS + k] = reach + math.sqrt(dot(across, across))
-                point = triple(joints[k], POINT)
-                reach = reach + math.sqrt(dot(way, way))
+                pivot = triple(joints[k], POINT)
+                offset = minus(point, pivot)
+                row[LEVERS + k] = reach + norm(cross(offset, triple(joints[k], AXIS)))
+                point = pivot
+                reach += norm(offset)

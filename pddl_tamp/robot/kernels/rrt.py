@@ -1,4 +1,15 @@
-"""RRT-Connect (Kuffner and LaValle), and the shortening of its paths."""
+"""Paths in joint space by RRT-Connect (Kuffner and LaValle, 2000), and their shortening.
+
+Two trees grow, from the start and from the goal. One is extended by a step towards a random sample, and the other
+then steps towards the new node until it arrives or is blocked. A node from which an extension has failed gets a
+dynamic domain (Yershova, Jaillet, Siméon and LaValle, 2005): it takes shorter steps, and mostly ignores samples
+beyond a radius, so that few checks are wasted on nodes that face a wall.
+
+The path is then shortened by pruning and by plain and partial shortcuts (Geraerts and Overmars, "Creating
+High-quality Paths for Motion Planning", 2007).
+
+Each function that calls `obstacle_on` adds much to the time to compile, which is why a few here are long.
+"""
 
 import math
 
@@ -6,24 +17,27 @@ import numpy as np
 
 from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.sweep import obstacle_on
-from pddl_tamp.robot.kernels.tables import FREE, WEIGHT, Cell
+from pddl_tamp.robot.kernels.tables import FREE, WEIGHT, Tables
 
-# Rows of `space`. Joints whose two bounds are equal stay put.
+# Rows of `space`: the bounds of the samples, and then scratch. A joint whose two bounds are equal stays put.
 LOWEST, HIGHEST, _SAMPLE, _A, _B, _TURNED, _DRIVEN = range(7)
 SPACE_ROWS = 7
-# A row of `nodes` is a configuration and then these.
-_PARENT, _TREE, _DOMAIN = range(3)
+# A row of `nodes` is a configuration and then these. Tree 0 grows from the start, and tree 1 from the goal.
 NODE_EXTRAS = 3
+_PARENT, _TREE, _DOMAIN = range(-NODE_EXTRAS, 0)
 
-_X, _Y, _YAW = range(3)  # of a base that drives
-_STEP = 1.0  # the longest edge towards a sample
-_FIRST_DOMAIN, _SHRINK, _LEAST_DOMAIN = 3.0, 0.9, 0.7  # how near a node that has failed a sample must be
-_GAIN = 2e-3  # the share of a path's length that a shortcut must save to be checked
+_X, _Y, _YAW = range(3)  # the joints of a mobile base
+# Lengths are weighted distances in joint space, roughly radians.
+_STEP = 1.0  # the longest edge of a tree
+_FIRST_DOMAIN = 3.0  # a node's radius after its first failure
+_SHRINK = 0.9  # the factor on that radius at each further failure
+_LEAST_DOMAIN = 0.7
+_GAIN = 2e-3  # the share of a path's length that a shortcut must save to be worth checking
 
 
 @subroutine
 def _random(seed: np.ndarray) -> float:
-    """Marsaglia's xorshift, uniform in [0, 1)."""
+    """Uniform in [0, 1), by Marsaglia's xorshift (2003). `seed` holds the generator's state."""
     x = seed[0]
     x ^= x << np.uint64(13)
     x ^= x >> np.uint64(7)
@@ -41,15 +55,20 @@ def _distance(joints: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
 
 
 @routine
-def _blend(count: int, a: np.ndarray, b: np.ndarray, share: float, out: np.ndarray) -> None:
+def _interpolate(count: int, a: np.ndarray, b: np.ndarray, share: float, out: np.ndarray) -> None:
     for k in range(count):
         out[k] = a[k] + share * (b[k] - a[k])
 
 
 @subroutine
-def _turn(angle: float, period: float) -> float:
-    """The smallest angle that differs from this one by whole periods."""
-    return angle - period * math.floor(angle / period + 0.5)
+def _copy(count: int, source: np.ndarray, out: np.ndarray) -> None:
+    _interpolate(count, source, source, 0.0, out)
+
+
+@subroutine
+def _wrapped(angle: float) -> float:
+    """The same angle, in [-pi, pi)."""
+    return angle - math.tau * math.floor(angle / math.tau + 0.5)
 
 
 @kernel
@@ -58,86 +77,88 @@ def heading(start: np.ndarray, end: np.ndarray) -> float:
     if start[_X] == end[_X] and start[_Y] == end[_Y]:
         return float(start[_YAW])
     forwards = math.atan2(end[_Y] - start[_Y], end[_X] - start[_X])
-    turning = abs(_turn(forwards - start[_YAW], math.tau)) + abs(_turn(forwards - end[_YAW], math.tau))
-    return float(start[_YAW] + _turn(forwards + math.pi * (turning > 1.5 * math.pi) - start[_YAW], math.tau))
+    turning = abs(_wrapped(forwards - start[_YAW])) + abs(_wrapped(forwards - end[_YAW]))
+    facing = forwards + math.pi if turning > 1.5 * math.pi else forwards  # it reverses only to save much turning
+    return float(start[_YAW] + _wrapped(facing - start[_YAW]))
 
 
 @routine
-def _free(cell: Cell, space: np.ndarray, drives: bool, start: np.ndarray, end: np.ndarray) -> bool:
+def _free(tables: Tables, space: np.ndarray, drives: bool, start: np.ndarray, end: np.ndarray) -> bool:
     """Whether an edge is free. A base that drives turns, goes straight, and turns again."""
+    if not drives:
+        return obstacle_on(tables, start, end) == FREE
     turned = space[_TURNED]
     driven = space[_DRIVEN]
-    if not drives:
-        return obstacle_on(cell, start, end) == FREE
-    _blend(len(cell.joints), start, start, 0.0, turned)
-    _blend(len(cell.joints), end, end, 0.0, driven)
+    _copy(len(tables.joints), start, turned)
+    _copy(len(tables.joints), end, driven)
     turned[_YAW] = driven[_YAW] = heading(start, end)
-    if obstacle_on(cell, turned, driven) != FREE or obstacle_on(cell, start, turned) != FREE:
+    if obstacle_on(tables, turned, driven) != FREE or obstacle_on(tables, start, turned) != FREE:
         return False
-    driven[_YAW] = end[_YAW] + _turn(driven[_YAW] - end[_YAW], math.tau)
-    return obstacle_on(cell, driven, end) == FREE
+    driven[_YAW] = end[_YAW] + _wrapped(driven[_YAW] - end[_YAW])
+    return obstacle_on(tables, driven, end) == FREE
 
 
 @routine
 def _nearest(joints: np.ndarray, nodes: np.ndarray, count: int, tree: int, q: np.ndarray) -> tuple[int, float]:
+    """The node of a tree that is nearest to `q`, and its distance."""
     best = 0
     least = math.inf
     for n in range(count):
-        distance = _distance(joints, nodes[n], q) if nodes[n, len(joints) + _TREE] == tree else math.inf
-        if distance < least:
-            best = n
-            least = distance
+        if nodes[n, _TREE] == tree:
+            distance = _distance(joints, nodes[n], q)
+            if distance < least:
+                best = n
+                least = distance
     return best, least
 
 
 @routine
 def _grow(
-    cell: Cell, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, path: np.ndarray
+    tables: Tables, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, path: np.ndarray
 ) -> int:
     """Grow trees from the first two nodes until they meet. Returns the length of `path`, or 0 if they do not."""
-    joints = cell.joints
-    size = len(cell.joints)
-    count = 2
+    joints = tables.joints
+    size = len(joints)
+    count = len(nodes[:2])  # for a literal 2, numba would compile `_nearest` twice
     sample = space[_SAMPLE]
-    surplus = 0  # of the start's tree over the goal's; the smaller one grows
+    surplus = 0  # of the start's tree over the goal's, in nodes
     for n in range(2):
-        nodes[n, size + _PARENT] = -1
-        nodes[n, size + _TREE] = n
-        nodes[n, size + _DOMAIN] = math.inf
+        nodes[n, _PARENT] = -1
+        nodes[n, _TREE] = n
+        nodes[n, _DOMAIN] = math.inf
     for attempt in range(8 * len(nodes)):
+        # Mostly the smaller tree grows, as it is the one that is hemmed in. But each gets one turn in eight.
         tree = attempt % 2 if attempt % 8 < 2 else int(surplus > 0)
         for k in range(size):
             sample[k] = space[LOWEST, k] + _random(seed) * (space[HIGHEST, k] - space[LOWEST, k])
         near, distance = _nearest(joints, nodes, count, tree, sample)
-        stride = _STEP if nodes[near, size + _DOMAIN] == math.inf else _STEP * (0.1 + 0.9 * _random(seed))
-        if distance > nodes[near, size + _DOMAIN] and attempt % 4:
+        domain = nodes[near, _DOMAIN]
+        stride = _STEP if domain == math.inf else _STEP * (0.1 + 0.9 * _random(seed))
+        if distance > domain and attempt % 4:  # one attempt in four ignores the domains
             continue
+        # The first pass extends this tree by one step. The others connect the other tree to that new node.
         target = sample
-        joining = -1
-        while count < len(nodes):  # one step towards the sample; then the other tree's steps towards that
+        extended = -1
+        while count < len(nodes):
             new = nodes[count]
-            _blend(size, nodes[near], target, min(1.0, stride / max(distance, 1e-12)), new)
-            if obstacle_on(cell, new, new) != FREE or not (
-                _free(cell, space, drives, new, nodes[near])
-                if tree
-                else _free(cell, space, drives, nodes[near], new)
-            ):
-                if joining < 0:
-                    domain = min(nodes[near, size + _DOMAIN] * _SHRINK, _FIRST_DOMAIN)
-                    nodes[near, size + _DOMAIN] = max(domain, _LEAST_DOMAIN)
+            _interpolate(size, nodes[near], target, min(1.0, stride / max(distance, 1e-12)), new)
+            source, destination = (new, nodes[near]) if tree else (nodes[near], new)  # the way it is driven
+            if obstacle_on(tables, new, new) != FREE or not _free(tables, space, drives, source, destination):
+                if extended < 0:
+                    nodes[near, _DOMAIN] = max(min(domain * _SHRINK, _FIRST_DOMAIN), _LEAST_DOMAIN)
                 break
-            if joining >= 0 and distance <= stride:
-                return _trace(nodes, size, joining if tree else near, near if tree else joining, path)
-            new[size + _PARENT] = near
-            new[size + _TREE] = tree
-            new[size + _DOMAIN] = math.inf
+            if extended >= 0 and distance <= stride:
+                return _trace(nodes, size, extended if tree else near, near if tree else extended, path)
+            new[_PARENT] = near
+            new[_TREE] = tree
+            new[_DOMAIN] = math.inf
             near = count
-            distance = distance - stride
-            count = count + 1
-            surplus = surplus + 1 - 2 * tree
-            if joining < 0:
+            distance -= stride
+            count += 1
+            surplus += -1 if tree else 1
+            if extended < 0:
                 target = new
-                joining = near
+                extended = near
                 tree = 1 - tree
                 stride = _STEP
                 near, distance = _nearest(joints, nodes, count, tree, target)
@@ -148,95 +169,115 @@ def _grow(
 
 @subroutine
 def _trace(nodes: np.ndarray, size: int, from_start: int, from_goal: int, path: np.ndarray) -> int:
+    """Write the path through two nodes that an edge joins, one of each tree. Returns its length."""
     length = 0
     node = from_start
     while node >= 0:
-        length = length + 1
-        node = int(nodes[node, size + _PARENT])
+        length += 1
+        node = int(nodes[node, _PARENT])
     for n in range(length - 1, -1, -1):
-        _blend(size, nodes[from_start], nodes[from_start], 0.0, path[n])
-        from_start = int(nodes[from_start, size + _PARENT])
+        _copy(size, nodes[from_start], path[n])
+        from_start = int(nodes[from_start, _PARENT])
     while from_goal >= 0:
-        _blend(size, nodes[from_goal], nodes[from_goal], 0.0, path[length])
-        length = length + 1
-        from_goal = int(nodes[from_goal, size + _PARENT])
+        _copy(size, nodes[from_goal], path[length])
+        length += 1
+        from_goal = int(nodes[from_goal, _PARENT])
     return length
 
 
 @routine
-def _splice(size: int, path: np.ndarray, length: int, kept: int, room: int, resumes: int) -> int:
-    """Keep the first points and those from `resumes` on, with room for so many between. Returns the new length."""
-    shift = kept + room - resumes
-    for i in range(length - resumes):
-        n = length - 1 - i if shift > 0 else resumes + i
-        _blend(size, path[n], path[n], 0.0, path[n + shift])
+def _move_tail(size: int, path: np.ndarray, length: int, source: int, destination: int) -> int:
+    """Move the points from row `source` on, so that they start at `destination`. Returns the new length."""
+    shift = destination - source
+    for i in range(length - source):
+        n = length - 1 - i if shift > 0 else source + i  # so that no point is overwritten before it moves
+        _copy(size, path[n], path[n + shift])
     return length + shift
 
 
 @routine
-def _skip_points(cell: Cell, space: np.ndarray, drives: bool, path: np.ndarray, length: int) -> int:
+def _prune(tables: Tables, space: np.ndarray, drives: bool, path: np.ndarray, length: int) -> int:
+    """Join each point to the furthest later one that a free edge reaches. Returns the new length."""
     first = 0
     while first < length - 2:
-        for last in range(length - 1 - (first == 0), first + 1, -1):  # the direct way is known to be blocked
-            if _free(cell, space, drives, path[first], path[last]):
-                length = _splice(len(cell.joints), path, length, first + 1, 0, last)
+        furthest = length - 2 if first == 0 else length - 1  # the direct edge is known to be blocked
+        for last in range(furthest, first + 1, -1):
+            if _free(tables, space, drives, path[first], path[last]):
+                length = _move_tail(len(tables.joints), path, length, last, first + 1)
                 break
         first += 1
     return length
 
 
 @routine
-def _cut_corners(
-    cell: Cell, space: np.ndarray, seed: np.ndarray, path: np.ndarray, length: int, tries: int
+def _shortcut(
+    tables: Tables, space: np.ndarray, seed: np.ndarray, path: np.ndarray, length: int, tries: int
 ) -> int:
-    """Join random points of two edges; or take a corner's detour out of some of the joints."""
-    joints = cell.joints
-    size = len(cell.joints)
+    """Try random shortcuts, and return the new length.
+
+    A plain one joins points of two edges. A partial one pulls a corner towards the line between its neighbours, in
+    a random half of the joints.
+    """
+    joints = tables.joints
+    size = len(joints)
     a = space[_A]
     b = space[_B]
-    for attempt in range(tries if length > 2 else 0):
+    if length <= 2:
+        return length
+    for attempt in range(tries):
         total = 0.0
         for n in range(length - 1):
             total += _distance(joints, path[n], path[n + 1])
         first = int(_random(seed) * (length - 2))
-        if attempt % 3:
+        if attempt % 3:  # a partial shortcut
             before = path[first]
             corner = path[first + 1]
             after = path[first + 2]
             way_in = _distance(joints, before, corner)
             way_out = _distance(joints, corner, after)
-            _blend(size, before, after, way_in / (way_in + way_out + 1e-12), a)
+            _interpolate(size, before, after, way_in / (way_in + way_out + 1e-12), a)
             pull = min(1.0, 0.2 + _random(seed))
             for k in range(size):
                 a[k] = corner[k] + (pull * (a[k] - corner[k]) if _random(seed) < 0.5 else 0.0)
             gain = way_in + way_out - _distance(joints, before, a) - _distance(joints, a, after)
-            worthwhile = gain > _GAIN * total and obstacle_on(cell, a, a) == FREE
-            if worthwhile and obstacle_on(cell, before, a) == FREE and obstacle_on(cell, a, after) == FREE:
-                _blend(size, a, a, 0.0, corner)
+            worthwhile = gain > _GAIN * total and obstacle_on(tables, a, a) == FREE
+            if worthwhile and obstacle_on(tables, before, a) == FREE and obstacle_on(tables, a, after) == FREE:
+                _copy(size, a, corner)
             continue
+        # A plain shortcut, to one of the next three edges and most often the first.
         last = min(first + 1 + int(_random(seed) ** 2 * 3), length - 2)
-        _blend(size, path[first], path[first + 1], _random(seed), a)
-        _blend(size, path[last], path[last + 1], _random(seed), b)
+        _interpolate(size, path[first], path[first + 1], _random(seed), a)
+        _interpolate(size, path[last], path[last + 1], _random(seed), b)
         gain = _distance(joints, a, path[first + 1]) + _distance(joints, path[last], b) - _distance(joints, a, b)
         for n in range(first + 1, last):
             gain += _distance(joints, path[n], path[n + 1])
-        if gain > 4 * _GAIN * total and length + 2 < len(path) and obstacle_on(cell, a, b) == FREE:
-            length = _splice(size, path, length, first + 1, 2, last + 1)
-            _blend(size, a, a, 0.0, path[first + 1])
-            _blend(size, b, b, 0.0, path[first + 2])
+        if gain > 4 * _GAIN * total and length + 2 < len(path) and obstacle_on(tables, a, b) == FREE:
+            length = _move_tail(size, path, length, last + 1, first + 3)
+            _copy(size, a, path[first + 1])
+            _copy(size, b, path[first + 2])
     return length
 
 
 @kernel
 def connect(
-    cell: Cell, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, polish: int, path: np.ndarray
+    tables: Tables,
+    space: np.ndarray,
+    drives: bool,
+    nodes: np.ndarray,
+    seed: np.ndarray,
+    shortcuts: int,
+    path: np.ndarray,
 ) -> int:
-    """Fill `path` with a way between the first two nodes. Returns its length, or 0 if the nodes ran out."""
-    if _free(cell, space, drives, nodes[0], nodes[1]):
+    """Fill `path` with a free path between the first two nodes. Returns its length, or 0 if none was found.
+
+    The rows of `nodes` are the search's budget. `drives` says that a mobile base moves, and `shortcuts` is how
+    many to try otherwise.
+    """
+    if _free(tables, space, drives, nodes[0], nodes[1]):
         for n in range(2):
-            _blend(len(cell.joints), nodes[n], nodes[n], 0.0, path[n])
+            _copy(len(tables.joints), nodes[n], path[n])
         return 2
-    length = _skip_points(cell, space, drives, path, _grow(cell, space, drives, nodes, seed, path))
-    if not drives and polish:
-        length = _skip_points(cell, space, drives, path, _cut_corners(cell, space, seed, path, length, polish))
+    length = _prune(tables, space, drives, path, _grow(tables, space, drives, nodes, seed, path))
+    if not drives and shortcuts:
+        length = _prune(tables, space, drives, path, _shortcut(tables, space, seed, path, length, shortcuts))
     return length

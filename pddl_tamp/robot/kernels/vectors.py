@@ -1,4 +1,9 @@
-"""Vectors as triples, which stay in registers, and poses as columns of a row."""
+"""Vectors as triples, which stay in registers, and poses as columns of a row.
+
+`row` and `at` name a vector or a pose by its row and its first column.
+"""
+
+import math
 
 import numpy as np
 
@@ -13,8 +18,18 @@ def triple(row: np.ndarray, at: int) -> Triple:
 
 
 @subroutine
+def store(row: np.ndarray, at: int, v: Triple) -> None:
+    row[at], row[at + 1], row[at + 2] = v
+
+
+@subroutine
 def dot(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@subroutine
+def norm(a: Triple) -> float:
+    return math.sqrt(dot(a, a))
 
 
 @subroutine
@@ -33,9 +48,8 @@ def scaled(a: Triple, factor: float) -> Triple:
 
 
 @subroutine
-def along(a: Triple, b: Triple, share: float) -> Triple:
-    """a + share * b"""
-    return a[0] + share * b[0], a[1] + share * b[1], a[2] + share * b[2]
+def add_scaled(a: Triple, b: Triple, factor: float) -> Triple:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
 @subroutine
@@ -44,24 +58,28 @@ def origin(row: np.ndarray, at: int) -> Triple:
 
 
 @subroutine
-def turned(row: np.ndarray, at: int, v: Triple) -> Triple:
+def rotated(row: np.ndarray, at: int, v: Triple) -> Triple:
     return dot(triple(row, at), v), dot(triple(row, at + 4), v), dot(triple(row, at + 8), v)
 
 
 @subroutine
-def turned_back(row: np.ndarray, at: int, v: Triple) -> Triple:
-    return along(
-        along(along((0.0, 0.0, 0.0), triple(row, at), v[0]), triple(row, at + 4), v[1]), triple(row, at + 8), v[2]
-    )
+def unrotated(row: np.ndarray, at: int, v: Triple) -> Triple:
+    """The inverse of `rotated`."""
+    total = add_scaled((0.0, 0.0, 0.0), triple(row, at), v[0])
+    total = add_scaled(total, triple(row, at + 4), v[1])
+    return add_scaled(total, triple(row, at + 8), v[2])
+
+
+@subroutine
+def transformed(row: np.ndarray, at: int, point: Triple) -> Triple:
+    return add_scaled(origin(row, at), rotated(row, at, point), 1.0)
 
 
 @subroutine
 def compose(a: np.ndarray, b: np.ndarray, b_at: int, out: np.ndarray, out_at: int) -> None:
-    """The pose at the start of `a`, times one in `b`."""
+    """Write to `out` the product of the pose at the start of `a` and the one in `b`."""
     for i in range(3):
-        x = a[4 * i]
-        y = a[4 * i + 1]
-        z = a[4 * i + 2]
+        x, y, z = triple(a, 4 * i)
         shift = a[4 * i + 3]
         for j in range(4):
             out[out_at + 4 * i + j] = x * b[b_at + j] + y * b[b_at + 4 + j] + z * b[b_at + 8 + j]

@@ -1,8 +1,8 @@
 """The gripper at an object where that rests, and the straight lines by which it comes and goes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,26 +12,29 @@ from pddl_tamp.robot.kinematics.floor import Floor
 from pddl_tamp.robot.kinematics.linkage import MARGIN
 from pddl_tamp.robot.kinematics.workcell import Hits, Workcell
 
-ITS_OWN_SHAPE = "the object itself"
-
-_PIECES = 3  # into which the line along the fingers is cut
-_SHARES = np.array([*range(_PIECES + 1), 0, *range(_PIECES + 1)])[:, None] / _PIECES
-_LIFTED = np.array([[0, 0, n > _PIECES + 1] for n in range(len(_SHARES))], float)
+# The two lines away from a contact are the rows of one array of offsets. The line with the hand empty goes back
+# along the fingers. The one with a load starts at the contact again, goes straight up, and then back likewise.
+_STEPS = 3  # into which the way back is cut, so that the tool keeps near to a straight line
+_LADEN = _STEPS + 1  # the first row of the second line
+_SHARES = np.array([*range(_STEPS + 1), 0, *range(_STEPS + 1)])[:, None] / _STEPS
+_LIFTED = np.array([[0, 0, n > _LADEN] for n in range(len(_SHARES))], float)
+_FREE_CORNERS = [0, _STEPS]
+_LADEN_CORNERS = [_LADEN, _LADEN + 1, -1]
 _TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
-_FREE_ENDS = [0, _PIECES]
-_LADEN_ENDS = [_PIECES + 1, _PIECES + 2, -1]
 
 
 class Retreat(NamedTuple):
-    lift: float  # straight up, before a load is drawn back along the fingers
-    stand_off: float
+    lift: float  # metres straight up, with a load
+    stand_off: float  # and then back along the fingers
 
 
 @dataclass(frozen=True, eq=False)
 class Contact:
+    """The gripper at an object that rests somewhere: a pick or a place. Lengths are in metres."""
+
     name: str
     pose: Pose  # of the object
-    tool: Pose
+    tool: Pose  # in the world
     width: float  # between the fingers when they hold it
     gap: float  # and when they come or go without it
     retreat: Retreat
@@ -39,12 +42,12 @@ class Contact:
 
     @property
     def offsets(self) -> np.ndarray:
-        """Of the tool: the line away with the hand empty, then the one with the hand full."""
+        """The tool's shifts in the world, along the line away with the hand empty and then with it full."""
         return _offsets(self.retreat, *self.tool[:, 2].tolist())
 
     def retreated(self, *, laden: bool) -> np.ndarray:
         """The offset at which the line away ends."""
-        return np.asarray(self.offsets[-1 if laden else _PIECES])
+        return np.asarray(self.offsets[-1 if laden else _STEPS])
 
     @property
     def in_hand(self) -> tuple[float, ...]:
@@ -89,40 +92,31 @@ class Contacts:
         return Floor(self.workcell)
 
     def lines(self, contact: Contact, seeds: np.ndarray) -> Iterator[Lines]:
+        """Inverse kinematics for both lines, from each seed that leads to them."""
         for found in self.chain.solutions(contact.tool, seeds, contact.offsets):
-            yield Lines(found[: _PIECES + 1], found[_PIECES + 1 :])
+            yield Lines(found[:_LADEN], found[_LADEN:])
 
     def hand_hits(self, contact: Contact) -> Hits:
         """What is in the way of the hand and its load, whatever the arm does."""
-        cell = self.workcell
-        name = contact.name
-        offsets = contact.offsets
-        cell.put(name, contact.pose)
-        empty = cell.hand_hits(self._hand(contact.gap), contact.tool, offsets[_FREE_ENDS])
-        cell.put(name, None)
-        if empty.fixture or name in empty.objects:
-            return Hits(empty.fixture or ITS_OWN_SHAPE)
-        hand = self._hand(contact.width, name, contact.in_hand)
-        return _both(
-            empty,
-            cell.hand_hits(hand, contact.tool, offsets[_LADEN_ENDS], resting=cell.rows[name], snug=contact.snug),
-        )
+        corners = Lines(contact.offsets[_FREE_CORNERS], contact.offsets[_LADEN_CORNERS])
+        return self._on_both_lines(contact, corners, self._hand, partial(self.workcell.hand_hits, contact.tool))
 
     def hits(self, contact: Contact, lines: Lines, margin: float = MARGIN) -> Hits:
-        cell = self.workcell
+        """What is in the way of the whole robot and its load."""
+        return self._on_both_lines(contact, lines, self.moving, partial(self.workcell.hits, margin=margin))
+
+    def _on_both_lines(
+        self, contact: Contact, lines: Lines, rows: Callable[..., np.ndarray], check: Callable[..., Hits]
+    ) -> Hits:
+        """Check the empty hand with the object at rest, and then the hand with the object in it."""
         name = contact.name
-        cell.put(name, contact.pose)
-        empty = cell.hits(self.moving(contact.gap), lines.free, margin=margin)
-        cell.put(name, None)
+        self.workcell.put(name, contact.pose)
+        empty = check(rows(contact.gap), lines.free)
+        self.workcell.put(name, None)
         if empty.fixture or name in empty.objects:
-            return Hits(empty.fixture or ITS_OWN_SHAPE)
-        moving = self.moving(contact.width, name, contact.in_hand)
-        return _both(
-            empty, cell.hits(moving, lines.laden, resting=cell.rows[name], snug=contact.snug, margin=margin)
-        )
-
-
-def _both(first: Hits, second: Hits) -> Hits:
-    return (
-        second if second.fixture or not first else Hits("", tuple(dict.fromkeys(first.objects + second.objects)))
-    )
+            return Hits(empty.fixture or "the object itself")
+        moving = rows(contact.width, name, contact.in_hand)
+        laden = check(moving, lines.laden, resting=self.workcell.rows[name], snug=contact.snug)
+        if laden.fixture or not empty:
+            return laden
+        return Hits("", tuple(dict.fromkeys(empty.objects + laden.objects)))

@@ -13,50 +13,53 @@ from pddl_tamp.robot.kernels.forward import place_pieces, set_levers
 from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.kinematics.rows import Pieces, placed
 
-MARGIN = 0.002  # closer than this is a collision; between the places checked, half of it is guaranteed
+MARGIN = 0.002  # metres: closer is a collision. Between the configurations checked, half of it is guaranteed.
 
 _TRIALS = 12  # two links that touch in nearly all of so many random postures touch by design
-_SWEEP_STEPS = 5
+_SWEEP_STEPS = 5  # gaps at which a moving finger is placed, to find the box that it sweeps
 
 Load = tuple[Geometry, Pose]  # what is in the hand, and its pose in the tool's frame
 
 
 class Linkage:
+    """A robot's collision model. It makes the kernels' table `moving`, with rows from base to hand."""
+
     def __init__(self, mount: Mount) -> None:
         self.chain = Chain(mount)
         self.pieces = Pieces()
-        chain = self.chain
         tree = mount.robot.tree
-        gripper = mount.robot.gripper
-        self.links = sorted((link for link, pieces in tree.pieces.items() if pieces), key=chain.carrier)
+        self.links = sorted((link for link, pieces in tree.pieces.items() if pieces), key=self.chain.carrier)
         self._local = {link: self.pieces.rows(tree.pieces[link]) for link in self.links}
-        fingers = set(gripper.joints if gripper else ())
+        fingers = mount.robot.finger_joints
         self._fingers = {link for link in self.links if any(j.name in fingers for j in tree.above[link])}
-        self.opening = gripper.opening if gripper else 0.0
+        self.opening = mount.robot.opening
         self.empty = lru_cache(maxsize=256)(self._empty)
         rows = self.empty(self.opening, self.opening)
-        self.soles = int((rows[:, t.ROLE] == t.SOLE).sum())  # the first rows; the hand's are the last
-        self.first_of_hand = int((rows[:, t.CARRIER] < len(chain.names)).sum())
-        self.pairs = self._pairs(rows)
+        self.unladen = rows  # the robot with its hand open and empty
+        self.base = rows[: (rows[:, t.ROLE] == t.BASE).sum()]
+        self.first_of_hand = int((rows[:, t.CARRIER] < len(mount.names)).sum())
+        self.pairs = self._self_collision_pairs(rows)
 
     def _empty(self, gap: float, other_gap: float) -> np.ndarray:
         """The rows of the robot alone. If the gaps differ, the fingers fill all the room between the two."""
         chain = self.chain
-        blocks = [np.zeros((0, t.moving_columns(len(self.chain.names))))]
+        blocks = [np.zeros((0, t.moving_columns(len(chain.names))))]
         steps = [gap] if gap == other_gap else np.linspace(gap, other_gap, _SWEEP_STEPS).tolist()
         poses = [chain.link_poses(step) for step in steps]
         for number, link in enumerate(self.links):
             if link in self._fingers and len(poses) > 1:
-                boxes = [self._swept(piece, [p[link] for p in poses]) for piece in chain.robot.tree.pieces[link]]
+                boxes = [
+                    self._swept_box(piece, [p[link] for p in poses]) for piece in chain.robot.tree.pieces[link]
+                ]
                 rows = placed(self.pieces.rows(boxes), chain.tool)
             else:
                 rows = placed(self._local[link], poses[0][link])
             carrier = chain.carrier(link)
-            blocks.append(self._carried(rows, carrier, t.SOLE if carrier == chain.based else t.LINK))
-            blocks[-1][:, t.OWNER] = number
+            rows[:, t.OWNER] = number
+            blocks.append(self._carried(rows, carrier, t.BASE if carrier == chain.base_joints else t.LINK))
         return np.concatenate(blocks)
 
-    def _swept(self, piece: Convex, poses: list[Pose]) -> Convex:
+    def _swept_box(self, piece: Convex, poses: list[Pose]) -> Convex:
         """A box in the tool's frame round all the places of a finger's piece."""
         outline = piece.outline()
         to_tool = inverse(self.chain.tool)
@@ -66,6 +69,7 @@ class Linkage:
         return Convex("box", shifted(IDENTITY, (low + high) / 2), (high - low) / 2, skin=piece.skin)
 
     def _carried(self, rows: np.ndarray, carrier: int, role: int) -> np.ndarray:
+        """Rows widened for `moving`, as pieces that the first `carrier` joints move."""
         moving = np.zeros((len(rows), t.moving_columns(len(self.chain.names))))
         moving[:, : t.FIXED_COLUMNS] = rows
         moving[:, t.CARRIER] = carrier
@@ -74,42 +78,40 @@ class Linkage:
         return moving
 
     def laden(self, gap: float, load: Load) -> np.ndarray:
-        robot = self.empty(gap, gap)
-        local = self.pieces.local(load[0])
-        moving = np.zeros((len(robot) + len(local), robot.shape[1]))
-        moving[: len(robot)] = robot
-        rows = moving[len(robot) :]
-        rows[:, : t.FIXED_COLUMNS] = local
-        rows[:, t.CARRIER] = len(self.chain.names)
-        rows[:, t.ROLE] = t.LOAD
-        place_pieces(local, times(self.chain.tool, load[1]).ravel(), rows)
-        set_levers(self.chain.joints, rows)
-        return moving
+        """The rows of the robot, and then those of its load."""
+        geometry, in_hand = load
+        rows = self.pieces.at(geometry, times(self.chain.tool, in_hand))
+        return np.concatenate([self.empty(gap, gap), self._carried(rows, len(self.chain.names), t.LOAD)])
 
     def posed(self, rows: np.ndarray, q: np.ndarray) -> np.ndarray:
         """A copy of some rows, as they stand at a configuration."""
         self.chain.forward(q)
         result = rows[:, : t.FIXED_COLUMNS].copy()
-        edges = np.searchsorted(rows[:, t.CARRIER], np.arange(len(self.chain.frames) + 1)).tolist()
-        for frame, first, end in zip(self.chain.frames, edges, edges[1:]):
+        firsts = np.searchsorted(rows[:, t.CARRIER], np.arange(len(self.chain.frames) + 1)).tolist()
+        for frame, first, end in zip(self.chain.frames, firsts, firsts[1:]):
             place_pieces(result[first:end].copy(), frame, result[first:end])
         return result
 
-    def _pairs(self, rows: np.ndarray) -> np.ndarray:
-        """Neighbours touch by design, and so do links that touch in most postures or in a robot file's home."""
+    def _self_collision_pairs(self, rows: np.ndarray) -> np.ndarray:
+        """The pairs of rows that must not touch.
+
+        Links across one joint are left out, and so are those that touch in nearly all postures or in a robot
+        file's home.
+        """
         chain = self.chain
         owners = rows[:, t.OWNER].astype(int)
         postures = np.random.default_rng(0).uniform(chain.span[0], chain.span[1], (_TRIALS, len(chain.names)))
         weights = [1] * _TRIALS
         if chain.robot.home:
             postures = np.array([*postures, (*chain.start_base, *chain.robot.home)])
-            weights = [*weights, _TRIALS]
+            weights.append(_TRIALS)
         touching = np.zeros((len(self.links), len(self.links)))
-        edges = np.searchsorted(owners, np.arange(len(self.links) + 1)).tolist()
-        inner = np.searchsorted(rows[:, t.CARRIER], rows[edges[:-1], t.CARRIER] - 1).tolist()
+        firsts = np.searchsorted(owners, np.arange(len(self.links) + 1)).tolist()
+        # For each link, how many rows are at least two joints nearer to the base.
+        inner = np.searchsorted(rows[:, t.CARRIER], rows[firsts[:-1], t.CARRIER] - 1).tolist()
         for q, weight in zip(postures, weights):
             posed = self.posed(rows, q)
-            for link, (first, end, before) in enumerate(zip(edges, edges[1:], inner)):
+            for link, (first, end, before) in enumerate(zip(firsts, firsts[1:], inner)):
                 near = self.pieces.distances(posed[first:end], posed[:before], 2 * MARGIN)[:, 0] < 2 * MARGIN
                 touching[link, owners[:before][near]] += weight
         carriers = rows[:, t.CARRIER].tolist()

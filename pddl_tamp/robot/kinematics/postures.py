@@ -11,48 +11,47 @@ from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
-_SEEDS, _SEED_SPREAD = 64, 0.9  # of inverse kinematics: how many, and their deviation from the ready posture
+_SEEDS = 64  # for inverse kinematics
+_SEED_SPREAD = 0.9  # radians: the scale of their deviations from the ready posture
 _READY = ((0.5, 0.1), (0.4, 0.0), (0.6, -0.1), (0.3, 0.2))  # the tool's way ahead and up, in arm's lengths
-_TUCK_TRIES = 100
-_TUCKS = 6
-_TUCK_STEPS = 50
+_TUCK_TRIES = 100  # random poses of the tool near the shoulder
+_TUCKS = 6  # the best of those are improved by hill climbing
+_TUCK_STEPS = 50  # for so many steps
 _LOAD = 0.18  # the diameter of a ball in the hand, in arm's lengths, for which a tucked posture leaves room
-_ROOM = 0.012  # a posture of our choice keeps so far from everything
-_REST_TRIES = 2000
+_ROOM = 0.012  # metres that a posture of our choice keeps from everything
+_REST_TRIES = 2000  # random postures, the last resort
 
 
 class Postures:
-    """All are configurations, with the base where it starts."""
+    """Unless it says otherwise, each posture is a whole configuration, with the base where it starts."""
 
     def __init__(self, linkage: Linkage) -> None:
         self.linkage = linkage
         self.chain = linkage.chain
-        self._robot = linkage.empty(linkage.opening, linkage.opening)
+        self._alone = Workcell(linkage, [], [])
         self._middle = self.chain.span.mean(0)
-        self._middle[: self.chain.based] = self.chain.start_base
+        self._middle[: self.chain.base_joints] = self.chain.start_base
 
     def _random(self, count: int) -> np.ndarray:
-        postures = np.random.default_rng(count).uniform(
-            self.chain.span[0], self.chain.span[1], (count, len(self._middle))
-        )
-        postures[:, : self.chain.based] = self.chain.start_base
+        low, high = self.chain.span
+        postures = np.random.default_rng(count).uniform(low, high, (count, len(low)))
+        postures[:, : self.chain.base_joints] = self.chain.start_base
         return postures
 
     def _tool_at(self, ahead: float, aside: float, up: float, rpy: tuple[float, float, float]) -> Pose:
-        """In arm's lengths from the shoulder, as the base is turned at the start."""
-        shoulder = self.chain.envelope()[0]
-        length = self.chain.length
-        mount = self.chain.mount
-        shoulder = self.chain.carried_by_base(shoulder, self._middle)
-        turn = mount.pose[:, :3]
-        return np.column_stack([turn @ pose_at(rpy=rpy)[:, :3], shoulder + length * turn @ (ahead, aside, up)])
+        """A pose that is so many arm's lengths from the shoulder, along the base's axes at the start."""
+        chain = self.chain
+        turn = chain.mount.pose[:, :3]
+        shoulder = chain.carried_by_base(chain.envelope[0], self._middle)
+        return np.column_stack(
+            [turn @ pose_at(rpy=rpy)[:, :3], shoulder + chain.length * turn @ (ahead, aside, up)]
+        )
 
     def _strain(self, q: np.ndarray) -> float:
-        return float(
-            np.sum(
-                ((q - self._middle) / (self.chain.span[1] - self.chain.span[0] + 1e-9))[self.chain.based :] ** 2
-            )
-        )
+        """How far the arm's joints are from the middles of their ranges."""
+        low, high = self.chain.span
+        shares = (q - self._middle) / (high - low + 1e-9)
+        return float(np.sum(shares[self.chain.base_joints :] ** 2))
 
     @cached_property
     def ready(self) -> np.ndarray:
@@ -60,20 +59,19 @@ class Postures:
         chain = self.chain
         if chain.robot.home:
             return np.array([*chain.start_base, *chain.robot.home])
-        alone = Workcell(self.linkage, [], [])
         seeds = np.array([self._middle, *self._random(12)])
         for ahead, up in _READY:
             targets = [self._tool_at(ahead, 0, up, (math.pi, 0, yaw)) for yaw in (0, math.pi)]
             found = [q for target in targets for q in chain.solutions(target, seeds)]
             for q in found:
                 chain.unwind(q, self._middle)
-            if found := [q for q in found if alone.free(self._robot, q, _ROOM / 2)]:
+            if found := [q for q in found if self._alone.free(self.linkage.unladen, q, _ROOM / 2)]:
                 return min((q[0] for q in found), key=self._strain)
         return self._middle
 
     @cached_property
     def seeds(self) -> np.ndarray:
-        """For inverse kinematics: the ready posture, and others ever further from it."""
+        """Seeds for inverse kinematics: the ready posture, and others ever further from it."""
         spread = np.random.default_rng(0).normal(size=(_SEEDS, len(self._middle)))
         spread *= np.minimum(np.sqrt(np.arange(_SEEDS)) / 2, 1.5)[:, None] * _SEED_SPREAD
         spread *= (self.chain.span[1] - self.chain.span[0]).clip(max=math.pi) / math.pi
@@ -90,31 +88,38 @@ class Postures:
         radius = _LOAD * chain.length / 2
         ball = primitive(Shape("sphere", (2 * radius,) * 3)), shifted(IDENTITY, (0, 0, radius / 3))
         laden = linkage.laden(linkage.opening, ball)
-        alone = Workcell(linkage, [], [])
-        found = []
-        ground = laden[: linkage.soles, t.LOW + 2].min(initial=chain.mount.pose[2, 3])
+        ground = laden[: len(linkage.base), t.BOTTOM].min(initial=chain.mount.pose[2, 3])
 
         def sprawl(q: np.ndarray) -> float:
-            if not alone.free(laden, q[None], _ROOM / 2):
+            """About how many metres the arm and its load stick out, and more if they hang near the ground."""
+            if not self._alone.free(laden, q[None], _ROOM / 2):
                 return math.inf
-            posed = linkage.posed(laden[linkage.soles :], q)
-            out = np.hypot(*(posed[:, [t.NOW + 3, t.NOW + 7]] - chain.start_base[:2]).T) + 0.7 * posed[:, t.RADIUS]
-            return float(out.max() + 0.1 * out.mean() + (posed[:, t.LOW + 2].min() < ground + 10 * _ROOM))
+            posed = linkage.posed(laden[len(linkage.base) :], q)
+            out = np.hypot(*(posed[:, [t.NOW_X, t.NOW_Y]] - chain.start_base[:2]).T) + 0.7 * posed[:, t.RADIUS]
+            penalty = 1.0 if posed[:, t.BOTTOM].min() < ground + 10 * _ROOM else 0.0
+            return float(out.max() + 0.1 * out.mean() + penalty)
 
+        def improved(q: np.ndarray) -> np.ndarray:
+            least = sprawl(q)
+            steps = rng.normal(0, 0.12, (_TUCK_STEPS, len(q)))
+            steps[:, : chain.base_joints] = 0
+            for step in steps:
+                nearby = np.clip(q + step / chain.joints[:, t.WEIGHT], chain.lower, chain.upper)
+                if (cost := sprawl(nearby)) < least:
+                    least = cost
+                    q = nearby
+            return q
+
+        found = []
         for _ in range(_TUCK_TRIES):
             rpy = (rng.choice([math.pi / 2, math.pi]), 0.0, rng.uniform(-math.pi, math.pi))
             target = self._tool_at(rng.uniform(0, 0.25), rng.uniform(-0.25, 0.25), rng.uniform(-0.4, 0.4), rpy)
-            found += [
-                (sprawl(q[0]), q[0]) for q in chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)])
-            ]
-        tucks = []
-        for least, q in sorted(found, key=lambda entry: entry[0])[:_TUCKS]:
-            for step in rng.normal(0, 0.12, (_TUCK_STEPS, len(q))) * (np.arange(len(q)) >= chain.based):
-                nearby = np.clip(q + step / chain.joints[:, t.WEIGHT], chain.lower, chain.upper)
-                least, q = min((least, q), (sprawl(nearby), nearby), key=lambda entry: entry[0])
+            found += [q for (q,) in chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)])]
+        tucks = sorted(map(improved, sorted(found, key=sprawl)[:_TUCKS]), key=sprawl)
+        tucks = [q for q in tucks if sprawl(q) < math.inf]
+        for q in tucks:
             chain.unwind(q[None], self.ready)
-            tucks += [(least, q[chain.based :])] if least < math.inf else []
-        return [arm for _, arm in sorted(tucks, key=lambda entry: entry[0])]
+        return [q[chain.base_joints :] for q in tucks]
 
     def rest(self, workcell: Workcell) -> np.ndarray:
         """A free posture that has the mount's own joint values. If there is none, the first that was tried."""
@@ -124,10 +129,10 @@ class Postures:
             return np.array([given.get(k, value) for k, value in enumerate(self._middle)])
         tucked = [(*chain.start_base, *arm) for arm in self.tucked]
         postures = np.array([*tucked, *self.seeds, *self._random(_REST_TRIES)])
-        postures[:, : chain.based] = chain.start_base
+        postures[:, : chain.base_joints] = chain.start_base
         postures[:, list(given)] = list(given.values())
         for margin, count in ((_ROOM, len(tucked) + 1), (_ROOM / 2, _SEEDS), (MARGIN, len(postures))):
-            for n in range(count):
-                if workcell.free(self._robot, postures[n : n + 1], margin):
-                    return np.array(postures[n])
+            for q in postures[:count]:
+                if workcell.free(self.linkage.unladen, q[None], margin):
+                    return np.array(q)
         return np.array(postures[0])

@@ -24,38 +24,40 @@ class Pieces:
         self._local: dict[Geometry, np.ndarray] = {}
 
     def rows(self, pieces: Sequence[Convex]) -> np.ndarray:
-        """In their body's frame."""
-        blocks = [self.vertices]
-        first = len(self.vertices)
-        for piece in pieces:
-            if piece.kind == "hull" and piece not in self._ranges:
-                blocks.append(_indexed(piece.vertices, first))
-                self._ranges[piece] = first, (first := first + len(blocks[-1]))
-        if len(blocks) > 1:
-            self.vertices = np.concatenate(blocks)
+        """New rows for some pieces, in their body's frame."""
+        blocks = []
+        end = len(self.vertices)
         rows = np.zeros((len(pieces), t.FIXED_COLUMNS))
         for row, piece in zip(rows, pieces):
-            row[: t.REST] = (
+            if piece.kind == "hull" and piece not in self._ranges:
+                blocks.append(_with_cube_map(piece.vertices, end))
+                self._ranges[piece] = end, end + len(blocks[-1])
+                end += len(blocks[-1])
+            vertex_range = self._ranges.get(piece, (0, 0))
+            row[: t.NOW] = (
                 _KINDS[piece.kind],
-                *self._ranges.get(piece, (0, 0)),
+                *vertex_range,
                 piece.skin,
                 *piece.half,
                 _radius(piece),
+                *piece.pose.flat,
             )
-            row[t.REST : t.NOW] = piece.pose.ravel()
+        if blocks:
+            self.vertices = np.concatenate([self.vertices, *blocks])
         return rows
 
     def local(self, geometry: Geometry) -> np.ndarray:
+        """A body's rows in its own frame. They are shared, so they must not be changed."""
         if geometry not in self._local:
             self._local[geometry] = self.rows(geometry.pieces)
         return self._local[geometry]
 
     def at(self, geometry: Geometry, pose: Pose) -> np.ndarray:
+        """New rows for a body at a pose."""
         return placed(self.local(geometry), pose)
 
     def distances(self, ours: np.ndarray, theirs: np.ndarray, within: float, inset: float = 0.0) -> np.ndarray:
-        """For each of their rows: how far it is from ours, made smaller by `inset`; and the z of that
-        direction."""
+        """For each of their rows, its distance to ours and the z of that direction: see `distance.nearest`."""
         found = np.empty((len(theirs), 2))
         nearest(ours, theirs, self.vertices, within, inset, found)
         return found
@@ -79,20 +81,28 @@ def _cube_corners() -> np.ndarray:
 _CORNERS = _cube_corners()
 
 
-def _indexed(vertices: np.ndarray, first: int) -> np.ndarray:
-    """A hull's rows. A cell leaves out each vertex that some one other lies beyond at all four of its corners."""
+def _with_cube_map(vertices: np.ndarray, first: int) -> np.ndarray:
+    """A hull's rows of the kernels' `vertices`, which are to start at row `first`.
+
+    Each cell of the cube map lists the vertices that may be furthest in one of its directions. It leaves out a
+    vertex if some other lies beyond it at all four of the cell's corners, and therefore all over the cell.
+    """
     if len(vertices) <= t.FEW_VERTICES:
         return vertices
-    heights = _CORNERS @ vertices.T
+    heights = _CORNERS @ vertices.T  # cell x corner x vertex
+    # The likeliest to beat others: the furthest vertex at each corner, and the one at the cell's middle.
     rivals = np.column_stack([heights.argmax(2), heights.sum(1).argmax(1)])
     needed = np.ones((len(_CORNERS), len(vertices)), bool)
     for rival in rivals.T:
         needed &= (heights >= heights[np.arange(len(heights)), :, rival][:, :, None]).any(1)
-    ends = first + len(needed) + np.cumsum(needed.sum(1))
-    return np.vstack([np.column_stack([ends - needed.sum(1), ends, 0 * ends]), vertices[needed.nonzero()[1]]])
+    counts = needed.sum(1)
+    ends = first + len(needed) + np.cumsum(counts)
+    return np.vstack([np.column_stack([ends - counts, ends, 0 * ends]), vertices[needed.nonzero()[1]]])
 
 
 def _radius(piece: Convex) -> float:
+    """The radius of a piece's bounding sphere about the centre of its box."""
     if piece.kind == "hull":
         return float(np.linalg.norm(piece.vertices, axis=1).max()) + piece.skin
-    return math.hypot(*piece.half[{"box": 0, "cylinder": 1, "sphere": 2}[piece.kind] :]) + piece.skin
+    x, y, z = piece.half
+    return {"box": math.hypot(x, y, z), "cylinder": math.hypot(y, z), "sphere": z}[piece.kind] + piece.skin

@@ -13,12 +13,10 @@ from pddl_tamp.robot.kernels.forward import place_pieces
 from pddl_tamp.robot.kernels.sweep import obstacle_along
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 
-ITSELF = "the robot itself"
-TOUCHING = 1e-3
-
+_TOUCHING = 1e-3  # metres by which a support may reach above the bottom of what rests on it
 _NO_PAIRS = np.zeros((0, 2), np.int64)
-_MOST_PENDING = 1 << 23
-_SLIDES = 3  # the joints of a hand without an arm: along the world's x, y and z
+_MOST_PENDING = 1 << 23  # pairs, at 8 bytes each
+_HAND_JOINTS = 3  # a hand that is checked without its arm slides along the world's x, y and z
 
 
 class Hits(NamedTuple):
@@ -31,11 +29,8 @@ class Hits(NamedTuple):
         return bool(self.fixture or self.objects)
 
 
-_CLEAR = Hits()
-
-
 class Workcell:
-    """Checks take `moving`: the robot's rows from its linkage, with or without a load."""
+    """Collision checks. Each takes `moving`: the robot's rows from its linkage, with or without a load."""
 
     def __init__(self, linkage: Linkage, fixtures: Iterable[Body], objects: Iterable[Body]) -> None:
         self.linkage = linkage
@@ -54,18 +49,17 @@ class Workcell:
         self.fixed = np.concatenate([np.zeros((0, t.FIXED_COLUMNS)), *blocks])
         ends = np.cumsum([len(rows) for rows in blocks]).tolist()
         self.rows = {body.name: self.fixed[end - len(rows) : end] for body, rows, end in zip(bodies, blocks, ends)}
-        self._settings = np.zeros(t.SETTINGS)
         self._hits = np.zeros(len(bodies), np.uint8)
+        self._settings = np.zeros(t.SETTINGS)
         self._settings[t.RESTS_AT] = -math.inf
-        self._level = self.chain.level_joints
-        most = len(linkage.empty(linkage.opening, linkage.opening))
-        most += max((len(body.geometry.pieces) for body in objects), default=0) + 1
-        pairs = most * (len(self.fixed) + most)
+        self._level_joints = self.chain.level_joints
+        most_moving = len(linkage.unladen) + max((len(body.geometry.pieces) for body in objects), default=0) + 1
+        pairs = most_moving * (len(self.fixed) + most_moving)
         pending = np.empty(max(2 * pairs, min(pairs * t.DEPTH, _MOST_PENDING)), np.int64)
-        self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(7 * (len(self.chain.names) + _SLIDES))
-        self._slides = np.zeros((_SLIDES, t.JOINT_COLUMNS))
-        self._slide_frames = np.zeros((_SLIDES + 1, t.POSE))
-        self._slides[:, t.SLIDES] = 1
+        self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(max(len(self.chain.names), _HAND_JOINTS))
+        self._hand_joints = np.zeros((_HAND_JOINTS, t.JOINT_COLUMNS))
+        self._hand_joints[:, t.PRISMATIC] = 1
+        self._hand_frames = np.zeros((_HAND_JOINTS + 1, t.FRAME_COLUMNS))
         self._from_tool = inverse(self.chain.tool)
 
     def put(self, name: str, pose: Pose | None) -> None:
@@ -75,36 +69,25 @@ class Workcell:
         if pose is not None:
             place_pieces(self.pieces.local(self.geometry[name]), pose.ravel(), rows)
 
-    def cell(self, moving: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> t.Cell:
-        """The kernels' view, set to stop at the first thing in the way."""
+    def tables(self, moving: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> t.Tables:
+        """The kernels' tables, set to stop at the first thing in the way. They hold until the next check."""
         settings = self._settings
         chain = self.chain
         settings[t.MARGIN] = margin
         settings[t.ROOM] = room
-        settings[t.LEVEL_JOINTS] = self._level
-        settings[t.BLAME] = settings[t.SNUG] = 0
-        pairs = self.linkage.pairs if len(moving) > self.linkage.soles else _NO_PAIRS
-        return t.Cell(
-            chain.joints,
-            chain.frames,
-            moving,
-            self.fixed,
-            self.pieces.vertices,
-            pairs,
-            settings,
-            self._hits,
-            *self._scratch,
-        )
+        settings[t.LEVEL_JOINTS] = self._level_joints
+        settings[t.COLLECT] = settings[t.SNUG] = 0
+        pairs = self.linkage.pairs if len(moving) > len(self.linkage.base) else _NO_PAIRS
+        world = self.fixed, self.pieces.vertices
+        return t.Tables(chain.joints, chain.frames, moving, *world, pairs, settings, self._hits, *self._scratch)
 
     def free(self, moving: np.ndarray, path: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> bool:
-        return obstacle_along(self.cell(moving, margin, room), path, -math.inf) == t.FREE
+        """Whether a path keeps `margin` from everything, and `room` more from objects and round a load."""
+        return obstacle_along(self.tables(moving, margin, room), path, -math.inf) == t.FREE
 
     def standing(self, stances: np.ndarray) -> Iterable[np.ndarray]:
         """Those of the configurations, each as a path of one, at which the base is free."""
-        soles = self.linkage.empty(self.linkage.opening, self.linkage.opening)[: self.linkage.soles]
-        for n in range(len(stances)):
-            if obstacle_along(self.cell(soles), stances[n : n + 1], -math.inf) == t.FREE:
-                yield stances[n : n + 1]
+        return (q[None] for q in stances if self.free(self.linkage.base, q[None]))
 
     def hits(
         self,
@@ -121,58 +104,49 @@ class Workcell:
         straight up, and there it may touch what is beneath it. If `snug`, it may graze all that it touches at
         rest.
         """
-        return self._blame(self.cell(moving, margin), path, resting, snug)
+        return self._collect_hits(self.tables(moving, margin), path, resting, snug)
 
     def hand(self, moving: np.ndarray) -> np.ndarray:
         """The rows of the hand and its load alone, for `hand_hits`."""
-        rows = np.zeros((len(moving) - self.linkage.first_of_hand, t.moving_columns(_SLIDES)))
+        rows = np.zeros((len(moving) - self.linkage.first_of_hand, t.moving_columns(_HAND_JOINTS)))
         rows[:, : t.FIXED_COLUMNS] = moving[self.linkage.first_of_hand :, : t.FIXED_COLUMNS]
-        rows[:, t.CARRIER] = _SLIDES
-        rows[:, t.MARK] = 0
-        rows[:, t.LEVERS : t.LEVERS + _SLIDES] = 1
+        rows[:, t.CARRIER] = _HAND_JOINTS
+        rows[:, t.LEVERS : t.LEVERS + _HAND_JOINTS] = 1
         return rows
 
     def hand_hits(
         self,
-        hand: np.ndarray,
         tool: Pose,
+        hand: np.ndarray,
         offsets: np.ndarray,
         *,
         resting: np.ndarray | None = None,
         snug: bool = False,
     ) -> Hits:
-        """What is in the way of the hand alone, whatever the arm does, as it shifts by these offsets."""
+        """What is in the way of the hand alone, whatever the arm does, as it shifts from `tool` by offsets."""
         root = times(tool, self._from_tool)
-        self._slide_frames[0] = root.ravel()
-        self._slides[:, t.AXIS : t.AXIS + 3] = root[:, :3]
-        cell = t.Cell(
-            self._slides,
-            self._slide_frames,
-            *self.cell(hand)[2:5],
-            _NO_PAIRS,
-            self._settings,
-            self._hits,
-            *self._scratch,
-        )
-        self._settings[t.LEVEL_JOINTS] = _SLIDES - 1
-        return self._blame(cell, offsets, resting, snug)
+        self._hand_frames[0, : t.POSE] = root.ravel()
+        self._hand_joints[:, t.AXIS : t.AXIS + 3] = root[:, :3]  # the world's axes, in the frame `root`
+        tables = self.tables(hand)._replace(joints=self._hand_joints, frames=self._hand_frames, pairs=_NO_PAIRS)
+        self._settings[t.LEVEL_JOINTS] = _HAND_JOINTS - 1
+        return self._collect_hits(tables, offsets, resting, snug)
 
-    def _blame(self, cell: t.Cell, path: np.ndarray, resting: np.ndarray | None, snug: bool) -> Hits:
-        rests_at = -math.inf if resting is None else min(resting[:, t.LOW + 2].tolist()) + TOUCHING
+    def _collect_hits(self, tables: t.Tables, path: np.ndarray, resting: np.ndarray | None, snug: bool) -> Hits:
+        rests_at = -math.inf if resting is None else min(resting[:, t.BOTTOM].tolist()) + _TOUCHING
         if snug and resting is not None:
             self.fixed[:, t.MARK] = self.pieces.distances(resting, self.fixed, 2 * MARGIN)[:, 0] < 2 * MARGIN
             self._settings[t.SNUG] = 1
-        self._settings[t.BLAME] = 1
-        found = obstacle_along(cell, path, rests_at)
+        self._settings[t.COLLECT] = 1
+        found = obstacle_along(tables, path, rests_at)
         objects = self._hits.nonzero()[0].tolist()
         if objects:
             self._hits[:] = 0
         if found != t.FREE:
-            return Hits(ITSELF if found == t.SELF else self.names[found])
-        return Hits("", tuple(self.names[number] for number in objects)) if objects else _CLEAR
+            return Hits("the robot itself" if found == t.SELF else self.names[found])
+        return Hits("", tuple(self.names[number] for number in objects))
 
     def near(self, rows: np.ndarray, within: float, inset: float = 0.0) -> Sequence[tuple[str, float, float]]:
-        """For each piece within a distance of some rows: its body, the distance, and how far upwards that is."""
+        """For each piece within a distance of some rows: its body, the distance, and the direction's z."""
         found = self.pieces.distances(rows, self.fixed, within, inset)
         close = np.flatnonzero((found[:, 0] < within) & (self.fixed[:, t.ROLE] != t.ABSENT)).tolist()
         return [(self.names[int(self.fixed[n, t.OWNER])], found[n, 0], found[n, 1]) for n in close]

@@ -1,7 +1,11 @@
-"""Free paths between configurations."""
+"""Collision-free paths between configurations. A path is an array of corners, joined by straight edges.
+
+The straight edge is tried first, then an earlier path bent to the new ends, and then RRT-Connect.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,15 +13,20 @@ import numpy as np
 from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.robot.kernels import distance, rrt
 from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
-NODES = (256, 1024, 4096)  # RRT-Connect starts afresh with room for so many
-ROOM = 0.012  # a path keeps so much further from objects if it easily can, as their poses are seldom exact
-POLISH = 20  # tries at shortening a path that is asked for itself
-ROUGH_POLISH = 0  # and one on the way to a contact, which timing shortens later
-_ROAMING = (0.3, 1.5)  # how far beyond the two ends a rail may take the arm, and a base may drive, at first
-_LEAST_MARGIN = 1e-4
+ROOM = 0.012  # metres that a path keeps further from objects if it easily can, as their poses are seldom exact
+POLISH = 20  # shortcuts tried on a path that is asked for itself
+ROUGH_POLISH = 0  # and on one that leads to a contact, which is shortened later when it is timed
+
+_NODES = (256, 1024, 4096)  # RRT-Connect restarts with each of these budgets
+_RAIL_ROAMING = 0.3  # metres beyond the two ends at which a rail is sampled, on the first attempt
+_DRIVE_ROAMING = 1.5  # and a mobile base
+_DRIVING_POSTURES = 2  # the most that are tried
+_LEAST_MARGIN = 1e-4  # metres
+_YAW = 2  # a mobile base's joints are x, y and this
 
 
 def find_path(
@@ -31,48 +40,57 @@ def find_path(
     polish: int = POLISH,
     like: np.ndarray | None = None,
 ) -> np.ndarray | None:
-    """Corner points from `start` to `goal`. A mobile base drives with the arm still, in a `tucked` posture.
+    """A free path from `start` to `goal` for the pieces `moving`, or None if none was found.
 
-    Its yaw at the end may differ from the goal's by whole turns. A path `like` the one wanted is tried first.
+    A mobile base drives with the arm still, in one of the `tucked` postures if it can, and its yaw at the end may
+    differ from the goal's by whole turns. `polish` is how many shortcuts to try, and `like` is an earlier path
+    that may resemble the one wanted.
     """
-    based = workcell.chain.based
+    chain = workcell.chain
+    mobile = chain.mount.base == "mobile"
     direct = np.array([start, goal])
-    if workcell.chain.mount.base != "mobile":
+    if not mobile:
+        room = ROOM if workcell.has_objects else 0.0
         for path in (direct, *_warped(like, start, goal)):
-            if workcell.free(moving, path, MARGIN, ROOM * workcell.has_objects) and (
-                path is direct or workcell.chain.within_limits(path)
-            ):
+            if workcell.free(moving, path, MARGIN, room) and (path is direct or chain.within_limits(path)):
                 return path
-    if (margin := margin_at(workcell, moving, direct)) is None:
+    margin = margin_at(workcell, moving, direct)
+    if margin is None:
         return None
 
-    def leg(a: np.ndarray, b: np.ndarray, drives: bool = False) -> np.ndarray | None:
-        for room in (ROOM, ROOM / 3) if workcell.has_objects else ():
-            if workcell.free(moving, a[None], margin, room) and workcell.free(moving, b[None], margin, room):
-                found = _connect(
-                    workcell, workcell.cell(moving, margin, room), a, b, drives, rng, deadline, NODES[:1], polish
-                )
+    def both_free(a: np.ndarray, b: np.ndarray, room: float = 0.0) -> bool:
+        return all(workcell.free(moving, q[None], margin, room) for q in (a, b))
+
+    def connect(a: np.ndarray, b: np.ndarray, drives: bool = False) -> np.ndarray | None:
+        """Search briefly with as much room as the two ends have, and then fully with none."""
+        search = partial(_rrt_connect, chain, a, b, drives, rng, deadline, polish)
+        for room in (ROOM, ROOM / 3):
+            if workcell.has_objects and both_free(a, b, room):
+                found = search(workcell.tables(moving, margin, room), _NODES[:1])
                 if found is not None:
                     return found
                 break
-        return _connect(workcell, workcell.cell(moving, margin), a, b, drives, rng, deadline, NODES, polish)
+        return search(workcell.tables(moving, margin), _NODES)
 
-    if workcell.chain.mount.base != "mobile" or (start[:based] == goal[:based]).all():
-        return leg(start, goal)
-    tries = 2
-    for arm in (*tucked, start[based:], goal[based:]):
-        ends = np.array([[*start[:based], *arm], [*goal[:based], *arm]])
-        workcell.chain.unwind(ends[:1], start)
-        ends[1, based:] = ends[0, based:]
-        if not tries or not workcell.free(moving, ends[:1], margin) or not workcell.free(moving, ends[1:], margin):
+    n = chain.base_joints
+    if not mobile or (start[:n] == goal[:n]).all():
+        return connect(start, goal)
+    tries = _DRIVING_POSTURES
+    for arm in (*tucked, start[n:], goal[n:]):
+        departure = np.r_[start[:n], arm]
+        chain.unwind(departure[None], start)
+        arrival = np.r_[goal[:n], departure[n:]]
+        if not tries or not both_free(departure, arrival):
             continue
         tries -= 1
-        if (drive := leg(ends[0], ends[1], True)) is None or (stow := leg(start, ends[0])) is None:
+        if (drive := connect(departure, arrival, drives=True)) is None:
             continue
-        if (unfold := leg(ends[1], goal)) is not None:
+        if (fold := connect(start, departure)) is None:
+            continue
+        if (unfold := connect(arrival, goal)) is not None:
             drive = _with_turns(drive)
-            unfold[:, based - 1] = drive[-1, based - 1]
-            return without_repeats(np.concatenate([stow, drive, unfold]))
+            unfold[:, _YAW] = drive[-1, _YAW]
+            return without_repeats(np.concatenate([fold, drive, unfold]))
     return None
 
 
@@ -82,9 +100,9 @@ def load_kernels(linkage: Linkage) -> None:
     q = chain.span.mean(0)
     next(chain.solutions(chain.forward(q), q[None]), None)
     workcell = Workcell(linkage, [], [])
-    nothing = linkage.empty(linkage.opening, linkage.opening)[:0]
+    nothing = linkage.unladen[:0]
     workcell.free(nothing, q[None])
-    _connect(workcell, workcell.cell(nothing), q, q, False, np.random.default_rng(0), math.inf, (2,), 0)
+    _rrt_connect(chain, q, q, False, np.random.default_rng(0), math.inf, 0, workcell.tables(nothing), (2,))
     rrt.heading(q, q)
     distance.nearest(nothing, nothing, np.zeros((0, 3)), 0.0, 0.0, np.zeros((0, 2)))
 
@@ -92,8 +110,9 @@ def load_kernels(linkage: Linkage) -> None:
 def _warped(path: np.ndarray | None, start: np.ndarray, goal: np.ndarray) -> Iterator[np.ndarray]:
     """An earlier path, bent in several ways to new ends."""
     if path is not None and len(path) > 2 and path.shape[1] == len(start):
-        gone = np.cumsum(np.abs(path - path[[0, *range(len(path) - 1)]]).sum(1))[:, None]
-        for shares in (gone / gone[-1], gone > 0, gone == gone[-1]):
+        travelled = np.cumsum(np.abs(np.diff(path, axis=0, prepend=path[:1])).sum(1))[:, None]
+        # The inner points shift by a blend of the two ends' shifts, or with the goal, or with the start.
+        for shares in (travelled / travelled[-1], travelled > 0, travelled == travelled[-1]):
             bent = path + (start - path[0]) + shares * (goal - path[-1] - start + path[0])
             bent[0] = start
             bent[-1] = goal
@@ -101,73 +120,73 @@ def _warped(path: np.ndarray | None, start: np.ndarray, goal: np.ndarray) -> Ite
 
 
 def margin_at(workcell: Workcell, moving: np.ndarray, ends: np.ndarray) -> float | None:
-    """The usual margin; or less, if a scene asks for a posture closer than that to something. None if it
-    touches."""
+    """The margin that some configurations keep, or None if one of them collides.
+
+    That is MARGIN, or a halving of it if a scene asks for a posture that is closer than that to something.
+    """
     margin = MARGIN
-    while not all(workcell.free(moving, ends[n : n + 1], margin) for n in range(len(ends))):
-        if (margin := margin / 2) < _LEAST_MARGIN:
+    while not all(workcell.free(moving, q[None], margin) for q in ends):
+        margin /= 2
+        if margin < _LEAST_MARGIN:
             return None
     return margin
 
 
 def without_repeats(path: np.ndarray) -> np.ndarray:
-    return np.asarray(path[np.concatenate([[True], np.abs(np.diff(path, axis=0)).max(1) > 1e-12])])
+    return np.asarray(path[np.append(True, np.abs(np.diff(path, axis=0)).max(1) > 1e-12)])
 
 
-def _connect(
-    workcell: Workcell,
-    cell: t.Cell,
+def _rrt_connect(
+    chain: Chain,
     start: np.ndarray,
     goal: np.ndarray,
     drives: bool,
     rng: np.random.Generator,
     deadline: float,
-    budgets: Sequence[int],
     polish: int,
+    tables: t.Tables,
+    budgets: Sequence[int],
 ) -> np.ndarray | None:
     size = len(start)
-    space = np.empty((rrt.SPACE_ROWS, len(start)))
+    space = np.empty((rrt.SPACE_ROWS, size))
     seed = np.array([rng.integers(1, 1 << 62)], np.uint64)
-    for attempt, budget in enumerate(budgets):
+    for attempt, budget in enumerate(budgets, 1):
         check_deadline(deadline)
-        _set_bounds(workcell, start, goal, drives, attempt, space)
+        space[rrt.LOWEST], space[rrt.HIGHEST] = _sampling_box(chain, start, goal, drives, attempt)
         nodes = np.empty((budget, size + rrt.NODE_EXTRAS))
         path = np.empty((budget + 2, size))
         nodes[0, :size] = start
         nodes[1, :size] = goal
-        if length := rrt.connect(cell, space, drives, nodes, seed, polish, path):
+        if length := rrt.connect(tables, space, drives, nodes, seed, polish, path):
             return path[:length].copy()
     return None
 
 
-def _set_bounds(
-    workcell: Workcell, start: np.ndarray, goal: np.ndarray, drives: bool, attempt: int, space: np.ndarray
-) -> None:
-    chain = workcell.chain
-    low = space[rrt.LOWEST]
-    high = space[rrt.HIGHEST]
-    np.minimum(start, goal, out=low)
-    np.maximum(start, goal, out=high)
+def _sampling_box(
+    chain: Chain, start: np.ndarray, goal: np.ndarray, drives: bool, attempt: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The box round the two ends, widened in the joints that may move; for a base, more with each attempt."""
+    widening = np.zeros(len(start))
     if drives:
-        low[:2] = low[:2] - _ROAMING[1] * (attempt + 1) ** 2
-        high[:2] = high[:2] + _ROAMING[1] * (attempt + 1) ** 2
-        low[2] = low[2] - math.pi / 2
-        high[2] = high[2] + math.pi / 2
-        return
-    if chain.mount.base == "rail":
-        low[0] = low[0] - _ROAMING[0] * (attempt + 1)
-        high[0] = high[0] + _ROAMING[0] * (attempt + 1)
-    arm = slice(chain.based, None)
-    low[arm] = np.maximum(chain.lower[arm], low[arm] - math.pi)
-    high[arm] = np.minimum(chain.upper[arm], high[arm] + math.pi)
+        widening[:_YAW] = _DRIVE_ROAMING * attempt**2
+        widening[_YAW] = math.pi / 2
+    else:
+        widening[chain.base_joints :] = math.pi
+        if chain.mount.base == "rail":
+            widening[0] = _RAIL_ROAMING * attempt
+    low = np.minimum(start, goal) - widening
+    high = np.maximum(start, goal) + widening
+    return (low, high) if drives else (np.maximum(chain.lower, low), np.minimum(chain.upper, high))
 
 
 def _with_turns(drive: np.ndarray) -> np.ndarray:
     """A base's path with its turns on the spot written out, as they were checked."""
     points = [drive[0]]
     for a, b in pairwise(drive):
-        turns = points[-1][2] - a[2]
+        whole_turns = points[-1][_YAW] - a[_YAW]
         heading = rrt.heading(a, b)
-        yaws = heading, heading, heading + math.remainder(b[2] - heading, math.tau)
-        points += [np.array([*place[:2], yaw + turns, *place[3:]]) for place, yaw in zip((a, b, b), yaws)]
+        yaws = heading, heading, heading + math.remainder(b[_YAW] - heading, math.tau)
+        points += [
+            np.r_[place[:_YAW], yaw + whole_turns, place[_YAW + 1 :]] for place, yaw in zip((a, b, b), yaws)
+        ]
     return np.array(points)

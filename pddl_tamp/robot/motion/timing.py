@@ -1,11 +1,21 @@
-"""Times for a path, within limits of speed and acceleration.
+"""Time-optimal parameterisation of a path, within the joints' limits of speed and acceleration.
 
-A rounded path is timed by reachability analysis (Pham and Pham, 2018). Its pieces are lines and parabolas, so the
-limits hold between the points of the grid too.
+The method is reachability analysis (TOPP-RA: Pham and Pham, "A New Approach to Time-Optimal Path Parameterization
+Based on Reachability Analysis", 2018). The path q(s) is made of lines and parabolas, with s = k at corner k. Write
+q' and q'' for its derivatives by s (`dq` and `ddq` in the code), x for (ds/dt)^2 and u for d^2s/dt^2. Then
+
+    velocity = q' * sqrt(x),    acceleration = q' * u + q'' * x
+
+The path is cut into intervals, on each of which u is constant. A backward pass finds the greatest x at each point
+from which the robot can still stop at the end, and a forward pass speeds up as hard as those bounds allow. Both q'
+and x are linear in s on an interval, so the limits that are imposed at its two ends hold all through it.
+
+Joints are in radians or metres, and times in seconds.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +26,27 @@ PERIOD = 0.02  # the most seconds between two points, unless all speeds are stea
 STRAY = 2e-4  # metres by which a point of the robot may leave a curve, on a straight line that stands for it
 
 _STEADY_POINTS = 10  # of so many, one is kept while all speeds are steady
-_GRID, _CURVE_GRID = 0.04, 12  # the grid's step on a line, in seconds at full speed; and its steps on a parabola
+_LINE_STEP = 0.04  # of the grid on a line, in seconds at full speed
+_PARABOLA_STEPS = 12  # of the grid on a rounded corner
 
+# Defaults, in metres or radians and seconds, for what neither the URDF nor the scene says.
 _BASE_SPEEDS = {"base_x": 0.8, "base_y": 0.8, "base_yaw": 1.2}
-_TURNING, _SLIDING = 1.0, 0.2  # the speed of a joint whose URDF gives none
-_RAMP = 0.5  # by default, a joint may reach its full speed in so many seconds
+_REVOLUTE_SPEED = 1.0
+_PRISMATIC_SPEED = 0.2
+_RAMP = 0.5  # seconds in which a joint may reach its full speed
 _FINGER_RAMP = 0.12
-_BRISKEST = 8.0  # but no default acceleration is higher
+_MOST_ACCELERATION = 8.0
 
 
 class Limits(NamedTuple):
+    """For each joint, the greatest magnitudes of its velocity and its acceleration."""
+
     speeds: np.ndarray
     accelerations: np.ndarray
 
 
 class Timed(NamedTuple):
-    """From rest to rest. The first time is 0."""
+    """A motion from rest to rest, with a row for each time and a column for each joint. The first time is 0."""
 
     times: np.ndarray
     positions: np.ndarray
@@ -40,122 +55,128 @@ class Timed(NamedTuple):
 
 
 def limits_of(mount: Mount, names: Sequence[str]) -> Limits:
-    """A scene can lower a URDF's speed limits, and not raise them."""
+    """The limits of some joints. A scene can lower a URDF's speed limits, and not raise them."""
     speeds = []
     for name in names:
         joint = mount.robot.tree.joints.get(name)
-        usual = _BASE_SPEEDS[name] if joint is None else _SLIDING if joint.kind == "prismatic" else _TURNING
-        given = [speed for speed in (joint.velocity if joint else 0, mount.velocities.get(name, 0)) if speed > 0]
-        speeds.append(min(given, default=usual))
+        if joint is None:
+            default = _BASE_SPEEDS[name]
+        else:
+            default = _PRISMATIC_SPEED if joint.kind == "prismatic" else _REVOLUTE_SPEED
+        given = joint.velocity if joint else 0, mount.velocities.get(name, 0)
+        speeds.append(min((speed for speed in given if speed > 0), default=default))
     ramp = _RAMP if set(names) <= set(mount.names) else _FINGER_RAMP
     accelerations = [
-        mount.accelerations.get(name, min(speed / ramp, _BRISKEST)) for name, speed in zip(names, speeds)
+        mount.accelerations.get(name, min(speed / ramp, _MOST_ACCELERATION)) for name, speed in zip(names, speeds)
     ]
     return Limits(np.array(speeds), np.array(accelerations))
 
 
 def straight(start: np.ndarray, end: np.ndarray, limits: Limits) -> Timed:
-    """The quickest way along one edge: speeding up, cruising and slowing down."""
-    way = end - start
-    push = 1 / (np.abs(way) / limits.accelerations).max()
-    top = min(1 / (np.abs(way) / limits.speeds).max(), math.sqrt(push))
-    ramp = top / push
-    duration = top / push + 1 / top
+    """The quickest motion along one edge: a trapezoidal profile of speeding up, cruising and slowing down."""
+    edge = end - start
+    # The path parameter s runs from 0 to 1, and the slowest joint limits its derivatives.
+    u = 1 / (np.abs(edge) / limits.accelerations).max()
+    cruise = min(1 / (np.abs(edge) / limits.speeds).max(), math.sqrt(u))
+    ramp = cruise / u
+    duration = ramp + 1 / cruise
     times = np.linspace(0, duration, 2 + int(duration / PERIOD))
     left = duration - times
     phases = [times < ramp, left < ramp]
-    shares = np.select(phases, [push * times**2 / 2, 1 - push * left**2 / 2], top * (times - ramp / 2))
-    speeds = np.select(phases, [push * times, push * left], top)
-    pushes = np.select(phases, [push, -push], 0.0)
-    return Timed(times, start + np.outer(shares, way), np.outer(speeds, way), np.outer(pushes, way))
+    s = np.select(phases, [u * times**2 / 2, 1 - u * left**2 / 2], cruise * (times - ramp / 2))
+    rates = np.select(phases, [u * times, u * left], cruise)
+    accelerations = np.select(phases, [u, -u], 0.0)
+    return Timed(times, start + np.outer(s, edge), np.outer(rates, edge), np.outer(accelerations, edge))
 
 
 def quickest(
     corners: np.ndarray, shares: Sequence[float], limits: Limits, levers: np.ndarray
 ) -> tuple[Timed, np.ndarray]:
-    """The quickest way along a path, each inner corner rounded over a share of its edges. And when each is
-    passed."""
-    grid, starts, tangents, bends = _intervals(corners, shares, limits)
+    """The quickest motion along a path, and the time at which it passes each corner.
+
+    `shares` has, for each inner corner, the share of its two edges that a parabola replaces. `levers` bound the
+    metres that any point of the robot moves for a unit of each joint; they decide how densely it is sampled.
+    """
+    starts, q, dq, ddq = _discretised(corners, shares, limits)
+    grid = np.append(starts, len(corners) - 1)
     steps = np.diff(grid)
-    rates = np.sqrt(_squared_rates(steps, tangents, bends, limits))
-    spans = 2 * steps / (rates[:-1] + rates[1:])
-    clock = np.concatenate([[0], np.cumsum(spans)])
-    pushes = np.diff(rates) / spans
-    period = min(PERIOD, math.sqrt(8 * 2 * STRAY / (limits.accelerations @ levers)))
+    rates = np.sqrt(_squared_rates(steps, dq, ddq, limits))
+    durations = 2 * steps / (rates[:-1] + rates[1:])
+    clock = np.r_[0, np.cumsum(durations)]
+
+    # A chord that lasts T strays by at most acceleration * T^2 / 8, which is kept within twice STRAY.
+    period = min(PERIOD, math.sqrt(16 * STRAY / (limits.accelerations @ levers)))
     times = np.linspace(0, clock[-1], 2 + int(clock[-1] / period))
-    n = np.clip(np.searchsorted(clock, times, "right") - 1, 0, len(steps) - 1)
-    since = (times - clock[n])[:, None]
-    push = pushes[n, None]
-    rate = rates[n, None] + push * since
-    gone = (rates[n, None] + rate) / 2 * since
-    tangent = tangents[n] + bends[n] * gone
-    positions = starts[n] + (tangents[n] + tangent) / 2 * gone
+    n = np.clip(np.searchsorted(clock, times, "right") - 1, 0, len(steps) - 1)  # the interval of each time
+    elapsed = (times - clock[n])[:, None]
+    u = (np.diff(rates) / durations)[n, None]
+    rate = rates[n, None] + u * elapsed
+    advance = (rates[n, None] + rate) / 2 * elapsed
+    tangent = dq[n] + ddq[n] * advance
+    positions = q[n] + (dq[n] + tangent) / 2 * advance
     velocities = tangent * rate
-    positions[-1] = corners[-1]
+    accelerations = tangent * u + ddq[n] * rate**2
+    positions[-1] = corners[-1]  # exactly, in spite of rounding errors
     velocities[-1] = 0
+
     changes = np.abs(np.diff(velocities, axis=0)).max(1) > 1e-9
-    kept = np.r_[True, changes[:-1] | changes[1:], True] | (np.arange(len(times)) % _STEADY_POINTS == 0)
-    timed = Timed(*(table[kept] for table in (times, positions, velocities, tangent * push + bends[n] * rate**2)))
+    kept = np.r_[True, changes[:-1] | changes[1:], True]
+    kept[::_STEADY_POINTS] = True
+    timed = Timed(times[kept], positions[kept], velocities[kept], accelerations[kept])
     return timed, np.interp(np.arange(len(corners)), grid, clock)
 
 
-def _intervals(corners: np.ndarray, shares: Sequence[float], limits: Limits) -> tuple[np.ndarray, ...]:
-    """A grid on the path, whose parameter is k at corner k; and the position and two derivatives after each
-    point."""
+def _discretised(corners: np.ndarray, shares: Sequence[float], limits: Limits) -> Iterator[np.ndarray]:
+    """Cut the rounded path into intervals. Returns s, q, q' and q'' at the start of each."""
+    blocks = []
+
+    def add(s: float, length: float, count: int, q: np.ndarray, dq: np.ndarray, ddq: np.ndarray) -> None:
+        ds = np.linspace(0, length, count, endpoint=False)[:, None]
+        blocks.append((s + ds[:, 0], q + (dq + ddq * ds / 2) * ds, dq + ddq * ds, ddq + np.zeros_like(ds)))
+
     edges = np.diff(corners, axis=0)
-    shares = [0.0, *shares, 0.0]
-    pieces = []
-    for k, edge in enumerate(edges):
-        if shares[k]:
-            pieces.append(
-                (
-                    k - shares[k],
-                    2 * shares[k],
-                    _CURVE_GRID,
-                    corners[k] - shares[k] * edges[k - 1],
-                    edges[k - 1],
-                    (edge - edges[k - 1]) / (2 * shares[k]),
-                )
-            )
-        if (length := 1 - shares[k] - shares[k + 1]) > 1e-9:
-            count = 4 + min(int(length * (np.abs(edge) / limits.speeds).max() / _GRID), 400)
-            pieces.append((k + shares[k], length, count, corners[k] + shares[k] * edge, edge, 0 * edge))
-    columns = []
-    for first, length, count, start, tangent, bend in pieces:
-        gone = np.linspace(0, length, count, endpoint=False)[:, None]
-        columns.append(
-            (
-                first + gone[:, 0],
-                start + (tangent + bend * gone / 2) * gone,
-                tangent + bend * gone,
-                bend + 0 * gone,
-            )
-        )
-    grid, *rest = map(np.concatenate, zip(*columns))
-    return np.append(grid, len(edges)), *rest
+    for k, (share, next_share) in enumerate(pairwise([0.0, *shares, 0.0])):
+        edge = edges[k]
+        if share:  # the parabola round corner k
+            before = edges[k - 1]
+            ddq = (edge - before) / (2 * share)
+            add(k - share, 2 * share, _PARABOLA_STEPS, corners[k] - share * before, before, ddq)
+        length = 1 - share - next_share
+        if length > 1e-9:  # what the parabolas leave of the edge
+            seconds = length * (np.abs(edge) / limits.speeds).max()
+            count = 4 + min(int(seconds / _LINE_STEP), 400)
+            add(k + share, length, count, corners[k] + share * edge, edge, 0 * edge)
+    return map(np.concatenate, zip(*blocks))
 
 
-def _squared_rates(steps: np.ndarray, tangents: np.ndarray, bends: np.ndarray, limits: Limits) -> np.ndarray:
-    """The square of the parameter's rate at each point of the grid.
+def _squared_rates(steps: np.ndarray, dq: np.ndarray, ddq: np.ndarray, limits: Limits) -> np.ndarray:
+    """The greatest x at each point of the grid, for a motion from rest to rest.
 
-    With x at the start of an interval, each limit on acceleration keeps the next within `slopes * x +- slack`.
+    On an interval of length h, u = (x_next - x) / 2h. So a joint's acceleration at either end is linear in both:
+
+        -limit <= x_factor * x + next_factor * x_next <= limit,  that is,  |x_next - slope * x| <= slack
+
+    The arrays have a row for each interval, and a column for each joint at its start and then at its end.
     """
-    half = 0.5 / steps[:, None]
-    ends = tangents + bends * steps[:, None]
-    of_this = np.hstack([bends - tangents * half, -ends * half])
-    of_next = np.hstack([tangents * half, bends + ends * half])
-    of_next[np.abs(of_next) < 1e-9] = 1e-9
-    slopes = -of_this / of_next
-    slack = np.tile(limits.accelerations, 2) / np.abs(of_next)
-    with np.errstate(divide="ignore"):
-        speeds = (limits.speeds / np.maximum(np.abs(tangents), np.abs(ends))).min(1) ** 2
-        apart = np.abs(slopes[:, :, None] - slopes[:, None])
-        caps = np.minimum(speeds, ((slack[:, :, None] + slack[:, None]) / apart).min((1, 2)))
-        caps = np.minimum(caps, (slack / np.where(slopes < 0, 1 - slopes, 0)).min(1))  # or it would have to halt
-        inverse = 1 / np.maximum(slopes, 0)
-    squares = np.r_[0, np.minimum(caps[1:], speeds[:-1]), 0]
-    for n in range(len(steps) - 1, 0, -1):
-        squares[n] = min(squares[n], ((squares[n + 1] + slack[n]) * inverse[n]).min())
-    for n in range(len(steps) - 1):
-        squares[n + 1] = min(squares[n + 1], (slopes[n] * squares[n] + slack[n]).min())
-    return np.asarray(squares)
+    per_2h = 0.5 / steps[:, None]
+    dq_end = dq + ddq * steps[:, None]
+    x_factors = np.hstack([ddq - dq * per_2h, -dq_end * per_2h])
+    next_factors = np.hstack([dq * per_2h, ddq + dq_end * per_2h])
+    next_factors[np.abs(next_factors) < 1e-9] = 1e-9
+    slopes = -x_factors / next_factors
+    slack = np.tile(limits.accelerations, 2) / np.abs(next_factors)
+    with np.errstate(divide="ignore"):  # an infinite bound on x is no bound
+        by_speed = (limits.speeds / np.maximum(np.abs(dq), np.abs(dq_end))).min(1) ** 2
+        # Every two of an interval's ranges for x_next must overlap.
+        divergence = np.abs(slopes[:, :, None] - slopes[:, None])
+        by_overlap = ((slack[:, :, None] + slack[:, None]) / divergence).min((1, 2))
+        # With a negative slope a great x forces a small x_next, even a halt. So x_next = x must stay possible.
+        by_steadiness = (slack / np.where(slopes < 0, 1 - slopes, 0)).min(1)
+        inverse_slopes = 1 / np.maximum(slopes, 0)
+    bounds = np.min([by_speed, by_overlap, by_steadiness], axis=0)
+    x = np.r_[0, np.minimum(bounds[1:], by_speed[:-1]), 0]
+    for n in range(len(steps) - 1, 0, -1):  # backwards: no faster than it can still brake from
+        x[n] = min(x[n], ((x[n + 1] + slack[n]) * inverse_slopes[n]).min())
+    for n in range(len(steps) - 1):  # forwards: no faster than it can speed up to
+        x[n + 1] = min(x[n + 1], (slopes[n] * x[n] + slack[n]).min())
+    return np.asarray(x)

@@ -35,18 +35,16 @@ class Trajectory:
         return float(self.times[-1])
 
     def at(self, time: float) -> np.ndarray:
-        """The positions, on the straight line between the points before and after."""
+        """The positions at a time, interpolated linearly between the points before and after it."""
         after = min(max(int(np.searchsorted(self.times, time)), 1), len(self.times) - 1)
         span = self.times[after] - self.times[after - 1]
         share = min(max((time - self.times[after - 1]) / span, 0.0), 1.0) if span > 0 else 1.0
         return np.asarray(self.positions[after - 1] + share * (self.positions[after] - self.positions[after - 1]))
 
     def json_text(self) -> str:
-        """With the names of ROS's JointTrajectory, a point to a line."""
-        columns = zip(
-            self.times.tolist(),
-            *(table.tolist() for table in (self.positions, self.velocities, self.accelerations)),
-        )
+        """JSON with the field names of ROS's JointTrajectory, and one point on each line."""
+        tables = self.times, self.positions, self.velocities, self.accelerations
+        columns = zip(*(table.tolist() for table in tables))
         keys = ("time_from_start", "positions", "velocities", "accelerations")
         points = ",\n  ".join(json.dumps(dict(zip(keys, point))) for point in columns)
         gaps = np.interp([event.time for event in self.events], self.times, self.gaps).tolist()
@@ -63,9 +61,8 @@ class Trajectory:
         names = [_as_text(name) for name in self.joint_names]
         derived = [f"{name}.{what}" for what in ("velocity", "acceleration") for name in names]
         writer.writerow(["time_from_start", *names, *derived, "gripper_width", "event", "object"])
-        for row in np.column_stack(
-            [self.times, self.positions, self.velocities, self.accelerations, self.gaps]
-        ).tolist():
+        table = np.column_stack([self.times, self.positions, self.velocities, self.accelerations, self.gaps])
+        for row in table.tolist():
             event = happening.get(row[0])
             writer.writerow([*row, *((event.kind, _as_text(event.object)) if event else ("", ""))])
         return buffer.getvalue()

@@ -8,9 +8,13 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+_JOINT_NAME = 1  # in a row of getJointInfo
+_LINK_NAME = 12
+
 
 @contextmanager
 def silenced() -> Iterator[None]:
+    """Send the standard output and error of the whole process to nowhere."""
     flush = ctypes.CDLL(None).fflush
     sys.stdout.flush()
     sys.stderr.flush()
@@ -44,6 +48,12 @@ class Client:
         function = partial(getattr(pybullet, name), physicsClientId=self.id)
         setattr(self, name, function)
         return function
+
+    def indices(self, body: int) -> tuple[dict[str, int], dict[str, int]]:
+        """The indices of a body's joints, and of its links but for the root, by name."""
+        rows = [self.getJointInfo(body, n) for n in range(self.getNumJoints(body))]
+        joints, links = ({row[column].decode(): row[0] for row in rows} for column in (_JOINT_NAME, _LINK_NAME))
+        return joints, links
 
     def close(self) -> None:
         if self.id >= 0 and pybullet.isConnected(self.id):

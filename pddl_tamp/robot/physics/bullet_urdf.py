@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 def bullet_urdf(path: Path | str, *, visual: bool) -> str:
-    """The text, which holds for as long as this process. A link with no visual is drawn as it collides."""
+    """The rewritten text. It may name temporary meshes, which last as long as this process.
+
+    Without `visual`, or if a visual mesh cannot be read, a link has no <visual> and is drawn as it collides.
+    """
     path = Path(path).absolute()
     robot = read_markup(path)
     tree = read_urdf(path)
@@ -71,7 +74,7 @@ def _set(parent: Element, tag: str, attributes: dict[str, str]) -> None:
 
 
 def _mend(shape: Element, urdf: Path) -> bool:
-    """Points a <visual> or <collision> at a file that PyBullet reads, if there can be one."""
+    """Point a <visual> or <collision> at a file that PyBullet reads. Returns whether that could be done."""
     for material in shape.all("material"):
         material.attributes["name"] = material.attributes.get("name") or material.where
     for mesh in shape.first("geometry").all("mesh"):
@@ -79,20 +82,16 @@ def _mend(shape: Element, urdf: Path) -> bool:
             if not (path := find_mesh(mesh.text("filename"), urdf)):
                 return False
             if not (shape.tag == "visual" and path.suffix.lower() == ".dae"):
-                path = bullet_mesh(path)
+                path = _readable(path, stamp(path))
             mesh.attributes = {"filename": str(path), "scale": " ".join(map(str, mesh_scale(mesh)))}
         except (InputError, OSError):
             return False
     return bool(shape.first("geometry").children)
 
 
-def bullet_mesh(path: Path) -> Path:
-    """The mesh itself if PyBullet reads it as we do, or else a copy as an OBJ file."""
-    return _readable(path, stamp(path))
-
-
 @lru_cache(maxsize=512)
-def _readable(path: Path, _: object) -> Path:
+def _readable(path: Path, _stamp: object) -> Path:
+    """The mesh itself if PyBullet reads it as we do, or else a copy as an OBJ file."""
     if path.suffix.lower() == ".stl" and is_binary_stl(path):
         return path
     if path.suffix.lower() == ".obj":

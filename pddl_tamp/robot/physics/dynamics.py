@@ -25,22 +25,27 @@ from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
 RATE = 240  # steps a second
 
-_FRICTION = 1.0
-_ROLLING = 0.001
-_EFFORT, _BASE_EFFORT = 100.0, 5000.0  # of a joint whose URDF gives none, and of the base's joints
-_GEAR_FORCE = 50.0
+_FRICTION = 1.0  # Coulomb's coefficient
+_ROLLING = 0.001  # metres: rolling and spinning friction, without which a round object never comes to rest
+# Efforts are in newtons or newton metres.
+_EFFORT = 100.0  # of a joint whose URDF gives none
+_BASE_EFFORT = 5000.0  # of the base's joints
+_GEAR_FORCE = 50.0  # of the constraint that stands for `mimic`
 _KNUCKLE_EFFORT = 1.0  # at most, of each turning joint of a gripper: stronger motors fight, and fold its linkage
-_TOUCH = 0.5  # newtons
+_TOUCH = 0.5  # newtons: a weaker contact is not reported
 _INERTIA = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
 _LINK = '<link name="{}"><inertial><mass value="1"/>' + _INERTIA + "</inertial></link>"
+_SLIDE_LIMIT = f'<limit lower="-1e4" upper="1e4" effort="{_BASE_EFFORT}" velocity="99"/>'
 _BASE = {"base_x": ("prismatic", "1 0 0"), "base_y": ("prismatic", "0 1 0"), "base_yaw": ("continuous", "0 0 1")}
-_PREFIX = "pddl-tamp:"
-_NAME, _LINK_NAME = 1, 12  # in getJointInfo
-_OTHER_BODY, _OWN_LINK, _FORCE = 2, 3, 9  # in a contact point
+_PREFIX = "pddl-tamp:"  # of the links and joints that are added to a URDF
+# In a contact point.
+_OTHER_BODY = 2
+_OWN_LINK = 3
+_FORCE = 9
 
 
 class Dynamics:
-    """A base that moves is driven by joints of its own, not by wheels."""
+    """A simulation, with the `joints` driven from these values. A base has joints of its own, not wheels."""
 
     def __init__(
         self, chain: Chain, fixtures: Iterable[Body], objects: Iterable[Body], joints: Mapping[str, float]
@@ -50,35 +55,39 @@ class Dynamics:
         tree = chain.robot.tree
         client = self.client
         self.robot = load_in_bullet(client, tree.path, visual=False, text=_mounted(chain))
-        info = [client.getJointInfo(self.robot, n) for n in range(client.getNumJoints(self.robot))]
-        self._joint = {i[_NAME].decode().removeprefix(_PREFIX): i[0] for i in info}
-        self._link = {i[0]: i[_LINK_NAME].decode() for i in info}
-        self._hand = next(n for n, link in self._link.items() if link == chain.end)
+        joint_indices, link_indices = client.indices(self.robot)
+        self._joint = {name.removeprefix(_PREFIX): n for name, n in joint_indices.items()}
+        self._link = {n: name for name, n in link_indices.items()}
+        self._hand = link_indices[chain.end]
         self._tool = times(inverse(chain.links[chain.end]), chain.tool)
         self.names = list(joints)
         self._driven = [self._joint[name] for name in self.names]
-        self._efforts = [
-            tree.joints[n].effort or _EFFORT if n in tree.joints else _BASE_EFFORT for n in self.names
-        ]
-        for name in chain.robot.gripper.joints if chain.robot.gripper else ():
-            if tree.joints[name].kind != "prismatic":
-                k = self.names.index(name)
-                self._efforts[k] = min(self._efforts[k], _KNUCKLE_EFFORT)
+        self._efforts = [self._effort(name) for name in self.names]
         for joint, value in zip(self._driven, joints.values()):
             client.resetJointState(self.robot, joint, value)
             # PyBullet adds a URDF's damping explicitly, which makes light links shake apart.
             client.changeDynamics(self.robot, joint, jointDamping=0)
         self._gear_fingers()
         self.bodies: dict[str, tuple[int, Pose]] = {}  # each with the pose of its centre of mass in its frame
-        soles = [n for n, link in self._link.items() if link in tree.pieces and chain.carrier(link) == chain.based]
+        base_links = [
+            n for n, link in self._link.items() if link in tree.pieces and chain.carrier(link) == chain.base_joints
+        ]
         for body in fixtures:
-            made = self._add(body, 0.0)
-            for link in soles:  # what it stands on must not brake it
-                client.setCollisionFilterPair(self.robot, made, link, -1, False)
+            body_id = self._add(body, 0.0)
+            for link in base_links:  # what it stands on must not brake it
+                client.setCollisionFilterPair(self.robot, body_id, link, -1, False)
         for body in objects:
             self._add(body, body.mass)
-        self._names = {made: name for name, (made, _) in self.bodies.items()}
+        self._names = {body_id: name for name, (body_id, _) in self.bodies.items()}
         client.setGravity(0, 0, -9.81)
+
+    def _effort(self, name: str) -> float:
+        joint = self.chain.robot.tree.joints.get(name)
+        if joint is None:
+            return _BASE_EFFORT
+        effort = joint.effort or _EFFORT
+        is_knuckle = name in self.chain.robot.finger_joints and joint.kind != "prismatic"
+        return min(effort, _KNUCKLE_EFFORT) if is_knuckle else effort
 
     def _gear_fingers(self) -> None:
         """PyBullet ignores `mimic`: two fingers that only push would drift aside, and a linkage would fold."""
@@ -95,21 +104,22 @@ class Dynamics:
     def _add(self, body: Body, mass: float) -> int:
         client = self.client
         pieces = body.geometry.pieces
-        if len(pieces) == 1 and pieces[0].kind != "hull":
+        is_primitive = len(pieces) == 1 and pieces[0].kind != "hull"
+        if is_primitive:
             centre = pieces[0].pose
             shape = client.createCollisionShape(**_primitive(pieces[0]))
         else:
             centre = shifted(IDENTITY, body.geometry.centre)
             shape = self._compound([moved(inverse(centre), piece.outline()) for piece in pieces])
-        made = int(client.createMultiBody(mass, shape, -1, *to_quaternion(times(body.pose, centre))))
-        rolling = _ROLLING * bool(mass)
+        body_id = int(client.createMultiBody(mass, shape, -1, *to_quaternion(times(body.pose, centre))))
+        rolling = _ROLLING if mass else 0.0
         client.changeDynamics(
-            made, -1, lateralFriction=_FRICTION, rollingFriction=rolling, spinningFriction=rolling
+            body_id, -1, lateralFriction=_FRICTION, rollingFriction=rolling, spinningFriction=rolling
         )
-        if len(pieces) > 1 or pieces[0].kind == "hull":
-            client.changeDynamics(made, -1, collisionMargin=1e-4)
-        self.bodies[body.name] = made, centre
-        return made
+        if not is_primitive:
+            client.changeDynamics(body_id, -1, collisionMargin=1e-4)
+        self.bodies[body.name] = body_id, centre
+        return body_id
 
     def _compound(self, outlines: Sequence[np.ndarray]) -> int:
         """One hull for each piece. PyBullet takes any number of them only from a file."""
@@ -118,9 +128,8 @@ class Dynamics:
             for number, points in enumerate(outlines):
                 file.write(f"o piece{number}\n")
                 np.savetxt(file, points, "v %.7f %.7f %.7f")
-                np.savetxt(
-                    file, count + 1 + (np.arange(len(points))[:, None] + np.arange(3)) % len(points), "f %d %d %d"
-                )
+                faces = (np.arange(len(points))[:, None] + np.arange(3)) % len(points)  # any that use each point
+                np.savetxt(file, count + 1 + faces, "f %d %d %d")
                 count += len(points)
             file.flush()
             with silenced():
@@ -139,19 +148,17 @@ class Dynamics:
         }
 
     def tool(self) -> Pose:
-        return times(
-            from_quaternion(*self.client.getLinkState(self.robot, self._hand, computeForwardKinematics=True)[4:6]),
-            self._tool,
-        )
+        link_frame = self.client.getLinkState(self.robot, self._hand, computeForwardKinematics=True)[4:6]
+        return times(from_quaternion(*link_frame), self._tool)
 
     def pose(self, name: str) -> Pose:
-        made, centre = self.bodies[name]
-        return times(from_quaternion(*self.client.getBasePositionAndOrientation(made)), inverse(centre))
+        body_id, centre = self.bodies[name]
+        return times(from_quaternion(*self.client.getBasePositionAndOrientation(body_id)), inverse(centre))
 
     def slide(self, name: str, velocity: Sequence[float]) -> None:
         """Give an object a level velocity, as a hand does that pushes it along."""
-        made = self.bodies[name][0]
-        self.client.resetBaseVelocity(made, (*velocity, self.client.getBaseVelocity(made)[0][2]), (0, 0, 0))
+        body_id = self.bodies[name][0]
+        self.client.resetBaseVelocity(body_id, (*velocity, self.client.getBaseVelocity(body_id)[0][2]), (0, 0, 0))
 
     def touched(self, name: str | None = None) -> list[tuple[str, str]]:
         """The bodies that an object, or else the robot, presses on; each with the robot's link that does."""
@@ -170,10 +177,11 @@ def _primitive(piece: Convex) -> dict[str, object]:
 def _mounted(chain: Chain) -> str:
     """The robot's URDF, hung from the world's origin by its base's joints."""
     parent = f"{_PREFIX}world"
-    added = [_LINK.format(f"{_PREFIX}world")]
-    for name in chain.names[: chain.based]:
-        (kind, axis), child = _BASE[name], f"{_PREFIX}{name}-link"
-        limit = f'<limit lower="-1e4" upper="1e4" effort="{_BASE_EFFORT}" velocity="99"/>' * (kind == "prismatic")
+    added = [_LINK.format(parent)]
+    for name in chain.names[: chain.base_joints]:
+        kind, axis = _BASE[name]
+        child = f"{_PREFIX}{name}-link"
+        limit = _SLIDE_LIMIT if kind == "prismatic" else ""
         links = f'<parent link="{parent}"/><child link="{child}"/>'
         added += [
             _LINK.format(child),

@@ -90,7 +90,7 @@ class Schedule:
             fingers = (table.T for table in _fingers_at(self.gripper, gaps))
             for name, values, slope, curvature in zip(self.gripper.joints, *fingers):
                 columns[name] = [values, slope * gap_speeds, slope * gap_accelerations + curvature * gap_speeds**2]
-        leaders = list(columns)[chain.based :]
+        leaders = list(columns)[chain.base_joints :]
         for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
             leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
             if name not in columns and leader in leaders:

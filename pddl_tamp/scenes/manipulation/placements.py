@@ -72,7 +72,7 @@ class Placements:
 
     def in_reach(self, points: np.ndarray, slack: float) -> np.ndarray:
         """For each point, whether the tool may get within `slack` of it. False is certain, and true is not."""
-        shoulder, length = self.chain.envelope()
+        shoulder, length = self.chain.envelope
         apart = (points - shoulder)[:, _FREE_AXES[self.chain.mount.base] :]
         return np.asarray(np.linalg.norm(apart, axis=1) < length + slack)
 
@@ -88,7 +88,7 @@ class Placements:
             points = surface.above(np.array([(low + high) / 2, *within]))
             points = points[np.abs(points[:, 2] - self.scene.regions[place].position[2]) < _ON_REGION]
         else:
-            _, length = self.chain.envelope()
+            _, length = self.chain.envelope
             nearby = self.chain.base_pose(state[ROBOT]["q"])[:2, 3] + rng.uniform(-length, length, (_POINTS, 2))
             points = surface.above(np.concatenate([[surface.middle], surface.random(rng, _POINTS), nearby]))
         reachable = points[self.in_reach(points, 2 * radius)]

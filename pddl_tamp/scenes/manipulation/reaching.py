@@ -141,12 +141,12 @@ class Reaching:
         """Batches of configurations to start from, each with one stance. The first is where the robot stands."""
         chain = self.contacts.chain
         seeds = self.postures.seeds
-        shoulder, length = chain.envelope()
+        shoulder, length = chain.envelope
         if math.dist(chain.carried_by_base(shoulder, self.q), contact.tool[:, 3]) < length:
             batch = np.array([seeds[0], self.q, *seeds[1 + self.rng.integers(len(seeds) - 1, size=_SEEDS)]])
-            batch[:, : chain.based] = self.q[: chain.based]
-            yield batch[:2] if chain.based else batch  # a base that moves does better to try other stances
-        if chain.based:
+            batch[:, : chain.base_joints] = self.q[: chain.base_joints]
+            yield batch[:2] if chain.base_joints else batch  # a base that moves does better to try other stances
+        if chain.base_joints:
             yield from self.contacts.workcell.standing(self._stances(contact))
 
     def _stances(self, contact: Contact) -> np.ndarray:
@@ -158,7 +158,7 @@ class Reaching:
         x, y, _ = contact.tool[:, 3]
         pointing_x, pointing_y, _ = contact.tool[:, 2]
         if chain.mount.base == "rail":
-            shoulder, length = chain.envelope()
+            shoulder, length = chain.envelope
             stances[:, 0] = x - shoulder[0] - length * (0.4 * pointing_x + rng.normal(0, 0.25, _STANCES))
             return stances
         from_above = math.hypot(pointing_x, pointing_y) < 0.3

@@ -245,7 +245,7 @@ class Skills:
         wanted = self.scene.postures[posture]
         names = self.chain.names
         first = tuple(wanted.get(name, now) for name, now in zip(names, state[ROBOT]["q"]))
-        open_joints = [k for k, name in enumerate(names) if name not in wanted and k >= self.chain.based]
+        open_joints = [k for k, name in enumerate(names) if name not in wanted and k >= self.chain.base_joints]
         if open_joints:
             workcell = self.manipulator.contacts(state).workcell
             moving = self.manipulator.moving(state)

@@ -37,8 +37,8 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
             f"with {hits.fixture or ', '.join(hits.objects)}"
         )
     if scene.mount.base == "fixed":  # no motion is checked against links that never move
-        rows = manipulator.linkage.posed(moving[: manipulator.linkage.soles], q[0])
-        rows[:, t.NOW + 11] += _BASE_RAISED  # the z of each pose
+        rows = manipulator.linkage.posed(moving[: len(manipulator.linkage.base)], q[0])
+        rows[:, t.NOW_Z] += _BASE_RAISED
         for name, _, _ in workcell.near(rows, 1e-6, _BASE_INSET):
             if name in scene.objects or not _is_stand(workcell.rows[name], rows):
                 raise InputError(f"{scene.where(name)}: '{name}' overlaps the robot's base")
@@ -46,7 +46,7 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
 
 def _is_stand(rows: np.ndarray, base: np.ndarray) -> bool:
     """Whether a fixture ends in the lower half of the base, as a table or a pedestal that it is set into does."""
-    return bool(rows[:, t.HIGH + 2].min() < (base[:, t.LOW + 2].min() + base[:, t.HIGH + 2].max()) / 2)
+    return bool(rows[:, t.TOP].min() < (base[:, t.BOTTOM].min() + base[:, t.TOP].max()) / 2)
 
 
 def _check_objects(state: State, relations: Relations) -> None:
