@@ -1,6 +1,8 @@
 """Mesh files, their hulls, and the convex pieces of concave ones."""
 
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -84,6 +86,16 @@ def test_hulls_stay_convex_where_many_points_are_nearly_in_line(seed):
     vertices, faces, _ = hull_of(triangles.reshape(-1, 3), 48)
     outward, offsets = planes_of(vertices[faces])
     assert len(faces) == 2 * len(vertices) - 4 and (vertices @ outward.T - offsets).max() < 1e-8
+
+
+def test_a_cached_hull_needs_no_scipy(tmp_path):
+    path = stl(tmp_path / "bowl.stl", bowl(6, 12))
+    code = f"""import pathlib, sys
+from pddl_tamp.robot.geometry.pieces import mesh_pieces
+mesh_pieces(pathlib.Path({str(path)!r}), (1, 1, 1), 40)
+print("scipy.spatial" in sys.modules)"""
+    outputs = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
+    assert outputs == ["True\n", "False\n"]
 
 
 @pytest.mark.parametrize("size", [(0.1, 0.2, 0.3), (1, 1, 1e-4), (0.1, 0.1, 0), (0.1, 0, 0), (0, 0, 0)])

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pddl_tamp.envs import rail
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.description.facts import robot_facts, robot_lines
 from pddl_tamp.robot.description.loading import load_robot
@@ -100,6 +101,12 @@ def test_the_fetch(data):
     ]
     assert lifting.gripper.opening == pytest.approx(0.1, abs=0.001)
     check_gaps_in_pybullet(lifting)
+
+
+def test_the_fetchs_hulls_are_tight_enough_for_it_to_stand_at_the_counter(data):
+    """From further back, where a slightly fatter robot does as well, it cannot reach all of Kitchen."""
+    robot = load_robot(data / "robots/fetch_description/robots/fetch.urdf")
+    assert rail.mount(robot).pose[1, 3] == -0.3
 
 
 def test_the_xarm_with_or_without_mimic_tags_and_names(write):

@@ -1,4 +1,9 @@
-"""Convex hulls with few vertices, and tight boxes round them."""
+"""Convex hulls with few vertices, and tight boxes round them.
+
+A mesh's true hull can have thousands of vertices, and each slows collision checks. So a hull is grown greedily,
+from a tetrahedron, by the point that is furthest outside it. The distance that then remains is its skin. The hulls
+themselves are Qhull's, through SciPy, which is imported only when one is needed: most runs find them on disk.
+"""
 
 from typing import NamedTuple
 
@@ -8,12 +13,11 @@ from pddl_tamp.robot.geometry.shapes import Convex
 from pddl_tamp.robot.geometry.triangles import NEXT, cross, planes_of
 
 FINE = 2e-4  # metres: a hull this near to the true one needs no more vertices
-COARSE = 1.5e-3  # and one this near, none past its budget
-_MOST_VERTICES = 250
-_LIKELY = 64  # points that are tried first as the farthest
-_THIN = 1e-5  # flat things are given twice this thickness
-_GRID = 1 << 20  # steps across a hull; three such factors fit in 64 bits
-_EPSILON = 1e-10
+COARSE = 1e-3  # and one this near, none past its budget; a thicker skin costs robots grasps that they can make
+_MOST_VERTICES = 250  # however coarse it still is
+_THIN = 1e-5  # metres: flat things are given twice this thickness
+_FIRST_BATCH = 64  # points whose distances are found at once: at first
+_LARGEST_BATCH = 4096  # and at most, which bounds the memory
 
 
 class Hull(NamedTuple):
@@ -23,65 +27,61 @@ class Hull(NamedTuple):
 
 
 def hull_of(points: np.ndarray, budget: int) -> Hull:
-    """Vertices, faces, and how far the points stick out. The farthest point is added until that is little."""
-    points = points[np.lexsort(points.T)]
-    points = points[np.append(True, np.diff(points, axis=0).any(1))]
+    """A hull of some of the points, with a skin that covers the rest. Flat sets of points are thickened.
+
+    It takes vertices until its skin is FINE; past `budget` of them, only until it is COARSE.
+    """
+    from scipy.linalg import qr
+    from scipy.spatial import ConvexHull
+
     points = _thickened(points)
     centre = (points.min(0) + points.max(0)) / 2
-    step = np.ptp(points, axis=0) / _GRID
-    grid = np.rint((points - centre) / step).astype(np.int64)
-    points = grid * step
-
-    def planes(faces: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Normals on the grid, where sides are told apart exactly; and unit normals and offsets in metres."""
-        a, b, c = grid[faces.T]
-        exact = cross(b - a, c - a)
-        normals = exact / step
-        normals /= np.sqrt((normals * normals).sum(1))[:, None]
-        return exact, normals, (normals * a * step).sum(1)
-
-    faces = _tetrahedron(points)[np.array([(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)])]
-    exact, normals, offsets = planes(faces)
-    outside = np.arange(len(points))
-    count = 4
-    heights, owners = _highest(points, normals, offsets)  # each point is watched by one face that it is above
+    points = points - centre
+    points = points[ConvexHull(points).vertices]
+    # Each pivot is the point furthest from the span of those before, so they make a large tetrahedron.
+    first = int((points * points).sum(1).argmax())
+    chosen = [first, *qr((points - points[first]).T, mode="r", pivoting=True)[1][:3]]
+    bounds = np.full(len(points), np.inf)
     while True:
-        still = heights > _EPSILON
-        outside = outside[still]
-        heights = heights[still]
-        owners = owners[still]
-        if not len(outside):
-            error = 0.0
+        hull = ConvexHull(points[chosen])
+        bounds[chosen] = 0
+        furthest = _furthest(points, bounds, hull.points[hull.simplices], hull.equations)
+        skin = float(bounds[furthest])
+        if skin <= _tolerance(len(chosen), budget):
             break
-        enough = FINE if count < budget else COARSE if count < _MOST_VERTICES else np.inf
-        chosen = int(heights.argmax())
-        if heights[chosen] <= enough:  # a height is no more than the distance, which is slower to find
-            for some in (np.argsort(-heights, kind="stable")[:_LIKELY], np.arange(len(outside))):
-                distances = _distances(points[outside[some]], points[faces], normals, offsets)
-                chosen = int(some[distances.argmax()])
-                error = float(distances.max())
-                if error > enough or len(some) == len(outside):
-                    break
-            if error <= enough and (count >= 8 or error < _THIN / 10):  # a thin box keeps all its corners
-                break
-        apex = outside[chosen]
-        seen = (exact * (grid[apex] - grid[faces[:, 0]])).sum(1) > 0
-        edges = {edge for a, b, c in faces[seen].tolist() for edge in ((a, b), (b, c), (c, a))}
-        cone = np.array([(a, b, apex) for a, b in sorted(edges) if (b, a) not in edges])
-        changes = zip((faces, exact, normals, offsets), (cone, *planes(cone)))
-        faces, exact, normals, offsets = (np.concatenate([old[~seen], new]) for old, new in changes)
-        count += 1
-        orphans = seen[owners]
-        owners = (np.cumsum(~seen) - 1)[owners]
-        heights[orphans], owners[orphans] = _highest(points[outside[orphans]], normals, offsets)
-        heights[chosen] = 0
-    used, faces = np.unique(faces, return_inverse=True)
-    return Hull(points[used] + centre, faces.reshape(-1, 3), error + float(np.linalg.norm(step)) / 2)
+        chosen.append(furthest)
+    # Qhull's normals point outwards, but its triangles are wound either way.
+    inwards = (planes_of(hull.points[hull.simplices])[0] * hull.equations[:, :3]).sum(1) < 0
+    used, faces = np.unique(
+        np.where(inwards[:, None], hull.simplices[:, ::-1], hull.simplices), return_inverse=True
+    )
+    return Hull(hull.points[used] + centre, faces.reshape(-1, 3), skin)
 
 
-def _highest(points: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    heights = points @ normals.T - offsets
-    return heights.max(1), heights.argmax(1)
+def _tolerance(vertices: int, budget: int) -> float:
+    """The skin at which a hull with so many vertices is good enough."""
+    if vertices < 8:  # a thin box must get all its corners
+        return _THIN / 10
+    if vertices < budget:
+        return FINE
+    return COARSE if vertices < _MOST_VERTICES else np.inf
+
+
+def _furthest(points: np.ndarray, bounds: np.ndarray, triangles: np.ndarray, planes: np.ndarray) -> int:
+    """The point that is furthest from a hull. `bounds` on the distances are tightened until its own is exact.
+
+    A growing hull only comes nearer, so the distances to an earlier one are such bounds, and few need renewing.
+    """
+    stale = np.argsort(-bounds, kind="stable")
+    furthest = int(stale[0])
+    size = _FIRST_BATCH
+    while True:
+        batch, stale = np.split(stale, [size])
+        bounds[batch] = _distances(points[batch], triangles, planes)
+        furthest = max(furthest, int(batch[bounds[batch].argmax()]), key=bounds.__getitem__)
+        if not len(stale) or bounds[stale[0]] <= bounds[furthest]:
+            return furthest
+        size = min(2 * size, _LARGEST_BATCH)
 
 
 def _thickened(points: np.ndarray) -> np.ndarray:
@@ -94,32 +94,19 @@ def _thickened(points: np.ndarray) -> np.ndarray:
     return points
 
 
-def _tetrahedron(points: np.ndarray) -> np.ndarray:
-    """Four points, far apart, that make a right-handed corner."""
-    corners = [int((points * points).sum(1).argmax())]
-    rest = points - points[corners[0]]
-    for _ in range(3):
-        corners.append(int((rest * rest).sum(1).argmax()))
-        direction = rest[corners[-1]] / np.linalg.norm(rest[corners[-1]])
-        rest = rest - np.outer(rest @ direction, direction)
-    if np.linalg.det(points[corners[1:]] - points[corners[0]]) < 0:
-        corners[:2] = corners[1::-1]
-    return np.array(corners)
-
-
-def _distances(points: np.ndarray, triangles: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The distances to a hull of points outside it. A point's nearest place is on a face that it is above."""
+def _distances(points: np.ndarray, triangles: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """Each point's distance to a hull, or 0 within it. The nearest place is on a face that it is above."""
+    heights = points @ planes[:, :3].T + planes[:, 3]
+    point, face = np.nonzero(heights > 0)
+    corners = triangles[face]
+    edges = corners.take(NEXT, 1) - corners
+    to_point = points[point, None] - corners
+    sides = (cross(edges, to_point) * planes[face, None, :3]).sum(2)
+    over = (sides > 0).all(1) | (sides < 0).all(1)
+    along = ((to_point * edges).sum(2) / (edges * edges).sum(2)).clip(0, 1)
+    to_edge = np.linalg.norm(to_point - along[..., None] * edges, axis=2).min(1)
     result = np.full(len(points), np.inf)
-    for start in range(0, len(points), 4096):
-        heights = points[start : start + 4096] @ normals.T - offsets
-        point, face = np.nonzero(heights > 0)
-        corners = triangles[face]
-        edges = corners.take(NEXT, 1) - corners
-        to_point = points[start + point, None] - corners
-        over = ((cross(edges, to_point) * normals[face, None]).sum(2) >= 0).all(1)
-        along = ((to_point * edges).sum(2) / (edges * edges).sum(2)).clip(0, 1)
-        to_edge = np.linalg.norm(to_point - along[..., None] * edges, axis=2).min(1)
-        np.minimum.at(result, start + point, np.where(over, heights[point, face], to_edge))
+    np.minimum.at(result, point, np.where(over, heights[point, face], to_edge))
     return np.where(np.isfinite(result), result, 0.0)
 
 
