@@ -3,6 +3,11 @@
 A part's excess is the longest ray that leaves its surface along the normal and stays inside its hull. The part
 with the greatest excess is cut in two, by the best of seven planes, until none exceeds TOLERANCE. Only the surface
 is cut, so the pieces cover all of it, but may leave the inside of a thick solid empty.
+
+CoACD does the same job, and `benchmarks/meshes.py` compares the two. This is kept because it is many times
+quicker, and a user waits for it when a scene is first loaded. Asked for the millimetre that a grasp needs, CoACD
+can fail or run for over a minute on a thin-walled mug, tray or bin. Where it finishes it fits closer, and on
+smooth shapes it may need fewer pieces.
 """
 
 import heapq
