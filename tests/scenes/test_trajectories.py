@@ -10,7 +10,7 @@ import pytest
 import pddl_tamp
 from pddl_tamp import InputError, Scenario, SceneEnvironment
 from pddl_tamp.robot.motion.rounding import shortened
-from pddl_tamp.robot.motion.timing import Limits, limits_of, quickest, straight
+from pddl_tamp.robot.motion.timing import MotionLimits, limits_of, quickest, straight
 from tests.support.samples import ROOT
 from tests.support.scene_samples import CUBE, PANDA, box, judged, scene, solved, toml
 
@@ -86,7 +86,7 @@ def test_random_paths_keep_random_limits_and_never_halt(seed):
     for _ in range(25):
         joints, count = rng.integers(2, 9, 2)
         edges = rng.normal(size=(count, joints)) * 10 ** rng.uniform(-3, 0.3, (count, 1))
-        corners, limits = np.cumsum(edges, axis=0), Limits(*10 ** rng.uniform(-0.7, 0.9, (2, joints)))
+        corners, limits = np.cumsum(edges, axis=0), MotionLimits(*10 ** rng.uniform(-0.7, 0.9, (2, joints)))
         timed, passed = quickest(corners, 0.5 ** rng.integers(1, 8, count - 2), limits, np.ones(joints))
         for motion, end in ((timed, corners[-1]), (straight(*corners[:2], limits), corners[1])):
             assert_within(motion, *limits)
@@ -96,7 +96,7 @@ def test_random_paths_keep_random_limits_and_never_halt(seed):
 
 
 def test_a_path_that_comes_back_the_way_it_went_is_timed():
-    corners, limits = np.outer([0, 1, 2, 3, 2, 1, 0], [0.1, 0.2]), Limits(np.ones(2), np.ones(2))
+    corners, limits = np.outer([0, 1, 2, 3, 2, 1, 0], [0.1, 0.2]), MotionLimits(np.ones(2), np.ones(2))
     movable = np.outer([0, 0, 1, 1, 1, 0, 0], [1, 1]).astype(bool)
     corners, _ = shortened(corners, movable, limits.speeds, lambda path, roomy: True)
     assert np.diff(corners, axis=0).any(1).all()

@@ -38,7 +38,7 @@ _FINGER_RAMP = 0.12
 _MOST_ACCELERATION = 8.0
 
 
-class Limits(NamedTuple):
+class MotionLimits(NamedTuple):
     """For each joint, the greatest magnitudes of its velocity and its acceleration."""
 
     speeds: np.ndarray
@@ -54,7 +54,7 @@ class Timed(NamedTuple):
     accelerations: np.ndarray
 
 
-def limits_of(mount: Mount, names: Sequence[str]) -> Limits:
+def limits_of(mount: Mount, names: Sequence[str]) -> MotionLimits:
     """The limits of some joints. A scene can lower a URDF's speed limits, and not raise them."""
     speeds = []
     for name in names:
@@ -69,10 +69,10 @@ def limits_of(mount: Mount, names: Sequence[str]) -> Limits:
     accelerations = [
         mount.accelerations.get(name, min(speed / ramp, _MOST_ACCELERATION)) for name, speed in zip(names, speeds)
     ]
-    return Limits(np.array(speeds), np.array(accelerations))
+    return MotionLimits(np.array(speeds), np.array(accelerations))
 
 
-def straight(start: np.ndarray, end: np.ndarray, limits: Limits) -> Timed:
+def straight(start: np.ndarray, end: np.ndarray, limits: MotionLimits) -> Timed:
     """The quickest motion along one edge: a trapezoidal profile of speeding up, cruising and slowing down."""
     edge = end - start
     # The path parameter s runs from 0 to 1, and the slowest joint limits its derivatives.
@@ -90,7 +90,7 @@ def straight(start: np.ndarray, end: np.ndarray, limits: Limits) -> Timed:
 
 
 def quickest(
-    corners: np.ndarray, shares: Sequence[float], limits: Limits, levers: np.ndarray
+    corners: np.ndarray, shares: Sequence[float], limits: MotionLimits, levers: np.ndarray
 ) -> tuple[Timed, np.ndarray]:
     """The quickest motion along a path, and the time at which it passes each corner.
 
@@ -126,7 +126,7 @@ def quickest(
     return timed, np.interp(np.arange(len(corners)), grid, clock)
 
 
-def _discretised(corners: np.ndarray, shares: Sequence[float], limits: Limits) -> Iterator[np.ndarray]:
+def _discretised(corners: np.ndarray, shares: Sequence[float], limits: MotionLimits) -> Iterator[np.ndarray]:
     """Cut the rounded path into intervals. Returns s, q, q' and q'' at the start of each."""
     blocks = []
 
@@ -149,7 +149,7 @@ def _discretised(corners: np.ndarray, shares: Sequence[float], limits: Limits) -
     return map(np.concatenate, zip(*blocks))
 
 
-def _squared_rates(steps: np.ndarray, dq: np.ndarray, ddq: np.ndarray, limits: Limits) -> np.ndarray:
+def _squared_rates(steps: np.ndarray, dq: np.ndarray, ddq: np.ndarray, limits: MotionLimits) -> np.ndarray:
     """The greatest x at each point of the grid, for a motion from rest to rest.
 
     On an interval of length h, u = (x_next - x) / 2h. So a joint's acceleration at either end is linear in both:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pddl_tamp.robot.description.robot import Gripper
 from pddl_tamp.robot.motion.paths import without_repeats
-from pddl_tamp.robot.motion.timing import Limits, Timed, limits_of, straight
+from pddl_tamp.robot.motion.timing import MotionLimits, Timed, limits_of, straight
 from pddl_tamp.robot.motion.trajectory import Event, Trajectory
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.states import ROBOT
@@ -29,7 +29,7 @@ class Schedule:
         self.events = list[Event]()
         self.ends = list[float]()  # when each step ends
         own = limits_of(self.chain.mount, self.chain.names)
-        self.limits = Limits(*(np.append(arm, gap) for arm, gap in zip(own, self._gap_limits())))
+        self.limits = MotionLimits(*(np.append(arm, gap) for arm, gap in zip(own, self._gap_limits())))
 
     def _gap_limits(self) -> tuple[float, float]:
         """The gap's greatest speed and acceleration, in m/s and m/s², at which no finger joint passes its own.
