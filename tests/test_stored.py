@@ -14,6 +14,7 @@ import pddl_tamp
 from tests.support.samples import ROOT
 
 STORED = ROOT / "tests/data/45614e4"
+PARKING = ROOT / "tests/data/released/parking.py"
 SCENE = STORED / "scene/scene.toml"
 
 
@@ -69,17 +70,38 @@ def test_demonstrations_teach_the_same_operators_with_numbers_and_without():
 
 
 @pytest.mark.parametrize(
-    ("name", "env", "rounds"),
-    [("cover", "cover", 1), ("parking", f"{ROOT}/tests/data/released/parking.py:Parking", 2)],
+    ("folder", "env", "rounds"),
+    [
+        (STORED / "rounds/cover", "cover", 1),
+        (STORED / "rounds/blocks", "blocks", 1),
+        (STORED / "rounds/parking", f"{PARKING}:Parking", 2),
+        (ROOT / "tests/data/format-2/cover-rounds", "cover", 1),
+    ],
+    ids=["cover", "blocks", "parking", "format-2"],
 )
-def test_acting_resumes_from_its_rounds(name, env, rounds, cli, tmp_path):
-    shutil.copytree(STORED / "rounds" / name, tmp_path / "out")
+def test_acting_resumes_from_its_rounds(folder, env, rounds, cli, tmp_path):
+    shutil.copytree(folder, tmp_path / "out")
     done = cli("run", env, "--planner", "astar", "--demos", 1, "--rounds", rounds + 1, "--out", "out", "--json")
     assert "afresh" not in done.stderr
-    stored = json.loads((STORED / "rounds" / name / "model/model.json").read_text())["curve"]
+    stored = json.loads((folder / "model/model.json").read_text())["curve"]
     assert done.record["curve"][:-1] == stored
-    for path in (STORED / "rounds" / name / "rounds").iterdir():
+    for path in (folder / "rounds").iterdir():
         assert (tmp_path / "out/rounds" / path.name).read_bytes() == path.read_bytes()
+
+
+ROADWORKS = """
+class Parking(Parking):
+    def simulate(self, state, action, values):
+        return Failure() if action.name == "leave" and values[0] < 10 else super().simulate(state, action, values)
+"""
+
+
+@pytest.mark.parametrize(("options", "edit"), [({"seed": 1}, ""), ({"demos": 2}, ""), ({}, ROADWORKS)])
+def test_other_settings_or_another_simulator_start_afresh(options, edit, write, tmp_path, caplog):
+    source = write("parking.py", PARKING.read_text() + edit)
+    shutil.copytree(STORED / "rounds/parking", tmp_path / "out")
+    pddl_tamp.run(f"{source}:Parking", planner="astar", rounds=1, out=tmp_path / "out", **{"demos": 1} | options)
+    assert "001.json is from other settings" in caplog.text
 
 
 def test_results_are_reported(tmp_path):

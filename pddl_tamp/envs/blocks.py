@@ -51,7 +51,6 @@ class Blocks(Tabletop):
     training_sizes = (3, 4, 5)
     test_sizes = (6,)
     explorations = 100
-    _revision = "65ea8350625a7f2c"
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)

@@ -34,7 +34,6 @@ class Clutter(Tabletop):
     training_sizes = (3, 4)
     test_sizes = (7,)
     explorations = 300
-    _revision = "c8dbd7d8b568c4c7"
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)

@@ -76,7 +76,6 @@ class Cover(Environment):
     training_sizes = test_sizes = (2,)
     explorations = 100
     timeout = 1.0
-    _revision = "2e73aeff80c61b08"
 
     def scenario(self, size: int, rng: np.random.Generator) -> Scenario:
         scale = 2 / max(size, 2)

@@ -40,7 +40,6 @@ class Kitchen(Tabletop):
     training_sizes = (2, 3)
     test_sizes = (7,)
     explorations = 1500
-    _revision = "bfad6dc4e9aa83f6"
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)
@@ -136,7 +135,6 @@ class TightKitchen(Kitchen):
 
     name = "kitchen-tight"
     training_sizes = (3, 4)
-    _revision = "bfad6dc4e9aa83f6"
 
     def pad_size(self, pad: str, size: int) -> tuple[float, float]:
         return super().pad_size(pad, size) if pad == "dish" else (0.07, 0.07)

@@ -52,7 +52,6 @@ class Painting(Tabletop):
     training_sizes = (3, 4, 5)
     test_sizes = (6, 7, 8, 9, 10)
     explorations = 2500
-    _revision = "26bf962141dde425"
 
     def __init__(self, robot: str = "panda") -> None:
         super().__init__(robot)

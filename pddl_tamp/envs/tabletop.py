@@ -40,8 +40,6 @@ _KEPT = 32  # layouts and settings
 class Tabletop(Manipulation):
     """Every object is a Solid with further features. A subclass lays out its fixtures with `layout`."""
 
-    _revision = "95ab49071b705e48"
-
     def __init_subclass__(cls) -> None:
         # A user's subclass may have a simulate of its own, which we cannot vouch for.
         cls.repeatable = cls.simulate.__module__.startswith(f"{__package__}.")

@@ -58,7 +58,6 @@ class SceneEnvironment(Manipulation):
     test_sizes = (1,)
     demonstrations = 12
     explorations = 200
-    _revision = "e78a1968dd341235"
 
     def __init__(
         self,

@@ -35,7 +35,6 @@ _PLAY_S = 1 / 40  # between two states in the window
 
 class Manipulation(Environment):
     oriented = False  # whether predicates can tell a cube's faces apart
-    _revision = "ff0af54af099bda5"
 
     def __init__(self, mount: Mount) -> None:
         self.manipulator = Manipulator(mount, self.setting, self.oriented)

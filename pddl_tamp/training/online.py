@@ -60,7 +60,7 @@ def learn_by_acting(
         else:
             done = _round(explorer, scenarios, number, generator(seed, Stream.ACTING, number))
             if saved:
-                saved.write(number, done)
+                saved.write(number, done, scenarios)
         curve.append(done.point)
         progress = "solved {solved} of {problems} training problems, {steps} steps so far".format_map(done.point)
         log.info("%s: %s", title, progress)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pddl_tamp.files.checksums import checksum
-from pddl_tamp.files.records import read_record
+from pddl_tamp.files.records import expecting, read_record
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.errors import InputError
@@ -20,13 +20,16 @@ from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.training.data import TrainingData
 from pddl_tamp.world.environment import RefinedStep, Scenario
 from pddl_tamp.world.observations import Demonstration, Tried
-from pddl_tamp.world.problems import training_scenarios
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1
+FORMAT = 2
+
+# Another release may infer a robot's sizes a little differently, and so decide a few close calls the other way.
+_SAME_NUMBER = 1e-3
+_CLOSE_CALLS = 0.02  # of a round's tries
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,10 @@ def round_file(number: int) -> str:
 
 
 class SavedRounds:
-    """Read or written in order. A file's checksum covers the settings and all rounds up to its own.
+    """Read or written in order. A round is resumed only if it was made with these settings and these problems.
+
+    A checksum covers the settings, and all rounds up to its own. In format 1 it covered our own source too,
+    so no later release can compute it. Such a round is checked by simulating its tries again instead.
 
     Whoever gives the folder has made sure that the rounds' files may be replaced.
     """
@@ -58,17 +64,30 @@ class SavedRounds:
         """The round, if it was saved by a run like this one."""
         path = self._folder.path / round_file(number)
         if self._resuming and path.exists():
-            with suppress(InputError):
+            with suppress(InputError), expecting(path, "a round"):
                 record = read_record(path, FORMAT)
                 stored = record.pop("checksum", None)
-                if stored == _checksum([self._checksum, record]):
-                    self._checksum = stored
-                    return _round(record, scenarios)
+                expected = _checksum([self._checksum, record])
+                if (stored == expected or record["format"] == 1) and _starts_from(record, scenarios):
+                    done = _round(record, scenarios)
+                    if stored == expected or self._repeats(done.tries):
+                        self._checksum = expected
+                        return done
             log.warning("%s is from other settings, or was changed, so acting starts afresh from there", path)
         self._resuming = False
         return None
 
-    def write(self, number: int, done: Round) -> None:
+    def _repeats(self, tries: Sequence[Tried]) -> bool:
+        """Whether the simulator still gives these tries the outcomes that they had."""
+        abstract = self._simulator.abstract
+        differing = 0
+        for tried in tries:
+            outcome = self._simulator.step(tried.before, tried.action, tried.values)
+            now = abstract(outcome) if isinstance(outcome, State) else None
+            differing += now != (tried.after and abstract(tried.after))
+        return differing <= _CLOSE_CALLS * len(tries)
+
+    def write(self, number: int, done: Round, scenarios: Sequence[Scenario]) -> None:
         """Save a round. Each state is stored once, and a step refers to its two by their indices."""
         indices: dict[int, int] = {}  # by identity, since states have no hash
         states = list[object]()
@@ -82,6 +101,7 @@ class SavedRounds:
         def row(step: Tried | RefinedStep) -> list[Any]:
             return [*step.action, step.values, index_of(step.before), step.after and index_of(step.after)]
 
+        index_of(scenarios[0].state)  # for `_starts_from`, even if no try starts there
         record = {
             "format": FORMAT,
             "point": done.point,
@@ -98,6 +118,27 @@ class SavedRounds:
             {round_file(number): json.dumps(record | {"checksum": self._checksum}) + "\n"},
             stale=r"rounds/\d+\.json" if number == 1 else None,
         )
+
+
+def _starts_from(record: Mapping[str, Any], scenarios: Sequence[Scenario]) -> bool:
+    """Whether a saved round has the first problem's initial state, and each of its plans starts from its own."""
+    starts = [scenario.state.as_dict() for scenario in scenarios]
+    states = record["states"]
+    for index, rows in record["episodes"]:
+        for *_, before, _ in rows[:1]:
+            if not _nearly_equal(states[before], starts[index]):
+                return False
+    return any(_nearly_equal(state, starts[0]) for state in states)
+
+
+def _nearly_equal(first: Any, second: Any) -> bool:
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_nearly_equal(first[key], second[key]) for key in first)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_nearly_equal, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return bool(np.isclose(first, second, rtol=0, atol=_SAME_NUMBER, equal_nan=True))
+    return bool(first == second)
 
 
 def _round(record: Mapping[str, Any], scenarios: Sequence[Scenario]) -> Round:
@@ -142,16 +183,16 @@ def _like(example: Any, value: Any) -> Any:
 
 
 def _settings(simulator: Simulator, data: TrainingData, seed: int) -> str:
-    """A checksum of what the rounds depend on, with the revision or the source of each environment class."""
+    """A checksum of what the user chose, with the source of the user's own environment classes."""
     env = simulator.environment
     sources = []
     for kind in type(env).__mro__:
-        with suppress(OSError, TypeError):  # it has no file
-            sources.append(vars(kind).get("_revision") or checksum(Path(inspect.getfile(kind)).read_bytes()))
-    first = next(training_scenarios(simulator, seed))[0].state
+        if kind.__module__.partition(".")[0] not in ("pddl_tamp", "abc"):
+            with suppress(OSError, TypeError):  # it has no file
+                sources.append(checksum(Path(inspect.getfile(kind)).read_bytes()))
     traces = [(list(map(sorted, trace.states)), trace.steps) for trace in data.demonstrations]
     values = [step.values for demonstration in data.episodes for step in demonstration.steps]
-    world = [sources, domain_text(simulator.signature), first.as_dict(), env.describe(first), env.training_sizes]
+    world = [sources, domain_text(simulator.signature), env.training_sizes]
     samplers = [getattr(sampler, "__qualname__", None) for sampler in simulator.samplers.values()]
     return _checksum([seed, world, samplers, traces, values])
 

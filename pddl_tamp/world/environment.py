@@ -137,10 +137,6 @@ class Environment(ABC):
     explorations: int = 500  # random steps
     timeout: float = 10.0  # seconds for a problem of the test sizes; larger ones get more in proportion
 
-    # Saved rounds of acting are resumed only in the same environment. For a user's class, that means the same
-    # source. Each class of ours names its revision instead, which must change when its problems or outcomes do.
-    _revision = "4d566cf3cc446646"
-
     @abstractmethod
     def scenario(self, size: int, rng: "np.random.Generator") -> Scenario:
         """A random problem. All randomness must come from `rng`."""

@@ -39,7 +39,6 @@ class GymEnvironment(Environment):
     controllers: Mapping[str, Controller] = {}  # for each action's name
     max_steps: int = 1000  # low-level steps for one action
     repeatable = True  # `check_plan` reruns each plan instead
-    _revision = "53d501a866283cd9"
 
     def __new__(cls, *args: Any, **kwargs: Any) -> "GymEnvironment":
         self = super().__new__(cls)  # not in __init__, which a subclass is free to replace

@@ -94,6 +94,23 @@ def test_other_settings_start_afresh(tmp_path, caplog):
     assert "starts afresh" in caplog.text
 
 
+def test_another_world_of_the_same_class_starts_afresh(tmp_path, caplog):
+    class Street(Counted):
+        def __init__(self, lamp):
+            super().__init__()
+            self.lamp = lamp
+
+        def scenario(self, size, rng):
+            plain = super().scenario(size, rng)
+            return Scenario(plain.state.changed("bay", lamp=self.lamp), plain.goal)
+
+    run(tmp_path, Street(1.0), rounds=1)
+    run(tmp_path, Street(1.0 + 1e-6), rounds=1)
+    assert "starts afresh" not in caplog.text
+    run(tmp_path, Street(2.0), rounds=1)
+    assert "starts afresh" in caplog.text
+
+
 def test_a_damaged_round_is_refused_and_with_force_is_done_again(tmp_path):
     run(tmp_path)
     before = kept(tmp_path)
