@@ -12,7 +12,8 @@ from pddl_tamp.logic.task import Problem
 from pddl_tamp.world.state import State
 
 # What a step is for: its operator, and that of the first later step to delete an atom that it adds, if any. So
-# picking something up to shelve it is another role than picking it up to box it.
+# picking something up to shelve it is another role than picking it up to box it. As in the paper's causal pairs,
+# an atom without arguments, such as (handempty), does not count: it would link steps on unrelated objects.
 Role = tuple[str, str]
 
 
@@ -82,7 +83,7 @@ def _roles(operators: Sequence[Operator]) -> list[Role]:
     roles = []
     deleters: dict[Atom, int] = {}  # for each atom, the nearest later step that deletes it
     for index, operator in reversed(list(enumerate(operators))):
-        ends = [deleters[atom] for atom in operator.add if atom in deleters]
+        ends = [deleters[atom] for atom in operator.add if atom.args and atom in deleters]
         roles.append((operator.name, operators[min(ends)].name if ends else ""))
         deleters.update(dict.fromkeys(operator.delete, index))
     return roles[::-1]
