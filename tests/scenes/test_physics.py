@@ -39,7 +39,7 @@ def blindly(env, start=None, push=None):
     assert solution.solved, solution.message
     with Physics(env, start or env.start) as world:
         if push:
-            world.push(*push)
+            world.push(**push)
         return world.run(solution.steps, env.goal)
 
 
@@ -100,7 +100,7 @@ def test_a_collision_is_reported():
 
 def test_a_push_defeats_the_open_loop_and_not_the_closed_one():
     env = SceneEnvironment(scene(objects=[CUBE | {"name": "Cube"}]))
-    assert not blindly(env, push=("Cube", (0.0, -0.1)))
+    assert not blindly(env, push={"name": "Cube", "offset": (0.0, -0.1), "speed": 0.2})
     with Physics(env, env.start, noise=0.005, seed=1) as world:
         assert 0 < abs(world.observed["cube"]["x"] - world.state["cube"]["x"]) < 0.01
         world.push("Cube", (0.0, -0.1))

@@ -117,9 +117,8 @@ def test_plans_keep_their_limits_and_rest_only_where_they_must(name):
     asked = [end for step, end in zip(solution.steps, timed.steps) if step.action.name == "move-to"]
     stops = [timed.at(time) for time in (0, timed.duration, *asked, *(event.time for event in timed.events))]
     tool = lambda row: env.manipulator.chain.forward(row[: len(q)])[:, 3]  # noqa: E731
-    # At a release the hand dips by about 4 mm. That is extrapolated in joint space, so it is not exact.
     for time in rests(env, timed):
-        assert min(np.linalg.norm(tool(timed.at(time)) - tool(stop)) for stop in stops) < 0.005
+        assert min(np.linalg.norm(tool(timed.at(time)) - tool(stop)) for stop in stops) < 0.0025
     assert all(np.abs(rests(env, timed) - time).min() < 1e-9 for time in (*asked, *(e.time for e in timed.events)))
 
 

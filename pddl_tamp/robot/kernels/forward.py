@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from pddl_tamp.jit import kernel, routine
+from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.tables import (
     AXIS,
     CARRIER,
+    COORDINATE,
     HALF,
     HIGH,
     LEVERS,
@@ -23,6 +24,7 @@ from pddl_tamp.robot.kernels.tables import (
     POSE,
     PRISMATIC,
     RADIUS,
+    RATIO,
     REST,
     SKIN,
     TRAVEL,
@@ -40,6 +42,12 @@ from pddl_tamp.robot.kernels.vectors import (
 )
 
 
+@subroutine
+def joint_value(joint: np.ndarray, q: np.ndarray) -> float:
+    """How far a joint has moved at the configuration `q`."""
+    return float(joint[RATIO] * q[int(joint[COORDINATE])])
+
+
 @routine
 def move_joints(joints: np.ndarray, q: np.ndarray, frames: np.ndarray) -> None:
     """Compute the frames at the configuration `q`. The first frame is given."""
@@ -47,7 +55,8 @@ def move_joints(joints: np.ndarray, q: np.ndarray, frames: np.ndarray) -> None:
         axis = triple(joints[k], AXIS)
         point = triple(joints[k], POINT)
         slides = joints[k, PRISMATIC] != 0
-        angle = 0.0 if slides else q[k]
+        value = joint_value(joints[k], q)
+        angle = 0.0 if slides else value
         sin = math.sin(angle)
         cos = math.cos(angle)
         for at in range(0, POSE, 4):  # Rodrigues' formula, applied to each row of the frame before
@@ -56,7 +65,7 @@ def move_joints(joints: np.ndarray, q: np.ndarray, frames: np.ndarray) -> None:
             new = add_scaled((0.0, 0.0, 0.0), row, cos)
             new = add_scaled(new, cross(row, axis), sin)
             new = add_scaled(new, axis, on_axis * (1 - cos))
-            shift = on_axis * q[k] if slides else dot(minus(row, new), point)
+            shift = on_axis * value if slides else dot(minus(row, new), point)
             store(frames[k + 1], at, new)
             frames[k + 1, at + 3] = frames[k, at + 3] + shift
 

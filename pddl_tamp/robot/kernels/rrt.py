@@ -17,7 +17,7 @@ import numpy as np
 
 from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.sweep import obstacle_on
-from pddl_tamp.robot.kernels.tables import FREE, WEIGHT, Tables
+from pddl_tamp.robot.kernels.tables import FREE, Tables
 
 # Rows of `space`: the bounds of the samples, and then scratch. A joint whose two bounds are equal stays put.
 LOWEST, HIGHEST, _SAMPLE, _A, _B, _TURNED, _DRIVEN = range(7)
@@ -47,10 +47,10 @@ def _random(seed: np.ndarray) -> float:
 
 
 @subroutine
-def _distance(joints: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
+def _distance(weights: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
-    for k in range(len(joints)):
-        total += (joints[k, WEIGHT] * (a[k] - b[k])) ** 2
+    for k in range(len(weights)):
+        total += (weights[k] * (a[k] - b[k])) ** 2
     return math.sqrt(total)
 
 
@@ -89,8 +89,8 @@ def _free(tables: Tables, space: np.ndarray, drives: bool, start: np.ndarray, en
         return obstacle_on(tables, start, end) == FREE
     turned = space[_TURNED]
     driven = space[_DRIVEN]
-    _copy(len(tables.joints), start, turned)
-    _copy(len(tables.joints), end, driven)
+    _copy(len(tables.weights), start, turned)
+    _copy(len(tables.weights), end, driven)
     turned[_YAW] = driven[_YAW] = heading(start, end)
     if obstacle_on(tables, turned, driven) != FREE or obstacle_on(tables, start, turned) != FREE:
         return False
@@ -99,13 +99,13 @@ def _free(tables: Tables, space: np.ndarray, drives: bool, start: np.ndarray, en
 
 
 @routine
-def _nearest(joints: np.ndarray, nodes: np.ndarray, count: int, tree: int, q: np.ndarray) -> tuple[int, float]:
+def _nearest(weights: np.ndarray, nodes: np.ndarray, count: int, tree: int, q: np.ndarray) -> tuple[int, float]:
     """The node of a tree that is nearest to `q`, and its distance."""
     best = 0
     least = math.inf
     for n in range(count):
         if nodes[n, _TREE] == tree:
-            distance = _distance(joints, nodes[n], q)
+            distance = _distance(weights, nodes[n], q)
             if distance < least:
                 best = n
                 least = distance
@@ -117,8 +117,8 @@ def _grow(
     tables: Tables, space: np.ndarray, drives: bool, nodes: np.ndarray, seed: np.ndarray, path: np.ndarray
 ) -> int:
     """Grow trees from the first two nodes until they meet. Returns the length of `path`, or 0 if they do not."""
-    joints = tables.joints
-    size = len(joints)
+    weights = tables.weights
+    size = len(weights)
     count = len(nodes[:2])  # for a literal 2, numba would compile `_nearest` twice
     sample = space[_SAMPLE]
     surplus = 0  # of the start's tree over the goal's, in nodes
@@ -131,7 +131,7 @@ def _grow(
         tree = attempt % 2 if attempt % 8 < 2 else int(surplus > 0)
         for k in range(size):
             sample[k] = space[LOWEST, k] + _random(seed) * (space[HIGHEST, k] - space[LOWEST, k])
-        near, distance = _nearest(joints, nodes, count, tree, sample)
+        near, distance = _nearest(weights, nodes, count, tree, sample)
         domain = nodes[near, _DOMAIN]
         stride = _STEP if domain == math.inf else _STEP * (0.1 + 0.9 * _random(seed))
         if distance > domain and attempt % 4:  # one attempt in four ignores the domains
@@ -161,7 +161,7 @@ def _grow(
                 extended = near
                 tree = 1 - tree
                 stride = _STEP
-                near, distance = _nearest(joints, nodes, count, tree, target)
+                near, distance = _nearest(weights, nodes, count, tree, target)
         if count == len(nodes):
             break
     return 0
@@ -203,7 +203,7 @@ def _prune(tables: Tables, space: np.ndarray, drives: bool, path: np.ndarray, le
         furthest = length - 2 if first == 0 else length - 1  # the direct edge is known to be blocked
         for last in range(furthest, first + 1, -1):
             if _free(tables, space, drives, path[first], path[last]):
-                length = _move_tail(len(tables.joints), path, length, last, first + 1)
+                length = _move_tail(len(tables.weights), path, length, last, first + 1)
                 break
         first += 1
     return length
@@ -218,8 +218,8 @@ def _shortcut(
     A plain one joins points of two edges. A partial one pulls a corner towards the line between its neighbours, in
     a random half of the joints.
     """
-    joints = tables.joints
-    size = len(joints)
+    weights = tables.weights
+    size = len(weights)
     a = space[_A]
     b = space[_B]
     if length <= 2:
@@ -227,19 +227,19 @@ def _shortcut(
     for attempt in range(tries):
         total = 0.0
         for n in range(length - 1):
-            total += _distance(joints, path[n], path[n + 1])
+            total += _distance(weights, path[n], path[n + 1])
         first = int(_random(seed) * (length - 2))
         if attempt % 3:  # a partial shortcut
             before = path[first]
             corner = path[first + 1]
             after = path[first + 2]
-            way_in = _distance(joints, before, corner)
-            way_out = _distance(joints, corner, after)
+            way_in = _distance(weights, before, corner)
+            way_out = _distance(weights, corner, after)
             _interpolate(size, before, after, way_in / (way_in + way_out + 1e-12), a)
             pull = min(1.0, 0.2 + _random(seed))
             for k in range(size):
                 a[k] = corner[k] + (pull * (a[k] - corner[k]) if _random(seed) < 0.5 else 0.0)
-            gain = way_in + way_out - _distance(joints, before, a) - _distance(joints, a, after)
+            gain = way_in + way_out - _distance(weights, before, a) - _distance(weights, a, after)
             worthwhile = gain > _GAIN * total and obstacle_on(tables, a, a) == FREE
             if worthwhile and obstacle_on(tables, before, a) == FREE and obstacle_on(tables, a, after) == FREE:
                 _copy(size, a, corner)
@@ -248,9 +248,11 @@ def _shortcut(
         last = min(first + 1 + int(_random(seed) ** 2 * 3), length - 2)
         _interpolate(size, path[first], path[first + 1], _random(seed), a)
         _interpolate(size, path[last], path[last + 1], _random(seed), b)
-        gain = _distance(joints, a, path[first + 1]) + _distance(joints, path[last], b) - _distance(joints, a, b)
+        gain = (
+            _distance(weights, a, path[first + 1]) + _distance(weights, path[last], b) - _distance(weights, a, b)
+        )
         for n in range(first + 1, last):
-            gain += _distance(joints, path[n], path[n + 1])
+            gain += _distance(weights, path[n], path[n + 1])
         if gain > 4 * _GAIN * total and length + 2 < len(path) and obstacle_on(tables, a, b) == FREE:
             length = _move_tail(size, path, length, last + 1, first + 3)
             _copy(size, a, path[first + 1])
@@ -275,7 +277,7 @@ def connect(
     """
     if _free(tables, space, drives, nodes[0], nodes[1]):
         for n in range(2):
-            _copy(len(tables.joints), nodes[n], path[n])
+            _copy(len(tables.weights), nodes[n], path[n])
         return 2
     length = _prune(tables, space, drives, path, _grow(tables, space, drives, nodes, seed, path))
     if not drives and shortcuts:

@@ -20,7 +20,7 @@ import numpy as np
 
 from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.distance import box_distance, gjk_distance
-from pddl_tamp.robot.kernels.forward import move_joints
+from pddl_tamp.robot.kernels.forward import joint_value, move_joints
 from pddl_tamp.robot.kernels.tables import (
     ABSENT,
     ANGULAR,
@@ -102,7 +102,7 @@ def _set_bounds(joints: np.ndarray, moving: np.ndarray, start: np.ndarray, end: 
     for a in range(len(moving)):
         speed = acceleration = 0.0
         for k in range(len(joints) - 1, -1, -1):
-            rate = abs(end[k] - start[k])
+            rate = abs(joint_value(joints[k], end) - joint_value(joints[k], start))
             added = rate * moving[a, LEVERS + k]
             if not joints[k, PRISMATIC]:
                 acceleration += rate * (2 * speed + added)  # the Coriolis and centripetal terms
@@ -116,13 +116,13 @@ def _move(tables: Tables, start: np.ndarray, end: np.ndarray, share: float) -> N
     """Compute the frames and their twists at a share of the way along an edge."""
     joints = tables.joints
     frames = tables.frames
-    for k in range(len(joints)):
+    for k in range(len(tables.weights)):
         tables.q[k] = start[k] + share * (end[k] - start[k])
     move_joints(joints, tables.q, frames)
     tables.settings[CHECKS] += 1
     angular = linear = (0.0, 0.0, 0.0)
     for k in range(len(joints)):
-        rate = end[k] - start[k]
+        rate = joint_value(joints[k], end) - joint_value(joints[k], start)
         if rate:
             axis = rotated(frames[k], 0, triple(joints[k], AXIS))
             if joints[k, PRISMATIC]:

@@ -10,15 +10,15 @@ import numpy as np
 
 POSE = 12  # columns
 
-# A row of `joints`. The axis and a point on it are in the world's frame, with all joints at zero.
+# A row of `joints`: see `kinematics.screws`. The axis and a point on it are in the world's frame, with the
+# configuration at zero.
 AXIS = 0
 POINT = 3
 PRISMATIC = 6  # 1 if it slides, 0 if it turns
-LOWER = 7
-UPPER = 8
-TRAVEL = 9  # how far from zero a prismatic joint of the arm can get
-WEIGHT = 10  # in the distance between configurations
-JOINT_COLUMNS = 11
+TRAVEL = 7  # how far a prismatic joint of the arm can get from there
+COORDINATE = 8  # the place in a configuration of the value that drives it
+RATIO = 9  # the joint moves by so many times that value
+JOINT_COLUMNS = 10
 
 # Row k of `frames` starts with the transform by which the first k joints move what they carry. The frame's twist
 # along an edge follows, for an edge that takes unit time.
@@ -77,6 +77,7 @@ class Tables(NamedTuple):
     """A robot among obstacles. The fields after `hits` are scratch, and so are all frames but the first."""
 
     joints: np.ndarray
+    weights: np.ndarray  # of each coordinate, in the distance between configurations
     frames: np.ndarray
     moving: np.ndarray  # the robot's pieces, in the order of their CARRIER, and then the load's
     fixed: np.ndarray  # the obstacles' pieces

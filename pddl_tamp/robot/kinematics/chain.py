@@ -7,17 +7,22 @@ from functools import cached_property
 import numpy as np
 
 from pddl_tamp.robot.description.robot import BASE_JOINTS, Mount
+from pddl_tamp.robot.description.tree import Joint
 from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, moved, pose_at, rpy_of, shifted, times
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kernels.forward import tool_poses
-from pddl_tamp.robot.kernels.inverse import JACOBIAN, solve_lines
+from pddl_tamp.robot.kernels.inverse import JACOBIAN, Arm, solve_lines
+from pddl_tamp.robot.kinematics.screws import joint_table, moving_joints, range_of, screws_of
 
 Configuration = Sequence[float] | np.ndarray
 
-_BASE_AXES = {"base_x": (1, 0, 0), "base_y": (0, 1, 0), "base_yaw": (0, 0, 1)}
+SLACK = 0.01  # radians by which an arm that is not dexterous may miss an orientation: more than a rounded pi needs
+
 _PRISMATIC_WEIGHT = 2.0  # in the distance between configurations, a metre counts as so many radians
 _YAW_WEIGHT = 0.3  # a base turns to its heading anyway
 _NO_OFFSET = np.zeros((1, 3))
+_RANK_POSTURES = 8  # random ones, at which the Jacobian's rank is measured
+_RANK_THRESHOLD = 0.02  # arm's lengths or radians: a smaller singular value comes from rounding, not from a joint
 
 
 class Chain:
@@ -38,47 +43,55 @@ class Chain:
         undriven = tree.joints.keys() - {*self.robot.arm, *self.robot.finger_joints}
         self.still = {name: value for name, value in mount.joints.items() if name in undriven}
         self.links = self.link_poses(self.robot.opening)
-        self.end = tree.joints[self.robot.arm[-1]].child  # the arm's last link
+        self.end = self._last_link()
         self.tool = times(self.links[gripper.hand], gripper.tool) if gripper else self.links[self.end]
 
-        self.joints = self._joint_table()
-        self.lower = self.joints[:, t.LOWER]
-        self.upper = self.joints[:, t.UPPER]
+        self._screws = screws_of(tree, self.robot.arm, self.end)
+        self.joints = joint_table(mount, self._screws, self.links)
+        self.lower, self.upper = np.array([range_of(mount, name) for name in self.names]).T.copy()
+        self.weights = np.array([self._weight(name) for name in self.names])  # in the distance between two
         unlimited = np.isinf(self.lower)
-        self._continuous = np.flatnonzero(unlimited & (self.joints[:, t.PRISMATIC] == 0)).tolist()
         self.span = np.where(unlimited, [[-math.pi], [math.pi]], [self.lower, self.upper])  # where to sample
-        self.frames = np.zeros((len(self.names) + 1, t.FRAME_COLUMNS))
+        self._continuous = [k for k in np.flatnonzero(unlimited).tolist() if self._is_periodic(k)]
+        self.frames = np.zeros((len(self.joints) + 1, t.FRAME_COLUMNS))
         self.frames[:, : t.POSE] = IDENTITY.ravel()
         self._tool = self.tool.flatten()
-        self._work = np.zeros((JACOBIAN + len(self.names), t.POSE))
+        work = np.zeros((JACOBIAN + len(self.names), t.POSE))
+        self._arm = Arm(self.joints, self.lower, self.upper, self.frames, work, self.length)
 
-    def _joint_table(self) -> np.ndarray:
-        """The kernels' `joints`. Each row is written in the order of its columns."""
-        rows: list[tuple[float, ...]] = []
-        for name in BASE_JOINTS[self.mount.base]:
-            turns = name == "base_yaw"
-            rows.append(
-                (*_BASE_AXES[name], 0, 0, 0, not turns, -math.inf, math.inf, 0, _YAW_WEIGHT if turns else 1)
-            )
-        for name in self.robot.arm:
-            joint = self.robot.tree.joints[name]
-            frame = self.links[joint.child]
-            slides = joint.kind == "prismatic"
-            travel = max(abs(joint.lower), abs(joint.upper)) if slides else 0
-            weight = _PRISMATIC_WEIGHT if slides else 1
-            rows.append(
-                (*frame[:, :3] @ joint.axis, *frame[:, 3], slides, joint.lower, joint.upper, travel, weight)
-            )
-        return np.array(rows, float)
+    def _last_link(self) -> str:
+        """The child of the last joint that moves the hand; with no hand, of the longest series of joints."""
+        tree = self.robot.tree
+        links = [self.robot.gripper.hand] if self.robot.gripper else tree.above
+        return max((moving_joints(tree, self.robot.arm, link) for link in links), key=len)[-1].child
+
+    def _weight(self, name: str) -> float:
+        if name not in self.robot.arm:
+            return _YAW_WEIGHT if name == "base_yaw" else 1.0
+        return _PRISMATIC_WEIGHT if self.robot.tree.joints[name].kind == "prismatic" else 1.0
+
+    def _is_periodic(self, coordinate: int) -> bool:
+        """Whether a whole turn of a coordinate leaves every link where it was."""
+        driven = self.joints[self.joints[:, t.COORDINATE] == coordinate]
+        return not driven[:, t.PRISMATIC].any() and not (driven[:, t.RATIO] % 1).any()
 
     def link_poses(self, gap: float) -> dict[str, Pose]:
         """Every link's pose in the world, with the chain's joints at zero and the fingers `gap` apart."""
         frames = self.robot.tree.frames(self.joint_values(np.zeros(len(self.names)), gap))
         return {link: times(self._root, frame) for link, frame in frames.items()}
 
+    def moved_by(self, link: str) -> tuple[Joint, ...]:
+        """The joints of the URDF that move a link when the arm moves."""
+        return moving_joints(self.robot.tree, self.robot.arm, link)
+
     def carrier(self, link: str) -> int:
-        """How many of the chain's joints move a link."""
-        return self.base_joints + sum(joint.name in self.robot.arm for joint in self.robot.tree.above[link])
+        """How many rows of `joints` move a link. All of them move the hand."""
+        above = self.moved_by(link)
+        if not above:
+            return self.base_joints
+        if above[-1].child == self.end:
+            return len(self.joints)
+        return self.base_joints + 1 + [screw.joint for screw in self._screws].index(above[-1])
 
     @property
     def level_joints(self) -> int:
@@ -117,18 +130,58 @@ class Chain:
     def within_limits(self, path: np.ndarray) -> bool:
         return bool(((self.lower - 1e-9 <= path) & (path <= self.upper + 1e-9)).all())
 
+    @cached_property
+    def dexterous(self) -> bool:
+        """Whether the arm by itself gives the tool all six degrees of freedom, in some posture."""
+        step = 1e-6
+        nudges = step * np.eye(len(self.names))[self.base_joints :]
+        for q in np.random.default_rng(0).uniform(self.span[0], self.span[1], (_RANK_POSTURES, len(self.names))):
+            jacobian = (self.tool_along(q + nudges) - self.forward(q)) / step / (1, 1, 1, self.length)
+            if np.linalg.matrix_rank(jacobian.reshape(-1, t.POSE), _RANK_THRESHOLD) >= 6:
+                return True
+        return False
+
+    @property
+    def slack(self) -> float:
+        """The radians by which `solutions` may miss an orientation."""
+        return 0.0 if self.dexterous else SLACK
+
     def solutions(self, target: Pose, seeds: np.ndarray, offsets: np.ndarray = _NO_OFFSET) -> Iterator[np.ndarray]:
         """Inverse kinematics, from each seed in turn. The base stays where the seed has it.
 
         A solution has a configuration for each offset, with the tool at `target` shifted by that. The offsets are
         points of straight lines: the first is zero, and each later zero starts a new line.
         """
+        return self._solve(self._tool, self.base_joints, target, offsets, self.slack, False, seeds)
+
+    def nearest(
+        self, target: Pose, seeds: np.ndarray, slack: float, *, any_yaw: bool = False, frame: Pose = IDENTITY
+    ) -> Iterator[np.ndarray]:
+        """Configurations at the target's position and near its orientation, from each seed. The base moves too.
+
+        They are within `slack` radians of it, once turned about the vertical if `any_yaw`. What is brought to the
+        target is `frame`, which is given in the tool's frame.
+        """
+        if sliding := min(self.base_joints, 2):  # start with the tool over the target
+            seeds = seeds.copy()
+            seeds[:, :sliding] += target[:sliding, 3] - self.tool_along(seeds)[:, :sliding, 3]
+        tool = times(self.tool, frame).flatten()
+        return (q for (q,) in self._solve(tool, 0, target, _NO_OFFSET, slack, any_yaw, seeds))
+
+    def _solve(
+        self,
+        tool: np.ndarray,
+        first: int,
+        target: Pose,
+        offsets: np.ndarray,
+        slack: float,
+        any_yaw: bool,
+        seeds: np.ndarray,
+    ) -> Iterator[np.ndarray]:
         wanted = target.flatten()
         while len(seeds):
             lines = np.empty((len(offsets), len(self.names)))
-            used = solve_lines(
-                self.joints, self.frames, self._tool, self.base_joints, wanted, offsets, seeds, lines, self._work
-            )
+            used = solve_lines(self._arm, tool, first, wanted, offsets, slack, any_yaw, seeds, lines)
             if used < 0:
                 return
             yield lines
@@ -143,16 +196,23 @@ class Chain:
     @cached_property
     def envelope(self) -> tuple[np.ndarray, float]:
         """The centre and radius of a ball that the tool never leaves, with the base's joints at zero."""
-        arm = self.joints[self.base_joints :]
+        arm = self._trunk
         lifts = arm[: int(np.cumprod(arm[:, t.PRISMATIC]).sum())]  # prismatic joints that carry the shoulder
-        middle = (lifts[:, t.LOWER] + lifts[:, t.UPPER]) / 2 @ lifts[:, t.AXIS : t.AXIS + 3]
-        travel = (lifts[:, t.UPPER] - lifts[:, t.LOWER]).sum() / 2 + arm[len(lifts) :, t.TRAVEL].sum()
+        low, high = self.span[:, lifts[:, t.COORDINATE].astype(int)] * lifts[:, t.RATIO]
+        middle = (low + high) / 2 @ lifts[:, t.AXIS : t.AXIS + 3]
+        travel = np.abs(high - low).sum() / 2 + arm[len(lifts) :, t.TRAVEL].sum()
         return self._pivots[0] + middle, float(self.length + travel)
+
+    @cached_property
+    def _trunk(self) -> np.ndarray:
+        """The rows of `joints` from the base to the hand, without the base's own and without any branch's."""
+        trunk = self.moved_by(self.end)
+        return np.asarray(self.joints[self.base_joints :][[screw.joint in trunk for screw in self._screws]])
 
     @cached_property
     def _pivots(self) -> np.ndarray:
         """A point on the axis of each revolute joint of the arm, and then the tool's position."""
-        arm = self.joints[self.base_joints :]
+        arm = self._trunk
         return np.array([*arm[arm[:, t.PRISMATIC] == 0, t.POINT : t.POINT + 3], self.tool[:, 3]])
 
     @cached_property

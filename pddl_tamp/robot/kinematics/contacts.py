@@ -8,24 +8,39 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.geometry.poses import Pose
+from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.kinematics.floor import Floor
 from pddl_tamp.robot.kinematics.linkage import MARGIN
 from pddl_tamp.robot.kinematics.workcell import Hits, Workcell
 
 # The two lines away from a contact are the rows of one array of offsets. The line with the hand empty goes back
-# along the fingers. The one with a load starts at the contact again, goes straight up, and then back likewise.
+# along the fingers, after a step aside if there is one. The one with a load starts at the contact again, goes
+# straight up, and then back likewise.
 _STEPS = 3  # into which the way back is cut, so that the tool keeps near to a straight line
-_LADEN = _STEPS + 1  # the first row of the second line
-_SHARES = np.array([*range(_STEPS + 1), 0, *range(_STEPS + 1)])[:, None] / _STEPS
-_LIFTED = np.array([[0, 0, n > _LADEN] for n in range(len(_SHARES))], float)
-_FREE_CORNERS = [0, _STEPS]
+_SHARES = np.linspace(0, 1, _STEPS + 1)[:, None]
+_LADEN = -(_STEPS + 2)  # the first row of the second line
 _LADEN_CORNERS = [_LADEN, _LADEN + 1, -1]
+_SINKS = 0.0025  # metres by which a closed finger may seem to be in its object: hulls are fatter than meshes
 _TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
+
+_STAND_OFF = 0.08  # metres, which takes the fingers of a common gripper clear of what they held
+_STAND_OFF_SHARE = 0.12  # of a small arm's reach
+_LIFT = 0.015  # metres
+_LEAST_LIFT = 3 * MARGIN
 
 
 class Retreat(NamedTuple):
     lift: float  # metres straight up, with a load
     stand_off: float  # and then back along the fingers
+
+
+def retreats_of(chain: Chain) -> tuple[Retreat, Retreat]:
+    """The retreat that suits an arm of this size, and a short one for where the arm has no room for that."""
+    _, reach = chain.envelope
+    stand_off = min(_STAND_OFF, round(_STAND_OFF_SHARE * reach, 3))
+    lift = min(_LIFT, max(round(stand_off / 4, 3), _LEAST_LIFT))
+    return Retreat(lift, stand_off), Retreat(_LEAST_LIFT, round(stand_off / 4, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +54,16 @@ class Contact:
     gap: float  # and when they come or go without it
     retreat: Retreat
     snug: bool = False  # whether it may graze what it touches there
+    aside: float = 0.0  # along the tool's y: the step by which a jaw that does not move leaves the object
 
     @property
     def offsets(self) -> np.ndarray:
         """The tool's shifts in the world, along the line away with the hand empty and then with it full."""
-        return _offsets(self.retreat, *self.tool[:, 2].tolist())
+        return _offsets(self.retreat, self.aside, *self.tool[:, 1:3].ravel().tolist())
 
     def retreated(self, *, laden: bool) -> np.ndarray:
         """The offset at which the line away ends."""
-        return np.asarray(self.offsets[-1 if laden else _STEPS])
+        return np.asarray(self.offsets[-1 if laden else _LADEN - 1])
 
     @property
     def in_hand(self) -> tuple[float, ...]:
@@ -57,8 +73,12 @@ class Contact:
 
 
 @lru_cache(maxsize=256)
-def _offsets(retreat: Retreat, *pointing: float) -> np.ndarray:
-    return np.asarray(_SHARES * np.multiply(pointing, -retreat.stand_off) + retreat.lift * _LIFTED)
+def _offsets(retreat: Retreat, aside: float, *axes: float) -> np.ndarray:
+    closing, pointing = np.reshape(axes, (3, 2)).T
+    back = _SHARES * -retreat.stand_off * pointing
+    contact = np.zeros((1, 3))
+    free = [contact, back + aside * closing] if aside else [back]
+    return np.concatenate([*free, contact, back + (0, 0, retreat.lift)])
 
 
 class Lines(NamedTuple):
@@ -98,8 +118,17 @@ class Contacts:
 
     def hand_hits(self, contact: Contact) -> Hits:
         """What is in the way of the hand and its load, whatever the arm does."""
-        corners = Lines(contact.offsets[_FREE_CORNERS], contact.offsets[_LADEN_CORNERS])
+        offsets = contact.offsets
+        free_corners = [0, 1, _LADEN - 1] if contact.aside else [0, _LADEN - 1]
+        corners = Lines(offsets[free_corners], offsets[_LADEN_CORNERS])
         return self._on_both_lines(contact, corners, self._hand, partial(self.workcell.hand_hits, contact.tool))
+
+    def closes(self, contact: Contact) -> bool:
+        """Whether the fingers can close to the contact's width. Hinged ones may meet the object further in."""
+        rows = self._hand(contact.width, contact.name, contact.in_hand)
+        is_load = rows[:, t.ROLE] == t.LOAD
+        distances, _ = self.linkage.pieces.distances(rows[is_load], rows[~is_load], 1e-6, _SINKS).T
+        return bool(np.isinf(distances).all())
 
     def hits(self, contact: Contact, lines: Lines, margin: float = MARGIN) -> Hits:
         """What is in the way of the whole robot and its load."""
@@ -111,8 +140,10 @@ class Contacts:
         """Check the empty hand with the object at rest, and then the hand with the object in it."""
         name = contact.name
         self.workcell.put(name, contact.pose)
-        empty = check(rows(contact.gap), lines.free)
+        empty = check(rows(contact.gap), lines.free[1:] if contact.aside else lines.free)
         self.workcell.put(name, None)
+        if contact.aside and not empty:  # the step ends with a jaw on the object
+            empty = check(rows(contact.gap), lines.free[:2])
         if empty.fixture or name in empty.objects:
             return Hits(empty.fixture or "the object itself")
         moving = rows(contact.width, name, contact.in_hand)

@@ -37,13 +37,13 @@ class Linkage:
         rows = self.empty(self.opening, self.opening)
         self.unladen = rows  # the robot with its hand open and empty
         self.base = rows[: (rows[:, t.ROLE] == t.BASE).sum()]
-        self.first_of_hand = int((rows[:, t.CARRIER] < len(mount.names)).sum())
+        self.first_of_hand = int((rows[:, t.CARRIER] < len(self.chain.joints)).sum())
         self.pairs = self._self_collision_pairs(rows)
 
     def _empty(self, gap: float, other_gap: float) -> np.ndarray:
         """The rows of the robot alone. If the gaps differ, the fingers fill all the room between the two."""
         chain = self.chain
-        blocks = [np.zeros((0, t.moving_columns(len(chain.names))))]
+        blocks = [np.zeros((0, t.moving_columns(len(chain.joints))))]
         steps = [gap] if gap == other_gap else np.linspace(gap, other_gap, _SWEEP_STEPS).tolist()
         poses = [chain.link_poses(step) for step in steps]
         for number, link in enumerate(self.links):
@@ -70,7 +70,7 @@ class Linkage:
 
     def _carried(self, rows: np.ndarray, carrier: int, role: int) -> np.ndarray:
         """Rows widened for `moving`, as pieces that the first `carrier` joints move."""
-        moving = np.zeros((len(rows), t.moving_columns(len(self.chain.names))))
+        moving = np.zeros((len(rows), t.moving_columns(len(self.chain.joints))))
         moving[:, : t.FIXED_COLUMNS] = rows
         moving[:, t.CARRIER] = carrier
         moving[:, t.ROLE] = role
@@ -81,7 +81,13 @@ class Linkage:
         """The rows of the robot, and then those of its load."""
         geometry, in_hand = load
         rows = self.pieces.at(geometry, times(self.chain.tool, in_hand))
-        return np.concatenate([self.empty(gap, gap), self._carried(rows, len(self.chain.names), t.LOAD)])
+        return np.concatenate([self.empty(gap, gap), self._carried(rows, len(self.chain.joints), t.LOAD)])
+
+    def levers(self, moving: np.ndarray) -> np.ndarray:
+        """For each coordinate, a bound on the metres that any point of some rows moves for a unit of it."""
+        joints = self.chain.joints
+        levers = moving[:, t.LEVERS : t.LEVERS + len(joints)].max(0) * np.abs(joints[:, t.RATIO])
+        return np.bincount(joints[:, t.COORDINATE].astype(int), levers)
 
     def posed(self, rows: np.ndarray, q: np.ndarray) -> np.ndarray:
         """A copy of some rows, as they stand at a configuration."""
@@ -107,17 +113,15 @@ class Linkage:
             weights.append(_TRIALS)
         touching = np.zeros((len(self.links), len(self.links)))
         firsts = np.searchsorted(owners, np.arange(len(self.links) + 1)).tolist()
-        # For each link, how many rows are at least two joints nearer to the base.
-        inner = np.searchsorted(rows[:, t.CARRIER], rows[firsts[:-1], t.CARRIER] - 1).tolist()
+        # For each link, how many rows are nearer to the base.
+        inner = np.searchsorted(rows[:, t.CARRIER], rows[firsts[:-1], t.CARRIER]).tolist()
         for q, weight in zip(postures, weights):
             posed = self.posed(rows, q)
             for link, (first, end, before) in enumerate(zip(firsts, firsts[1:], inner)):
                 near = self.pieces.distances(posed[first:end], posed[:before], 2 * MARGIN)[:, 0] < 2 * MARGIN
                 touching[link, owners[:before][near]] += weight
-        carriers = rows[:, t.CARRIER].tolist()
-        pairs = [
-            (b, a)
-            for a, b in combinations(range(len(rows)), 2)
-            if carriers[b] - carriers[a] > 1 and touching[owners[b], owners[a]] < _TRIALS - 2
-        ]
+        joints = [set(chain.moved_by(link)) for link in self.links]
+        apart = np.array([[len(a ^ b) > 1 for a in joints] for b in joints]).reshape(touching.shape)
+        checked = apart & (touching < _TRIALS - 2)
+        pairs = [(b, a) for a, b in combinations(range(len(rows)), 2) if checked[owners[b], owners[a]]]
         return np.array(pairs, np.int64).reshape(-1, 2)

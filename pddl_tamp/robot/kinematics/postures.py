@@ -104,7 +104,7 @@ class Postures:
             steps = rng.normal(0, 0.12, (_TUCK_STEPS, len(q)))
             steps[:, : chain.base_joints] = 0
             for step in steps:
-                nearby = np.clip(q + step / chain.joints[:, t.WEIGHT], chain.lower, chain.upper)
+                nearby = np.clip(q + step / chain.weights, chain.lower, chain.upper)
                 if (cost := sprawl(nearby)) < least:
                     least = cost
                     q = nearby
@@ -115,6 +115,7 @@ class Postures:
             rpy = (rng.choice([math.pi / 2, math.pi]), 0.0, rng.uniform(-math.pi, math.pi))
             target = self._tool_at(rng.uniform(0, 0.25), rng.uniform(-0.25, 0.25), rng.uniform(-0.4, 0.4), rpy)
             found += [q for (q,) in chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)])]
+        found = found or list(self._random(_TUCK_TRIES))  # an arm with few joints can take none of those poses
         tucks = sorted(map(improved, sorted(found, key=sprawl)[:_TUCKS]), key=sprawl)
         tucks = [q for q in tucks if sprawl(q) < math.inf]
         for q in tucks:

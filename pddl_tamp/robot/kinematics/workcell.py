@@ -17,6 +17,7 @@ _TOUCHING = 1e-3  # metres by which a support may reach above the bottom of what
 _NO_PAIRS = np.zeros((0, 2), np.int64)
 _MOST_PENDING = 1 << 23  # pairs, at 8 bytes each
 _HAND_JOINTS = 3  # a hand that is checked without its arm slides along the world's x, y and z
+_HAND_WEIGHTS = np.ones(_HAND_JOINTS)
 
 
 class Hits(NamedTuple):
@@ -58,7 +59,8 @@ class Workcell:
         pending = np.empty(max(2 * pairs, min(pairs * t.DEPTH, _MOST_PENDING)), np.int64)
         self._scratch = pending, np.zeros((t.DEPTH + 1, 4)), np.zeros(max(len(self.chain.names), _HAND_JOINTS))
         self._hand_joints = np.zeros((_HAND_JOINTS, t.JOINT_COLUMNS))
-        self._hand_joints[:, t.PRISMATIC] = 1
+        self._hand_joints[:, [t.PRISMATIC, t.RATIO]] = 1
+        self._hand_joints[:, t.COORDINATE] = range(_HAND_JOINTS)
         self._hand_frames = np.zeros((_HAND_JOINTS + 1, t.FRAME_COLUMNS))
         self._from_tool = inverse(self.chain.tool)
 
@@ -79,7 +81,8 @@ class Workcell:
         settings[t.COLLECT] = settings[t.SNUG] = 0
         pairs = self.linkage.pairs if len(moving) > len(self.linkage.base) else _NO_PAIRS
         world = self.fixed, self.pieces.vertices
-        return t.Tables(chain.joints, chain.frames, moving, *world, pairs, settings, self._hits, *self._scratch)
+        robot = chain.joints, chain.weights, chain.frames, moving
+        return t.Tables(*robot, *world, pairs, settings, self._hits, *self._scratch)
 
     def free(self, moving: np.ndarray, path: np.ndarray, margin: float = MARGIN, room: float = 0.0) -> bool:
         """Whether a path keeps `margin` from everything, and `room` more from objects and round a load."""
@@ -127,7 +130,9 @@ class Workcell:
         root = times(tool, self._from_tool)
         self._hand_frames[0, : t.POSE] = root.ravel()
         self._hand_joints[:, t.AXIS : t.AXIS + 3] = root[:, :3]  # the world's axes, in the frame `root`
-        tables = self.tables(hand)._replace(joints=self._hand_joints, frames=self._hand_frames, pairs=_NO_PAIRS)
+        tables = self.tables(hand)._replace(
+            joints=self._hand_joints, weights=_HAND_WEIGHTS, frames=self._hand_frames, pairs=_NO_PAIRS
+        )
         self._settings[t.LEVEL_JOINTS] = _HAND_JOINTS - 1
         return self._collect_hits(tables, offsets, resting, snug)
 

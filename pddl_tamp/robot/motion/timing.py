@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Mount
+from pddl_tamp.robot.kinematics.screws import followers
 
 PERIOD = 0.02  # the most seconds between two points, unless all speeds are steady
 STRAY = 2e-4  # metres by which a point of the robot may leave a curve, on a straight line that stands for it
@@ -63,7 +64,9 @@ def limits_of(mount: Mount, names: Sequence[str]) -> MotionLimits:
             default = _BASE_SPEEDS[name]
         else:
             default = _PRISMATIC_SPEED if joint.kind == "prismatic" else _REVOLUTE_SPEED
-        given = joint.velocity if joint else 0, mount.velocities.get(name, 0)
+        given = [joint.velocity if joint else 0, mount.velocities.get(name, 0)]
+        if name in mount.robot.arm:  # no joint that mimics it may pass its own limit either
+            given += [follower.velocity / abs(ratio) for follower, ratio in followers(mount.robot.tree, name)]
         speeds.append(min((speed for speed in given if speed > 0), default=default))
     ramp = _RAMP if set(names) <= set(mount.names) else _FINGER_RAMP
     accelerations = [

@@ -67,6 +67,8 @@ class Dynamics:
             client.resetJointState(self.robot, joint, value)
             # PyBullet adds a URDF's damping explicitly, which makes light links shake apart.
             client.changeDynamics(self.robot, joint, jointDamping=0)
+        for link in self._link:  # anchored contacts would keep the fingers stuck to what they let go
+            client.changeDynamics(self.robot, link, frictionAnchor=0)
         self._gear_fingers()
         self.bodies: dict[str, tuple[int, Pose]] = {}  # each with the pose of its centre of mass in its frame
         base_links = [

@@ -69,12 +69,12 @@ class Schedule:
         corners[0, :-1] = now[:-1]
         return corners
 
-    def change_grip(self, held: str | None, taken: str | None, way: np.ndarray) -> None:
-        """Move the fingers, by way of these corners."""
+    def change_grip(self, held: str | None, taken: str | None, corner: np.ndarray) -> None:
+        """Move the fingers to the gap of a corner, with the arm at rest."""
         if held and not taken:
             self.wait()
             self.events.append(Event(self.time, "release", self.spelling.get(held, held)))
-        self.stop_and_go(way)
+        self.stop_and_go(corner[None])
         if taken and not held:
             self.events.append(Event(self.time, "grasp", self.spelling.get(taken, taken)))
             self.wait()

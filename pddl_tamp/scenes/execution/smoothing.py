@@ -10,20 +10,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from pddl_tamp.robot.kernels import tables as t
-from pddl_tamp.robot.kinematics.linkage import MARGIN
 from pddl_tamp.robot.motion.paths import ROOM, without_repeats
 from pddl_tamp.robot.motion.rounding import rounding, shortened
 from pddl_tamp.robot.motion.timing import quickest
 from pddl_tamp.robot.motion.trajectory import Trajectory
 from pddl_tamp.scenes.execution.schedule import Schedule
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
-from pddl_tamp.scenes.manipulation.states import ROBOT, held_object
+from pddl_tamp.scenes.manipulation.states import held_object
 from pddl_tamp.world.environment import RefinedStep, Segment
 from pddl_tamp.world.state import State
 
-_DIPS = (0.004, 0.002)  # metres by which the hand sinks at a release: the first of these that is free
-_LOOSE = 0.003  # metres by which the gap widens meanwhile
 _LINE_CUT = 2  # so many of the outer corners of a line to or from a contact may be cut
 _GAP_LEVER = 0.5  # each finger moves by half the change in the gap
 
@@ -75,8 +71,8 @@ class _Leg:
         passed = {0: schedule.time}  # when each corner that was kept is passed
         for first, last in pairwise(sorted({0, *np.flatnonzero(stops[kept]).tolist(), len(kept) - 1})):
             assert self.state
-            joint_levers = self.manipulator.moving(self.state)[:, t.LEVERS : t.LEVERS + len(schedule.chain.names)]
-            levers = np.append(joint_levers.max(0), _GAP_LEVER)
+            joint_levers = self.manipulator.linkage.levers(self.manipulator.moving(self.state))
+            levers = np.append(joint_levers, _GAP_LEVER)
             shares = [rounding(corners[n - 1 : n + 2], levers, self._free) for n in range(first + 1, last)]
             piece, times = quickest(corners[first : last + 1], shares, schedule.limits, levers)
             passed |= dict(zip(kept[first:], (schedule.time + times).tolist()))
@@ -106,10 +102,7 @@ def timed(
                 corners[:, -1] = np.interp(gone, (0, gone[-1]), (gap, next_gap))
             elif segment.holding != held or abs(segment.gripper - gap) > 1e-9:  # they move with the arm at rest
                 leg.finish()
-                releases = held and not segment.holding
-                way = _dip(manipulator, step, corners[0]) if smooth and releases else [corners[0]]
-                schedule.change_grip(held, segment.holding, np.array(way))
-                corners = np.vstack([way[-1], corners])
+                schedule.change_grip(held, segment.holding, corners[0])
                 leg.corners = [schedule.now]
             if not smooth:
                 schedule.stop_and_go(corners)
@@ -123,26 +116,6 @@ def timed(
             leg.finish()
     leg.finish()
     return schedule.trajectory()
-
-
-def _dip(manipulator: Manipulator, step: RefinedStep, contact: np.ndarray) -> list[np.ndarray]:
-    """The corners by which the fingers open at a release.
-
-    They first loosen and sink, since PyBullet's anchored contacts would otherwise keep them stuck to the object.
-    """
-    lift = np.array(step.motion[1].path[-2:])
-    loose = min(step.before[ROBOT]["gripper"] + _LOOSE, contact[-1])
-    high, low = manipulator.chain.tool_along(lift)[:, 2, 3]
-    down = (lift[1] - lift[0]) / (high - low)  # the change of joints for each metre
-    workcell = manipulator.contacts(step.after).workcell
-    opened = manipulator.moving(step.after)
-    for depth in _DIPS:
-        path = np.array([contact[:-1] + depth * down, contact[:-1]])
-        if manipulator.chain.within_limits(path) and workcell.free(opened, path, MARGIN / 2):
-            slides = workcell.free(manipulator.moving(step.after, loose), path, MARGIN / 10)
-            gaps = (loose, contact[-1]) if slides else (contact[-1],)
-            return [np.append(path[0], gap) for gap in gaps]
-    return [contact]
 
 
 def _fingers_can_move(

@@ -155,7 +155,7 @@ class Trial:
 
     def _collision(self) -> str:
         for body, link in self.dynamics.touched():
-            is_hand = self.chain.carrier(link) >= len(self.chain.names)
+            is_hand = self.chain.carrier(link) == len(self.chain.joints)
             if not (is_hand and body in self._handled):
                 return f"collision: {link} hits {body}"
         return ""

@@ -13,6 +13,7 @@ In the tool's frame the fingers point along z and close along y. Collisions with
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -24,13 +25,14 @@ from pddl_tamp.robot.geometry.shapes import Geometry, normals
 from pddl_tamp.scenes.manipulation.rays import pierced
 
 CLEARANCE = 0.003  # the least room between an open finger and the object
+ROOM = 0.006  # and the usual room, when the fingers open as little as they may
 
 _DIRECTIONS = 16  # of closing, at most
 _DISTINCT = 1.2 * math.pi / _DIRECTIONS  # radians between two of them, at least
 _UPRIGHT = 0.37  # the most z in the unit normal of a face that a pad can hold
 _OPPOSED = 0.93  # the least cosine between the line of closing and that normal
 _PITCHES = (0.0, 0.25)  # radians below the horizontal, of a grasp from the side
-_OBLIQUE = 0.7  # a further pitch, where grasps from the top are allowed too
+_OBLIQUE = (0.7, 1.15)  # further pitches, where grasps from the top are allowed too
 
 _PALM_ROOM = 0.008  # between the palm and the object
 _PALM_HALF_WIDTH = 0.035
@@ -38,6 +40,8 @@ _SHALLOW = 0.01  # how far past the object's edge a shallow grasp goes
 _BELOW_TOP = 0.022  # the highest grasp from the side
 _ABOVE_BOTTOM = 0.004  # the fingertips keep so far from what the object stands on
 _BEHIND = 0.012  # how far from the tool's origin towards the palm a pad still touches
+_OFF_CENTRE = 0.0035  # how far an object may be from the middle of the fingers that close on it
+_SYMMETRIC = 0.0005  # a gripper whose middle shifts by less, as it opens, opens alike on both sides
 _RAYS = 5  # through a pad
 
 # Penalties, which order the grasps. A deep one from the top through the centre of mass holds best, and has none.
@@ -53,7 +57,8 @@ class Grasp(NamedTuple):
     penalty: float
 
 
-class Grasps(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Grasps:
     found: Sequence[Grasp]
     narrowest: float  # of the widths between opposite faces, also those that the gripper cannot span
 
@@ -74,7 +79,7 @@ class _Crossing(NamedTuple):
 
 
 def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, kinds: Sequence[str]) -> Grasps:
-    """The grasps of an object that rests at this roll and pitch. Each also works half a turn about the tool."""
+    """The grasps of an object that rests at this roll and pitch. Each also works `turned_over`."""
     level = pose_at(rpy=(roll, pitch, 0))
     found = []
     narrowest = math.inf
@@ -89,7 +94,7 @@ def grasps_of(geometry: Geometry, roll: float, pitch: float, gripper: Gripper, k
                 width = high - low
                 narrowest = min(narrowest, width)
                 if gripper.gaps[0] <= width <= gripper.opening - 2 * CLEARANCE:
-                    y = (low + high) / 2 - _centred(gripper, width)
+                    y = (low + high) / 2 - gripper.middle(width)
                     tool = np.array([[way_z, 0, way_x, x], [0, 1, 0, y], [-way_x, 0, way_z, z]])
                     off_centre = _PER_METRE_OFF_CENTRE * math.dist((x, y), centre[:2])
                     found.append(Grasp(times(inverse(frame), tool), round(width, 5), penalty + off_centre))
@@ -100,15 +105,23 @@ def width_at(geometry: Geometry, tool: Pose, gripper: Gripper) -> float | None:
     """How wide an object is between fingers that are centred on it; None if they would not hold it."""
     pad = _pad(np.zeros(2), np.array([0.0, 1.0]), gripper)
     for low, high in _spans(_crossings(moved(inverse(tool), geometry.triangles), pad), gripper.opening):
-        if abs((low + high) / 2 - _centred(gripper, high - low)) < CLEARANCE:
+        if abs((low + high) / 2 - gripper.middle(high - low)) < _OFF_CENTRE:
             return round(high - low, 5)
     return None
 
 
-def _centred(gripper: Gripper, width: float) -> float:
-    """The y of an object's middle in the tool's frame. It keeps clear of a jaw that does not move."""
-    closed = gripper.middle(width)
-    return closed + min(max(gripper.middle(gripper.opening) - closed, -CLEARANCE), CLEARANCE)
+def turned_over(tool: Pose, width: float, gripper: Gripper) -> Pose:
+    """The grasp in which the two fingers have changed places: half a turn about the object's middle."""
+    return times(tool, pose_at((0, 2 * gripper.middle(width), 0), (0, 0, math.pi)))
+
+
+def aside_of(gripper: Gripper, width: float, gap: float) -> float:
+    """How far the tool must go along its y to have an object clear of both fingers, once they are open to `gap`.
+
+    That is zero for fingers that open alike. With a jaw that does not move, the hand itself must make room.
+    """
+    aside = min(max(gripper.middle(width) - gripper.middle(gap), -ROOM), ROOM)
+    return round(aside, 4) if abs(aside) > _SYMMETRIC else 0.0
 
 
 def _closing_angles(triangles: np.ndarray) -> list[float]:
@@ -152,7 +165,7 @@ def _targets(outline: np.ndarray, centre: np.ndarray, gripper: Gripper, kinds: S
     x, z = centre
     pitches: Sequence[float] = _PITCHES
     if "top" in kinds:
-        pitches = (*_PITCHES, _OBLIQUE)
+        pitches = (*_PITCHES, *_OBLIQUE)
         length = np.ptp(outline[:, 0])
         for share in (0, -0.6, 0.6) if length > 3 * gripper.pad else (0,):
             yield _Aim(np.array([x + share * length / 2, z]), np.array([0.0, -1.0]), 0.0)

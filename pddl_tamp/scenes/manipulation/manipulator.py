@@ -6,16 +6,17 @@ and kept in the state. The transit is dearer, and is planned only once the whole
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Mount
-from pddl_tamp.robot.geometry.poses import shifted
+from pddl_tamp.robot.geometry.poses import Pose, angle_between, shifted
 from pddl_tamp.robot.geometry.shapes import Body
+from pddl_tamp.robot.kernels.inverse import DRIFT
 from pddl_tamp.robot.kinematics.chain import Configuration
-from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, Lines
+from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, Lines, Retreat
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.kinematics.postures import Postures
 from pddl_tamp.robot.kinematics.workcell import Hits, Workcell
@@ -95,6 +96,7 @@ class Manipulator:
         return self.contacts(state).moving(gap)
 
     def pick(self, state: State, contact: Contact, seeds: np.ndarray) -> State | Failure:
+        contact = self._as_saved(state, contact, picking=True)
         lines = self._lines(state, contact, seeds, picking=True)
         if isinstance(lines, Failure):
             return lines
@@ -104,6 +106,7 @@ class Manipulator:
         )
 
     def place(self, state: State, contact: Contact, seeds: np.ndarray) -> State | Failure:
+        contact = self._as_saved(state, contact, picking=False)
         lines = self._lines(state, contact, seeds, picking=False)
         if isinstance(lines, Failure):
             return lines
@@ -150,18 +153,38 @@ class Manipulator:
         """The state in which a pick or a place takes its lines from a saved motion, and checks them."""
         return state.changed(ROBOT, **{_SAVED: tuple(segment.path for segment in motion)})
 
+    def _as_saved(self, state: State, contact: Contact, *, picking: bool) -> Contact:
+        """The contact, with the retreat of the saved motion that is being followed, if one is."""
+        saved = state[ROBOT].get(_SAVED)
+        if not saved or not self._has_lines(saved):
+            return contact
+        went = self.chain.tool_along(np.array(saved[2], float))[:, :, 3]
+        lifted = went[1 if picking else 0]
+        lift = lifted[2] - went[0, 2] if picking else contact.retreat.lift
+        stand_off = (lifted - went[-1]) @ contact.tool[:, 2]
+        retreat = Retreat(round(float(lift), 4), round(float(stand_off), 4))
+        empty = np.array(saved[1][::-1] if picking else saved[2], float)
+        contact_point, next_point = self.chain.tool_along(empty[:2])[:, :, 3]
+        steps_aside = abs((next_point - contact_point) @ contact.tool[:, 2]) < _AT_CONTACT
+        return replace(contact, retreat=retreat, aside=contact.aside if steps_aside else 0.0)
+
+    def _has_lines(self, saved: Sequence[Any]) -> bool:
+        return len(saved) == 3 and self._well_formed(saved) and min(map(len, saved[1:])) >= 2
+
     def _saved_lines(
         self, contacts: Contacts, contact: Contact, saved: Sequence[Any], picking: bool
     ) -> Lines | Failure:
-        if len(saved) != 3 or not self._well_formed(saved) or min(map(len, saved[1:])) < 2:
+        if not self._has_lines(saved):
             return Failure(_WRONG_SEGMENTS)
         came = np.array(saved[1])[::-1].copy()
         went = np.array(saved[2])
         lines = Lines(came, went) if picking else Lines(went, came)
-        if np.abs(self.chain.forward(lines.free[0]) - contact.tool).max() > _AT_CONTACT:
+        at_contact, lifted = self.chain.tool_along(np.array([lines.free[0], lines.laden[1]]))
+        slack = self.chain.slack
+        if _off(at_contact, contact.tool, 3, slack) > _AT_CONTACT:
             return Failure("the approach does not end at the object")
-        lift = self.chain.forward(lines.laden[1]) - contact.tool
-        if lift[2, 3] <= 0 or np.abs(lift[:2]).max() > _LIFT_STRAIGHT:
+        lift = lifted[2, 3] - contact.tool[2, 3]
+        if lift <= 0 or _off(lifted, contact.tool, 2, slack and slack + DRIFT * lift) > _LIFT_STRAIGHT:
             return Failure("the object does not leave or meet its support straight up and down")
         hits = contacts.hits(contact, lines, _GUARANTEED * MARGIN)
         return _blocked(hits) if hits else lines
@@ -230,6 +253,11 @@ class Manipulator:
         margin = _GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)
         hits = workcell.hits(moving, paths[0], margin=margin)
         return _blocked(hits) if hits else None
+
+
+def _off(pose: Pose, wanted: Pose, axes: int, slack: float) -> float:
+    """By how much a pose misses another: in metres along the first few axes, or in radians beyond `slack`."""
+    return max(float(np.abs(pose - wanted)[:axes, 3].max()), angle_between(pose, wanted) - slack)
 
 
 def _blocked(hits: Hits) -> Failure:

@@ -6,7 +6,8 @@ It is given options in order of preference, and tests each in two stages, the ch
    their prices, and that is a lower bound on the cost with the arm.
 2. The arm: stances of the base, inverse kinematics from several seeds, and collision checks.
 
-The first option that is free ends the search. Failing that, the cheapest says which objects to move.
+The first option that is free ends the search. Failing that, the cheapest says which objects to move. If all are
+impossible, the search runs again with unusual stances, and then with a short retreat.
 """
 
 import math
@@ -17,9 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import times
-from pddl_tamp.robot.kinematics.contacts import Contact, Contacts
+from pddl_tamp.robot.description.robot import Gripper
+from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, retreats_of
 from pddl_tamp.robot.kinematics.postures import Postures
+from pddl_tamp.scenes.manipulation.grasps import aside_of, turned_over
 
 _HAND_TRIES = 160  # options
 # Options tried with the arm, by kind of base: so many where the hand is free, and so many where it is not.
@@ -29,8 +31,8 @@ _SEEDS = 6  # random ones, for the base where it stands
 _POSTURES = 8  # that are checked for collisions at one contact
 _DISTANCE = (0.45, 1.0)  # of a mobile base from its work, in arm's lengths
 _WIDER = (1.0, 0.03)  # metres more than the object's width: gaps that are preferred to the narrowest
+_ANY_COST = 1e9  # above any price of objects in the way
 _JITTER = 0.3  # on costs, to vary the order of options that are equally blocked
-_HALF_TURN = np.diag([-1.0, -1.0, 1.0, 0.0])[:3]
 
 Option = Sequence[Contact]  # of one grasp: the contact to make now, and any that must work later
 
@@ -50,18 +52,27 @@ class Reaching:
     q: np.ndarray  # where the robot is
     rng: np.random.Generator
     price: Callable[[str], float]  # of having an object in the way
-    easily: bool = True  # whether a mobile base keeps to where it is sure to get
+    easily: bool = True  # whether a base keeps to the usual stances, and to where it is sure to get
 
     def best(self, options: Iterable[Option], *, may_turn: bool, least: float = 0.0) -> Reach | None:
         """The cheapest option, or the first that costs no more than `least`. None if none is possible.
 
         `may_turn` lets the hand take the object half a turn round, and open wider than it must.
         """
-        first, again = tee(options)
+        chain = self.contacts.chain
+        first, again, last = tee(options, 3)
         best = self._search(first, may_turn, least + 1e-9)
-        if best is None and self.contacts.chain.mount.base == "mobile":
-            return replace(self, easily=False)._search(again, may_turn, least + 1e-9)
+        if best is None and chain.base_joints:
+            best = replace(self, easily=False)._search(again, may_turn, least + 1e-9)
+        if best is None:
+            _, short = retreats_of(chain)
+            cramped = ([replace(contact, retreat=short) for contact in option] for option in last)
+            best = self._search(cramped, may_turn, least + 1e-9)
         return best
+
+    def possible(self, options: Iterable[Option]) -> bool:
+        """Whether a brief search finds an option that only objects, if anything, are in the way of."""
+        return self._search(options, True, _ANY_COST) is not None
 
     def _search(self, options: Iterable[Option], may_turn: bool, enough: float) -> Reach | None:
         tries = _ARM_TRIES[self.contacts.chain.mount.base]
@@ -70,6 +81,8 @@ class Reaching:
         best = None
         for option in islice(options, _HAND_TRIES):
             cost = self._hand_cost(option)
+            if may_turn and cost < math.inf and not self.contacts.closes(option[0]):
+                continue
             if enough < cost < math.inf:
                 blocked.append((cost + _JITTER * self.rng.random(), cost, option))
             elif cost <= enough and left:
@@ -110,11 +123,12 @@ class Reaching:
 
     def _variants(self, option: Option) -> list[Option]:
         """With the fingers as wide as costs nothing more, and the hand either way round, the easier way first."""
-        opening = self.contacts.linkage.opening
+        gripper = self.contacts.chain.robot.gripper
+        assert gripper
         narrow = self._hand_cost(option)
-        wider = ([replace(c, gap=min(opening, c.width + extra)) for c in option] for extra in _WIDER)
+        wider = ([_opened(c, extra, gripper) for c in option] for extra in _WIDER)
         option = next((wide for wide in wider if self._hand_cost(wide) <= narrow), option)
-        turned = [replace(contact, tool=times(contact.tool, _HALF_TURN)) for contact in option]
+        turned = [replace(c, tool=turned_over(c.tool, c.width, gripper)) for c in option]
         usual = self.contacts.chain.forward(self.postures.ready)[:, 0]
         return sorted(
             [option, turned], key=lambda variant: self.rng.random() - float(variant[0].tool[:, 0] @ usual)
@@ -146,10 +160,29 @@ class Reaching:
             batch = np.array([seeds[0], self.q, *seeds[1 + self.rng.integers(len(seeds) - 1, size=_SEEDS)]])
             batch[:, : chain.base_joints] = self.q[: chain.base_joints]
             yield batch[:2] if chain.base_joints else batch  # a base that moves does better to try other stances
-        if chain.base_joints:
-            yield from self.contacts.workcell.standing(self._stances(contact))
+        if chain.base_joints and chain.dexterous:
+            yield from self._standing(self._usual_stances(contact))
+        if chain.base_joints and not (chain.dexterous and self.easily):
+            yield from self._standing(self._solved_stances(contact))
 
-    def _stances(self, contact: Contact) -> np.ndarray:
+    def _standing(self, stances: np.ndarray) -> Iterable[np.ndarray]:
+        """Those of the stances that the base can get to, and at which it is free."""
+        if self.contacts.chain.mount.base == "mobile":
+            stances = stances[self.contacts.floor.reachable(stances[:, :2], easily=self.easily)]
+        return self.contacts.workcell.standing(stances)
+
+    def _solved_stances(self, contact: Contact) -> np.ndarray:
+        """Stances from inverse kinematics of the base and the arm together, from random postures and headings.
+
+        An arm with few joints reaches a pose only if its base stands just so, which no random stance does.
+        """
+        chain = self.contacts.chain
+        seeds = self.postures.seeds[self.rng.integers(len(self.postures.seeds), size=_STANCES)]
+        if chain.mount.base == "mobile":
+            seeds[:, 2] = self.rng.uniform(-math.pi, math.pi, _STANCES)
+        return np.reshape(list(chain.nearest(contact.tool, seeds, chain.slack / 2)), (-1, len(chain.names)))
+
+    def _usual_stances(self, contact: Contact) -> np.ndarray:
         """Random places for the base, behind the hand as it points. Some have the arm ready, and some random."""
         chain = self.contacts.chain
         rng = self.rng
@@ -168,4 +201,10 @@ class Reaching:
         stances[:, 0] = x - distance * np.cos(bearing)
         stances[:, 1] = y - distance * np.sin(bearing)
         stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
-        return stances[self.contacts.floor.reachable(stances[:, :2], easily=self.easily)]
+        return stances
+
+
+def _opened(contact: Contact, extra: float, gripper: Gripper) -> Contact:
+    """The contact, with the open fingers wider than the object by `extra`, as far as they go."""
+    gap = min(gripper.opening, contact.width + extra)
+    return replace(contact, gap=gap, aside=aside_of(gripper, contact.width, gap))

@@ -12,7 +12,8 @@ least blocked, so that the outcome names the blockers. One that finds none gives
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, islice, product
 
@@ -20,9 +21,10 @@ import numpy as np
 
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.robot.geometry.poses import Pose, inverse, pose_at, rpy_of, times
-from pddl_tamp.robot.kinematics.contacts import Contact, Retreat
+from pddl_tamp.robot.kinematics.contacts import Contact, retreats_of
 from pddl_tamp.robot.motion.paths import margin_at
-from pddl_tamp.scenes.manipulation.grasps import CLEARANCE, Grasp, Grasps, grasps_of, width_at
+from pddl_tamp.scenes.manipulation.freedom import Freedom
+from pddl_tamp.scenes.manipulation.grasps import CLEARANCE, ROOM, Grasp, Grasps, aside_of, grasps_of, width_at
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.placements import Placements
 from pddl_tamp.scenes.manipulation.reaching import Option, Reaching
@@ -30,9 +32,7 @@ from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, hand_empty, he
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, Values
 from pddl_tamp.world.state import State
 
-_RETREAT = Retreat(lift=0.015, stand_off=0.08)
 _POSE = 6  # values
-_ROOM = 0.006  # metres between the object and each finger, when they open as little as they may
 _IN_POSTURE = 0.01  # radians or metres, for each joint
 _UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
 _UNSUITED = 6.0  # the penalty on grasps from the top where the object goes under a roof, and else on the others
@@ -40,6 +40,8 @@ _GRASP_NOISE = 0.7  # on penalties, so that each sample tries the grasps in anot
 _PLACEMENTS = 40  # tried for one sample
 _FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
 _POSTURES = 200  # tried for the joints that a posture leaves open
+
+Touch = Callable[[State, Contact, np.ndarray], State | Failure]
 
 
 class Skills:
@@ -50,13 +52,26 @@ class Skills:
         self.scene = placements.scene
         self.chain = manipulator.chain
         self._opening = manipulator.linkage.opening
+        self._retreats = retreats_of(self.chain)
+        self._freedom = Freedom(manipulator.postures)
         self._grasps = lru_cache(maxsize=1024)(grasps_of)
+        self._arms_grasps = lru_cache(maxsize=256)(self._grasps_at)
         self._width = lru_cache(maxsize=1024)(self._width_at)
 
     def grasps(self, state: State, name: str) -> Grasps:
         roll, pitch = (round(state[name].get(angle, 0.0), 3) for angle in ("roll", "pitch"))
         geometry = self.scene.objects[name].geometry
         return self._grasps(geometry, roll, pitch, self.chain.robot.gripper, self.scene.grasps)
+
+    def _grasps_at(self, name: str, pose: Values, grasps: Grasps) -> Sequence[Grasp]:
+        return self._freedom.grasps(self.scene.objects[name].geometry, np.reshape(pose, (3, 4)), grasps.found)
+
+    def _possible_grasps(self, state: State, name: str) -> Sequence[Grasp]:
+        """An object's grasps as this arm can make them, where the object is now."""
+        grasps = self.grasps(state, name)
+        if self.chain.dexterous:
+            return grasps.found
+        return self._arms_grasps(name, tuple(pose_of(state[name]).flat), grasps)
 
     def _width_at(self, name: str, grasp: Values) -> float | None:
         assert self.chain.robot.gripper
@@ -71,15 +86,40 @@ class Skills:
 
     def _option(self, name: str, grasp: Grasp, *poses: Pose) -> Option:
         """The contacts of one grasp, with the object at each of these poses."""
-        gap = min(self._opening, grasp.width + 2 * _ROOM)
-        return [_contact(name, pose, times(pose, grasp.tool), grasp.width, gap) for pose in poses]
+        gap = min(self._opening, grasp.width + 2 * ROOM)
+        return [self._contact(name, pose, times(pose, grasp.tool), grasp.width, gap) for pose in poses]
+
+    def _contact(self, name: str, pose: Pose, tool: Pose, width: float, gap: float) -> Contact:
+        assert self.chain.robot.gripper
+        aside = aside_of(self.chain.robot.gripper, width, gap)
+        return Contact(name, pose, tool, width, gap, self._retreats[0], snug=True, aside=aside)
+
+    def _release(self, state: State, name: str, pose: Pose) -> Contact:
+        """The contact at which the held object is left at a pose."""
+        robot = state[ROBOT]
+        return self._contact(name, pose, times(pose, inverse(grasp_of(state))), robot["gripper"], robot["gap"])
+
+    def _releases(self, state: State, name: str, poses: Iterable[Pose]) -> Iterator[Contact]:
+        geometry = self.scene.objects[name].geometry
+        poses = self._freedom.placements(geometry, grasp_of(state), islice(poses, _PLACEMENTS))
+        return (self._release(state, name, pose) for pose in poses)
+
+    def _touch(self, skill: Touch, state: State, contact: Contact, values: Values) -> State | Failure:
+        """Pick or place with the usual retreat, or with the short one if the arm has no room for that."""
+        seed = np.clip([values[-len(self.chain.names) :]], self.chain.lower, self.chain.upper)
+        outcome = skill(state, contact, seed)
+        if isinstance(outcome, Failure) and not outcome.blockers:
+            return skill(state, replace(contact, retreat=self._retreats[1]), seed)
+        return outcome
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str, intent: Intent) -> Values:
         """A grasp that is free, and that if possible also suits the place or the spot where the object goes."""
         pose = pose_of(state[name])
-        grasps = self.grasps(state, name).found
         radius = float(np.abs(self.scene.objects[name].geometry.bounds).max()) * math.sqrt(3)
-        if not grasps or not hand_empty(state) or not self.placements.in_reach(pose[None, :, 3], radius)[0]:
+        if not hand_empty(state) or not self.placements.in_reach(pose[None, :, 3], radius)[0]:
+            return ()
+        grasps = self._possible_grasps(state, name)
+        if not grasps:
             return ()
         release = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
         if release.args[:1] != (name,):
@@ -107,8 +147,9 @@ class Skills:
         first = next(poses, None)
         if first is None:
             return True
-        options = (self._option(name, grasp, pose) for pose in islice(chain([first], poses), _FORESIGHT))
-        return reaching.best(options, may_turn=True, least=_UNGRASPABLE) is not None
+        geometry = self.scene.objects[name].geometry
+        poses = self._freedom.placements(geometry, inverse(grasp.tool), islice(chain([first], poses), _FORESIGHT))
+        return reaching.possible(self._option(name, grasp, pose) for pose in poses)
 
     def _occupied(self, reaching: Reaching, name: str, pose: Pose) -> float:
         """The price of what is where an object is to go, which no grasp can avoid."""
@@ -128,8 +169,8 @@ class Skills:
         if width is None or not width + CLEARANCE <= gap <= self._opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
         pose = pose_of(state[name])
-        contact = _contact(name, pose, times(pose, _as_pose(values)), width, gap)
-        outcome = self.manipulator.pick(state, contact, self._seed(values))
+        contact = self._contact(name, pose, times(pose, _as_pose(values)), width, gap)
+        outcome = self._touch(self.manipulator.pick, state, contact, values)
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} has no free grasp because of {_listed(outcome.blockers)}"
             return self._exhausted(state, reason, outcome.blockers, [name], subject=name)
@@ -137,7 +178,8 @@ class Skills:
 
     def no_grasp(self, state: State, name: str) -> str:
         """Why an object cannot be picked up, given that the sampler found nothing."""
-        grasps, narrowest = self.grasps(state, name)
+        grasps = self.grasps(state, name).found
+        narrowest = self.grasps(state, name).narrowest
         sides = " or the ".join(self.scene.grasps)
         widest = self._opening - 2 * CLEARANCE
         if not grasps and widest < narrowest < math.inf:
@@ -179,7 +221,7 @@ class Skills:
                 avoid.append(self.relations.body(state, args[0]).pose[:, 3])
             elif action == "place-at" and args[0] not in (name, place):
                 avoid.append(self.scene.spots[args[1]][:, 3])
-        releases = _releases(state, name, self.placements.poses(state, name, place, rng, avoid, shared))
+        releases = self._releases(state, name, self.placements.poses(state, name, place, rng, avoid, shared))
         best = self._reaching(state, name, rng).best(([contact] for contact in releases), may_turn=False)
         return (*_as_values(best.contact.pose), *best.q) if best else ()
 
@@ -188,7 +230,7 @@ class Skills:
             return Failure("it is not in the hand")
         if len(values) != _POSE + len(self.chain.names):
             return self._exhausted(state, self._no_placement(state, name, place), [], [name, place])
-        outcome = self.manipulator.place(state, _release(state, name, _as_pose(values)), self._seed(values))
+        outcome = self._touch(self.manipulator.place, state, self._release(state, name, _as_pose(values)), values)
         if isinstance(outcome, State):
             if not all(self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))):
                 return Failure(f"it would not rest on {place} there")
@@ -199,7 +241,7 @@ class Skills:
 
     def _no_placement(self, state: State, name: str, place: str) -> str:
         contacts = list(
-            _releases(state, name, self.placements.poses(state, name, place, np.random.default_rng(0)))
+            self._releases(state, name, self.placements.poses(state, name, place, np.random.default_rng(0)))
         )
         if not contacts:
             return f"there is no room for {name} on {place}: no face of it that looks upwards would hold it"
@@ -211,7 +253,7 @@ class Skills:
         pose = self.placements.at_spot(state, name, spot) if holding(state, name) else None
         if pose is None:
             return ()
-        best = self._reaching(state, name, rng).best([[_release(state, name, pose)]], may_turn=False)
+        best = self._reaching(state, name, rng).best([[self._release(state, name, pose)]], may_turn=False)
         return tuple(best.q) if best else ()
 
     def place_at(self, state: State, name: str, spot: str, values: Values) -> State | Failure:
@@ -220,13 +262,13 @@ class Skills:
         pose = self.placements.at_spot(state, name, spot)
         if pose is None:
             return Failure(f"nothing would hold {name} up at {spot}")
-        contact = _release(state, name, pose)
+        contact = self._release(state, name, pose)
         if len(values) != len(self.chain.names):
             reason = f"{spot} is out of reach"
             if fixtures := self._always_in_way(state, name, [contact]):
                 reason = f"the hand cannot put {name} at {spot} because of {_listed(fixtures)}"
             return self._exhausted(state, reason, [], [name])
-        outcome = self.manipulator.place(state, contact, self._seed(values))
+        outcome = self._touch(self.manipulator.place, state, contact, values)
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} cannot be put at {spot} because of {_listed(outcome.blockers)}"
             return self._exhausted(state, reason, outcome.blockers, [])
@@ -270,10 +312,6 @@ class Skills:
         after = state.changed(ROBOT, **self.manipulator.standing(values, state[ROBOT]["gripper"], held or ""))
         return after if self.in_posture(after, posture) else Failure(f"that is not posture {posture}")
 
-    def _seed(self, values: Values) -> np.ndarray:
-        """The configuration at the end of an action's values, as the one seed for inverse kinematics."""
-        return np.clip([values[-len(self.chain.names) :]], self.chain.lower, self.chain.upper)
-
     def _exhausted(
         self, state: State, reason: str, blockers: Sequence[str], also: Sequence[str], subject: str | None = None
     ) -> Failure:
@@ -283,20 +321,6 @@ class Skills:
         pins = {name: Atom("at", (name, spot)) for name, spot in pairs if self.relations.at(state, name, spot)}
         kind = FailureKind.EXHAUSTIVE
         return Failure(reason, tuple(blockers), kind=kind, depends=depends, pins=pins, subject=subject)
-
-
-def _contact(name: str, pose: Pose, tool: Pose, width: float, gap: float) -> Contact:
-    return Contact(name, pose, tool, width, gap, _RETREAT, snug=True)
-
-
-def _release(state: State, name: str, pose: Pose) -> Contact:
-    """The contact at which the held object is left at a pose."""
-    robot = state[ROBOT]
-    return _contact(name, pose, times(pose, inverse(grasp_of(state))), robot["gripper"], robot["gap"])
-
-
-def _releases(state: State, name: str, poses: Iterable[Pose]) -> Iterator[Contact]:
-    return (_release(state, name, pose) for pose in islice(poses, _PLACEMENTS))
 
 
 def _as_values(pose: Pose) -> Values:
