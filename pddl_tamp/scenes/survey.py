@@ -10,11 +10,8 @@ _SAMPLES = 3  # each is a wide search
 
 def grasp_counts(env: SceneEnvironment) -> dict[str, int | str]:
     """For each object, how many grasps its shape has as it stands, or why it has none."""
-    skills = env.skills
-    start = env.start
-    return {
-        name: len(skills.grasps(start, name).found) or skills.no_grasp(start, name) for name in env.scene.objects
-    }
+    counts = {name: len(env.skills.handling.grasps(env.start, name).found) for name in env.scene.objects}
+    return {name: count or env.skills.no_grasp(env.start, name) for name, count in counts.items()}
 
 
 def hopeless(env: SceneEnvironment, rng: np.random.Generator) -> list[str]:

@@ -26,6 +26,7 @@ from pddl_tamp.robot.kernels.tables import (
     ANGULAR,
     AXIS,
     BASE,
+    BENEATH,
     BOTTOM,
     CARRIER,
     CHECKS,
@@ -188,10 +189,11 @@ def _broad_phase(tables: Tables) -> int:
         if beside or other[ROLE] == ABSENT:
             continue
         top = other[TOP]
+        holds_up = settings[SNUG] and other[MARK] == BENEATH and settings[RESTS_AT] > -math.inf
         for a in range(len(moving) - 1, -1, -1):  # from the hand inwards, since the hand is likeliest to hit
             role = moving[a, ROLE]
             stands = role == BASE and (moving[a, CARRIER] == 0 or top < moving[a, BOTTOM] + STANDS_ON)
-            rests = role == LOAD and top < settings[RESTS_AT]
+            rests = role == LOAD and (top < settings[RESTS_AT] or holds_up)
             if not stands and not rests:
                 pending[count] = a << _SHIFT | len(moving) + b
                 count += 1

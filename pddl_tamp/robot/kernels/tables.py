@@ -40,7 +40,7 @@ TOP = HIGH + 2
 CARRIER = HIGH + 3  # how many joints move it, which is its row of `frames`
 OWNER = CARRIER + 1  # the number of its body or link
 ROLE = OWNER + 1
-MARK = ROLE + 1  # moving: the value of CHECKS when it was last placed; fixed: whether the load touches it at rest
+MARK = ROLE + 1  # moving: the value of CHECKS when it was last placed; fixed: how the load touches it at rest
 FIXED_COLUMNS = MARK + 1
 # Only a row of `moving` goes on.
 SWEEP = FIXED_COLUMNS  # a bound on how far any of its points gets from the middle of an interval
@@ -50,12 +50,14 @@ LEVERS = SWEEP + 1  # see `moving_columns`
 BOX, CYLINDER, SPHERE, HULL = range(4)
 # The values of ROLE. A BASE link is moved by no joint of the arm. The LOAD is the object in the hand.
 LINK, BASE, LOAD, FIXTURE, OBJECT, ABSENT = range(6)
+# The values of a fixed piece's MARK. The load may graze the second kind, and is lifted off the third unchecked.
+UNTOUCHED, GRAZED, BENEATH = range(3)
 
 # The entries of `settings`.
 MARGIN = 0  # closer than this is a collision; between the configurations checked, half of it is guaranteed
 LEVEL_JOINTS = 1  # how many of the first joints change nothing's height
 RESTS_AT = 2  # while the load is lifted off its support, it may touch what is lower than this
-SNUG = 3  # whether the load may graze the fixed pieces with a MARK
+SNUG = 3  # whether the MARK of each fixed piece counts
 COLLECT = 4  # whether to go on past objects, noting them all in `hits`
 CHECKS = 5  # counts the configurations checked
 ROOM = 6  # further distance to keep from objects, and between a load and anything

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.geometry.poses import Pose
-from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.kinematics.floor import Floor
 from pddl_tamp.robot.kinematics.linkage import MARGIN
-from pddl_tamp.robot.kinematics.workcell import Hits, Workcell
+from pddl_tamp.robot.kinematics.workcell import Fit, Hits, Resting, Workcell
 
 # The two lines away from a contact are the rows of one array of offsets. The line with the hand empty goes back
 # along the fingers, after a step aside if there is one. The one with a load starts at the contact again, goes
@@ -21,7 +20,6 @@ _STEPS = 3  # into which the way back is cut, so that the tool keeps near to a s
 _SHARES = np.linspace(0, 1, _STEPS + 1)[:, None]
 _LADEN = -(_STEPS + 2)  # the first row of the second line
 _LADEN_CORNERS = [_LADEN, _LADEN + 1, -1]
-_SINKS = 0.0025  # metres by which a closed finger may seem to be in its object: hulls are fatter than meshes
 _TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
 
 _STAND_OFF = 0.08  # metres, which takes the fingers of a common gripper clear of what they held
@@ -53,7 +51,7 @@ class Contact:
     width: float  # between the fingers when they hold it
     gap: float  # and when they come or go without it
     retreat: Retreat
-    snug: bool = False  # whether it may graze what it touches there
+    fit: Fit = Fit.CLEAR
     aside: float = 0.0  # along the tool's y: the step by which a jaw that does not move leaves the object
 
     @property
@@ -123,13 +121,6 @@ class Contacts:
         corners = Lines(offsets[free_corners], offsets[_LADEN_CORNERS])
         return self._on_both_lines(contact, corners, self._hand, partial(self.workcell.hand_hits, contact.tool))
 
-    def closes(self, contact: Contact) -> bool:
-        """Whether the fingers can close to the contact's width. Hinged ones may meet the object further in."""
-        rows = self._hand(contact.width, contact.name, contact.in_hand)
-        is_load = rows[:, t.ROLE] == t.LOAD
-        distances, _ = self.linkage.pieces.distances(rows[is_load], rows[~is_load], 1e-6, _SINKS).T
-        return bool(np.isinf(distances).all())
-
     def hits(self, contact: Contact, lines: Lines, margin: float = MARGIN) -> Hits:
         """What is in the way of the whole robot and its load."""
         return self._on_both_lines(contact, lines, self.moving, partial(self.workcell.hits, margin=margin))
@@ -147,7 +138,7 @@ class Contacts:
         if empty.fixture or name in empty.objects:
             return Hits(empty.fixture or "the object itself")
         moving = rows(contact.width, name, contact.in_hand)
-        laden = check(moving, lines.laden, resting=self.workcell.rows[name], snug=contact.snug)
+        laden = check(moving, lines.laden, resting=Resting(name, contact.pose, contact.fit))
         if laden.fixture or not empty:
             return laden
         return Hits("", tuple(dict.fromkeys(empty.objects + laden.objects)))

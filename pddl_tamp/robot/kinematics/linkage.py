@@ -17,6 +17,8 @@ MARGIN = 0.002  # metres: closer is a collision. Between the configurations chec
 
 _TRIALS = 12  # two links that touch in nearly all of so many random postures touch by design
 _SWEEP_STEPS = 5  # gaps at which a moving finger is placed, to find the box that it sweeps
+_SINKS = 0.0025  # metres by which a closed finger may seem to be in its load: hulls are fatter than meshes
+_DRAWN_BACK = (0.0, 0.01, 0.02, 0.035)  # metres from a load, at which the open hand is tested against it
 
 Load = tuple[Geometry, Pose]  # what is in the hand, and its pose in the tool's frame
 
@@ -82,6 +84,22 @@ class Linkage:
         geometry, in_hand = load
         rows = self.pieces.at(geometry, times(self.chain.tool, in_hand))
         return np.concatenate([self.empty(gap, gap), self._carried(rows, len(self.chain.joints), t.LOAD)])
+
+    def closes(self, load: Load, width: float) -> bool:
+        """Whether the fingers can close on a load to a width. Hinged ones may meet it further in."""
+        return self._hand_clears(width, [load], 1e-6, _SINKS)
+
+    def opens(self, load: Load, gap: float, aside: float) -> bool:
+        """Whether the hand can step aside from a load and draw back, as far as a few places on the way show."""
+        geometry, in_hand = load
+        loads = [(geometry, shifted(in_hand, (0, -aside, back))) for back in _DRAWN_BACK]
+        return self._hand_clears(gap, loads, 1.1 * MARGIN, 0.0)
+
+    def _hand_clears(self, gap: float, loads: list[Load], by: float, inset: float) -> bool:
+        """Whether the hand is so far from each of some loads, once these are made smaller by `inset`."""
+        rows = np.concatenate([self.pieces.at(shape, times(self.chain.tool, pose)) for shape, pose in loads])
+        distances, _ = self.pieces.distances(rows, self.empty(gap, gap)[self.first_of_hand :], by, inset).T
+        return bool(np.isinf(distances).all())
 
     def levers(self, moving: np.ndarray) -> np.ndarray:
         """For each coordinate, a bound on the metres that any point of some rows moves for a unit of it."""

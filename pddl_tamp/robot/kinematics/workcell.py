@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import Pose, inverse, times
+from pddl_tamp.robot.geometry.poses import Pose, inverse, shifted, times
 from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kernels.forward import place_pieces
@@ -14,10 +15,28 @@ from pddl_tamp.robot.kernels.sweep import obstacle_along
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 
 _TOUCHING = 1e-3  # metres by which a support may reach above the bottom of what rests on it
+_RAISED = 0.005  # metres: more than the convex pieces of two meshes that touch reach into each other
+_UPWARDS = 0.1  # the least z of the direction from a piece to what is then above it
 _NO_PAIRS = np.zeros((0, 2), np.int64)
 _MOST_PENDING = 1 << 23  # pairs, at 8 bytes each
 _HAND_JOINTS = 3  # a hand that is checked without its arm slides along the world's x, y and z
 _HAND_WEIGHTS = np.ones(_HAND_JOINTS)
+
+
+class Fit(Enum):
+    """What a load may touch as it is lifted from where it rests, besides what ends below its bottom."""
+
+    CLEAR = "nothing"
+    SNUG = "it may graze all that it touches at rest"
+    SETTLED = "it is there now, so it may also start a little way into what holds it up"
+
+
+class Resting(NamedTuple):
+    """The object in the hand, where it rests at the start of a path."""
+
+    name: str
+    pose: Pose
+    fit: Fit
 
 
 class Hits(NamedTuple):
@@ -93,21 +112,10 @@ class Workcell:
         return (q[None] for q in stances if self.free(self.linkage.base, q[None]))
 
     def hits(
-        self,
-        moving: np.ndarray,
-        path: np.ndarray,
-        *,
-        resting: np.ndarray | None = None,
-        snug: bool = False,
-        margin: float = MARGIN,
+        self, moving: np.ndarray, path: np.ndarray, *, resting: Resting | None = None, margin: float = MARGIN
     ) -> Hits:
-        """What is in the way on a path.
-
-        `resting` are the load's rows where it rests at the start, if it does. The first edge must then lift it
-        straight up, and there it may touch what is beneath it. If `snug`, it may graze all that it touches at
-        rest.
-        """
-        return self._collect_hits(self.tables(moving, margin), path, resting, snug)
+        """What is in the way on a path. If the load is `resting`, the first edge must lift it straight up."""
+        return self._collect_hits(self.tables(moving, margin), path, resting)
 
     def hand(self, moving: np.ndarray) -> np.ndarray:
         """The rows of the hand and its load alone, for `hand_hits`."""
@@ -118,13 +126,7 @@ class Workcell:
         return rows
 
     def hand_hits(
-        self,
-        tool: Pose,
-        hand: np.ndarray,
-        offsets: np.ndarray,
-        *,
-        resting: np.ndarray | None = None,
-        snug: bool = False,
+        self, tool: Pose, hand: np.ndarray, offsets: np.ndarray, *, resting: Resting | None = None
     ) -> Hits:
         """What is in the way of the hand alone, whatever the arm does, as it shifts from `tool` by offsets."""
         root = times(tool, self._from_tool)
@@ -134,13 +136,31 @@ class Workcell:
             joints=self._hand_joints, weights=_HAND_WEIGHTS, frames=self._hand_frames, pairs=_NO_PAIRS
         )
         self._settings[t.LEVEL_JOINTS] = _HAND_JOINTS - 1
-        return self._collect_hits(tables, offsets, resting, snug)
+        return self._collect_hits(tables, offsets, resting)
 
-    def _collect_hits(self, tables: t.Tables, path: np.ndarray, resting: np.ndarray | None, snug: bool) -> Hits:
-        rests_at = -math.inf if resting is None else min(resting[:, t.BOTTOM].tolist()) + _TOUCHING
-        if snug and resting is not None:
-            self.fixed[:, t.MARK] = self.pieces.distances(resting, self.fixed, 2 * MARGIN)[:, 0] < 2 * MARGIN
-            self._settings[t.SNUG] = 1
+    def _let_rest(self, resting: Resting) -> float:
+        """Mark the pieces that a load may touch, and return the height below which it may touch any."""
+        geometry = self.geometry[resting.name]
+        rows = self.rows[resting.name]
+        bottom = min(rows[:, t.BOTTOM].tolist())
+        if resting.fit is Fit.CLEAR:
+            return bottom + _TOUCHING
+        if len(rows) > 1 or geometry.from_file:  # the pieces' boxes may reach lower than the body does
+            bottom = float((geometry.points @ resting.pose[2, :3]).min() + resting.pose[2, 3])
+        near = self.pieces.distances(rows, self.fixed, 2 * MARGIN)[:, 0] < 2 * MARGIN
+        self.fixed[:, t.MARK] = near * t.GRAZED
+        self._settings[t.SNUG] = 1
+        if resting.fit is Fit.SETTLED:
+            higher = np.flatnonzero(near & (self.fixed[:, t.TOP] >= bottom + _TOUCHING))
+            higher = higher[self.fixed[higher, t.ROLE] != t.ABSENT]
+            if len(higher):
+                raised = self.pieces.at(geometry, shifted(resting.pose, (0, 0, _RAISED)))
+                _, upwards = self.pieces.distances(raised, self.fixed[higher], 2 * _RAISED).T
+                self.fixed[higher[upwards > _UPWARDS], t.MARK] = t.BENEATH
+        return bottom + _TOUCHING
+
+    def _collect_hits(self, tables: t.Tables, path: np.ndarray, resting: Resting | None) -> Hits:
+        rests_at = self._let_rest(resting) if resting else -math.inf
         self._settings[t.COLLECT] = 1
         found = obstacle_along(tables, path, rests_at)
         objects = self._hits.nonzero()[0].tolist()

@@ -151,33 +151,37 @@ class Manipulator:
 
     def following(self, state: State, motion: Motion) -> State:
         """The state in which a pick or a place takes its lines from a saved motion, and checks them."""
-        return state.changed(ROBOT, **{_SAVED: tuple(segment.path for segment in motion)})
+        return state.changed(ROBOT, **{_SAVED: motion})
+
+    def saved_gap(self, state: State) -> float | None:
+        """How wide the fingers are at the end of the saved motion that is being followed, if one is."""
+        saved = state[ROBOT].get(_SAVED)
+        return saved[-1].gripper if saved else None
 
     def _as_saved(self, state: State, contact: Contact, *, picking: bool) -> Contact:
         """The contact, with the retreat of the saved motion that is being followed, if one is."""
         saved = state[ROBOT].get(_SAVED)
         if not saved or not self._has_lines(saved):
             return contact
-        went = self.chain.tool_along(np.array(saved[2], float))[:, :, 3]
+        went = self.chain.tool_along(np.array(saved[2].path, float))[:, :, 3]
         lifted = went[1 if picking else 0]
         lift = lifted[2] - went[0, 2] if picking else contact.retreat.lift
         stand_off = (lifted - went[-1]) @ contact.tool[:, 2]
         retreat = Retreat(round(float(lift), 4), round(float(stand_off), 4))
-        empty = np.array(saved[1][::-1] if picking else saved[2], float)
+        empty = np.array(saved[1].path[::-1] if picking else saved[2].path, float)
         contact_point, next_point = self.chain.tool_along(empty[:2])[:, :, 3]
         steps_aside = abs((next_point - contact_point) @ contact.tool[:, 2]) < _AT_CONTACT
         return replace(contact, retreat=retreat, aside=contact.aside if steps_aside else 0.0)
 
-    def _has_lines(self, saved: Sequence[Any]) -> bool:
-        return len(saved) == 3 and self._well_formed(saved) and min(map(len, saved[1:])) >= 2
+    def _has_lines(self, saved: Motion) -> bool:
+        paths = [segment.path for segment in saved]
+        return len(paths) == 3 and self._well_formed(paths) and min(map(len, paths[1:])) >= 2
 
-    def _saved_lines(
-        self, contacts: Contacts, contact: Contact, saved: Sequence[Any], picking: bool
-    ) -> Lines | Failure:
+    def _saved_lines(self, contacts: Contacts, contact: Contact, saved: Motion, picking: bool) -> Lines | Failure:
         if not self._has_lines(saved):
             return Failure(_WRONG_SEGMENTS)
-        came = np.array(saved[1])[::-1].copy()
-        went = np.array(saved[2])
+        came = np.array(saved[1].path)[::-1].copy()
+        went = np.array(saved[2].path)
         lines = Lines(came, went) if picking else Lines(went, came)
         at_contact, lifted = self.chain.tool_along(np.array([lines.free[0], lines.laden[1]]))
         slack = self.chain.slack

@@ -21,7 +21,7 @@ import numpy as np
 from pddl_tamp.robot.description.robot import Gripper
 from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, retreats_of
 from pddl_tamp.robot.kinematics.postures import Postures
-from pddl_tamp.scenes.manipulation.grasps import aside_of, turned_over
+from pddl_tamp.scenes.manipulation.grasping.pads import aside_of, turned_over
 
 _HAND_TRIES = 160  # options
 # Options tried with the arm, by kind of base: so many where the hand is free, and so many where it is not.
@@ -81,8 +81,6 @@ class Reaching:
         best = None
         for option in islice(options, _HAND_TRIES):
             cost = self._hand_cost(option)
-            if may_turn and cost < math.inf and not self.contacts.closes(option[0]):
-                continue
             if enough < cost < math.inf:
                 blocked.append((cost + _JITTER * self.rng.random(), cost, option))
             elif cost <= enough and left:
@@ -129,6 +127,10 @@ class Reaching:
         wider = ([_opened(c, extra, gripper) for c in option] for extra in _WIDER)
         option = next((wide for wide in wider if self._hand_cost(wide) <= narrow), option)
         turned = [replace(c, tool=turned_over(c.tool, c.width, gripper)) for c in option]
+        first = turned[0]
+        load = self.contacts.workcell.geometry[first.name], np.reshape(first.in_hand, (3, 4))
+        if first.aside and not self.contacts.linkage.closes(load, first.width):  # its jaws are not alike
+            return [option]
         usual = self.contacts.chain.forward(self.postures.ready)[:, 0]
         return sorted(
             [option, turned], key=lambda variant: self.rng.random() - float(variant[0].tool[:, 0] @ usual)
@@ -205,6 +207,6 @@ class Reaching:
 
 
 def _opened(contact: Contact, extra: float, gripper: Gripper) -> Contact:
-    """The contact, with the open fingers wider than the object by `extra`, as far as they go."""
-    gap = min(gripper.opening, contact.width + extra)
+    """The contact, with the open fingers wider than the object by at least `extra`, as far as they go."""
+    gap = min(gripper.opening, max(contact.gap, contact.width + extra))
     return replace(contact, gap=gap, aside=aside_of(gripper, contact.width, gap))

@@ -14,20 +14,21 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
-from itertools import chain, islice, product
+from itertools import chain, compress, islice, product
 
 import numpy as np
 
 from pddl_tamp.logic.atoms import Atom, Step
-from pddl_tamp.robot.geometry.poses import Pose, inverse, pose_at, rpy_of, times
-from pddl_tamp.robot.kinematics.contacts import Contact, retreats_of
+from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, pose_at, rpy_of, times
+from pddl_tamp.robot.kinematics.contacts import Contact
+from pddl_tamp.robot.kinematics.workcell import Fit
 from pddl_tamp.robot.motion.paths import margin_at
-from pddl_tamp.scenes.manipulation.freedom import Freedom
-from pddl_tamp.scenes.manipulation.grasps import CLEARANCE, ROOM, Grasp, Grasps, aside_of, grasps_of, width_at
+from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
+from pddl_tamp.scenes.manipulation.grasping.handling import Handling
+from pddl_tamp.scenes.manipulation.grasping.pads import CLEARANCE
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.placements import Placements
-from pddl_tamp.scenes.manipulation.reaching import Option, Reaching
+from pddl_tamp.scenes.manipulation.reaching import Reaching
 from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, hand_empty, held_object, holding, pose_of
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, Values
 from pddl_tamp.world.state import State
@@ -52,64 +53,25 @@ class Skills:
         self.scene = placements.scene
         self.chain = manipulator.chain
         self._opening = manipulator.linkage.opening
-        self._retreats = retreats_of(self.chain)
-        self._freedom = Freedom(manipulator.postures)
-        self._grasps = lru_cache(maxsize=1024)(grasps_of)
-        self._arms_grasps = lru_cache(maxsize=256)(self._grasps_at)
-        self._width = lru_cache(maxsize=1024)(self._width_at)
-
-    def grasps(self, state: State, name: str) -> Grasps:
-        roll, pitch = (round(state[name].get(angle, 0.0), 3) for angle in ("roll", "pitch"))
-        geometry = self.scene.objects[name].geometry
-        return self._grasps(geometry, roll, pitch, self.chain.robot.gripper, self.scene.grasps)
-
-    def _grasps_at(self, name: str, pose: Values, grasps: Grasps) -> Sequence[Grasp]:
-        return self._freedom.grasps(self.scene.objects[name].geometry, np.reshape(pose, (3, 4)), grasps.found)
-
-    def _possible_grasps(self, state: State, name: str) -> Sequence[Grasp]:
-        """An object's grasps as this arm can make them, where the object is now."""
-        grasps = self.grasps(state, name)
-        if self.chain.dexterous:
-            return grasps.found
-        return self._arms_grasps(name, tuple(pose_of(state[name]).flat), grasps)
-
-    def _width_at(self, name: str, grasp: Values) -> float | None:
-        assert self.chain.robot.gripper
-        return width_at(self.scene.objects[name].geometry, _as_pose(grasp), self.chain.robot.gripper)
+        self.handling = Handling(manipulator, self.scene)
 
     def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
         def price(other: str) -> float:
-            return 1.0 if self.grasps(state, other).found else _UNGRASPABLE
+            return 1.0 if self.handling.grasps(state, other).found else _UNGRASPABLE
 
         contacts = self.manipulator.contacts(state, name)
         return Reaching(contacts, self.manipulator.postures, np.array(state[ROBOT]["q"]), rng, price)
 
-    def _option(self, name: str, grasp: Grasp, *poses: Pose) -> Option:
-        """The contacts of one grasp, with the object at each of these poses."""
-        gap = min(self._opening, grasp.width + 2 * ROOM)
-        return [self._contact(name, pose, times(pose, grasp.tool), grasp.width, gap) for pose in poses]
-
-    def _contact(self, name: str, pose: Pose, tool: Pose, width: float, gap: float) -> Contact:
-        assert self.chain.robot.gripper
-        aside = aside_of(self.chain.robot.gripper, width, gap)
-        return Contact(name, pose, tool, width, gap, self._retreats[0], snug=True, aside=aside)
-
-    def _release(self, state: State, name: str, pose: Pose) -> Contact:
-        """The contact at which the held object is left at a pose."""
-        robot = state[ROBOT]
-        return self._contact(name, pose, times(pose, inverse(grasp_of(state))), robot["gripper"], robot["gap"])
-
     def _releases(self, state: State, name: str, poses: Iterable[Pose]) -> Iterator[Contact]:
-        geometry = self.scene.objects[name].geometry
-        poses = self._freedom.placements(geometry, grasp_of(state), islice(poses, _PLACEMENTS))
-        return (self._release(state, name, pose) for pose in poses)
+        poses = self.handling.placements(name, grasp_of(state), islice(poses, _PLACEMENTS))
+        return (self.handling.release(state, name, pose) for pose in poses)
 
     def _touch(self, skill: Touch, state: State, contact: Contact, values: Values) -> State | Failure:
         """Pick or place with the usual retreat, or with the short one if the arm has no room for that."""
         seed = np.clip([values[-len(self.chain.names) :]], self.chain.lower, self.chain.upper)
         outcome = skill(state, contact, seed)
         if isinstance(outcome, Failure) and not outcome.blockers:
-            return skill(state, replace(contact, retreat=self._retreats[1]), seed)
+            return skill(state, replace(contact, retreat=self.handling.short_retreat), seed)
         return outcome
 
     def sample_pick(self, state: State, rng: np.random.Generator, name: str, intent: Intent) -> Values:
@@ -118,7 +80,7 @@ class Skills:
         radius = float(np.abs(self.scene.objects[name].geometry.bounds).max()) * math.sqrt(3)
         if not hand_empty(state) or not self.placements.in_reach(pose[None, :, 3], radius)[0]:
             return ()
-        grasps = self._possible_grasps(state, name)
+        grasps = self.handling.possible(state, name)
         if not grasps:
             return ()
         release = next((step for step in intent.later if step.name in ("place", "place-at")), Step(""))
@@ -126,30 +88,34 @@ class Skills:
             release = Step("")
         reaching = self._reaching(state, name, rng)
 
-        from_top = np.array([pose[2, :3] @ grasp.tool[:, 2] < -0.99 for grasp in grasps])
+        from_top = np.array([pose[2, :3] @ grasp.tool[:, 2] < -FROM_ABOVE for grasp in grasps])
         roofed = False
         if release.name == "place" and from_top.any() and not from_top.all():
-            roofed = not self._suits(state, reaching, grasps[int(from_top.argmax())], *release.args)
+            from_above = sorted(compress(grasps, from_top), key=lambda grasp: grasp.penalty)
+            roofed = not self._suits(state, reaching, from_above, *release.args)
         penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (from_top == roofed)
-        order = np.argsort(penalties - rng.gumbel(0, _GRASP_NOISE, len(grasps))).tolist()
+        order = [grasps[n] for n in np.argsort(penalties - rng.gumbel(0, _GRASP_NOISE, len(grasps)))]
 
         best = None
         spot = self.placements.at_spot(state, *release.args) if release.name == "place-at" else None
         if spot is not None:
-            options = (self._option(name, grasps[n], pose, spot) for n in order)
+            options = self.handling.options(name, order, pose, spot)
             best = reaching.best(options, may_turn=True, least=self._occupied(reaching, name, spot))
-        best = best or reaching.best((self._option(name, grasps[n], pose) for n in order), may_turn=True)
+        best = best or reaching.best(self.handling.options(name, order, pose), may_turn=True)
         return (*_as_values(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q) if best else ()
 
-    def _suits(self, state: State, reaching: Reaching, grasp: Grasp, name: str, place: str) -> bool:
-        """Whether a grasp could leave the object on a place. True also if it has no placement at all."""
+    def _suits(self, state: State, reaching: Reaching, grasps: list[Grasp], name: str, place: str) -> bool:
+        """Whether the first usable grasp could leave the object on a place. True also if it has no placement."""
         poses = self.placements.poses(state, name, place, reaching.rng)
         first = next(poses, None)
-        if first is None:
+        option = next(self.handling.options(name, grasps, IDENTITY), None)
+        if first is None or option is None:
             return True
-        geometry = self.scene.objects[name].geometry
-        poses = self._freedom.placements(geometry, inverse(grasp.tool), islice(chain([first], poses), _FORESIGHT))
-        return reaching.possible(self._option(name, grasp, pose) for pose in poses)
+        (held,) = option
+        poses = self.handling.placements(name, inverse(held.tool), islice(chain([first], poses), _FORESIGHT))
+        return reaching.possible(
+            [self.handling.contact(name, pose, held.tool, held.width, held.gap)] for pose in poses
+        )
 
     def _occupied(self, reaching: Reaching, name: str, pose: Pose) -> float:
         """The price of what is where an object is to go, which no grasp can avoid."""
@@ -164,12 +130,11 @@ class Skills:
             return self._exhausted(state, f"{_listed(above)} rests on {name}", above, [name])
         if len(values) != _POSE + 1 + len(self.chain.names):
             return self._exhausted(state, self.no_grasp(state, name), [], [name], subject=name)
-        width = self._width(name, values[:_POSE])
+        width = self.handling.width(name, _as_pose(values))
         gap = values[_POSE]
         if width is None or not width + CLEARANCE <= gap <= self._opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
-        pose = pose_of(state[name])
-        contact = self._contact(name, pose, times(pose, _as_pose(values)), width, gap)
+        contact = self.handling.contact(name, pose_of(state[name]), _as_pose(values), width, gap, Fit.SETTLED)
         outcome = self._touch(self.manipulator.pick, state, contact, values)
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} has no free grasp because of {_listed(outcome.blockers)}"
@@ -178,8 +143,8 @@ class Skills:
 
     def no_grasp(self, state: State, name: str) -> str:
         """Why an object cannot be picked up, given that the sampler found nothing."""
-        grasps = self.grasps(state, name).found
-        narrowest = self.grasps(state, name).narrowest
+        grasps = self.handling.grasps(state, name).found
+        narrowest = self.handling.grasps(state, name).narrowest
         sides = " or the ".join(self.scene.grasps)
         widest = self._opening - 2 * CLEARANCE
         if not grasps and widest < narrowest < math.inf:
@@ -190,9 +155,14 @@ class Skills:
             )
         if not grasps:
             return f"{name} has no two opposite faces that the fingers could hold from the {sides}"
-        contacts = (self._option(name, grasp, pose_of(state[name]))[0] for grasp in grasps)
+        pose = pose_of(state[name])
+        contacts = [contact for (contact,) in self.handling.options(name, grasps, pose)]
+        if not contacts:
+            return f"{name} has no grasp at which the hand fits round it"
         if fixtures := self._always_in_way(state, name, contacts):
             return f"{name} has no free grasp because of {_listed(fixtures)}"
+        if not self.handling.possible(state, name) and self.handling.freedom.touches(contacts[0].tool):
+            return f"{name} is within reach, but this arm has too few joints to turn its fingers square to it"
         return f"{name} is out of reach"
 
     def _always_in_way(self, state: State, name: str, contacts: Iterable[Contact]) -> list[str]:
@@ -230,7 +200,9 @@ class Skills:
             return Failure("it is not in the hand")
         if len(values) != _POSE + len(self.chain.names):
             return self._exhausted(state, self._no_placement(state, name, place), [], [name, place])
-        outcome = self._touch(self.manipulator.place, state, self._release(state, name, _as_pose(values)), values)
+        outcome = self._touch(
+            self.manipulator.place, state, self.handling.release(state, name, _as_pose(values)), values
+        )
         if isinstance(outcome, State):
             if not all(self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))):
                 return Failure(f"it would not rest on {place} there")
@@ -253,7 +225,7 @@ class Skills:
         pose = self.placements.at_spot(state, name, spot) if holding(state, name) else None
         if pose is None:
             return ()
-        best = self._reaching(state, name, rng).best([[self._release(state, name, pose)]], may_turn=False)
+        best = self._reaching(state, name, rng).best([[self.handling.release(state, name, pose)]], may_turn=False)
         return tuple(best.q) if best else ()
 
     def place_at(self, state: State, name: str, spot: str, values: Values) -> State | Failure:
@@ -262,7 +234,7 @@ class Skills:
         pose = self.placements.at_spot(state, name, spot)
         if pose is None:
             return Failure(f"nothing would hold {name} up at {spot}")
-        contact = self._release(state, name, pose)
+        contact = self.handling.release(state, name, pose)
         if len(values) != len(self.chain.names):
             reason = f"{spot} is out of reach"
             if fixtures := self._always_in_way(state, name, [contact]):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pddl_tamp.robot.geometry.poses import Pose, moved
+from pddl_tamp.robot.geometry.rays import pierced
 from pddl_tamp.robot.geometry.shapes import Geometry, normals
-from pddl_tamp.scenes.manipulation.rays import pierced
 
 Rectangle = np.ndarray  # its lowest and highest (x, y)
 

@@ -3,7 +3,7 @@
 A grasp that was found from an object's shape alone is almost never one that such an arm can make exactly. But the
 fingers hold just as well if they are a little off, and round a can they hold at any yaw. So each grasp is replaced
 by the nearest that the arm can make: first with the whole orientation as near as it can be, and then with the yaw
-left to the arm. What comes out is checked against the object's faces again, and ranked by how far it has turned.
+left to the arm. What comes out is checked against the object's faces again, and ranked by how well the pads lie.
 
 A placement must stay level, so only its yaw is left to the arm, and only if it cannot have the one that was asked.
 """
@@ -16,16 +16,14 @@ import numpy as np
 from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, moved, pose_at, shifted, times
 from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.kinematics.postures import Postures
-from pddl_tamp.scenes.manipulation.grasps import Grasp, turned_over, width_at
+from pddl_tamp.scenes.manipulation.grasping.grasps import PER_RADIAN_ASKEW, Grasp
+from pddl_tamp.scenes.manipulation.grasping.pads import span_at, turned_over
 
 _SEEDS = 6  # of inverse kinematics
 _TILT = 0.15  # radians by which a grasp may tilt away from the one that was found
-_PER_RADIAN_ASKEW = 15.0  # the penalty on closing along another line, as the object then turns in the grip
 
 
 class Freedom:
-    """For a dexterous arm, everything is passed on as it is."""
-
     def __init__(self, postures: Postures) -> None:
         self.chain = postures.chain
         self._postures = postures
@@ -33,8 +31,7 @@ class Freedom:
     def grasps(self, geometry: Geometry, pose: Pose, grasps: Iterable[Grasp]) -> list[Grasp]:
         """The grasps that the arm can make in place of these, of an object at a pose."""
         gripper = self.chain.robot.gripper
-        if self.chain.dexterous or not gripper:
-            return list(grasps)
+        assert gripper
         found = []
         for grasp in grasps:
             for wanted in (grasp.tool, turned_over(grasp.tool, grasp.width, gripper)):
@@ -42,16 +39,14 @@ class Freedom:
                 if reached is None:
                     continue
                 tool = times(inverse(pose), reached)
-                width = width_at(geometry, tool, gripper)
-                if width is not None:
-                    askew = math.acos(min(1.0, abs(tool[:, 1] @ wanted[:, 1])))
-                    found.append(Grasp(tool, width, grasp.penalty + _PER_RADIAN_ASKEW * askew))
+                if span := span_at(geometry, tool, gripper):
+                    found.append(Grasp(tool, span.width, grasp.penalty + PER_RADIAN_ASKEW * span.askew))
         return found
 
     def placements(self, geometry: Geometry, in_hand: Pose, poses: Iterable[Pose]) -> Iterator[Pose]:
         """The poses, each turned about its centre of mass to a yaw at which the arm can leave the object there.
 
-        One that has no such yaw is passed on as it is, and is found out of reach later.
+        A dexterous arm needs no turn. A pose that has no such yaw is passed on, and is found out of reach later.
         """
         for pose in poses:
             slack = self.chain.slack / 2  # the rest is for the motions that follow
@@ -63,6 +58,10 @@ class Freedom:
             yaw = math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
             turned = times(pose_at(rpy=(0, 0, yaw)), pose)
             yield shifted(turned, moved(pose, geometry.centre) - moved(turned, geometry.centre))
+
+    def touches(self, tool: Pose) -> bool:
+        """Whether the arm can bring the tool to a pose's position, turned in any way."""
+        return next(self.chain.nearest(tool, self._postures.seeds[:_SEEDS], math.pi), None) is not None
 
     def _nearest(self, geometry: Geometry, pose: Pose, in_hand: Pose, slack: float) -> np.ndarray | None:
         """A pose that the tool can take, and that would leave the object's centre of mass where it is."""
