@@ -1,6 +1,6 @@
 """Which of a URDF's joints are the arm and which the gripper: as the keys say, and otherwise as it is built.
 
-The gripper comes first. It is the one that the keys name, or else the only one that `fingers` finds. The arm is
+The gripper comes first. It is the one that the keys name, or else the only one that `grippers` finds. The arm is
 then every joint that can be driven between the root and the hand. With no gripper, it is the longest chain of
 joints. Keys that contradict the geometry are refused, with what was measured.
 """
@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.description.fingers import Hand, hands_of
+from pddl_tamp.robot.description.grippers.finding import best_fit
+from pddl_tamp.robot.description.grippers.hand import Hand, Stroke, hands_of
 from pddl_tamp.robot.description.robot import Gripper, Robot
 from pddl_tamp.robot.description.robot_keys import Keys
 from pddl_tamp.robot.description.tree import Tree
@@ -76,13 +77,18 @@ def _arm_to(tree: Tree, link: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(joint.name for joint in leaders if joint.lower < joint.upper))
 
 
+def _gripper(hand: Hand, stroke: Stroke | None = None) -> Gripper | None:
+    fit = best_fit(hand, stroke)
+    return fit.gripper if fit else None
+
+
 def _found_gripper(tree: Tree, keys: Keys, link: str | None, arm: tuple[str, ...]) -> Gripper | None:
     """The one gripper that the geometry shows, among those that fit the `link` and `arm` that were given."""
-    hands = hands_of(tree)
-    found = [g for hand in hands if len(hand.fingers) > 1 and (g := hand.gripper())]
+    hands = [hand for hand in hands_of(tree) if hand.wrist]
+    found = [g for hand in hands if len(hand.fingers) > 1 and (g := _gripper(hand))]
     for hand in hands:  # a lone finger is looked for only where no pair was found
-        apart = all(hand.wrist not in tree.above[g.hand] and hand.wrist.name not in g.joints for g in found)
-        if len(hand.fingers) == 1 and apart and (gripper := hand.gripper()):
+        apart = all(hand.wrist not in (*tree.above[g.hand], *map(tree.joints.get, g.joints)) for g in found)
+        if len(hand.fingers) == 1 and apart and (gripper := _gripper(hand)):
             found.append(gripper)
     found = [g for g in found if set(arm) <= {*_arm_to(tree, g.hand)}] or found
     if link:
@@ -106,7 +112,7 @@ def _far_end(tree: Tree, keys: Keys, arm: tuple[str, ...]) -> str:
     """The link that ends the `arm` that was given, or else the longest chain."""
     if arm:
         return max((tree.joints[name].child for name in arm), key=lambda link: len(tree.above[link]))
-    hands = [hand for hand in hands_of(tree) if len(hand.fingers) > 1 and hand.has_short_branches()]
+    hands = [hand for hand in hands_of(tree) if hand.wrist and len(hand.fingers) > 1 and hand.has_short_branches()]
     digits = {joint for hand in hands for joint in hand.fingers}  # of a hand that is no two-jawed gripper
     chains = {_arm_to(tree, link): link for link in reversed(tree.above) if digits.isdisjoint(tree.above[link])}
     longest = max(map(len, chains))
@@ -133,16 +139,16 @@ def _named_gripper(tree: Tree, keys: Keys, names: tuple[str, ...]) -> Gripper:
     hand = Hand(tree, [joint for joint in driven if tree.moving_above(joint.parent) == chain])
     opened, closed = (_joint_values(tree, keys, key, names) for key in ("gripper.open", "gripper.closed"))
     if not (opened and closed):
-        if not (gripper := hand.gripper()):
+        if not (gripper := _gripper(hand)):
             raise keys.error("gripper.joints", "these joints close no fingers; give 'open' and 'closed' too")
         if not (opened or closed):
             return gripper
         ends = [tree.completed(gripper.values(gap)) for gap in (gripper.opening, 0.0)]
         opened, closed = (given or tuple(end[n] for n in names) for given, end in zip((opened, closed), ends))
     stroke = dict(zip(names, opened)), dict(zip(names, closed))
-    if gripper := hand.gripper(stroke):
+    if gripper := _gripper(hand, stroke):
         return gripper
-    if hand.gripper(stroke[::-1]):
+    if _gripper(hand, stroke[::-1]):
         raise keys.error("gripper.open", "the fingers are nearer at 'open' than at 'closed'; swap the two")
     width = keys.length("gripper.width")
     link = keys.values.get("tool.link")
