@@ -22,7 +22,7 @@ import numpy as np
 from pddl_tamp.jit import kernel, routine, subroutine
 from pddl_tamp.robot.kernels.forward import move_joints
 from pddl_tamp.robot.kernels.tables import AXIS, COORDINATE, POINT, POSE, PRISMATIC, RATIO
-from pddl_tamp.robot.kernels.vectors import compose, cross, dot, minus, norm, origin, rotated, transformed, triple
+from pddl_tamp.robot.kernels.vectors import compose, cross, dot, minus, origin, rotated, transformed, triple
 
 TWIST = 6  # the length of a velocity, or of an error, of the tool: linear, then angular
 # Rows of `work`: first the 6 x 6 system of equations, and then these.
@@ -43,7 +43,9 @@ _LEAST_DAMPING = 1e-8  # keeps the system solvable at a singularity
 _DAMPING_PER_ERROR = 0.02  # times the squared error
 
 # With slack.
-DRIFT = 1.0  # radians more of it for each metre along a line; nothing within a metre then sinks as the tool rises
+DRIFT = 1.0  # radians more of it for each metre up a line; nothing within a metre then sinks as the tool rises
+_LEVEL_DRIFT = 10.0  # and for each metre aside, since the hand turns with a shoulder that may be 10 cm away
+_MOST_DRIFT = 0.2  # radians
 _NEAR = 2e-4  # metres by which the position may be off
 _WEIGHTS = (0.3, 0.01)  # of a radian in the two descents, in arm's lengths
 
@@ -219,10 +221,10 @@ def solve_lines(
     size = len(arm.lower)
     for seed in range(len(seeds)):
         for n in range(len(offsets)):
-            distance = norm(triple(offsets[n], 0))
+            x, y, z = triple(offsets[n], 0)
             if n == 0:
                 before = seeds[seed]
-            elif distance == 0:
+            elif x == y == z == 0:
                 before = out[0]
             else:
                 before = out[n - 1]
@@ -230,7 +232,8 @@ def solve_lines(
                 out[n, k] = before[k]
             for i in range(POSE):
                 arm.work[_WANTED, i] = target[i] + (offsets[n, i // 4] if i % 4 == 3 else 0.0)
-            allowed = slack + DRIFT * distance if slack else 0.0
+            drift = min(DRIFT * abs(z) + _LEVEL_DRIFT * math.sqrt(x * x + y * y), _MOST_DRIFT)
+            allowed = slack + drift if slack else 0.0
             if not _converges(arm, tool, first, allowed, any_yaw, out[n]):
                 break
             jump = 0.0

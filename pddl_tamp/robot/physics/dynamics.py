@@ -25,6 +25,7 @@ from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
 RATE = 240  # steps a second
 
+_ITERATIONS = 200  # of the contact solver; with PyBullet's 50, a light object creeps out of a strong grip
 _FRICTION = 1.0  # Coulomb's coefficient
 _ROLLING = 0.001  # metres: rolling and spinning friction, without which a round object never comes to rest
 # Efforts are in newtons or newton metres.
@@ -63,10 +64,13 @@ class Dynamics:
         self.names = list(joints)
         self._driven = [self._joint[name] for name in self.names]
         self._efforts = [self._effort(name) for name in self.names]
-        for joint, value in zip(self._driven, joints.values()):
-            client.resetJointState(self.robot, joint, value)
+        for index, value in zip(self._driven, joints.values()):
+            client.resetJointState(self.robot, index, value)
             # PyBullet adds a URDF's damping explicitly, which makes light links shake apart.
-            client.changeDynamics(self.robot, joint, jointDamping=0)
+            client.changeDynamics(self.robot, index, jointDamping=0)
+        for name, joint in tree.movable.items():
+            if joint.mimic:  # it goes where its leader takes it, whatever limits its maker gave it
+                client.changeDynamics(self.robot, self._joint[name], jointLowerLimit=-1e3, jointUpperLimit=1e3)
         for link in self._link:  # anchored contacts would keep the fingers stuck to what they let go
             client.changeDynamics(self.robot, link, frictionAnchor=0)
         self._gear_fingers()
@@ -81,6 +85,7 @@ class Dynamics:
         for body in objects:
             self._add(body, body.mass)
         self._names = {body_id: name for name, (body_id, _) in self.bodies.items()}
+        client.setPhysicsEngineParameter(numSolverIterations=_ITERATIONS)
         client.setGravity(0, 0, -9.81)
 
     def _effort(self, name: str) -> float:
@@ -114,7 +119,7 @@ class Dynamics:
             centre = shifted(IDENTITY, body.geometry.centre)
             shape = self._compound([moved(inverse(centre), piece.outline()) for piece in pieces])
         body_id = int(client.createMultiBody(mass, shape, -1, *to_quaternion(times(body.pose, centre))))
-        rolling = _ROLLING if mass else 0.0
+        rolling = _ROLLING if mass and any(piece.kind != "box" for piece in pieces) else 0.0
         client.changeDynamics(
             body_id, -1, lateralFriction=_FRICTION, rollingFriction=rolling, spinningFriction=rolling
         )

@@ -113,9 +113,8 @@ class Skills:
             return True
         (held,) = option
         poses = self.handling.placements(name, inverse(held.tool), islice(chain([first], poses), _FORESIGHT))
-        return reaching.possible(
-            [self.handling.contact(name, pose, held.tool, held.width, held.gap)] for pose in poses
-        )
+        releases = (self.handling.contact(name, pose, held.tool, held.width, held.gap) for pose in poses)
+        return reaching.possible([contact] for contact in releases)
 
     def _occupied(self, reaching: Reaching, name: str, pose: Pose) -> float:
         """The price of what is where an object is to go, which no grasp can avoid."""
@@ -200,9 +199,8 @@ class Skills:
             return Failure("it is not in the hand")
         if len(values) != _POSE + len(self.chain.names):
             return self._exhausted(state, self._no_placement(state, name, place), [], [name, place])
-        outcome = self._touch(
-            self.manipulator.place, state, self.handling.release(state, name, _as_pose(values)), values
-        )
+        contact = self.handling.release(state, name, _as_pose(values))
+        outcome = self._touch(self.manipulator.place, state, contact, values)
         if isinstance(outcome, State):
             if not all(self.relations.on(outcome, name, p) for p in (place, self.placements.body_of(place))):
                 return Failure(f"it would not rest on {place} there")

@@ -15,6 +15,7 @@ import numpy as np
 
 from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, moved, pose_at, shifted, times
 from pddl_tamp.robot.geometry.shapes import Geometry
+from pddl_tamp.robot.kinematics.contacts import retreats_of
 from pddl_tamp.robot.kinematics.postures import Postures
 from pddl_tamp.scenes.manipulation.grasping.grasps import PER_RADIAN_ASKEW, Grasp
 from pddl_tamp.scenes.manipulation.grasping.pads import span_at, turned_over
@@ -32,16 +33,26 @@ class Freedom:
         """The grasps that the arm can make in place of these, of an object at a pose."""
         gripper = self.chain.robot.gripper
         assert gripper
-        found = []
-        for grasp in grasps:
+        found: dict[tuple[float, ...], Grasp] = {}  # all the grasps round a can may come to the same one
+        for grasp in sorted(grasps, key=lambda grasp: grasp.penalty):
             for wanted in (grasp.tool, turned_over(grasp.tool, grasp.width, gripper)):
-                reached = self._nearest(geometry, pose, inverse(wanted), _TILT)
+                reached = next(
+                    filter(self._can_retreat, self._nearest(geometry, pose, inverse(wanted), _TILT)), None
+                )
                 if reached is None:
                     continue
-                tool = times(inverse(pose), reached)
-                if span := span_at(geometry, tool, gripper):
-                    found.append(Grasp(tool, span.width, grasp.penalty + PER_RADIAN_ASKEW * span.askew))
-        return found
+                tool = times(inverse(pose), self.chain.forward(reached))
+                key = tuple(tool.round(3).flat)
+                if key not in found and (span := span_at(geometry, tool, gripper)):
+                    found[key] = Grasp(tool, span.width, grasp.penalty + PER_RADIAN_ASKEW * span.askew)
+        return list(found.values())
+
+    def _can_retreat(self, q: np.ndarray) -> bool:
+        """Whether the tool can at least make the short retreat from a configuration."""
+        tool = self.chain.forward(q)
+        _, (lift, stand_off) = retreats_of(self.chain)
+        offsets = np.array([(0, 0, 0), (0, 0, lift), (0, 0, lift) - stand_off * tool[:, 2]])
+        return next(self.chain.solutions(tool, q[None], offsets), None) is not None
 
     def placements(self, geometry: Geometry, in_hand: Pose, poses: Iterable[Pose]) -> Iterator[Pose]:
         """The poses, each turned about its centre of mass to a yaw at which the arm can leave the object there.
@@ -50,11 +61,11 @@ class Freedom:
         """
         for pose in poses:
             slack = self.chain.slack / 2  # the rest is for the motions that follow
-            reached = None if self.chain.dexterous else self._nearest(geometry, pose, in_hand, slack)
+            reached = None if self.chain.dexterous else next(self._nearest(geometry, pose, in_hand, slack), None)
             if reached is None:
                 yield pose
                 continue
-            turn = times(reached, in_hand)[:2, :3] @ pose[:2, :3].T
+            turn = times(self.chain.forward(reached), in_hand)[:2, :3] @ pose[:2, :3].T
             yaw = math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
             turned = times(pose_at(rpy=(0, 0, yaw)), pose)
             yield shifted(turned, moved(pose, geometry.centre) - moved(turned, geometry.centre))
@@ -63,13 +74,11 @@ class Freedom:
         """Whether the arm can bring the tool to a pose's position, turned in any way."""
         return next(self.chain.nearest(tool, self._postures.seeds[:_SEEDS], math.pi), None) is not None
 
-    def _nearest(self, geometry: Geometry, pose: Pose, in_hand: Pose, slack: float) -> np.ndarray | None:
-        """A pose that the tool can take, and that would leave the object's centre of mass where it is."""
+    def _nearest(self, geometry: Geometry, pose: Pose, in_hand: Pose, slack: float) -> Iterator[np.ndarray]:
+        """Configurations that would hold an object with its centre of mass where it is, at its own yaw first."""
         centre = shifted(IDENTITY, geometry.centre)
         target = times(pose, centre)
         frame = times(in_hand, centre)
         seeds = self._postures.seeds[:_SEEDS]
         for any_yaw in (False, True):
-            for q in self.chain.nearest(target, seeds, slack, any_yaw=any_yaw, frame=frame):
-                return self.chain.forward(q)
-        return None
+            yield from self.chain.nearest(target, seeds, slack, any_yaw=any_yaw, frame=frame)
