@@ -13,6 +13,8 @@ from pddl_tamp.files.writing import OutputFile
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.robot.description.facts import robot_facts, robot_lines
+from pddl_tamp.robot.description.loading import ROBOT_SUFFIXES
+from pddl_tamp.robot.description.writing import urdf_text
 from pddl_tamp.scenes.environment import SceneEnvironment
 from pddl_tamp.scenes.lone_robot import LoneRobot
 from pddl_tamp.scenes.manipulation.states import ROBOT
@@ -56,13 +58,18 @@ def names_robot(spec: str) -> bool:
     if is_scene(spec):
         text = read_text(spec)
         return bool(_LEADING_URDF.match(text)) and not _SCENE_ENTRY.search(text)
-    return spec.lower().endswith((".urdf", ".xacro")) or spec.partition(":")[0] in ("panda", "fetch")
+    return spec.lower().endswith(ROBOT_SUFFIXES) or spec.partition(":")[0] in ("panda", "fetch")
 
 
 def examine(
-    environment: PathLike | Environment, seed: int, robot: str | None, render: PathLike | None, force: bool
+    environment: PathLike | Environment,
+    seed: int,
+    robot: str | None,
+    render: PathLike | None,
+    force: bool,
+    write_urdf: PathLike | None = None,
 ) -> Examination:
-    """As `check`, with what was inferred as well."""
+    """As `check`, with what was inferred as well. The robot is written to `write_urdf` as one plain URDF."""
     if render is not None and Path(render).suffix.lower() != ".png":
         raise InputError(f"{render}: what was inferred is drawn as .png")
     picture = None if render is None else OutputFile(render, force=force)
@@ -72,10 +79,12 @@ def examine(
             raise InputError(f"{environment} is a robot itself, so it takes no --robot")
         with closing(LoneRobot(str(environment))) as alone:
             _describe_robot(alone, alone.start, found, picture)
+            _write_robot(alone, write_urdf, force)
         return found
     with opened_environment(environment, robot) as env:
         if picture and robot is None and not isinstance(env, Manipulation):
             raise InputError(f"{type(env).__name__} has no robot, so there is nothing inferred to draw")
+        _write_robot(env, write_urdf, force)
         simulator = Simulator(env)
         try:
             if isinstance(env, SceneEnvironment):
@@ -117,6 +126,16 @@ def _try_scene(env: SceneEnvironment, simulator: Simulator, seed: int, found: Ex
     simulator.problem(simulator.scenario(1, rng))  # this calls every predicate, the user's too
     if env.has_code:
         random_walks(simulator, seed, found.findings, _SCENE_WALK)
+
+
+def _write_robot(env: Environment, path: PathLike | None, force: bool) -> None:
+    if path is None:
+        return
+    if not isinstance(env, Manipulation):
+        raise InputError(f"{type(env).__name__} has no robot, so there is no URDF to write")
+    tree = env.robot.tree
+    sources = {element.file for element in tree.markup.children}
+    OutputFile(path, force=force, inputs=sources).write(urdf_text(tree))
 
 
 def _describe_robot(env: Manipulation, state: State, found: Examination, picture: OutputFile | None) -> None:

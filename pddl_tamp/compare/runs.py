@@ -144,9 +144,12 @@ def _planner(name: str) -> Planner:
 
 def scene_fingerprint(env: Environment) -> str | None:
     from pddl_tamp.scenes.environment import SceneEnvironment
-    from pddl_tamp.scenes.identity import fingerprint
+    from pddl_tamp.scenes.identity import assembly_checksum, fingerprint
+    from pddl_tamp.scenes.robot_environment import Manipulation
 
-    return fingerprint(env) if isinstance(env, SceneEnvironment) else None
+    if isinstance(env, SceneEnvironment):
+        return fingerprint(env)
+    return assembly_checksum(env.robot.tree) if isinstance(env, Manipulation) else None
 
 
 @lru_cache(maxsize=8)

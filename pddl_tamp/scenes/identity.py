@@ -7,6 +7,7 @@ import numpy as np
 
 from pddl_tamp.files.reading import read_text
 from pddl_tamp.robot.description.facts import robot_facts
+from pddl_tamp.robot.description.tree import Tree
 from pddl_tamp.scenes.environment import SceneEnvironment
 from pddl_tamp.scenes.manipulation.states import ROBOT, pose_of
 from pddl_tamp.scenes.manipulation.symbolic_actions import FACTS
@@ -22,10 +23,23 @@ def fingerprint(env: SceneEnvironment) -> str:
     robot = {key: facts[key] for key in ("arm", "gripper", "tool")}
     home = [round(value, 4) + 0.0 for value in env.start[ROBOT]["q"]]
     texts = [read_text(scene.path) if scene.path else scene.goal, env.oracle, robot, home]
+    if assembly := assembly_checksum(env.robot.tree):
+        texts.append(assembly)
     found = hashlib.sha256(json.dumps(texts, sort_keys=True).encode())
     for body in (*scene.fixtures.values(), *scene.objects.values()):
         found.update(np.round(body.geometry.triangles, 9).tobytes())
     return found.hexdigest()
+
+
+def assembly_checksum(tree: Tree) -> str | None:
+    """Of the joints and collision shapes of a robot that no one file describes. None for any other."""
+    if not tree.assembled:
+        return None
+    numbers = [np.append(j.origin, (*j.axis, j.lower, j.upper, j.velocity)) for j in tree.joints.values()]
+    numbers += [piece.outline().ravel() for pieces in tree.pieces.values() for piece in pieces]
+    structure = [(joint.name, joint.parent, joint.kind, joint.mimic) for joint in tree.joints.values()]
+    rounded = np.round(np.concatenate(numbers), 9) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    return hashlib.sha256(json.dumps(structure).encode() + rounded.tobytes()).hexdigest()
 
 
 def difference(env: SceneEnvironment, saved: Scenario) -> str | None:

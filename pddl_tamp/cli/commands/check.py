@@ -20,6 +20,10 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="The .png of what was inferred. [default: in a new folder in out/]"),
     ] = None,
+    write_urdf: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the robot as one plain URDF: expanded, and with its hand."),
+    ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
@@ -32,11 +36,13 @@ def command(
     with new_folder("check") if drawn else nullcontext() as folder:
         if folder:
             render = folder / "check.png"
-        found = examine(env, seed, robot, render, force)
+        found = examine(env, seed, robot, render, force, write_urdf)
     picture = str(render) if render and found.facts and render.is_file() else None
     lines = found.lines
     if picture:
         lines.append(f"It is drawn in {picture}")
+    if write_urdf:
+        lines.append(f"Its URDF is written to {write_urdf}")
     lines += [f"- {finding}" for finding in found.findings] or ["No mistakes found."]
     record = {"ok": not found.findings, "findings": found.findings, **found.facts, "picture": picture}
     output.finish(record, lines, ok=not found.findings)

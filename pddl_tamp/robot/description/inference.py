@@ -50,7 +50,9 @@ def infer_robot(spec: str, tree: Tree, keys: Keys) -> Robot:
     if gripper:
         for name, values in zip(gripper.joints, gripper.postures.T):
             if values.min() < movable[name].lower - 1e-4 or values.max() > movable[name].upper + 1e-4:
-                warnings.append(f"joint '{name}' mimics its way past its own limits as the fingers move")
+                joint = movable[name]
+                joint = replace(joint, lower=min(joint.lower, values.min()), upper=max(joint.upper, values.max()))
+                tree = replace(tree, joints={**tree.joints, name: joint})
     warnings += _bare_links(tree, arm + (gripper.joints if gripper else ()))
     return Robot(spec, tree, arm, gripper, home, keys.numbers("base", 2), tuple(warnings))
 
@@ -90,6 +92,8 @@ def _found_gripper(tree: Tree, keys: Keys, link: str | None, arm: tuple[str, ...
         apart = all(hand.wrist not in (*tree.above[g.hand], *map(tree.joints.get, g.joints)) for g in found)
         if len(hand.fingers) == 1 and apart and (gripper := _gripper(hand)):
             found.append(gripper)
+    if not link:  # a hand that was joined on is the one that is meant
+        found = [g for g in found if any(joint.child == tree.attached for joint in tree.above[g.hand])] or found
     found = [g for g in found if set(arm) <= {*_arm_to(tree, g.hand)}] or found
     if link:
         above = tree.moving_above(link)

@@ -28,27 +28,40 @@ def find_mesh(name: str, urdf: Path) -> Path | None:
     return next((path for s in spellings for path in _places(s, urdf) if os.path.isfile(path)), None)
 
 
+def find_package(name: str, urdf: Path) -> Path | None:
+    """The folder that a xacro file means by `$(find NAME)`. One with a manifest is preferred to a namesake."""
+    folders = [folder for folder in _package_folders(name, urdf) if os.path.isdir(folder)]
+    return min(folders, key=lambda folder: _package_name(folder) != name, default=None)
+
+
 def _places(name: str, urdf: Path) -> Iterator[Path]:
     """The paths that a mesh's name may mean, the likeliest first."""
-    folders = list(dict.fromkeys([*Path(os.path.abspath(urdf)).parents, *urdf.resolve().parents]))
     scheme, _, rest = name.rpartition("://")
-    if scheme not in ("package", "model"):
-        yield from (folder / rest for folder in folders[:3])  # PyBullet looks two folders up
-        return
-    package, _, inside = rest.lstrip("/").partition("/")
-    for folder in folders:
+    if scheme in ("package", "model"):
+        package, _, rest = rest.lstrip("/").partition("/")
+        yield from (folder / rest for folder in _package_folders(package, urdf))
+    # PyBullet looks two folders up. That also finds a package whose folder was renamed.
+    yield from (folder / rest for folder in _folders_above(urdf)[:3])
+
+
+def _folders_above(file: Path) -> list[Path]:
+    return list(dict.fromkeys([*Path(os.path.abspath(file)).parents, *file.resolve().parents]))
+
+
+def _package_folders(package: str, urdf: Path) -> Iterator[Path]:
+    """Where a package may be: above the URDF, beside a folder that is, or on ROS's paths."""
+    for folder in _folders_above(urdf):
         if package in (folder.name, _package_name(folder)):
-            yield folder / inside
-        yield folder / package / inside
+            yield folder
+        yield folder / package
     for variable, below in (("ROS_PACKAGE_PATH", ""), ("AMENT_PREFIX_PATH", "share")):
         for entry in filter(None, os.environ.get(variable, "").split(os.pathsep)):
             root = Path(entry, below).absolute()
-            yield root / package / inside
+            yield root / package
             for depth in range(4):
                 for manifest in sorted(root.glob("*/" * depth + "package.xml")):
                     if _package_name(manifest.parent) == package:
-                        yield manifest.parent / inside
-    yield from (folder / inside for folder in folders[:3])  # a package whose folder was renamed
+                        yield manifest.parent
 
 
 def _package_name(folder: Path) -> str | None:

@@ -49,7 +49,7 @@ class Gripper:
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    spec: str  # what `--robot` must be to get this robot again, from any folder
+    spec: str  # what `--robot` must be to get it again from any folder, but for the keys of a scene
     tree: Tree
     arm: tuple[str, ...]  # the joints that are planned for, from the base outwards, a torso's too
     gripper: Gripper | None  # an arm without one can only move

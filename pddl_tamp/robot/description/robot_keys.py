@@ -1,13 +1,20 @@
 """The keys of a robot file, or of a scene's [robot] table, which override what is inferred."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.robot.geometry.poses import Pose, from_quaternion, pose_at
 
-ROBOT_KEYS = ("arm", "home", "base", "gripper", "tool")
-_TABLES = {"gripper": ("joints", "closed", "open", "width"), "tool": ("link", "offset", "approach", "closing")}
+ROBOT_KEYS = ("args", "hand", "arm", "home", "base", "gripper", "tool")
+_TABLES = {
+    "hand": ("urdf", "args", "link", "position", "orientation", "rpy"),
+    "gripper": ("joints", "closed", "open", "width"),
+    "tool": ("link", "offset", "approach", "closing"),
+}
+_MAX_OFFSET = 2.0  # metres from a link to what is fixed to it; more is a length in millimetres
 
 
 @dataclass
@@ -32,6 +39,10 @@ class Keys:
                         hint = suggestion(inner, known)
                         raise InputError(f"{where(f'{key}.{inner}')}: unknown key '{inner}'{hint}")
                 flat = {f"{key}.{inner}": v for inner, v in value.items()}
+            if key == "hand":  # it replaces an earlier hand whole
+                if not isinstance(value.get("urdf"), str) or not value["urdf"].strip():
+                    raise InputError(f'{where(key)}: a hand needs urdf = "PATH"')
+                self.values = {k: v for k, v in self.values.items() if not k.startswith("hand.")}
             self.values |= flat
             self.places |= dict.fromkeys(flat, where)
 
@@ -52,6 +63,32 @@ class Keys:
         if (value := self.values.get(key)) is not None and not (_is_number(value) and value > 0):
             raise self.error(key, f"'{key}' must be a number above 0")
         return value
+
+    def offset(self, key: str) -> tuple[float, ...] | None:
+        if (values := self.numbers(key, 3)) and math.hypot(*values) > _MAX_OFFSET:
+            raise self.error(key, f"'{key}' is in metres, and this looks like millimetres")
+        return values
+
+    def pose(self, table: str) -> Pose:
+        """A table's `position`, with its `orientation` or `rpy`."""
+        position = self.offset(f"{table}.position") or (0, 0, 0)
+        rpy = self.numbers(f"{table}.rpy", 3)
+        if quaternion := self.numbers(f"{table}.orientation", 4):
+            if rpy:
+                raise self.error(f"{table}.rpy", f"'{table}' has both orientation and rpy; give one")
+            if math.hypot(*quaternion) < 1e-9:
+                raise self.error(f"{table}.orientation", "orientation is all zeros; unturned is [0, 0, 0, 1]")
+            return from_quaternion(position, quaternion)
+        if rpy and max(map(abs, rpy)) > math.tau + 0.1:
+            raise self.error(f"{table}.rpy", f"'{table}.rpy' is in radians, and this looks like degrees")
+        return pose_at(position, rpy or (0, 0, 0))
+
+    def arguments(self, key: str) -> dict[str, str]:
+        """A table of xacro's arguments, as they would be typed."""
+        table = self.values.get(key, {})
+        if not isinstance(table, Mapping) or not all(isinstance(v, str | int | float) for v in table.values()):
+            raise self.error(key, f"'{key}' must be a table of words and numbers, such as {{ model = \"long\" }}")
+        return {name: str(v).lower() if isinstance(v, bool) else str(v) for name, v in table.items()}
 
     def name(self, key: str, kind: str, known: Mapping[str, object]) -> str | None:
         if (name := self.values.get(key)) is not None:

@@ -1,13 +1,14 @@
 """What a URDF says: a tree of links and joints."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from pddl_tamp.robot.description.markup import Element
 from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, about, shifted, times
 from pddl_tamp.robot.geometry.shapes import Convex
 
@@ -55,6 +56,9 @@ class Tree:
     pieces: Mapping[str, tuple[Convex, ...]]  # of every link, in its frame
     visible: frozenset[str] = frozenset()  # the links that have a visual shape
     warnings: tuple[str, ...] = ()
+    markup: Element = field(kw_only=True)  # all of the URDF, which the file at `path` may be only a part of
+    assembled: bool = False  # whether it is: xacro expanded that file, or a hand was joined to it
+    attached: str | None = None  # the root link of a hand that was joined to it
 
     @cached_property
     def above(self) -> dict[str, tuple[Joint, ...]]:

@@ -23,13 +23,17 @@ _ENDLESS = 1e4  # radians: a revolute joint with a wider range is taken to be co
 
 
 def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
-    """The tree of a URDF file, with its lengths multiplied by `scale`."""
-    path = Path(path).absolute()
-    robot = read_markup(path)
+    """The tree of a URDF or xacro file, with its lengths multiplied by `scale`."""
+    robot, expanded = read_markup(Path(path).absolute())
+    return replace(tree_of(robot, scale), assembled=expanded)
+
+
+def tree_of(robot: Element, scale: float = 1.0) -> Tree:
     links = _named(robot, "link")
     elements = _named(robot, "joint")
     if not 0 < len(links) <= MAX_LINKS:
-        raise robot.error(f"a URDF must have from 1 to {MAX_LINKS} links, and this has {len(links)}")
+        hint = "" if links else "; if this file only defines a macro, name the file that calls it"
+        raise robot.error(f"a URDF must have from 1 to {MAX_LINKS} links, and this has {len(links)}{hint}")
     warnings: list[str] = []
     joints = {name: _joint(element, links, scale, warnings) for name, element in elements.items()}
     joints = {name: _following(joint, joints, elements, warnings) for name, joint in joints.items()}
@@ -40,9 +44,9 @@ def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
     pieces = {}
     for name, link in links.items():
         budget = _VERTICES_AT_ENDS if below[name] < 2 else _VERTICES
-        pieces[name] = tuple(p for shape in link.all("collision") for p in _pieces(shape, path, scale, budget))
+        pieces[name] = tuple(p for shape in link.all("collision") for p in _pieces(shape, scale, budget))
     visible = frozenset(name for name, link in links.items() if link.all("visual"))
-    return Tree(path, root, joints, pieces, visible, tuple(warnings))
+    return Tree(robot.file, root, joints, pieces, visible, tuple(warnings), markup=robot)
 
 
 def _named(robot: Element, tag: str) -> dict[str, Element]:
@@ -161,7 +165,7 @@ def _ordered(
     return roots[0], ordered
 
 
-def _pieces(collision: Element, urdf: Path, scale: float, budget: int) -> list[Convex]:
+def _pieces(collision: Element, scale: float, budget: int) -> list[Convex]:
     """The convex pieces of a <collision>, in the frame of its link."""
     pose = _origin(collision, scale)
     shapes = collision.first("geometry").children
@@ -170,7 +174,7 @@ def _pieces(collision: Element, urdf: Path, scale: float, budget: int) -> list[C
     shape = shapes[0]
     if shape.tag == "mesh":
         name = shape.text("filename")
-        if not (path := find_mesh(name, urdf)):
+        if not (path := find_mesh(name, shape.file)):
             advice = "; keep the URDF in its package, or set ROS_PACKAGE_PATH" if "package:" in name else ""
             raise shape.error(f"cannot find the mesh '{name}'{advice}")
         factors = tuple(factor * scale for factor in mesh_scale(shape))

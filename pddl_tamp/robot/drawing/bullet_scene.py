@@ -3,13 +3,12 @@
 import logging
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.description.markup import read_markup
+from pddl_tamp.robot.description.markup import Element
 from pddl_tamp.robot.description.robot import Robot
 from pddl_tamp.robot.drawing.camera import FOCAL, HEIGHT, WIDTH, Camera
 from pddl_tamp.robot.drawing.snapshot import Snapshot
@@ -107,7 +106,7 @@ class BulletScene:
 
     def _load(self, robot: Robot, links: Collection[str]) -> None:
         try:
-            figure = load_in_bullet(self.client, robot.tree.path, visual=True)
+            figure = load_in_bullet(self.client, robot.tree, visual=True)
         except (InputError, pybullet.error) as error:
             log.info("Drawing the robot's collision shapes: %s", error)
         else:
@@ -116,7 +115,7 @@ class BulletScene:
                 self._indices, link_indices = self.client.indices(figure)
                 self._centre = from_quaternion(*self.client.getDynamicsInfo(figure, -1)[3:5])
                 indices = {robot.tree.root: -1} | link_indices
-                colors = _link_colors(robot.tree.path) | {
+                colors = _link_colors(robot.tree.markup) | {
                     link: (0, 0, 0, 0) for link in indices if link not in links
                 }
                 for link in colors.keys() & indices:
@@ -170,9 +169,8 @@ class BulletScene:
         return self._visuals[geometry]
 
 
-def _link_colors(urdf: Path) -> dict[str, tuple[float, ...]]:
+def _link_colors(robot: Element) -> dict[str, tuple[float, ...]]:
     """The colour of each link that a URDF gives just one. PyBullet would use its last material, or black."""
-    robot = read_markup(urdf)
     used = {
         link.text("name"): [visual.first("material") for visual in link.all("visual")]
         for link in robot.all("link")

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import Any
 
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.robot.description.loading import load_robot
@@ -72,7 +73,12 @@ def _load(entry: Entry, table: Mapping[str, Entry]) -> Robot:
             given = {written.lower(): value for written, value in given.pairs().items()}.get(inner, given)
         return given.where
 
-    overrides = {key: _plain(table[key].value) for key in _OVERRIDES if key in table}
+    overrides: dict[str, Any] = {key: _plain(key, table[key].value) for key in _OVERRIDES if key in table}
+    if "hand" in table:
+        for key, value in table["hand"].pairs('a table, such as { urdf = "hand.urdf", link = "tool0" }').items():
+            if key.lower() == "urdf":
+                folder = find_file(value.file_name(), entry.origin.folder)
+                overrides["hand"]["urdf"] = str(folder if os.path.isdir(folder) else read_path(value))
     try:
         return load_robot(spec, overrides or None, where)
     except InputError as error:
@@ -81,12 +87,13 @@ def _load(entry: Entry, table: Mapping[str, Entry]) -> Robot:
         urdf.fail(str(error))
 
 
-def _plain(value: object) -> object:
-    """As tomllib would have given it, with keys in lower case."""
+def _plain(key: str, value: object) -> object:
+    """A key's value as tomllib would have given it, with keys in lower case, but for xacro's arguments."""
     if isinstance(value, Mapping):
-        return {str(key).lower(): _plain(item) for key, item in value.items()}
+        names = {name: str(name) if key == "args" else str(name).lower() for name in value}
+        return {names[name]: _plain(names[name], item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(key, item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 
