@@ -1,6 +1,7 @@
 """`check`: show what was inferred about a robot or a scene, and look for the usual mistakes in an environment."""
 
 import io
+import os
 import re
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -74,7 +75,7 @@ def examine(
         raise InputError(f"{render}: what was inferred is drawn as .png")
     picture = None if render is None else OutputFile(render, force=force)
     found = Examination()
-    if not isinstance(environment, Environment) and names_robot(str(environment)):
+    if isinstance(environment, str | os.PathLike) and names_robot(str(environment)):
         if robot is not None:
             raise InputError(f"{environment} is a robot itself, so it takes no --robot")
         with closing(LoneRobot(str(environment))) as alone:

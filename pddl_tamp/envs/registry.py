@@ -4,12 +4,13 @@ import hashlib
 import inspect
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from importlib import import_module, util
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.logic.errors import InputError, suggestion
@@ -35,11 +36,12 @@ def is_scene(spec: str) -> bool:
     return spec.lower().endswith(".toml")
 
 
-def load_environment(spec: PathLike, robot: str | None = None) -> Environment:
+def load_environment(spec: PathLike | Mapping[str, Any], robot: str | None = None) -> Environment:
     """The environment that ENV names: a built-in one, an entry point, a scene file, `FILE.py:Class` or
-    `module:Class`."""
-    spec = os.fspath(spec)
-    if is_scene(spec):
+    `module:Class`. A dict with the keys of a scene file serves too."""
+    if not isinstance(spec, Mapping):
+        spec = os.fspath(spec)
+    if isinstance(spec, Mapping) or is_scene(spec):
         from pddl_tamp.scenes.environment import SceneEnvironment
 
         return SceneEnvironment(spec, robot)
@@ -86,12 +88,11 @@ def portable_spec(environment: Environment) -> str:
 @contextmanager
 def opened_environment(environment: PathLike | Environment, robot: str | None = None) -> Iterator[Environment]:
     """An environment for the length of a block. One that the caller made is left open."""
-    made = load_environment(environment, robot) if isinstance(environment, str | os.PathLike) else environment
-    try:
-        yield made
-    finally:
-        if made is not environment:
-            made.close()
+    if isinstance(environment, str | os.PathLike | Mapping):
+        with closing(load_environment(environment, robot)) as made:
+            yield made
+    else:
+        yield environment
 
 
 def _import(source: str) -> ModuleType:

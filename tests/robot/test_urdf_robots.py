@@ -185,8 +185,9 @@ def test_keys_override(write):
     assert robot.gripper.tip(0.02) == pytest.approx(0.0222, abs=1e-4) and robot.gripper.tool[1, 1] == -1
     check_gaps_in_pybullet(robot)
     path.write_text(path.read_text().replace("0.09", "0.2"))
-    with pytest.raises(InputError, match=r"r.toml:5: 'tool.offset' is not between the fingers.*\[0, 0, 0.1022\]"):
-        load_robot(path)
+    robot = load_robot(path)
+    assert re.search(r"r.toml:5: 'tool.offset' .* not between the fingers.*\[0, 0, 0.1022\]", *robot.warnings)
+    assert robot.gripper.tool[2, 3] == 0.2 and robot.gripper.tip(0.02) == pytest.approx(-0.0878, abs=1e-4)
 
 
 FINGERS = ["panda_finger_joint1", "panda_finger_joint2"]
@@ -205,11 +206,15 @@ FINGERS = ["panda_finger_joint1", "panda_finger_joint2"]
         ({"tool": {"link": "panda_leftfinger"}}, "not fixed to the gripper; use 'panda_hand'"),
         ({"tool": {"approach": [0, 0, -1]}}, r"the fingers point along \[0, 0, 1\]"),
         ({"tool": {"approach": [0, 0, 1], "closing": [0, 1, 1]}}, "at right angles"),
-        ({"gripper": {"width": 80}}, "the fingers open from"),
+        ({"tool": {"closing": [1, 0, 0]}}, r"close on nothing; .* close along \[0, 1, 0\]"),
+        ({"tool": {"approach": [0, 1, 0]}}, "close on nothing"),
+        ({"tool": {"offset": [0, 0, 103]}}, "looks like millimetres"),
+        ({"gripper": {"width": 80}}, "looks like millimetres"),
+        ({"gripper": {"joints": FINGERS, "open": [40, 40]}}, "it must be in metres"),
         ({"gripper": {"joints": FINGERS, "open": [0, 0], "closed": [0.04, 0.04]}}, "swap the two"),
         ({"gripper": {"joints": ["panda_joint3"]}}, "close no fingers"),
     ],
 )
-def test_keys_that_contradict_the_urdf(keys, message):
+def test_keys_that_make_no_sense(keys, message):
     with pytest.raises(InputError, match=message):
         load_robot(PANDA, keys, lambda key: key)

@@ -8,9 +8,11 @@ import numpy as np
 import pybullet
 import pytest
 
+from pddl_tamp import load_environment
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.scenes.file.reading import read_scene, scene_from
 from pddl_tamp.scenes.file.toml_lines import key_lines
+from tests.support import scene_samples
 
 PANDA = "pybullet_data:franka_panda/panda.urdf"
 SCENE = f"""\
@@ -204,3 +206,24 @@ def test_any_wrong_value_is_refused_with_a_line(read):
             refused += 1
             assert str(error).split("scene.toml:")[1][0].isdigit()
     assert refused > 45
+
+
+def test_a_start_in_self_collision_names_the_two_links():
+    robot = {
+        "urdf": "pybullet_data:franka_panda/panda.urdf",
+        "joints": {f"panda_joint{n}": 0 for n in range(1, 8)},
+    }
+    with pytest.raises(InputError, match=r"link 'panda_link5' touches link 'panda_(hand|link7)'"):
+        load_environment(scene_samples.scene(robot=robot))
+
+
+@pytest.mark.parametrize("suffix", ["urdf", "xacro"])
+def test_a_urdf_of_a_mesh_is_as_hollow_as_the_mesh(suffix, write):
+    bowl = [(0, 0), (0.1, 0), (0.1, 0.08), (0.09, 0.08), (0.09, 0.01), (0, 0.01)]
+    mesh = write("bowl.obj", scene_samples.lathed(bowl))
+    scale = "${1 / 2}" if suffix == "xacro" else 0.5
+    shape = f'<collision><geometry><mesh filename="bowl.obj" scale="{scale}"/></geometry></collision>'
+    urdf = write(f"bowl.{suffix}", f'<robot name="bowl"><link name="bowl">{shape}</link></robot>')
+    fixtures = [{"name": "a", "mesh": mesh}, {"name": "b", "urdf": urdf, "scale": 2}]
+    a, b = (body.geometry for body in scene_from({"fixture": fixtures}, "panda").fixtures.values())
+    assert len(a.pieces) == len(b.pieces) > 1 and b.triangles == pytest.approx(a.triangles)

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from pddl_tamp.robot.description.inference import listed
 from pddl_tamp.robot.description.robot import Robot
+from pddl_tamp.robot.description.robot_keys import listed
 
 
 def robot_facts(robot: Robot) -> dict[str, Any]:

@@ -56,6 +56,7 @@ class Robot:
     home: tuple[float, ...] | None = None  # a rest posture, if a robot file gives one
     counter: tuple[float, ...] | None = None  # (y, z) of the base from a counter's front top edge, likewise
     warnings: tuple[str, ...] = ()
+    no_gripper: str = ""  # why there is none
 
     @property
     def finger_joints(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pddl_tamp.logic.errors import InputError, suggestion
-from pddl_tamp.robot.geometry.poses import Pose, from_quaternion, pose_at
+from pddl_tamp.robot.geometry.poses import Pose, Vector, from_quaternion, pose_at
 
 ROBOT_KEYS = ("args", "hand", "arm", "home", "base", "gripper", "tool")
 _TABLES = {
@@ -111,6 +111,11 @@ class Keys:
             raise self.error(key, f"'{key}' needs the name of a {kind}, in quotes")
         if name not in known:
             raise self.error(key, f"the URDF has no {kind} '{name}'{suggestion(name, known)}")
+
+
+def listed(vector: Vector) -> str:
+    """A vector as it would be written in TOML."""
+    return f"[{', '.join(f'{round(float(value), 4) + 0.0:g}' for value in vector)}]"
 
 
 def _is_number(value: object) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +13,27 @@ from pddl_tamp.robot.description.markup import Element, read_markup
 from pddl_tamp.robot.description.tree import Joint, Mimic, Tree
 from pddl_tamp.robot.geometry.pieces import mesh_pieces, placed
 from pddl_tamp.robot.geometry.poses import Pose, pose_at, times
-from pddl_tamp.robot.geometry.shapes import Convex
+from pddl_tamp.robot.geometry.shapes import Convex, Shape
 
 MAX_LINKS = 2000
 _KINDS = ("revolute", "continuous", "prismatic", "fixed")
 _HELD = ("floating", "planar", "spherical")  # kinds that are read as fixed
 _VERTICES = 40  # the budget of a link's hull
 _VERTICES_AT_ENDS = 96  # hands and fingers work close to things
+_THINNEST = 2e-6  # metres; a flat shape is given this thickness
 _ENDLESS = 1e4  # radians: a revolute joint with a wider range is taken to be continuous
 
 
-def read_urdf(path: Path | str, scale: float = 1.0) -> Tree:
-    """The tree of a URDF or xacro file, with its lengths multiplied by `scale`."""
+def read_urdf(path: Path | str, scale: float = 1.0, *, hollow: bool = False) -> Tree:
+    """The tree of a URDF or xacro file, with its lengths multiplied by `scale`.
+
+    A mesh collides as its convex hull, as in PyBullet, unless it is marked as concave or all are to stay `hollow`.
+    """
     robot, expanded = read_markup(Path(path).absolute())
-    return replace(tree_of(robot, scale), assembled=expanded)
+    return replace(tree_of(robot, scale, hollow=hollow), assembled=expanded)
 
 
-def tree_of(robot: Element, scale: float = 1.0) -> Tree:
+def tree_of(robot: Element, scale: float = 1.0, *, hollow: bool = False) -> Tree:
     links = _named(robot, "link")
     elements = _named(robot, "joint")
     if not 0 < len(links) <= MAX_LINKS:
@@ -44,7 +49,8 @@ def tree_of(robot: Element, scale: float = 1.0) -> Tree:
     pieces = {}
     for name, link in links.items():
         budget = _VERTICES_AT_ENDS if below[name] < 2 else _VERTICES
-        pieces[name] = tuple(p for shape in link.all("collision") for p in _pieces(shape, scale, budget))
+        found = (_pieces(collision, scale, None if hollow else budget) for collision in link.all("collision"))
+        pieces[name] = tuple(chain.from_iterable(found))
     visible = frozenset(name for name, link in links.items() if link.all("visual"))
     return Tree(robot.file, root, joints, pieces, visible, tuple(warnings), markup=robot)
 
@@ -165,40 +171,52 @@ def _ordered(
     return roots[0], ordered
 
 
-def _pieces(collision: Element, scale: float, budget: int) -> list[Convex]:
-    """The convex pieces of a <collision>, in the frame of its link."""
-    pose = _origin(collision, scale)
-    shapes = collision.first("geometry").children
+def _pieces(collision: Element, scale: float, budget: int | None) -> list[Convex]:
+    """The convex pieces of a <collision>, in the frame of its link. With no `budget`, a mesh keeps its hollows."""
+    if collision.attributes.get("concave", "no").lower() not in ("no", "false", "0"):  # as in PyBullet
+        budget = None
+    pieces = []
+    for shape in shapes_of(collision, scale):
+        if shape.path is None:
+            pieces.append(Convex(shape.kind, shape.pose, np.array(shape.size) / 2))
+            continue
+        try:
+            pieces += [placed(piece, shape.pose) for piece in mesh_pieces(shape.path, shape.size, budget)]
+        except InputError as error:
+            raise collision.first("geometry").first("mesh").error(str(error)) from None
+    return pieces
+
+
+def shapes_of(element: Element, scale: float) -> list[Shape]:
+    """The shapes of a <collision> or <visual>, in the frame of its link. A capsule is three."""
+    pose = _origin(element, scale)
+    shapes = element.first("geometry").children
     if not shapes:
-        raise collision.error("a <collision> needs a <geometry> with a box, cylinder, sphere or mesh in it")
+        raise element.error(f"a <{element.tag}> needs a <geometry> with a box, cylinder, sphere or mesh in it")
     shape = shapes[0]
     if shape.tag == "mesh":
         name = shape.text("filename")
         if not (path := find_mesh(name, shape.file)):
             advice = "; keep the URDF in its package, or set ROS_PACKAGE_PATH" if "package:" in name else ""
             raise shape.error(f"cannot find the mesh '{name}'{advice}")
-        factors = tuple(factor * scale for factor in mesh_scale(shape))
-        concave = collision.attributes.get("concave", "no").lower() not in ("no", "false", "0")  # as in PyBullet
-        try:
-            return [placed(piece, pose) for piece in mesh_pieces(path, factors, None if concave else budget)]
-        except InputError as error:
-            raise shape.error(str(error)) from None
+        x, y, z = (factor * scale for factor in mesh_scale(shape))
+        return [Shape("mesh", (x, y, z), pose, path)]
     if shape.tag == "box":
-        half = np.array(shape.numbers("size", 3)) / 2
+        size = shape.numbers("size", 3)
     elif shape.tag in ("sphere", "cylinder", "capsule"):
-        radius = shape.number("radius")
-        half = np.array([radius, radius, radius if shape.tag == "sphere" else shape.number("length") / 2])
+        diameter = 2 * shape.number("radius")
+        size = (diameter, diameter, diameter if shape.tag == "sphere" else shape.number("length"))
     else:
         raise shape.error(f"unknown shape <{shape.tag}>: use box, cylinder, sphere, capsule or mesh")
-    if half.min() < 0:
+    if min(size) < 0:
         raise shape.error(f"a {shape.tag} cannot have a negative size")
-    if not half.any():
+    if not any(size):
         return []
-    half = np.maximum(half * scale, 1e-6)
+    x, y, z = (max(extent * scale, _THINNEST) for extent in size)
     if shape.tag != "capsule":
-        return [Convex(shape.tag, pose, half)]
-    ends = [Convex("sphere", times(pose, pose_at((0, 0, z))), np.full(3, half[0])) for z in (-half[2], half[2])]
-    return [Convex("cylinder", pose, half), *ends]
+        return [Shape(shape.tag, (x, y, z), pose)]
+    ends = [Shape("sphere", (x, x, x), times(pose, pose_at((0, 0, side * z / 2)))) for side in (-1, 1)]
+    return [Shape("cylinder", (x, y, z), pose), *ends]
 
 
 def mesh_scale(mesh: Element) -> tuple[float, ...]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.kernels import tables as t
+from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.motion.paths import margin_at
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.placements import Placements
@@ -21,7 +22,8 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
     relations = placements.relations
     if scene.objects and not scene.mount.robot.gripper:
         raise InputError(
-            f"{scene.where('[robot]')}: no gripper was found on this robot, so it cannot move objects"
+            f"{scene.where('[robot]')}: no gripper was found on this robot, so it cannot move objects: "
+            f"{scene.mount.robot.no_gripper}"
         )
     _check_objects(state, relations)
     for region, fixture in placements.under_regions.items():
@@ -32,16 +34,23 @@ def check_start(state: State, manipulator: Manipulator, placements: Placements) 
     q = np.array([state[ROBOT]["q"]])
     if margin_at(workcell, moving, q) is None:
         hits = workcell.hits(moving, q, margin=1e-4)
-        raise InputError(
-            f"{scene.where('[robot]')}: the robot starts in collision "
-            f"with {hits.fixture or ', '.join(hits.objects)}"
-        )
+        other = hits.fixture or ", ".join(hits.objects)
+        if hits.fixture and hits.fixture not in scene.fixtures:
+            other += ": link '{}' touches link '{}'".format(*_nearest_links(manipulator.linkage, moving, q[0]))
+        raise InputError(f"{scene.where('[robot]')}: the robot starts in collision with {other}")
     if scene.mount.base == "fixed":  # no motion is checked against links that never move
         rows = manipulator.linkage.posed(moving[: len(manipulator.linkage.base)], q[0])
         rows[:, t.NOW_Z] += _BASE_RAISED
         for name, _, _ in workcell.near(rows, 1e-6, _BASE_INSET):
             if name in scene.objects or not _is_stand(workcell.rows[name], rows):
                 raise InputError(f"{scene.where(name)}: '{name}' overlaps the robot's base")
+
+
+def _nearest_links(linkage: Linkage, moving: np.ndarray, q: np.ndarray) -> list[str]:
+    """Of the links that must not touch, the two that are nearest to each other."""
+    rows = linkage.posed(moving, q)
+    gaps = [linkage.pieces.distances(rows[[a]], rows[[b]], MARGIN)[0, 0] for a, b in linkage.pairs]
+    return [linkage.links[int(rows[row, t.OWNER])] for row in sorted(linkage.pairs[np.argmin(gaps)])]
 
 
 def _is_stand(rows: np.ndarray, base: np.ndarray) -> bool:

@@ -9,13 +9,14 @@ well and there is room between them. Several may pass, since a gripper seen aske
 Only shapes and motions decide, so the names, the order and the frames that a URDF uses change nothing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pddl_tamp.robot.description.grippers.axes import half_turned, one_sided_axes, opposed_axes
 from pddl_tamp.robot.description.grippers.hand import Hand, Stroke, Values, axis_of
-from pddl_tamp.robot.description.grippers.jaws import MIN_OPENING, Jaws, Pads
+from pddl_tamp.robot.description.grippers.jaws import MAX_UNEVEN, Jaws, Pads
 from pddl_tamp.robot.description.robot import Gripper
 
 _MAX_CLOSED = 0.6  # of the opening: fingers that stay further apart do not close on each other
@@ -48,14 +49,14 @@ def best_fit(hand: Hand, stroke: Stroke | None = None) -> Fit | None:
     """The gripper that a hand is, if it is one. With a `stroke` that the user gave, it need not close well."""
     if not hand.could_grip() or not (stroke or hand.ranges()):
         return None
-    for at in postures(hand, stroke):
+    for at in _postures(hand, stroke):
         candidates = opposed_axes(hand, hand.frames(at))
         if fits := _passing([Jaws(hand, axes, at, one_sided=False) for axes in candidates], stroke):
             least = min(fit.skew for fit in fits)
             return next(fit for fit in fits if fit.skew <= least + _SAME_SKEW)
     if len(hand.leaders) > 1 or not hand.palm:
         return None
-    for at in postures(hand, stroke):
+    for at in _postures(hand, stroke):
         candidates = one_sided_axes(hand, hand.frames(at))
         fits = _passing([_towards_moving_jaw(hand, axes, at) for axes in candidates], stroke)
         if fits := [fit for fit in fits if stroke or _is_mouth(fit)]:
@@ -63,7 +64,15 @@ def best_fit(hand: Hand, stroke: Stroke | None = None) -> Fit | None:
     return None
 
 
-def postures(hand: Hand, stroke: Stroke | None) -> list[Values]:
+def fit_in(hand: Hand, axes: np.ndarray, stroke: Stroke | None, *, one_sided: bool) -> Fit | None:
+    """The hand measured along axes that the user gave, if its jaws near each other along their y at all."""
+    if not hand.fingers or (one_sided and not hand.palm):
+        return None
+    fits = (_fit(Jaws(hand, axes, at, one_sided=one_sided), stroke, math.inf) for at in _postures(hand, stroke))
+    return next(filter(None, fits), None)
+
+
+def _postures(hand: Hand, stroke: Stroke | None) -> list[Values]:
     """Values at which the jaws are likely to be apart: halfway, or at rest if the limits are far too wide."""
     ranges = {name: (stroke[0][name], stroke[1][name]) for name in stroke[0]} if stroke else hand.ranges()
     return [{name: sum(ends) / 2 for name, ends in ranges.items()}, stroke[0] if stroke else {}]
@@ -90,13 +99,16 @@ def _is_mouth(fit: Fit) -> bool:
     return bool(along_axis or outwards @ approach > _AHEAD * np.linalg.norm(outwards))
 
 
+def _fit(jaws: Jaws, given: Stroke | None, max_uneven: float = MAX_UNEVEN) -> Fit | None:
+    stroke = given or jaws.stroke()
+    run = jaws.holding(stroke, jaws.run(stroke, max_uneven))
+    gripper = jaws.gripper(run)
+    return Fit(gripper, jaws, stroke, run) if gripper else None
+
+
 def _passing(candidates: list[Jaws], given: Stroke | None) -> list[Fit]:
-    fits = []
-    for jaws in candidates:
-        stroke = given or jaws.stroke()
-        run = jaws.holding(stroke, jaws.run(stroke))
-        if gripper := jaws.gripper(run):
-            fit = Fit(gripper, jaws, stroke, run)
-            if fit.reach >= MIN_OPENING and (given or gripper.gaps[0] <= _MAX_CLOSED * gripper.opening):
-                fits.append(fit)
-    return fits
+    fits = [fit for jaws in candidates if (fit := _fit(jaws, given))]
+    roomy = [fit for fit in fits if fit.jaws.has_room(fit.run)]
+    if given:
+        return roomy or fits
+    return [fit for fit in roomy if fit.gripper.gaps[0] <= _MAX_CLOSED * fit.gripper.opening]

@@ -21,7 +21,6 @@ Stroke = tuple[Values, Values]  # the joints' values when open, and when closed
 class Hand:
     def __init__(self, tree: Tree, branches: list[Joint]) -> None:
         self.tree = tree
-        self.branches = branches
         chain = tree.moving_above(branches[0].parent)
         self.wrist = chain[-1] if chain else None  # a hand in a file of its own has none
         solid = {link: tree.moving_above(link) for link, pieces in tree.pieces.items() if pieces}

@@ -15,11 +15,11 @@ from pddl_tamp.robot.description.robot import Gripper
 from pddl_tamp.robot.geometry.poses import angle_between
 from pddl_tamp.robot.geometry.triangles import clipped
 
-MIN_OPENING = 0.005  # the least stroke of a gripper, and the least depth between its fingers
+_MIN_OPENING = 0.005  # the least stroke of a gripper, and the least depth between its fingers
 SHORT_OF_TIPS = 0.01  # from the tool's origin to the fingertips
 _PAD_LENGTH = 0.02  # of the fingers' ends, between which the gap is measured
 _MIN_OVERLAP = 0.005  # of the shorter jaw's end is always measured, and reaches past the tool's origin
-_MAX_UNEVEN = 0.03  # by which one jaw may reach past the other
+MAX_UNEVEN = 0.03  # by which one jaw may reach past the other
 _MAX_TILT = 0.6  # radians that a pad may turn from how it lies when closed; beyond, it squeezes things out
 _MAX_LONE_TILT = 0.8  # the same if the other pad stays put, which makes the wedge between them only half as wide
 _STEPS = 16  # into which the stroke of hinged fingers is cut
@@ -111,7 +111,7 @@ class Jaws:
         gap = high[:, 1].min() - low[:, 1].max()
         return Pads(share, values, gap, middle, tips, right - left, frames) if right > left else None
 
-    def run(self, stroke: Stroke, max_uneven: float = _MAX_UNEVEN) -> list[Pads]:
+    def run(self, stroke: Stroke, max_uneven: float) -> list[Pads]:
         """The first unbroken part of the stroke in which the gap narrows, from its closed end to its open one."""
         if not all(self.sides):
             return []
@@ -151,26 +151,37 @@ class Jaws:
         last = self.pads(stroke, float(share))
         return [*run[:count], last] if last and last.gap > inside.gap + 1e-4 else run[:count]
 
+    def has_room(self, run: list[Pads]) -> bool:
+        """Whether something could get between the open fingers before it met the palm."""
+        return bool(max(pads.tips.max() for pads in run) - self._palm(run) >= _MIN_OPENING)
+
+    def _palm(self, run: list[Pads]) -> float:
+        """The z of the furthest thing out in the middle half of the room between the open fingers."""
+        hand = self.hand
+        closed = run[0]
+        opened = run[-1]
+        centre = np.array([closed.middle[0], opened.middle[1], 0.0])
+        between = hand.surface([*hand.palm, *hand.finger_links], opened.frames)
+        for axis, reach in ((_X, closed.width / 2), (_Y, opened.gap / 4)):
+            for normal in (axis, -axis):
+                between = clipped(between, normal, normal @ centre + reach)
+        return float(between[..., 2].max()) if len(between) else self._roots(opened)
+
+    def _roots(self, pads: Pads) -> float:
+        return float(self.hand.points(self.hand.finger_links, pads.frames)[:, 2].min())
+
     def gripper(self, run: list[Pads]) -> Gripper | None:
         """The gripper with this run, unless it hardly moves."""
         hand = self.hand
         gaps = np.array([max(pads.gap, 0.0) for pads in run])
-        if len(run) < 2 or gaps[-1] - gaps[0] < MIN_OPENING:
+        if len(run) < 2 or gaps[-1] - gaps[0] < _MIN_OPENING:
             return None
         closed = run[0]
         opened = run[-1]
         origin = np.array([closed.middle[0], opened.middle[1], 0.0])
         middles = np.array([pads.middle[1] for pads in run])
         shorter, tips = np.sort([pads.tips for pads in run]).T
-
-        # The palm is the furthest thing out in the middle half of the room between the open fingers.
-        frames = hand.frames(opened.values, self.axes)
-        between = hand.surface([*hand.palm, *hand.finger_links], frames)
-        for axis, reach in ((_X, closed.width / 2), (_Y, gaps[-1] / 4)):
-            for normal in (axis, -axis):
-                between = clipped(between, normal, normal @ origin + reach)
-        roots = hand.surface(hand.finger_links, frames)[..., 2].min()
-        palm = between[..., 2].max() if len(between) else roots
+        palm = self._palm(run) if self.has_room(run) else self._roots(opened)
 
         # The tool's origin is short of the tips at every gap, and no nearer to the palm than to them.
         short = min(np.median(tips) - SHORT_OF_TIPS, tips.min() - 0.002, np.median(shorter) - _MIN_OVERLAP)
