@@ -49,13 +49,14 @@ class Gripper:
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    spec: str  # what `--robot` must be to get this robot again, from any folder
+    spec: str  # what `--robot` must be to get it again from any folder, but for the keys of a scene
     tree: Tree
     arm: tuple[str, ...]  # the joints that are planned for, from the base outwards, a torso's too
     gripper: Gripper | None  # an arm without one can only move
     home: tuple[float, ...] | None = None  # a rest posture, if a robot file gives one
     counter: tuple[float, ...] | None = None  # (y, z) of the base from a counter's front top edge, likewise
     warnings: tuple[str, ...] = ()
+    no_gripper: str = ""  # why there is none
 
     @property
     def finger_joints(self) -> tuple[str, ...]:
