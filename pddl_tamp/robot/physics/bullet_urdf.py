@@ -15,6 +15,7 @@ from pddl_tamp.robot.description.tree import Tree
 from pddl_tamp.robot.description.writing import plain_markup
 from pddl_tamp.robot.geometry.meshes import is_binary_stl, read_mesh
 from pddl_tamp.robot.geometry.pieces import stamp
+from pddl_tamp.robot.physics.inertias import mend_inertias
 
 if TYPE_CHECKING:
     from pddl_tamp.robot.physics.bullet import Client
@@ -26,6 +27,7 @@ def bullet_urdf(tree: Tree, *, visual: bool) -> str:
     Without `visual`, a link has no <visual> and is drawn as it collides.
     """
     robot = plain_markup(tree)
+    mend_inertias(robot, tree)
     for link in robot.all("link"):
         if not (visual and all(_make_readable(shape) for shape in link.all("visual"))):
             link.children = [child for child in link.children if child.tag != "visual"]
@@ -39,6 +41,7 @@ def load_in_bullet(client: "Client", tree: Tree, *, visual: bool, text: str | No
     from pddl_tamp.robot.physics.bullet import pybullet, silenced
 
     flags = pybullet.URDF_USE_MATERIAL_COLORS_FROM_MTL if visual else pybullet.URDF_IGNORE_VISUAL_SHAPES
+    flags |= pybullet.URDF_USE_INERTIA_FROM_FILE
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "robot.urdf")
         copy.write_text(text or bullet_urdf(tree, visual=visual), "utf-8")

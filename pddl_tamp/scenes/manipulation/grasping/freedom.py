@@ -36,9 +36,8 @@ class Freedom:
         found: dict[tuple[float, ...], Grasp] = {}  # all the grasps round a can may come to the same one
         for grasp in sorted(grasps, key=lambda grasp: grasp.penalty):
             for wanted in (grasp.tool, turned_over(grasp.tool, grasp.width, gripper)):
-                reached = next(
-                    filter(self._can_retreat, self._nearest(geometry, pose, inverse(wanted), _TILT)), None
-                )
+                nearest = self._nearest(geometry, pose, inverse(wanted), _TILT)
+                reached = next(filter(self._can_retreat, nearest), None)
                 if reached is None:
                     continue
                 tool = times(inverse(pose), self.chain.forward(reached))
