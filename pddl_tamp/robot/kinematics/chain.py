@@ -52,7 +52,8 @@ class Chain:
         self.weights = np.array([self._weight(name) for name in self.names])  # in the distance between two
         unlimited = np.isinf(self.lower)
         self.span = np.where(unlimited, [[-math.pi], [math.pi]], [self.lower, self.upper])  # where to sample
-        self._continuous = [k for k in np.flatnonzero(unlimited).tolist() if self._is_periodic(k)]
+        wide = np.flatnonzero(self.upper - self.lower > math.tau).tolist()
+        self._winding = [k for k in wide if self._is_periodic(k)]
         self.frames = np.zeros((len(self.joints) + 1, t.FRAME_COLUMNS))
         self.frames[:, : t.POSE] = IDENTITY.ravel()
         self._tool = self.tool.flatten()
@@ -188,10 +189,12 @@ class Chain:
             seeds = seeds[used + 1 :]
 
     def unwind(self, path: np.ndarray, near: Configuration) -> None:
-        """Take whole turns out of the joints that have no limits, so that a path starts near a configuration."""
-        for k in self._continuous:
+        """Take whole turns out of a path, as far as the limits allow, so that it starts near a configuration."""
+        for k in self._winding:
             if turns := round((path[0, k] - near[k]) / math.tau):
-                path[:, k] -= turns * math.tau
+                most = np.floor((path[:, k].min() - self.lower[k]) / math.tau)
+                least = np.ceil((path[:, k].max() - self.upper[k]) / math.tau)
+                path[:, k] -= min(max(turns, least), most) * math.tau
 
     @cached_property
     def envelope(self) -> tuple[np.ndarray, float]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.geometry.poses import Pose
-from pddl_tamp.robot.kinematics.chain import Chain
+from pddl_tamp.robot.kinematics.chain import Chain, Configuration
 from pddl_tamp.robot.kinematics.floor import Floor
 from pddl_tamp.robot.kinematics.linkage import MARGIN
 from pddl_tamp.robot.kinematics.workcell import Fit, Hits, Resting, Workcell
@@ -109,9 +109,10 @@ class Contacts:
     def floor(self) -> Floor:
         return Floor(self.workcell)
 
-    def lines(self, contact: Contact, seeds: np.ndarray) -> Iterator[Lines]:
-        """Inverse kinematics for both lines, from each seed that leads to them."""
+    def lines(self, contact: Contact, seeds: np.ndarray, near: Configuration) -> Iterator[Lines]:
+        """Inverse kinematics for both lines, from each seed that leads to them, unwound towards `near`."""
         for found in self.chain.solutions(contact.tool, seeds, contact.offsets):
+            self.chain.unwind(found, near)
             yield Lines(found[:_LADEN], found[_LADEN:])
 
     def hand_hits(self, contact: Contact) -> Hits:

@@ -17,7 +17,10 @@ MARGIN = 0.002  # metres: closer is a collision. Between the configurations chec
 
 _TRIALS = 12  # two links that touch in nearly all of so many random postures touch by design
 _SWEEP_STEPS = 5  # gaps at which a moving finger is placed, to find the box that it sweeps
-_SINKS = 0.0025  # metres by which a closed finger may seem to be in its load: hulls are fatter than meshes
+# Metres by which a closed finger may seem to be in its load, beyond the finger's own skin.
+_SINKS = 0.0007
+_SINKS_SHARE = 0.01  # of the width, if that is more: a round shape's width is measured on its facets
+_SINKS_IN_MESH = 0.002  # more, as a mesh's convex pieces are fatter than it is
 _DRAWN_BACK = (0.0, 0.01, 0.02, 0.035)  # metres from a load, at which the open hand is tested against it
 
 Load = tuple[Geometry, Pose]  # what is in the hand, and its pose in the tool's frame
@@ -87,7 +90,10 @@ class Linkage:
 
     def closes(self, load: Load, width: float) -> bool:
         """Whether the fingers can close on a load to a width. Hinged ones may meet it further in."""
-        return self._hand_clears(width, [load], 1e-6, _SINKS)
+        geometry, _ = load
+        skin = self.unladen[self.first_of_hand :, t.SKIN].max(initial=0)
+        sinks = max(_SINKS, _SINKS_SHARE * width) + (_SINKS_IN_MESH if geometry.from_file else 0.0)
+        return self._hand_clears(width, [load], 1e-6, skin + sinks)
 
     def opens(self, load: Load, gap: float, aside: float) -> bool:
         """Whether the hand can step aside from a load and draw back, as far as a few places on the way show."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, pose_at, shifted
+from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, moved, pose_at, shifted
 from pddl_tamp.robot.geometry.shapes import Shape, primitive
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
@@ -14,6 +14,7 @@ from pddl_tamp.robot.kinematics.workcell import Workcell
 _SEEDS = 64  # for inverse kinematics
 _SEED_SPREAD = 0.9  # radians: the scale of their deviations from the ready posture
 _READY = ((0.5, 0.1), (0.4, 0.0), (0.6, -0.1), (0.3, 0.2))  # the tool's way ahead and up, in arm's lengths
+_ELBOW_UP = 0.2  # arm's lengths by which the ready posture may be lower than the highest one found
 _TUCK_TRIES = 100  # random poses of the tool near the shoulder
 _TUCKS = 6  # the best of those are improved by hill climbing
 _TUCK_STEPS = 50  # for so many steps
@@ -53,9 +54,17 @@ class Postures:
         shares = (q - self._middle) / (high - low + 1e-9)
         return float(np.sum(shares[self.chain.base_joints :] ** 2))
 
+    def _elbow_height(self, q: np.ndarray) -> float:
+        """The sum of the heights of the arm's joints, in arm's lengths. It is greatest with the elbow up."""
+        chain = self.chain
+        chain.forward(q)
+        frames = chain.frames[:-1, : t.POSE].reshape(-1, 3, 4)
+        points = chain.joints[:, t.POINT : t.POINT + 3]
+        return sum(float(moved(frame, point)[2]) for frame, point in zip(frames, points)) / chain.length
+
     @cached_property
     def ready(self) -> np.ndarray:
-        """The robot file's home; or the tool ahead and pointing down, with the joints near mid-range."""
+        """The robot file's home; or the tool ahead and pointing down, elbow up and joints near mid-range."""
         chain = self.chain
         if chain.robot.home:
             return np.array([*chain.start_base, *chain.robot.home])
@@ -66,7 +75,9 @@ class Postures:
             for q in found:
                 chain.unwind(q, self._middle)
             if found := [q for q in found if self._alone.free(self.linkage.unladen, q, _ROOM / 2)]:
-                return min((q[0] for q in found), key=self._strain)
+                heights = [self._elbow_height(q[0]) for q in found]
+                high = (q[0] for q, height in zip(found, heights) if height > max(heights) - _ELBOW_UP)
+                return min(high, key=self._strain)
         return self._middle
 
     @cached_property

@@ -28,6 +28,7 @@ RATE = 240  # steps a second
 _ITERATIONS = 200  # of the contact solver; with PyBullet's 50, a light object creeps out of a strong grip
 _FRICTION = 1.0  # Coulomb's coefficient
 _ROLLING = 0.001  # metres: rolling and spinning friction, without which a round object never comes to rest
+_PAD_SPINNING = 0.003  # metres: a pad holds by a patch, where PyBullet may find a single point
 # Efforts are in newtons or newton metres.
 _EFFORT = 100.0  # of a joint whose URDF gives none
 _BASE_EFFORT = 5000.0  # of the base's joints
@@ -74,6 +75,7 @@ class Dynamics:
         for link in self._link:  # anchored contacts would keep the fingers stuck to what they let go
             client.changeDynamics(self.robot, link, frictionAnchor=0)
         self._gear_fingers()
+        self._pad_hand(link_indices)
         self.bodies: dict[str, tuple[int, Pose]] = {}  # each with the pose of its centre of mass in its frame
         base_links = [
             n for n, link in self._link.items() if link in tree.pieces and chain.carrier(link) == chain.base_joints
@@ -95,6 +97,15 @@ class Dynamics:
         effort = joint.effort or _EFFORT
         is_knuckle = name in self.chain.robot.finger_joints and joint.kind != "prismatic"
         return min(effort, _KNUCKLE_EFFORT) if is_knuckle else effort
+
+    def _pad_hand(self, indices: Mapping[str, int]) -> None:
+        """Give the hand the friction of rubber, on each link for which the URDF has no <contact>."""
+        for link in self.chain.robot.tree.markup.all("link"):
+            name = link.text("name")
+            if self.chain.carrier(name) == len(self.chain.joints) and not link.all("contact"):
+                self.client.changeDynamics(
+                    self.robot, indices[name], lateralFriction=_FRICTION, spinningFriction=_PAD_SPINNING
+                )
 
     def _gear_fingers(self) -> None:
         """PyBullet ignores `mimic`: two fingers that only push would drift aside, and a linkage would fold."""

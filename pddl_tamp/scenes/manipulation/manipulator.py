@@ -138,11 +138,9 @@ class Manipulator:
         failure = Failure("it is out of reach")
         if saved := state[ROBOT].get(_SAVED):
             return self._saved_lines(contacts, contact, saved, picking)
-        for lines in contacts.lines(contact, seeds):
+        for lines in contacts.lines(contact, seeds, state[ROBOT]["q"]):
             hits = contacts.hits(contact, lines)
             if not hits:
-                for line in lines:
-                    self.chain.unwind(line, state[ROBOT]["q"])
                 return lines
             failure = _blocked(hits)
             if hits.objects:  # another posture would put the hand in the same place

@@ -140,7 +140,7 @@ class Reaching:
         """The cost and the configuration of the cheapest of a few ways for the arm to make a contact."""
         least = math.inf
         q = self.q
-        found = (lines for seeds in self._seeds(contact) for lines in self.contacts.lines(contact, seeds))
+        found = (lines for seeds in self._seeds(contact) for lines in self.contacts.lines(contact, seeds, self.q))
         for lines in islice(found, _POSTURES):
             hits = self.contacts.hits(contact, lines)
             if not hits:

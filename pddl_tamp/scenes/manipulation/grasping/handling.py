@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Gripper
-from pddl_tamp.robot.geometry.poses import Pose, inverse, times
+from pddl_tamp.robot.geometry.poses import Pose, inverse, shifted, times
 from pddl_tamp.robot.kinematics.contacts import Contact, retreats_of
 from pddl_tamp.robot.kinematics.workcell import Fit
 from pddl_tamp.scenes.file.scene import Scene
@@ -18,8 +19,16 @@ from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, pose_of
 from pddl_tamp.world.state import State
 
 _ROOMS = (ROOM, 2 * ROOM, 4 * ROOM)  # metres beside each open finger: a curved wall needs more than the first
+_DEPTHS = 6  # at which a grasp is tried
+_DEPTH_STEP = 0.004  # metres between two of them
 
 Flat = tuple[float, ...]  # a pose, row by row, as the key of a cache
+
+
+class _Grip(NamedTuple):
+    tool: Pose  # in the object's frame
+    width: float
+    gap: float
 
 
 class Handling:
@@ -32,6 +41,7 @@ class Handling:
         self._grasps = lru_cache(maxsize=1024)(grasps_of)
         self._possible = lru_cache(maxsize=256)(self._possible_at)
         self._least_gap = lru_cache(maxsize=4096)(self._find_least_gap)
+        self._grip = lru_cache(maxsize=4096)(self._find_grip)
         self._width = lru_cache(maxsize=1024)(self._width_at)
 
     @property
@@ -61,13 +71,25 @@ class Handling:
         return span.width if span else None
 
     def _find_least_gap(self, name: str, in_hand: Flat, width: float) -> float | None:
-        """The least of a few gaps at which the hand can come to an object; None if it cannot, or cannot close."""
-        linkage = self.manipulator.linkage
+        """The least of a few gaps at which the hand can come to an object and leave it, if any will do."""
         load = self.scene.objects[name].geometry, np.reshape(in_hand, (3, 4))
-        if linkage.closes(load, width):
-            for gap in (min(self.gripper.opening, width + 2 * room) for room in _ROOMS):
-                if linkage.opens(load, gap, aside_of(self.gripper, width, gap)):
-                    return gap
+        for gap in (min(self.gripper.opening, width + 2 * room) for room in _ROOMS):
+            if self.manipulator.linkage.opens(load, gap, aside_of(self.gripper, width, gap)):
+                return gap
+        return None
+
+    def _find_grip(self, name: str, wanted: Flat, width: float | None) -> _Grip | None:
+        """A grasp as the real fingers make it. Jaws that form a wedge must hold an object nearer to their tips."""
+        tool = np.reshape(wanted, (3, 4))
+        for _ in range(_DEPTHS):
+            if width is None:
+                break
+            in_hand = inverse(tool)
+            if self.manipulator.linkage.closes((self.scene.objects[name].geometry, in_hand), width):
+                gap = self._least_gap(name, _flat(in_hand), width)
+                return _Grip(tool, width, gap) if gap else None
+            tool = shifted(tool, -_DEPTH_STEP * tool[:, 2])
+            width = self.width(name, tool)
         return None
 
     def contact(self, name: str, pose: Pose, tool: Pose, width: float, gap: float, fit: Fit = Fit.SNUG) -> Contact:
@@ -77,10 +99,10 @@ class Handling:
 
     def options(self, name: str, grasps: Iterable[Grasp], now: Pose, *later: Pose) -> Iterator[list[Contact]]:
         """For each grasp at which the hand fits round the object: the contact where it is, and where it goes."""
-        for tool, width, _ in grasps:
-            if gap := self._least_gap(name, _flat(inverse(tool)), width):
-                taking = self.contact(name, now, tool, width, gap, Fit.SETTLED)
-                yield [taking, *(self.contact(name, pose, tool, width, gap) for pose in later)]
+        for grasp in grasps:
+            if grip := self._grip(name, _flat(grasp.tool), grasp.width):
+                taking = self.contact(name, now, *grip, Fit.SETTLED)
+                yield [taking, *(self.contact(name, pose, *grip) for pose in later)]
 
     def release(self, state: State, name: str, pose: Pose) -> Contact:
         """The contact at which the held object is left at a pose.
