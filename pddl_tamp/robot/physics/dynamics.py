@@ -7,6 +7,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from pddl_tamp.robot.description.robot import Gripper
 from pddl_tamp.robot.geometry.poses import (
     IDENTITY,
     Pose,
@@ -25,6 +26,7 @@ from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
 RATE = 240  # steps a second
 
+_GRAVITY = 9.81
 _ITERATIONS = 200  # of the contact solver; with PyBullet's 50, a light object creeps out of a strong grip
 _FRICTION = 1.0  # Coulomb's coefficient
 _ROLLING = 0.001  # metres: rolling and spinning friction, without which a round object never comes to rest
@@ -34,6 +36,8 @@ _EFFORT = 100.0  # of a joint whose URDF gives none
 _BASE_EFFORT = 5000.0  # of the base's joints
 _GEAR_FORCE = 50.0  # of the constraint that stands for `mimic`
 _KNUCKLE_EFFORT = 1.0  # at most, of each turning joint of a gripper: stronger motors fight, and fold its linkage
+_GRIP = 40.0  # times the weight of what is held: the most that the fingers press with
+_LEAST_GRIP = 10.0
 _TOUCH = 0.5  # newtons: a weaker contact is not reported
 _INERTIA = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
 _LINK = '<link name="{}"><inertial><mass value="1"/>' + _INERTIA + "</inertial></link>"
@@ -88,7 +92,7 @@ class Dynamics:
             self._add(body, body.mass)
         self._names = {body_id: name for name, (body_id, _) in self.bodies.items()}
         client.setPhysicsEngineParameter(numSolverIterations=_ITERATIONS)
-        client.setGravity(0, 0, -9.81)
+        client.setGravity(0, 0, -_GRAVITY)
 
     def _effort(self, name: str) -> float:
         joint = self.chain.robot.tree.joints.get(name)
@@ -111,8 +115,7 @@ class Dynamics:
         """PyBullet ignores `mimic`: two fingers that only push would drift aside, and a linkage would fold."""
         if not (gripper := self.chain.robot.gripper):
             return
-        travels = zip(gripper.joints, (gripper.postures[-1] - gripper.postures[0]).tolist())
-        moving = [(self._joint[name], travel) for name, travel in travels if travel]
+        moving = [(self._joint[name], travel) for name, travel in _travels(gripper).items()]
         for (a, first), (b, second) in product(moving[:1], moving[1:]):
             gear = self.client.createConstraint(
                 self.robot, a, self.robot, b, pybullet.JOINT_GEAR, (1, 0, 0), (0, 0, 0), (0, 0, 0)
@@ -153,6 +156,19 @@ class Dynamics:
             with silenced():
                 return int(self.client.createCollisionShape(pybullet.GEOM_MESH, fileName=path))
 
+    def grip_for(self, mass: float) -> None:
+        """Let the fingers press no harder than an object of this mass needs, by a wide margin.
+
+        The solver's error grows with the force on a body over its weight, so a light one creeps in a strong grip.
+        By virtual work, the joints' efforts times their travels sum to the force times the stroke.
+        """
+        gripper = self.chain.robot.gripper
+        assert gripper
+        work = max(_GRIP * mass * _GRAVITY, _LEAST_GRIP) * float(np.ptp(gripper.gaps))
+        travels = _travels(gripper)
+        for name, travel in travels.items():
+            self._efforts[self.names.index(name)] = min(self._effort(name), work / len(travels) / abs(travel))
+
     def step(self, targets: Sequence[float], speeds: Sequence[float]) -> None:
         """Drive the joints in `names` towards these for one step."""
         self.client.setJointMotorControlArray(
@@ -183,6 +199,12 @@ class Dynamics:
         points = self.client.getContactPoints(self.bodies[name][0] if name else self.robot)
         pressed = (point for point in points if point[_FORCE] > _TOUCH and point[_OTHER_BODY] in self._names)
         return [(self._names[point[_OTHER_BODY]], self._link.get(point[_OWN_LINK], "")) for point in pressed]
+
+
+def _travels(gripper: Gripper) -> dict[str, float]:
+    """How far each joint that moves goes from closed to open."""
+    travels = zip(gripper.joints, (gripper.postures[-1] - gripper.postures[0]).tolist())
+    return {name: travel for name, travel in travels if travel}
 
 
 def _primitive(piece: Convex) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Trajectories run under physics, and watched for the first slip, collision or topple. Lengths are in metres.
+"""Trajectories run under physics, and watched for the first slip, collision, lag or topple. Lengths are in metres.
 
 At each tick the motors are given the trajectory's positions and speeds. From a grasp to its release the fingers
 aim closer than the object is wide, so that only friction holds it.
@@ -29,6 +29,7 @@ _SLIPPED = 0.01  # a shift in the hand that is reported
 _DROPPED = 0.03  # and one that loses the object
 _KNOCKED = 0.01  # a shift of an object that the hand was not meant to touch
 _CLEAR_OF_REST = 0.02  # further from where it is taken or left, a load should touch nothing
+_LAGGED = 0.1  # radians or metres between a joint and its target
 _TOPPLED = 0.5  # radians of tilt
 _SETTLING = 0.05  # with less, an object is taken to be as level as before
 _FALL_S = 1.0  # from an object's first shift to its lying down, at most
@@ -98,7 +99,7 @@ class Trial:
             self.dynamics.step(target, speed)
             self.ticks += 1
             if self.ticks % _WATCH_ROBOT == 0:
-                self._watch()
+                self._watch(target)
             if self.ticks % _FRAME == 0:
                 yield time
 
@@ -127,6 +128,7 @@ class Trial:
             self._let_go = self.chain.forward(trajectory.at(events[0].time)[: len(self.chain.names)])[:, 3]
 
     def _grip(self, kind: str, name: str) -> None:
+        self.dynamics.grip_for(self.objects[name].mass)
         pose = self._rest[name] = self.dynamics.pose(name)
         self._held = (name, times(inverse(self.dynamics.tool()), pose)) if kind == "grasp" else None
 
@@ -142,10 +144,10 @@ class Trial:
     def _is_ball(self, name: str) -> bool:
         return [piece.kind for piece in self.objects[name].geometry.pieces] == ["sphere"]
 
-    def _watch(self) -> None:
+    def _watch(self, target: list[float]) -> None:
         """Note the first mishap. A fall starts as a shift, so an object that strays is watched for a while."""
         if not self.mishap:
-            if what := self._collision() or self._load_mishap() or self._object_mishap():
+            if what := self._collision() or self._lag(target) or self._load_mishap() or self._object_mishap():
                 self.mishap = Mishap(self.time, what)
         elif self._strayed and self.time < self.mishap.time + _FALL_S and self._has_toppled(self._strayed):
             self.mishap = Mishap(self.mishap.time, f"topple: {self._strayed} falls over")
@@ -158,6 +160,12 @@ class Trial:
             is_hand = self.chain.carrier(link) == len(self.chain.joints)
             if not (is_hand and body in self._handled):
                 return f"collision: {link} hits {body}"
+        return ""
+
+    def _lag(self, target: list[float]) -> str:
+        for (name, value), wanted in zip(self.dynamics.joints().items(), target):
+            if name in self.chain.robot.arm and abs(value - wanted) > _LAGGED:
+                return f"lag: {name} falls behind, as the effort that the URDF allows it is too small"
         return ""
 
     def _load_mishap(self) -> str:

@@ -37,7 +37,7 @@ _POSE = 6  # values
 _IN_POSTURE = 0.01  # radians or metres, for each joint
 _UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
 _UNSUITED = 6.0  # the penalty on grasps from the top where the object goes under a roof, and else on the others
-_GRASP_NOISE = 0.7  # on penalties, so that each sample tries the grasps in another order
+_GRASP_NOISE = (0.2, 0.2, 1.0)  # on penalties: most samples try a firm grasp first, and some try others
 _PLACEMENTS = 40  # tried for one sample
 _FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
 _POSTURES = 200  # tried for the joints that a posture leaves open
@@ -94,7 +94,8 @@ class Skills:
             from_above = sorted(compress(grasps, from_top), key=lambda grasp: grasp.penalty)
             roofed = not self._suits(state, reaching, from_above, *release.args)
         penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (from_top == roofed)
-        order = [grasps[n] for n in np.argsort(penalties - rng.gumbel(0, _GRASP_NOISE, len(grasps)))]
+        noise = rng.gumbel(0, rng.choice(_GRASP_NOISE), len(grasps))
+        order = [grasps[n] for n in np.argsort(penalties - noise)]
 
         best = None
         spot = self.placements.at_spot(state, *release.args) if release.name == "place-at" else None
