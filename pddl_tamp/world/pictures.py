@@ -105,6 +105,8 @@ def _picture(env: Environment, start: State, steps: Sequence[RefinedStep], *, an
     carrying = [m for m, step in zip(moments[:-1], steps) if step.motion and step.motion[-1].holding]
     between = _spread(carrying if len(carrying) >= STILLS else moments[:-1], STILLS)
     middle = between[1:-1] if len(between) == STILLS else between[:2]
+    if len(middle) == 1 and len(along := list(env.states_along(steps[-1]))) > 2:
+        middle = [*middle, (along[len(along) // 2], f"during {captions[-1]}")]
     return _stills(env, [(start, "start"), *middle, *moments[-1:]])
 
 
@@ -124,15 +126,15 @@ def _captioned(pixels: Any, caption: str) -> Any:
 
 
 def _sheet(images: Sequence[Any]) -> Any:
-    """Images of one size, two to a row."""
+    """Images of one size, two to a row, or in one row if that would leave a panel blank."""
     from PIL import Image
 
     width, height = (side + _GAP for side in images[0].size)
-    columns = min(len(images), 2)
-    rows = (len(images) + 1) // 2
+    columns = len(images) if len(images) % 2 else 2
+    rows = len(images) // columns
     sheet = Image.new("RGB", (columns * width - _GAP, rows * height - _GAP), "white")
     for number, image in enumerate(images):
-        sheet.paste(image, (number % 2 * width, number // 2 * height))
+        sheet.paste(image, (number % columns * width, number // columns * height))
     return sheet
 
 

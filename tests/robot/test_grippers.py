@@ -65,7 +65,7 @@ def test_real_grippers_however_they_are_written(name, opening, approach, request
     robot = load_robot(name if ":" in name else request.getfixturevalue("data") / "robots" / name)
     assert robot.opening == pytest.approx(opening, abs=0.0015)
     assert robot.gripper.tool[:, 2] == pytest.approx(approach)
-    check_rewriting_changes_nothing(bullet_urdf(robot.tree, visual=False), write, [1, 2])
+    check_rewriting_changes_nothing(bullet_urdf(robot.tree), write, [1, 2])
 
 
 @pytest.mark.parametrize("name", ["a1/a1.urdf", "laikago/laikago.urdf", "kuka_iiwa/model.urdf"])

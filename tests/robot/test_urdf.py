@@ -60,7 +60,7 @@ def test_the_specifications_defaults(encoding, tmp_path):
 def test_frames_agree_with_pybullet(name, client, tmp_path):
     path = find_file(f"pybullet_data:{name}", ".") if name else saved(tmp_path / "r.urdf", URDF)
     tree = read_urdf(path)
-    body = load_in_bullet(client, tree, visual=not name)
+    body = load_in_bullet(client, tree)
     rng = np.random.default_rng(0)
     joints = [client.getJointInfo(body, n) for n in range(client.getNumJoints(body))]
     assert len(joints) == len(tree.joints)
@@ -96,7 +96,7 @@ def test_meshes_are_found_and_pybullet_gets_them(filename, place, client, tmp_pa
     path = saved(tmp_path / "src/checkout/urdf/r.urdf", text)
     points = read_urdf(path).pieces["a"][0].outline()
     assert np.array([points.min(0), points.max(0)]) == pytest.approx(np.array([(-1, 0, 0), (0, 2, 3)]))
-    box = client.getAABB(load_in_bullet(client, read_urdf(path), visual=False))
+    box = client.getAABB(load_in_bullet(client, read_urdf(path)))
     assert np.array(box) == pytest.approx(np.array([(-1, 0, 0), (0, 2, 3)]), abs=0.01)
 
 

@@ -49,7 +49,7 @@ def check_gaps_in_pybullet(robot, parallel=True):
     """A thin plate between the pads is as far from each as the table says."""
     client = Client()
     gripper = robot.gripper
-    body = load_in_bullet(client, robot.tree, visual=False)
+    body = load_in_bullet(client, robot.tree)
     index = {client.getJointInfo(body, n)[1].decode(): n for n in range(client.getNumJoints(body))}
     plate = client.createMultiBody(
         0, client.createCollisionShape(pybullet.GEOM_BOX, halfExtents=(0.03, 0.002, 0.01))
@@ -113,7 +113,7 @@ def test_the_xarm_with_or_without_mimic_tags_and_names(write):
     robot = load_robot(XARM)
     assert len(robot.arm) == 6 and robot.gripper.opening == pytest.approx(0.088, abs=0.003)
     check_gaps_in_pybullet(robot)
-    text = re.sub(r"<mimic.*?/>", "", bullet_urdf(robot.tree, visual=False))
+    text = re.sub(r"<mimic.*?/>", "", bullet_urdf(robot.tree))
     text = re.sub(r'(name|link)="(\w+)"', lambda m: f'{m[1]}="{m[2].encode().hex()}"', text)
     bare = load_robot(write("bare.urdf", text))
     assert bare.gripper.postures == pytest.approx(robot.gripper.postures)

@@ -1,11 +1,15 @@
 """Pictures of scenes."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
+import pddl_tamp
+from pddl_tamp.files.writing import OutputFile
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.description.loading import load_robot
 from pddl_tamp.robot.drawing import bullet_scene
@@ -16,6 +20,10 @@ from pddl_tamp.robot.drawing.snapshot import Snapshot, body_points
 from pddl_tamp.robot.drawing.viewer import BACKGROUND, Viewer
 from pddl_tamp.robot.geometry.poses import IDENTITY, pose_at
 from pddl_tamp.robot.geometry.shapes import Body, Shape, primitive
+from pddl_tamp.scenes.file.reading import scene_from
+from pddl_tamp.world import pictures
+from tests.support.hands import ARM, urdf
+from tests.support.scene_samples import scene
 
 RED = (1.0, 0.0, 0.0)
 BLUE = (0.0, 0.0, 1.0)
@@ -130,3 +138,50 @@ def test_a_portrait_shows_the_scene_the_joints_and_the_tool(viewer, robot):
     assert len(reds(picture[:HEIGHT])) > 100
     for color in ((0xD9, 0x62, 0x0A), (0x1A, 0x73, 0xE8), (0x93, 0x34, 0xE6)):
         assert (picture[HEIGHT:] == color).all(2).sum() > 50
+
+
+# A square 1 m wide that faces up. One half is red, and the other has the material `second`.
+SQUARE = """mtllib square.mtl
+v -.5 -.5 0\nv .5 -.5 0\nv .5 .5 0\nv -.5 .5 0\nvt .2 .2\nvt .3 .2\nvt .2 .3
+usemtl first\nf 1/1 2/2 3/3\nusemtl second\nf 1/1 3/2 4/3
+"""
+VISUAL = '<visual><geometry><mesh filename="square.obj"/></geometry></visual>'
+SPECK = '<collision><geometry><box size=".01 .01 .01"/></geometry></collision>'
+
+
+@pytest.fixture(params=["Kd 0 0 1", "Kd 1 1 1\nmap_Kd skin.png"])
+def square(request, write, tmp_path):
+    """The other half is blue, by its colour or by the lower half of a texture."""
+    skin = Image.new("RGB", (8, 8), "lime")
+    skin.paste("blue", (0, 4, 8, 8))
+    skin.save(tmp_path / "skin.png")
+    write("square.mtl", f"newmtl first\nKd 1 0 0\nnewmtl second\n{request.param}\n")
+    return write("square.obj", SQUARE)
+
+
+def hues(picture):
+    """Whether much of a picture is red, green and blue."""
+    pure = np.sort(picture, axis=2)[:, :, 1] < 30
+    return [bool((pure & (picture[:, :, channel] > 100)).sum() > 2000) for channel in range(3)]
+
+
+@pytest.mark.parametrize("kind", ["mesh", "urdf"])
+def test_a_body_has_the_colours_of_its_files_unless_it_is_given_one(kind, square, viewer, write):
+    keys = {"name": "mat", kind: square if kind == "mesh" else write("mat.urdf", urdf(shape=VISUAL + SPECK))}
+    for more, expected in (({}, [True, False, True]), ({"color": [0, 1, 0]}, [False, True, False])):
+        bodies = scene_from({"fixture": [keys | more]}, "panda").fixtures.values()
+        assert hues(viewer.picture(Snapshot(IDENTITY, BENT, list(bodies)), CAMERA)) == expected
+
+
+def test_a_link_has_the_colours_of_its_mesh(square, write):
+    with closing(Viewer(load_robot(write("r.urdf", urdf(ARM, shape=VISUAL + SPECK))))) as viewer:
+        assert hues(viewer.picture(Snapshot(IDENTITY, {}, []), CAMERA)) == [True, False, True]
+
+
+def test_the_sheet_of_a_two_step_plan_has_no_blank_panel(tmp_path):
+    with closing(pddl_tamp.load_environment(scene())) as env:
+        (solution,) = pddl_tamp.run(env, planner="astar").solutions
+        pictures.show(env, env.start, solution.steps, OutputFile(tmp_path / "plan.png"), gui=False)
+    sheet = np.asarray(Image.open(tmp_path / "plan.png"))
+    assert len(solution.steps) == 2 and len(sheet) > 2 * HEIGHT
+    assert sheet[-HEIGHT:, -WIDTH:].std() > 10

@@ -17,7 +17,7 @@ def geometry_of(shape: Shape) -> Geometry:
         return primitive(shape)
     pieces, triangles = _read(shape.kind, shape.path, tuple(map(float, shape.size)), stamp(shape.path))
     pieces = tuple(placed(piece, shape.pose) for piece in pieces)
-    return Geometry(pieces, moved(shape.pose, triangles), from_file=True)
+    return Geometry(pieces, moved(shape.pose, triangles), from_file=True, shapes=(shape,))
 
 
 @lru_cache(maxsize=128)

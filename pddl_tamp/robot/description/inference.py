@@ -17,6 +17,8 @@ from pddl_tamp.robot.description.robot import Gripper, Robot
 from pddl_tamp.robot.description.robot_keys import Keys
 from pddl_tamp.robot.description.tree import Tree
 
+_MAX_MOTORS = 4  # of a gripper by itself; a body with more, whose limbs close on each other, walks on them
+
 
 def infer_robot(spec: str, tree: Tree, keys: Keys) -> Robot:
     tree = with_stand_ins(tree)
@@ -86,7 +88,7 @@ def _found_hand(tree: Tree, keys: Keys, link: str | None, arm: tuple[str, ...]) 
     hands = hands_of(tree)
     pairs = [hand for hand in hands if len(hand.fingers) > 1 and best_fit(hand)]
     found = [hand for hand in pairs if hand.wrist]
-    if pairs and not (found or link or arm):
+    if any(len(hand.leaders) <= _MAX_MOTORS for hand in pairs) and not (found or link or arm):
         example = f'hand = {{ urdf = {json.dumps(tree.path.name)}, link = "..." }}'
         raise keys.error("", f"this is a gripper with no arm; join it to one with {example}")
     for hand in hands:  # a lone finger is looked for only where no pair was found

@@ -1,19 +1,22 @@
 """Bodies and a robot in a PyBullet server, there only to be drawn."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.description.markup import Element
 from pddl_tamp.robot.description.robot import Robot
 from pddl_tamp.robot.drawing.camera import FOCAL, HEIGHT, WIDTH, Camera
+from pddl_tamp.robot.drawing.figure import LINK_COLOR, figure_urdf
+from pddl_tamp.robot.drawing.looks import Look, shape_looks
 from pddl_tamp.robot.drawing.snapshot import Snapshot
-from pddl_tamp.robot.geometry.poses import from_quaternion, inverse, times, to_quaternion
-from pddl_tamp.robot.geometry.shapes import Body, Geometry
+from pddl_tamp.robot.geometry.poses import inverse, to_quaternion
+from pddl_tamp.robot.geometry.shapes import Body, Color, Geometry
 from pddl_tamp.robot.geometry.triangles import planes_of
 from pddl_tamp.robot.physics.bullet import Client, pybullet, silenced
 from pddl_tamp.robot.physics.bullet_urdf import load_in_bullet
@@ -31,12 +34,20 @@ _NEAR = 0.05  # the clipping planes, in distances to the camera's target
 _FAR = 30.0
 _LIGHT = (-0.45, 0.55, 0.7)  # in the camera's frame: from above its left shoulder
 _GHOST_ALPHA = 0.45
-_LINK_COLOR = (0.85, 0.85, 0.88)
+_NO_TEXTURE = -1  # as PyBullet has it
 
 
 class Layer(NamedTuple):
     color: np.ndarray  # rows x columns x RGB
     nearness: np.ndarray  # the inverse of depth, which is linear across a flat face; 0 where there is nothing
+
+
+class _Visual(NamedTuple):
+    """A part of a geometry in PyBullet, with the colour and the texture that its files give it."""
+
+    shape: int
+    color: Color | None
+    texture: int
 
 
 def looks_same(a: Body, b: Body) -> bool:
@@ -51,7 +62,7 @@ class BulletScene:
         self.robot = robot
         self._window = window
         self._shown: dict[Key, tuple[Body, list[int]]] = {}
-        self._visuals: dict[Geometry, list[int]] = {}
+        self._visuals: dict[Geometry, list[_Visual]] = {}
         self._stand_ins: dict[str, Geometry] = {}  # for the links of a robot whose own meshes cannot be drawn
         self._figure: int | None = None  # the robot's id, if PyBullet can draw its URDF
         self._values: dict[str, float] = {}
@@ -64,7 +75,7 @@ class BulletScene:
             self._pose_robot(snapshot)
         elif self.robot:
             links = snapshot.links(self.robot)
-            parts = {("link", n, 0): Body(n, form, links[n], _LINK_COLOR) for n, form in self._stand_ins.items()}
+            parts = {("link", n, 0): Body(n, form, links[n], LINK_COLOR) for n, form in self._stand_ins.items()}
             bodies = {**bodies, **parts}
         gone = [
             k for k, (old, _) in self._shown.items() if k not in bodies or bodies[k].geometry is not old.geometry
@@ -106,30 +117,21 @@ class BulletScene:
 
     def _load(self, robot: Robot, links: Collection[str]) -> None:
         try:
-            figure = load_in_bullet(self.client, robot.tree, visual=True)
-        except (InputError, pybullet.error) as error:
+            with TemporaryDirectory() as folder:
+                text = figure_urdf(robot.tree, links, Path(folder))
+                self._figure = load_in_bullet(self.client, robot.tree, text)
+        except InputError as error:
             log.info("Drawing the robot's collision shapes: %s", error)
         else:
-            if self.client.getVisualShapeData(figure):
-                self._figure = figure
-                self._indices, link_indices = self.client.indices(figure)
-                self._centre = from_quaternion(*self.client.getDynamicsInfo(figure, -1)[3:5])
-                indices = {robot.tree.root: -1} | link_indices
-                colors = _link_colors(robot.tree.markup) | {
-                    link: (0, 0, 0, 0) for link in indices if link not in links
-                }
-                for link in colors.keys() & indices:
-                    self.client.changeVisualShape(figure, indices[link], rgbaColor=colors[link])
-                return
+            self._indices, _ = self.client.indices(self._figure)
+            return
         for link, pieces in robot.tree.pieces.items():
             if pieces and link in links:
                 self._stand_ins[link] = Geometry(pieces, np.concatenate([p.triangles() for p in pieces]))
 
     def _pose_robot(self, snapshot: Snapshot) -> None:
         assert self.robot
-        self.client.resetBasePositionAndOrientation(
-            self._figure, *to_quaternion(times(snapshot.base, self._centre))
-        )
+        self.client.resetBasePositionAndOrientation(self._figure, *to_quaternion(snapshot.base))
         values = self.robot.tree.completed(snapshot.joints)
         changed = [name for name in values if name in self._indices and values[name] != self._values.get(name)]
         if changed:  # in one call, since in a window each waits for a frame
@@ -140,53 +142,50 @@ class BulletScene:
 
     def _place(self, key: Key, body: Body) -> None:
         old, parts = self._shown.get(key, (None, []))
+        visuals = self._visual(body.geometry)
         if old is None:
-            parts = [self.client.createMultiBody(baseVisualShapeIndex=v) for v in self._visual(body.geometry)]
+            parts = [self.client.createMultiBody(baseVisualShapeIndex=visual.shape) for visual in visuals]
         alpha = _GHOST_ALPHA if self._window and key[0] == "mark" else 1
-        for part in parts:
+        natural = body.color == body.fallback
+        for part, visual in zip(parts, visuals):
             self.client.resetBasePositionAndOrientation(part, *to_quaternion(body.pose))
             if old is None or old.color != body.color:
-                self.client.changeVisualShape(part, -1, rgbaColor=(*body.color, alpha), specularColor=(0, 0, 0))
+                color = visual.color if natural and visual.color else body.color
+                self.client.changeVisualShape(part, -1, rgbaColor=(*color, alpha), specularColor=(0, 0, 0))
+                if visual.texture != _NO_TEXTURE:
+                    texture = visual.texture if natural else _NO_TEXTURE
+                    self.client.changeVisualShape(part, -1, textureUniqueId=texture)
         self._shown[key] = body, parts
 
-    def _visual(self, geometry: Geometry) -> list[int]:
+    def _visual(self, geometry: Geometry) -> list[_Visual]:
         if geometry not in self._visuals:
-            triangles = geometry.triangles
-            if len(triangles) < _TWO_SIDED and geometry.from_file:
-                triangles = np.concatenate([triangles, triangles[:, ::-1]])
-            chunks = np.split(triangles, range(_CHUNK, len(triangles), _CHUNK))
-            with silenced():
-                self._visuals[geometry] = [
-                    self.client.createVisualShape(
-                        pybullet.GEOM_MESH,
-                        vertices=chunk.reshape(-1, 3).tolist(),
-                        normals=planes_of(chunk)[0].repeat(3, 0).tolist(),
-                        uvs=[(0, 0)] * (3 * len(chunk)),
-                        indices=list(range(3 * len(chunk))),
-                    )
-                    for chunk in chunks
-                ]
+            looks = [Look(geometry.triangles)]
+            if geometry.from_file and geometry.shapes:
+                with suppress(InputError):  # a file may have gone since it was read
+                    looks = [look for shape in geometry.shapes for look in shape_looks(shape)]
+            two_sided = geometry.from_file and sum(len(look.triangles) for look in looks) < _TWO_SIDED
+            self._visuals[geometry] = [visual for look in looks for visual in self._created(look, two_sided)]
         return self._visuals[geometry]
 
-
-def _link_colors(robot: Element) -> dict[str, tuple[float, ...]]:
-    """The colour of each link that a URDF gives just one. PyBullet would use its last material, or black."""
-    used = {
-        link.text("name"): [visual.first("material") for visual in link.all("visual")]
-        for link in robot.all("link")
-    }
-    named = {
-        material.attributes.get("name"): material.first("color").attributes["rgba"]
-        for material in (*(m for materials in used.values() for m in materials), *robot.all("material"))
-        if "rgba" in material.first("color").attributes
-    }
-    colors: dict[str, tuple[float, ...]] = {}
-    for link, materials in used.items():
-        given = {
-            m.first("color").attributes.get("rgba") or named.get(m.attributes.get("name"), "") for m in materials
-        }
-        with suppress(ValueError):
-            (rgba,) = given
-            red, green, blue, _ = map(float, rgba.split())
-            colors[link] = (red, green, blue, 1.0)
-    return colors
+    def _created(self, look: Look, two_sided: bool) -> Iterator[_Visual]:
+        triangles = look.triangles
+        uv = np.zeros((len(triangles), 3, 2)) if look.uv is None else look.uv
+        if two_sided:
+            triangles, uv = (np.concatenate([corners, corners[:, ::-1]]) for corners in (triangles, uv))
+        texture = _NO_TEXTURE
+        if look.texture:
+            with TemporaryDirectory() as folder:
+                path = Path(folder, "texture.bmp")
+                look.texture.save(path)
+                texture = self.client.loadTexture(str(path))
+        for start in range(0, len(triangles), _CHUNK):
+            chunk = triangles[start : start + _CHUNK]
+            with silenced():
+                shape = self.client.createVisualShape(
+                    pybullet.GEOM_MESH,
+                    vertices=chunk.reshape(-1, 3).tolist(),
+                    normals=planes_of(chunk)[0].repeat(3, 0).tolist(),
+                    uvs=uv[start : start + _CHUNK].reshape(-1, 2).tolist(),
+                    indices=list(range(3 * len(chunk))),
+                )
+            yield _Visual(shape, look.color, texture)

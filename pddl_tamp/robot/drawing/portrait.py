@@ -33,7 +33,7 @@ def portrait(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> np.ndarray:
     sheet = Image.new("RGB", (WIDTH, 2 * HEIGHT + _GAP), "white")
     sheet.paste(Image.fromarray(viewer.picture(snapshot, framing(snapshot, focus, robot), fine=True)))
     alone = replace(snapshot, bodies=(), marks=())
-    sheet.paste(_arm(viewer, alone, robot), (0, HEIGHT + _GAP))
+    sheet.paste(_arm(viewer, alone, robot, _ARM_WIDTH if robot.gripper else WIDTH), (0, HEIGHT + _GAP))
     draw = ImageDraw.Draw(sheet)
     if robot.gripper:
         sheet.paste(_hand(alone, robot, robot.gripper), (_ARM_WIDTH + _GAP, HEIGHT + _GAP))
@@ -43,14 +43,16 @@ def portrait(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> np.ndarray:
     return np.array(sheet)
 
 
-def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> Image.Image:
+def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot, width: int) -> Image.Image:
     links = snapshot.links(robot)
     joints = np.array([links[robot.tree.joints[name].child][:, 3] for name in robot.arm])
     heading = rpy_of(snapshot.base)[2]
-    camera = fitted(snapshot.robot_points(robot), heading - 1.1, 0.3, _ARM_WIDTH - _LEGEND_WIDTH)
+    camera = fitted(
+        snapshot.robot_points(robot), heading - 1.1, 0.3, min(width - _LEGEND_WIDTH, WIDTH - 2 * _LEGEND_WIDTH)
+    )
     image = Image.fromarray(viewer.picture(snapshot, camera, fine=True))
     draw = ImageDraw.Draw(image)
-    left = (WIDTH - _ARM_WIDTH - _LEGEND_WIDTH) // 2
+    left = max(0, (WIDTH - width - _LEGEND_WIDTH) // 2)
     row = min(24, (HEIGHT - 70) / len(joints))
     taken: list[np.ndarray] = []
     for number, (name, pixel) in enumerate(zip(robot.arm, camera.pixels(joints)), 1):
@@ -65,7 +67,7 @@ def _arm(viewer: Viewer, snapshot: Snapshot, robot: Robot) -> Image.Image:
             draw.ellipse([*centre - _DOT, *centre + _DOT], _JOINT, "white")
             draw.text(tuple(centre), str(number), "white", anchor="mm", font_size=12)
         _write(draw, entry + np.array([14, 0]), name)
-    return image.crop((left, 0, left + _ARM_WIDTH, HEIGHT))
+    return image.crop((left, 0, left + width, HEIGHT))
 
 
 def _hand(snapshot: Snapshot, robot: Robot, gripper: Gripper) -> Image.Image:

@@ -1,6 +1,7 @@
 """Mesh files, read as triangles: n x 3 corners x 3."""
 
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from pddl_tamp.files.reading import read_text
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.robot.geometry.triangles import planes_of
 
 MAX_MIB = 128
 _OTHER_FORMATS = (".dae", ".ply", ".glb", ".gltf", ".off")
@@ -41,6 +43,13 @@ def is_binary_stl(path: Path) -> bool:
     with path.open("rb") as file:
         count = int.from_bytes(file.read(_STL_HEADER)[80:], "little")
     return path.stat().st_size == _STL_HEADER + count * _STL_FACET.itemsize
+
+
+def write_stl(path: Path, triangles: np.ndarray) -> None:
+    facets = np.zeros(len(triangles), _STL_FACET)
+    facets["normal"] = planes_of(triangles)[0]
+    facets["corners"] = triangles
+    path.write_bytes(bytes(80) + len(facets).to_bytes(4, "little") + facets.tobytes())
 
 
 def _read_stl(path: Path) -> list[np.ndarray]:
@@ -133,18 +142,21 @@ def _triangulated(face: list[int], vertices: list[tuple[float, float, float]]) -
 
 
 def _read_other(path: Path) -> list[np.ndarray]:
+    try:
+        return [triangles for _, triangles in placed_meshes(path, materials=False)]
+    except Exception as error:  # trimesh's readers raise whatever they run into
+        raise InputError(f"{path}: cannot read this mesh: {str(error)[:200] or type(error).__name__}") from None
+
+
+def placed_meshes(path: Path, *, materials: bool) -> Iterator[tuple[Any, np.ndarray]]:
+    """Each mesh that trimesh finds in a file, with its triangles in the file's frame and in metres."""
     import trimesh
 
-    try:
-        options: dict[str, Any] = {"ignore_broken": True} if path.suffix.lower() == ".dae" else {}
-        scene = trimesh.load_scene(path, process=False, skip_materials=True, **options)
-        parts = []
-        for node in scene.graph.nodes_geometry:
-            placement, name = scene.graph[node]
-            mesh = scene.geometry[name]
-            if isinstance(mesh, trimesh.Trimesh):
-                metres = trimesh.units.unit_conversion(mesh.units, "meters") if mesh.units else 1.0
-                parts.append((np.array(mesh.triangles) @ placement[:3, :3].T + placement[:3, 3]) * metres)
-    except Exception as error:  # its readers raise whatever they run into
-        raise InputError(f"{path}: cannot read this mesh: {str(error)[:200] or type(error).__name__}") from None
-    return parts
+    options: dict[str, Any] = {"ignore_broken": True} if path.suffix.lower() == ".dae" else {}
+    scene = trimesh.load_scene(path, process=False, skip_materials=not materials, **options)
+    for node in scene.graph.nodes_geometry:
+        placement, name = scene.graph[node]
+        mesh = scene.geometry[name]
+        if isinstance(mesh, trimesh.Trimesh):
+            metres = trimesh.units.unit_conversion(mesh.units, "meters") if mesh.units else 1.0
+            yield mesh, (np.array(mesh.triangles) @ placement[:3, :3].T + placement[:3, 3]) * metres

@@ -60,6 +60,7 @@ class Geometry:
     pieces: tuple[Convex, ...]  # together they cover its surface
     triangles: np.ndarray  # n x 3 corners x 3, anticlockwise from outside
     from_file: bool = False  # whether any of it comes from a mesh or a URDF, and so may be an open surface
+    shapes: tuple[Shape, ...] = ()  # as they were written, for drawing
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -91,11 +92,12 @@ class Body:
     color: Color = (0.8, 0.8, 0.8)
     mass: float = 0.1
     support: bool = True  # whether things may be put on it
+    fallback: Color | None = None  # while `color` is this, it is only for the parts that its files do not colour
 
 
 def primitive(shape: Shape) -> Geometry:
     piece = Convex(shape.kind, shape.pose, np.array(shape.size) / 2)
-    return Geometry((piece,), moved(shape.pose, surface_of(shape.kind, shape.size)))
+    return Geometry((piece,), moved(shape.pose, surface_of(shape.kind, shape.size)), shapes=(shape,))
 
 
 def compound(parts: list[Geometry]) -> Geometry:
@@ -103,6 +105,7 @@ def compound(parts: list[Geometry]) -> Geometry:
         tuple(piece for part in parts for piece in part.pieces),
         np.concatenate([part.triangles for part in parts]),
         any(part.from_file for part in parts),
+        tuple(shape for part in parts for shape in part.shapes),
     )
 
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.robot.description.markup import Element
 from pddl_tamp.robot.description.tree import Tree
 from pddl_tamp.robot.description.writing import plain_markup
 from pddl_tamp.robot.geometry.meshes import is_binary_stl, read_mesh
@@ -20,47 +19,32 @@ if TYPE_CHECKING:
     from pddl_tamp.robot.physics.bullet import Client
 
 
-def bullet_urdf(tree: Tree, *, visual: bool) -> str:
-    """The rewritten text. It may name temporary meshes, which last as long as this process.
-
-    Without `visual`, a link has no <visual> and is drawn as it collides.
-    """
+def bullet_urdf(tree: Tree) -> str:
+    """The rewritten text, with no visual shapes. It may name temporary meshes, which last until we exit."""
     robot = plain_markup(tree)
     for link in robot.all("link"):
-        if not (visual and all(_make_readable(shape) for shape in link.all("visual"))):
-            link.children = [child for child in link.children if child.tag != "visual"]
-        for shape in link.all("collision"):
-            _make_readable(shape)
+        link.children = [child for child in link.children if child.tag != "visual"]
+        for collision in link.all("collision"):
+            for mesh in collision.first("geometry").all("mesh"):
+                path = Path(mesh.text("filename"))
+                mesh.attributes["filename"] = str(_readable(path, stamp(path)))
     return robot.xml()
 
 
-def load_in_bullet(client: "Client", tree: Tree, *, visual: bool, text: str | None = None) -> int:
-    """The id of a new body with a fixed base. `text` is an edited `bullet_urdf`."""
+def load_in_bullet(client: "Client", tree: Tree, text: str | None = None) -> int:
+    """The id of a new body with a fixed base. `text` is a URDF of the tree, by default its `bullet_urdf`."""
     from pddl_tamp.robot.physics.bullet import pybullet, silenced
 
-    flags = pybullet.URDF_USE_MATERIAL_COLORS_FROM_MTL if visual else pybullet.URDF_IGNORE_VISUAL_SHAPES
+    text = text or bullet_urdf(tree)
+    flags = 0 if "<visual" in text else pybullet.URDF_IGNORE_VISUAL_SHAPES  # or it would draw the collision shapes
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "robot.urdf")
-        copy.write_text(text or bullet_urdf(tree, visual=visual), "utf-8")
+        copy.write_text(text, "utf-8")
         try:
             with silenced():
                 return int(client.loadURDF(str(copy), useFixedBase=True, flags=flags))
         except pybullet.error:
-            if visual and text is None:
-                return load_in_bullet(client, tree, visual=False)
             raise InputError(f"{tree.path}: PyBullet cannot load it") from None
-
-
-def _make_readable(shape: Element) -> bool:
-    """Point a <visual> or <collision> at a file that PyBullet reads. Returns whether that could be done."""
-    for mesh in shape.first("geometry").all("mesh"):
-        path = Path(mesh.text("filename"))
-        try:
-            if not (shape.tag == "visual" and path.suffix.lower() == ".dae"):
-                mesh.attributes["filename"] = str(_readable(path, stamp(path)))
-        except (InputError, OSError):
-            return False
-    return True
 
 
 @lru_cache(maxsize=512)

@@ -54,7 +54,7 @@ class Dynamics:
         self.chain = chain
         tree = chain.robot.tree
         client = self.client
-        self.robot = load_in_bullet(client, tree, visual=False, text=_mounted(chain))
+        self.robot = load_in_bullet(client, tree, text=_mounted(chain))
         joint_indices, link_indices = client.indices(self.robot)
         self._joint = {name.removeprefix(_PREFIX): n for name, n in joint_indices.items()}
         self._link = {n: name for name, n in link_indices.items()}
@@ -194,5 +194,5 @@ def _mounted(chain: Chain) -> str:
     xyz, rpy = (" ".join(map(str, values)) for values in (root[:, 3].tolist(), rpy_of(root)))
     links = f'<parent link="{parent}"/><child link={quoteattr(chain.robot.tree.root)}/>'
     added.append(f'<joint name="{_PREFIX}mount" type="fixed">{links}<origin xyz="{xyz}" rpy="{rpy}"/></joint>')
-    head, end, tail = bullet_urdf(chain.robot.tree, visual=False).rpartition("</robot>")
+    head, end, tail = bullet_urdf(chain.robot.tree).rpartition("</robot>")
     return "".join([head, *added, end, tail])

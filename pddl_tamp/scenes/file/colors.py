@@ -17,18 +17,18 @@ _GOLDEN = 0.381966  # of a turn: hues this far apart never come close soon
 _BRIGHTEST = 2.0  # scenes from other tools overshoot 1; past this, the scale is another
 
 
-def object_color(name: str, number: int) -> Color:
+def object_color(number: int) -> Color:
     """For the object that comes `number`th, from 0."""
     hue = (0.58 + number * _GOLDEN) % 1
     lightness = (0.55, 0.62, 0.48)[number % 3]
-    return _in_name(name) or colorsys.hls_to_rgb(hue, lightness, 0.68)
+    return colorsys.hls_to_rgb(hue, lightness, 0.68)
 
 
-def fixture_color(name: str, number: int) -> Color:
+def fixture_color(number: int) -> Color:
     cycle, index = divmod(number, len(_NEUTRALS))
     red, green, blue = _from_hex(_NEUTRALS[index])
     shade = (1.0, 0.8, 1.15, 0.65)[cycle % 4]
-    return _in_name(name) or (red * shade, green * shade, blue * shade)
+    return red * shade, green * shade, blue * shade
 
 
 def read_color(entry: Entry) -> Color:
@@ -50,7 +50,7 @@ def read_color(entry: Entry) -> Color:
     return min(values[0], 1.0), min(values[1], 1.0), min(values[2], 1.0)
 
 
-def _in_name(name: str) -> Color | None:
+def color_in_name(name: str) -> Color | None:
     """The colour of a name such as green_box or RedCube."""
     words = (word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", name))
     return next((_from_hex(_WORDS[word]) for word in words if word in _WORDS), None)

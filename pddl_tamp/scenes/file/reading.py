@@ -10,7 +10,7 @@ from pddl_tamp.files.reading import PathLike, read_text
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.scenes.file import mounting
-from pddl_tamp.scenes.file.colors import fixture_color, object_color, read_color
+from pddl_tamp.scenes.file.colors import color_in_name, fixture_color, object_color, read_color
 from pddl_tamp.scenes.file.entries import Entry, Origin
 from pddl_tamp.scenes.file.forms import (
     FORM_KEYS,
@@ -166,13 +166,14 @@ def _body(name: str, entry: Entry, table: Table, forms: Forms, movable: bool, nu
     if "color" in table and "colour" in table:
         table["colour"].fail("it has both color and colour; give one")
     given = table.get("color") or table.get("colour")
-    choose = object_color if movable else fixture_color
-    color = read_color(given) if given else choose(table["name"].value, number)
+    fallback = object_color(number) if movable else fixture_color(number)
+    color = read_color(given) if given else color_in_name(table["name"].value) or fallback
     mass = table["mass"].number(positive=movable) if "mass" in table else Body.mass
     if mass < 0 or (movable and mass > MAX_MASS):
         table["mass"].must_be(f"in kilograms, from 0 to {MAX_MASS:g}")
     support = table["support"].flag() if "support" in table else True
-    return Body(name, forms.read(entry, table, movable=movable), read_pose(table), color, mass, support)
+    geometry = forms.read(entry, table, movable=movable)
+    return Body(name, geometry, read_pose(table), color, mass, support, fallback=fallback)
 
 
 def _region(entry: Entry, table: Table) -> Region:
