@@ -19,6 +19,7 @@ from pddl_tamp.robot.description.robot_keys import Keys, listed
 from pddl_tamp.robot.geometry.poses import Vector, inverse, moved, times
 
 _SLACK = 0.005  # metres by which an offset may miss the room between the fingers
+_IN_PAD = 0.01  # metres; makers put a frame on a jaw's face, which its hull may cover
 _SAME_WIDTH = 0.002  # metres; simplified hulls measure no better
 _SAME_DIRECTION = math.cos(math.radians(2))
 _RIGHT_ANGLE = 0.05  # the largest cosine between approach and closing, which may be typed with few digits
@@ -160,14 +161,15 @@ class Overrides:
 
         def between_fingers(point: Vector) -> bool:
             x, y, z = moved(inverse(gripper.tool), np.array(point))
-            sideways = abs(x) <= gripper.pad / 2 + _SLACK and abs(y) <= gripper.opening / 2 + _SLACK
+            sideways = abs(x) <= gripper.pad / 2 + _SLACK and abs(y) <= gripper.opening / 2 + _IN_PAD
             return bool(sideways and gripper.palm < z <= gripper.tips.max() + _SLACK)
 
         own = gripper.tool[:, 3]
         offset = self.keys.offset("tool.offset")
         if offset and not between_fingers(offset):
-            cause = f"it is not between the fingers' shapes; from '{self.link}', that point is {listed(own)}"
-            self._warn("tool.offset", f"'tool.offset' is taken as given, but {cause}")
+            cause = "it is not between the fingers' shapes, so a plan may close them on nothing"
+            ours = f"from '{self.link}', the point between them is {listed(own)}"
+            self._warn("tool.offset", f"'tool.offset' is taken as given, but {cause}; {ours}")
         if not offset and "tool.link" in self.keys and self.approach is not None and between_fingers((0, 0, 0)):
             offset = (0, 0, 0)  # a frame given in full is at its link
         if not offset:
