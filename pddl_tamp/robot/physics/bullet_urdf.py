@@ -14,6 +14,7 @@ from pddl_tamp.robot.description.tree import Tree
 from pddl_tamp.robot.description.writing import plain_markup
 from pddl_tamp.robot.geometry.meshes import is_binary_stl, read_mesh
 from pddl_tamp.robot.geometry.pieces import stamp
+from pddl_tamp.robot.physics.inertias import mend_inertias
 
 if TYPE_CHECKING:
     from pddl_tamp.robot.physics.bullet import Client
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 def bullet_urdf(tree: Tree) -> str:
     """The rewritten text, with no visual shapes. It may name temporary meshes, which last until we exit."""
     robot = plain_markup(tree)
+    mend_inertias(robot, tree)
     for link in robot.all("link"):
         link.children = [child for child in link.children if child.tag != "visual"]
         for collision in link.all("collision"):
@@ -37,6 +39,7 @@ def load_in_bullet(client: "Client", tree: Tree, text: str | None = None) -> int
 
     text = text or bullet_urdf(tree)
     flags = 0 if "<visual" in text else pybullet.URDF_IGNORE_VISUAL_SHAPES  # or it would draw the collision shapes
+    flags |= pybullet.URDF_USE_INERTIA_FROM_FILE
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "robot.urdf")
         copy.write_text(text, "utf-8")
