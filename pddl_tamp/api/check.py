@@ -79,8 +79,8 @@ def examine(
         if robot is not None:
             raise InputError(f"{environment} is a robot itself, so it takes no --robot")
         with closing(LoneRobot(str(environment))) as alone:
-            _describe_robot(alone, alone.start, found, picture)
             _write_robot(alone, write_urdf, force)
+            _describe_robot(alone, alone.start, found, picture)
         return found
     with opened_environment(environment, robot) as env:
         if picture and robot is None and not isinstance(env, Manipulation):
@@ -135,7 +135,9 @@ def _write_robot(env: Environment, path: PathLike | None, force: bool) -> None:
     if not isinstance(env, Manipulation):
         raise InputError(f"{type(env).__name__} has no robot, so there is no URDF to write")
     tree = env.robot.tree
-    sources = {element.file for element in tree.markup.children}
+    sources = [env.robot.spec, *{str(element.file) for element in tree.markup.children}]
+    if isinstance(env, SceneEnvironment):
+        sources.append(env.spec)
     OutputFile(path, force=force, inputs=sources).write(urdf_text(tree))
 
 

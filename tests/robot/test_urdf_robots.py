@@ -45,29 +45,28 @@ def built(write):
     return lambda *parts: str(write("r.urdf", f'<robot name="r"><link name="root"/>{"".join(parts)}</robot>'))
 
 
-def check_gaps_in_pybullet(robot, parallel=True):
-    """A thin plate between the pads is as far from each as the table says."""
+def check_gaps_in_pybullet(robot):
+    """A block 2 cm deep that is 4 mm narrower than the gap in the table is 2 mm from each pad."""
     client = Client()
     gripper = robot.gripper
     body = load_in_bullet(client, robot.tree)
     index = {client.getJointInfo(body, n)[1].decode(): n for n in range(client.getNumJoints(body))}
-    plate = client.createMultiBody(
-        0, client.createCollisionShape(pybullet.GEOM_BOX, halfExtents=(0.03, 0.002, 0.01))
-    )
     for gap in np.linspace(0.015, gripper.opening, 5):
+        shape = client.createCollisionShape(pybullet.GEOM_BOX, halfExtents=(0.03, gap / 2 - 0.002, 0.01))
+        block = client.createMultiBody(0, shape)
         values = robot.tree.completed(gripper.values(gap))
         for name, value in gripper.values(gap).items():
             client.resetJointState(body, index[name], value)
             assert robot.tree.joints[name].lower - 1e-9 <= value <= robot.tree.joints[name].upper + 1e-9
         tool = times(robot.tree.frames(values)[gripper.hand], gripper.tool)
         centre = times(tool, pose_at((0, gripper.middle(gap), gripper.tip(gap) - 0.01)))
-        client.resetBasePositionAndOrientation(plate, *to_quaternion(centre))
-        contacts = [c for c in client.getClosestPoints(body, plate, 0.1) if c[3] >= index[robot.arm[-1]]]
+        client.resetBasePositionAndOrientation(block, *to_quaternion(centre))
+        contacts = [c for c in client.getClosestPoints(body, block, 0.1) if c[3] >= index[robot.arm[-1]]]
         contacts = [c for c in contacts if (c[5] - centre[:, 3]) @ tool[:, 2] > -0.02]  # not the palm's
         for side in (-1, 1):
             nearest = min(c[8] for c in contacts if side * (c[5] - centre[:, 3]) @ tool[:, 1] > 0)
             # PyBullet pads a mesh by 1 mm.
-            assert -0.0015 < nearest + 0.002 - gap / 2 < (0.0015 if parallel else 0.01)
+            assert abs(nearest - 0.002) < 0.0015
     assert np.linalg.det(gripper.tool[:, :3]) == pytest.approx(1) and gripper.palm < 0 < gripper.tips.min()
     client.close()
 
@@ -125,7 +124,10 @@ def test_the_xarm_with_or_without_mimic_tags_and_names(write):
     [
         ("pr2", "r_gripper_palm_link", 8),
         ("baxter", "left_gripper_base_link", 7),
+        ("so100", None, 5),
         ("so101", None, 5),
+        ("z1", None, 6),
+        ("tiago_pro", "gripper_left_base_link", 8),
     ],
 )
 def test_arms_of_example_robot_data(name, link, joints):
@@ -134,7 +136,7 @@ def test_arms_of_example_robot_data(name, link, joints):
         pytest.skip("example-robot-data is not installed")
     robot = load_robot(found[0], {"tool": {"link": link}} if link else None)
     assert len(robot.arm) == joints
-    check_gaps_in_pybullet(robot, parallel=bool(link))  # the SO-101 has one hinged jaw
+    check_gaps_in_pybullet(robot)
 
 
 def test_two_arms_need_a_choice(built):

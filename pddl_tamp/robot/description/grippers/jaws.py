@@ -136,18 +136,25 @@ class Jaws:
         return run[::-1]
 
     def holding(self, stroke: Stroke, run: list[Pads]) -> list[Pads]:
-        """The part of a run in which the pads are near enough to parallel to hold something."""
+        """The part of a run in which the pads are near enough to parallel, and to level, to hold something."""
         if not run:
             return []
         limit = _MAX_LONE_TILT if self.one_sided else _MAX_TILT
         closed = run[0].frames
         ends = [max(side, key=lambda link: self.hand.points([link], closed)[:, 2].max()) for side in self.sides]
-        tilts = [max(angle_between(pads.frames[link], closed[link]) for link in ends) for pads in run]
-        count = next((n for n, tilt in enumerate(tilts) if tilt > limit), len(run))
+
+        def strain(pads: Pads) -> float:
+            """How far they are from how they lie when closed, where 1 is the most allowed."""
+            tilt = max(angle_between(pads.frames[link], closed[link]) for link in ends)
+            drawn_back = np.ptp(pads.tips - run[0].tips) if self.one_sided else 0.0
+            return float(max(tilt / limit, drawn_back / (_PAD_LENGTH - _MIN_OVERLAP)))
+
+        strains = [strain(pads) for pads in run]
+        count = next((n for n, value in enumerate(strains) if value > 1), len(run))
         if count == len(run):
             return run
         inside, outside = run[count - 1 : count + 1]
-        share = np.interp(limit, tilts[count - 1 : count + 1], (inside.share, outside.share))
+        share = np.interp(1, strains[count - 1 : count + 1], (inside.share, outside.share))
         last = self.pads(stroke, float(share))
         return [*run[:count], last] if last and last.gap > inside.gap + 1e-4 else run[:count]
 
