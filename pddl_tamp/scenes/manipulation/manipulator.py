@@ -204,13 +204,13 @@ class Manipulator:
             return (Segment("hold", (tuple(before["q"]),), carried, before["gripper"]),)
         ends = np.array([before["q"], after["approach"][0] if touches else after["q"]], float)
         coming = after["gap"] if touches and not carried else before["gripper"]
-        gap = min(before["gripper"], coming)
         workcell = self.contacts(step.before).workcell
+        for gap in sorted({before["gripper"], coming}):  # narrow fingers pass more easily
+            if not (hits := self._in_way_of_fingers(workcell, ends, before["gripper"], gap, coming)):
+                break
+        else:
+            return Failure("no motion was found", hits.objects)
         moving = self.moving(step.before, gap)
-        if coming != before["gripper"]:  # the fingers narrow before the transit, or widen after it
-            swept = self.linkage.empty(gap, max(before["gripper"], coming))
-            if hits := workcell.hits(swept, ends[1:] if coming > gap else ends[:1], margin=MARGIN / 2):
-                return Failure("no motion was found", hits.objects)
         like = np.array(step.motion[0].path) if step.motion else None
         polish = ROUGH_POLISH if touches else POLISH
         tucked = self.postures.tucked
@@ -224,6 +224,15 @@ class Manipulator:
             Segment("approach", after["approach"], carried, coming),
             Segment("retreat", after["retreat"], held_object(step.after), after["gripper"]),
         )
+
+    def _in_way_of_fingers(
+        self, workcell: Workcell, ends: np.ndarray, before: float, during: float, after: float
+    ) -> Hits:
+        """What the fingers meet as they change their gap, at whichever end of a transit they do so."""
+        if before == after:
+            return Hits()
+        swept = self.linkage.empty(min(before, after), max(before, after))
+        return workcell.hits(swept, ends[1:] if during == before else ends[:1], margin=MARGIN / 2)
 
     def check(self, step: RefinedStep) -> Failure | None:
         """Check what `following` leaves of a saved motion: its joins, the joint limits and the transit."""
@@ -246,7 +255,8 @@ class Manipulator:
         if mobile and any(map(_skids, paths)):
             return Failure("the base does not drive along its heading")
         coming = after["gap"] if taken and not carried else before["gripper"]
-        gaps = [min(before["gripper"], coming), coming, after["gripper"]]
+        narrow, wide = sorted((before["gripper"], coming))
+        gaps = [narrow if abs(step.motion[0].gripper - narrow) <= _SAME_GAP else wide, coming, after["gripper"]]
         for segment, held, gap in zip(step.motion, (carried, carried, taken), gaps):
             if segment.holding != held or abs(segment.gripper - gap) > _SAME_GAP:
                 return Failure("the motion's gripper is not as this step has it")
@@ -254,6 +264,7 @@ class Manipulator:
         moving = self.moving(step.before, gaps[0])
         margin = _GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)
         hits = workcell.hits(moving, paths[0], margin=margin)
+        hits = hits or self._in_way_of_fingers(workcell, paths[0][[0, -1]], before["gripper"], gaps[0], coming)
         return _blocked(hits) if hits else None
 
 

@@ -31,6 +31,7 @@ _SEEDS = 6  # random ones, for the base where it stands
 _POSTURES = 8  # that are checked for collisions at one contact
 _DISTANCE = (0.45, 1.0)  # of a mobile base from its work, in arm's lengths
 _WIDER = (1.0, 0.03)  # metres more than the object's width: gaps that are preferred to the narrowest
+_NO_COST = 1e-9
 _ANY_COST = 1e9  # above any price of objects in the way
 _JITTER = 0.3  # on costs, to vary the order of options that are equally blocked
 
@@ -61,18 +62,27 @@ class Reaching:
         """
         chain = self.contacts.chain
         first, again, last = tee(options, 3)
-        best = self._search(first, may_turn, least + 1e-9)
+        best = self._search(first, may_turn, least + _NO_COST)
         if best is None and chain.base_joints:
-            best = replace(self, easily=False)._search(again, may_turn, least + 1e-9)
+            best = replace(self, easily=False)._search(again, may_turn, least + _NO_COST)
         if best is None:
             _, short = retreats_of(chain)
             cramped = ([replace(contact, retreat=short) for contact in option] for option in last)
-            best = self._search(cramped, may_turn, least + 1e-9)
+            best = self._search(cramped, may_turn, least + _NO_COST)
         return best
 
     def possible(self, options: Iterable[Option]) -> bool:
         """Whether a brief search finds an option that only objects, if anything, are in the way of."""
         return self._search(options, True, _ANY_COST) is not None
+
+    def free(self, options: Iterable[Option]) -> Reach | None:
+        """The first option that a brief search finds nothing in the way of."""
+        best = self._search(options, True, _NO_COST)
+        return best if best and best.cost <= _NO_COST else None
+
+    def hand_fits(self, option: Option) -> bool:
+        """Whether no fixture is in the way of the hand."""
+        return self._hand_cost(option) < math.inf
 
     def _search(self, options: Iterable[Option], may_turn: bool, enough: float) -> Reach | None:
         tries = _ARM_TRIES[self.contacts.chain.mount.base]

@@ -14,21 +14,21 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, compress, islice, product
+from itertools import compress, islice, product
 
 import numpy as np
 
 from pddl_tamp.logic.atoms import Atom, Step
-from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, pose_at, rpy_of, times
+from pddl_tamp.robot.geometry.poses import Pose, inverse, pose_at, rpy_of, times
 from pddl_tamp.robot.kinematics.contacts import Contact
 from pddl_tamp.robot.kinematics.workcell import Fit
 from pddl_tamp.robot.motion.paths import margin_at
-from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
+from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE
 from pddl_tamp.scenes.manipulation.grasping.handling import Handling
 from pddl_tamp.scenes.manipulation.grasping.pads import CLEARANCE
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.placements import Placements
-from pddl_tamp.scenes.manipulation.reaching import Reaching
+from pddl_tamp.scenes.manipulation.reaching import Option, Reaching
 from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, hand_empty, held_object, holding, pose_of
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, Values
 from pddl_tamp.world.state import State
@@ -36,7 +36,9 @@ from pddl_tamp.world.state import State
 _POSE = 6  # values
 _IN_POSTURE = 0.01  # radians or metres, for each joint
 _UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
-_UNSUITED = 6.0  # the penalty on grasps from the top where the object goes under a roof, and else on the others
+_UNSUITED = (
+    6.0  # the penalty on grasps from the top where the object goes to a tight place, and else on the others
+)
 _GRASP_NOISE = (0.2, 0.2, 1.0)  # on penalties: most samples try a firm grasp first, and some try others
 _PLACEMENTS = 40  # tried for one sample
 _FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
@@ -89,11 +91,13 @@ class Skills:
         reaching = self._reaching(state, name, rng)
 
         from_top = np.array([pose[2, :3] @ grasp.tool[:, 2] < -FROM_ABOVE for grasp in grasps])
-        roofed = False
-        if release.name == "place" and from_top.any() and not from_top.all():
-            from_above = sorted(compress(grasps, from_top), key=lambda grasp: grasp.penalty)
-            roofed = not self._suits(state, reaching, from_above, *release.args)
-        penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (from_top == roofed)
+        targets = []  # some poses on the place where it goes
+        if release.name == "place":
+            targets = list(islice(self.placements.poses(state, name, release.args[1], rng), _FORESIGHT))
+        from_above = sorted(compress(grasps, from_top), key=lambda grasp: grasp.penalty)
+        usual = next(self.handling.options(name, from_above, pose), None)
+        cramped = bool(targets and usual and not reaching.possible(self._moved(usual, targets)))
+        penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (from_top == cramped)
         noise = rng.gumbel(0, rng.choice(_GRASP_NOISE), len(grasps))
         order = [grasps[n] for n in np.argsort(penalties - noise)]
 
@@ -102,20 +106,19 @@ class Skills:
         if spot is not None:
             options = self.handling.options(name, order, pose, spot)
             best = reaching.best(options, may_turn=True, least=self._occupied(reaching, name, spot))
+        elif cramped:  # perhaps only a shallow grasp, or one from the side, gets the hand in there
+            options = self.handling.options(name, order, pose)
+            best = reaching.free(o for o in options if any(map(reaching.hand_fits, self._moved(o, targets))))
         best = best or reaching.best(self.handling.options(name, order, pose), may_turn=True)
         return (*_as_values(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q) if best else ()
 
-    def _suits(self, state: State, reaching: Reaching, grasps: list[Grasp], name: str, place: str) -> bool:
-        """Whether the first usable grasp could leave the object on a place. True also if it has no placement."""
-        poses = self.placements.poses(state, name, place, reaching.rng)
-        first = next(poses, None)
-        option = next(self.handling.options(name, grasps, IDENTITY), None)
-        if first is None or option is None:
-            return True
+    def _moved(self, option: Option, poses: Iterable[Pose]) -> Iterator[Option]:
+        """The contacts at which an option's grasp would leave its object at each of some poses."""
         (held,) = option
-        poses = self.handling.placements(name, inverse(held.tool), islice(chain([first], poses), _FORESIGHT))
-        releases = (self.handling.contact(name, pose, held.tool, held.width, held.gap) for pose in poses)
-        return reaching.possible([contact] for contact in releases)
+        name = held.name
+        grasp = times(inverse(held.pose), held.tool)
+        for target in self.handling.placements(name, inverse(grasp), poses):
+            yield [self.handling.contact(name, target, grasp, held.width, held.gap)]
 
     def _occupied(self, reaching: Reaching, name: str, pose: Pose) -> float:
         """The price of what is where an object is to go, which no grasp can avoid."""

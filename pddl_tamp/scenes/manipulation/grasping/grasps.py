@@ -31,7 +31,7 @@ FROM_ABOVE = 0.85  # the least cosine between straight down and the fingers of a
 
 _DIRECTIONS = 16  # square ones, at most
 _DISTINCT = 1.2 * math.pi / _DIRECTIONS  # radians between two of them, at least
-_UPRIGHT = 0.37  # the most z in the unit normal of a face that gives one
+_UPRIGHT = 0.52  # the most z in the unit normal of a face that gives one, as of a hexagonal bar that lies flat
 _LOCAL_POINTS = 64
 _SLOPING = 0.8  # the most z in the unit normal at such a point: a flatter wall leaves no room for the lower finger
 _PITCHES = (0.0, 0.25)  # radians below the horizontal, of a grasp from the side
