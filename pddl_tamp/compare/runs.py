@@ -187,7 +187,7 @@ def _solve_pddl(spec: RunSpec, planner: Planner, domain: NamedText, problem: Nam
     result = solve_in_model(planner, spec.model, task, spec.limits)
     if result.solved and spec.model:
         verdict = validate_plan(original, result.plan, result.schedule)
-        if not verdict:
+        if verdict.valid is False:
             message = f"the expanded plan is not valid in the original domain: {verdict.message}"
             raise Stopped(Status.FAILED, message)
     steps = len(result.plan) if result.solved else None

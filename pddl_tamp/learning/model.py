@@ -122,8 +122,12 @@ class Model:
         dropped = self.pruned - problem.goal_predicates
         init = frozenset(atom for atom in problem.init if atom.predicate not in dropped)
         minimize_cost = problem.minimize_cost or (self.counts_steps and not problem.metric)
-        # Constraints and timed literals see the states within a macro, so there it is not equal to its steps.
-        domain = self.without_macros().domain if problem.constraints or problem.timed else self.domain
+        # A macro is not equal to its steps where constraints, timed literals or preferences see the states within
+        # it, or where one object has types that the macro takes to be those of different objects.
+        unequal = (
+            problem.constraints or problem.timed or problem.verbatim or Task(self.domain, problem).has_joint_types
+        )
+        domain = self.without_macros().domain if unequal else self.domain
         return with_text(Task(domain, replace(problem, init=init, minimize_cost=minimize_cost)))
 
     def with_macro(self, calls: Calls, operator: Operator, evidence: Evidence) -> "Model":

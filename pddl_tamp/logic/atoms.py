@@ -1,6 +1,6 @@
 """Atoms and plan steps. Names are lower-case strings, and a variable's starts with '?'."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 EQUALS = "="
@@ -64,3 +64,13 @@ class Parameter(NamedTuple):
 def alternatives(type_: str) -> list[str]:
     """The named types that a parameter's type stands for."""
     return type_[1:-1].split()[1:] if type_.startswith("(") else [type_]
+
+
+def joint_type(names: Iterable[str]) -> str:
+    """The type of an object that is declared with each of these types, spelt 'a and b'."""
+    return " and ".join(sorted(set(names)))
+
+
+def declared_types(type_: str) -> list[str]:
+    """The named types that an object's type stands for. The inverse of `joint_type`."""
+    return [type_] if type_.startswith("(") else type_.split(" and ")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Atoms, alternatives
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Atoms, alternatives, declared_types
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.formulas import (
     And,
@@ -166,6 +166,17 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Verbatim:
+    """The text of a file in a task with opaque features, and where this file has any.
+
+    Only the text says all that such a file means. What was read from it leaves the opaque parts out.
+    """
+
+    text: str
+    features: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Domain:
     """A PDDL domain. `types` gives each type's parents, and `constants` each constant's type."""
 
@@ -179,6 +190,7 @@ class Domain:
     axioms: tuple[Axiom, ...] = ()
     durative: tuple[DurativeAction, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    verbatim: Verbatim | None = field(default=None, repr=False)
 
     @cached_property
     def by_name(self) -> Mapping[str, Operator]:
@@ -229,9 +241,9 @@ class Domain:
         return {}
 
     def ancestors(self, type_: str) -> frozenset[str]:
-        """The type itself and every type above it."""
+        """The named types that a type is, or is below."""
         if type_ not in self._ancestors:
-            self._ancestors[type_] = reachable([type_], self.types) | {OBJECT}
+            self._ancestors[type_] = reachable(declared_types(type_), self.types) | {OBJECT}
         return self._ancestors[type_]
 
     def fits(self, type_: str, wanted: str) -> bool:
@@ -241,8 +253,9 @@ class Domain:
         )
 
     def overlap(self, first: str, second: str) -> bool:
-        """Whether one object can be of both types."""
-        return first == second or any(self.fits(t, first) and self.fits(t, second) for t in (OBJECT, *self.types))
+        """Whether one object can be of both types, unless a problem declares it with several."""
+        types = (OBJECT, *self.types, *set(self.constants.values()))
+        return first == second or any(self.fits(t, first) and self.fits(t, second) for t in types)
 
     def common_type(self, types: Iterable[str]) -> str:
         """The most specific named type that covers all of `types`."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pddl_tamp.logic.domain import Domain, Part
+from pddl_tamp.logic.domain import Domain, Part, Verbatim
 from pddl_tamp.logic.formulas import TOTAL_TIME, TRUE, Compare, Exists, Forall, Or, functions_of, parts_of
 from pddl_tamp.logic.task import Metric, Problem, Task
 
@@ -14,12 +14,34 @@ DERIVED = "derived predicates"
 NUMERIC = "numeric fluents"
 TEMPORAL = "durative actions"
 TIMED_LITERALS = "timed initial literals"
-CONSTRAINTS = "constraints and preferences"  # released under this name; preferences are refused on reading
+CONSTRAINTS = "constraints and preferences"  # released under this name; here it means the constraints alone
+
+# Opaque features, whose meaning we leave to other planners. A task with one is passed on as it was written.
+PROCESSES = "processes and events"
+CONTINUOUS_EFFECTS = "continuous effects"
+CONTROL = "control parameters"
+PREFERENCES = "preferences"
+NESTED_CONSTRAINTS = "nested constraints"
+OBJECT_FLUENTS = "object fluents"
+POWERS = "powers, absolute values and trigonometric functions"
+OTHER_FUNCTIONS = "roots, logarithms and other such functions"
 
 ADL = frozenset({DISJUNCTION, QUANTIFIERS, CONDITIONAL_EFFECTS, QUANTIFIED_EFFECTS})
 CLASSICAL = ADL | {DERIVED}  # what a model may have
 TIMED = frozenset({TEMPORAL, TIMED_LITERALS})
-EVERYTHING = CLASSICAL | TIMED | {NUMERIC, CONSTRAINTS}
+OPAQUE = frozenset(
+    {
+        PROCESSES,
+        CONTINUOUS_EFFECTS,
+        CONTROL,
+        PREFERENCES,
+        NESTED_CONSTRAINTS,
+        OBJECT_FLUENTS,
+        POWERS,
+        OTHER_FUNCTIONS,
+    }
+)
+EVERYTHING = CLASSICAL | TIMED | OPAQUE | {NUMERIC, CONSTRAINTS}
 
 Features = dict[str, str]  # each feature, and the label of the first part that has it
 
@@ -30,9 +52,17 @@ def features_of(task: Task) -> Features:
     return problem_features(task.problem) | domain_features(task.domain)
 
 
+def opaque_features(task: Task) -> Features:
+    return _opaque(task.problem.verbatim) | _opaque(task.domain.verbatim)
+
+
+def _opaque(verbatim: Verbatim | None) -> Features:
+    return dict(verbatim.features) if verbatim else {}
+
+
 def domain_features(domain: Domain) -> Features:
     if not (domain.axioms or domain.durative or domain.constraints) and all(o.is_strips for o in domain.operators):
-        return {}
+        return _opaque(domain.verbatim)
     found = [(DERIVED, f"derived predicate '{axiom.predicate}'") for axiom in domain.axioms]
     for action in domain.durative:
         label = f"action '{action.name}'"
@@ -43,12 +73,12 @@ def domain_features(domain: Domain) -> Features:
             found.append((NUMERIC, label))
     if domain.constraints:
         found.append((CONSTRAINTS, "the domain's constraints"))
-    return _with_formula_features(found, domain.parts)
+    return _with_formula_features(found, domain.parts) | _opaque(domain.verbatim)
 
 
 def problem_features(problem: Problem) -> Features:
     if not (problem.conditions or problem.timed or problem.constraints or problem.metric):
-        return {}
+        return _opaque(problem.verbatim)
     found = []
     if problem.timed:
         found.append((TIMED_LITERALS, "the initial state"))
@@ -56,7 +86,7 @@ def problem_features(problem: Problem) -> Features:
         found.append((CONSTRAINTS, "the problem's constraints"))
     if problem.metric not in (None, Metric(True, TOTAL_TIME)):
         found.append((NUMERIC, "the metric"))
-    return _with_formula_features(found, problem.parts)
+    return _with_formula_features(found, problem.parts) | _opaque(problem.verbatim)
 
 
 def _with_formula_features(found: list[tuple[str, str]], parts: Iterable[Part]) -> Features:

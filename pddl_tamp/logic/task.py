@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from pddl_tamp.logic.atoms import Atom, Atoms
-from pddl_tamp.logic.domain import Domain, Part
+from pddl_tamp.logic.atoms import Atom, Atoms, declared_types
+from pddl_tamp.logic.domain import Domain, Part, Verbatim
 from pddl_tamp.logic.formulas import (
     Condition,
     Constraint,
@@ -47,6 +47,7 @@ class Problem:
     metric: Metric | None = None  # any but minimizing total-cost
     timed: tuple[TimedEffect, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    verbatim: Verbatim | None = field(default=None, repr=False)
 
     @property
     def goal_condition(self) -> Condition:
@@ -89,6 +90,11 @@ class Task:
     def objects(self) -> Mapping[str, str]:
         """The type of every object, the domain's constants first."""
         return {**self.domain.constants, **self.problem.objects}
+
+    @property
+    def has_joint_types(self) -> bool:
+        """Whether some object is declared with several types, none of them below another."""
+        return any(len(declared_types(type_)) > 1 for type_ in set(self.objects.values()))
 
     def objects_of(self, type_: str) -> list[str]:
         fitting = {t for t in set(self.objects.values()) if self.domain.fits(t, type_)}

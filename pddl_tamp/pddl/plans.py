@@ -33,6 +33,8 @@ _OPENING = re.compile(
 )
 # And just after one
 _CLOSING = re.compile(r"\s*+(?:time spent|plan cost|plan-length|solution number|solution found|metric)\b")
+# What planners for processes print where time passes, and where the plan ends
+_WAIT = re.compile(rf"\s*+{_NUMBER}:\s*+(?:-++waiting-++|@planend)[^\n]*+")
 _COLOUR = re.compile(r"\x1b\[[\d;]*+m")  # of a terminal
 _STAMPED = re.compile(rf"^[ \t]*+(?:step[ \t]*+)?{_NUMBER}:", re.MULTILINE)
 _STEP_LINE = re.compile(r"^\s*+(?:[\d.]++: *+)?\(", re.MULTILINE)
@@ -50,13 +52,18 @@ class PlanFile:
 
 def read_plan(path: PathLike, actions: Container[str] = ()) -> PlanFile:
     """The plan in a file, which may be a planner's whole output."""
-    text = _COLOUR.sub("", read_text(path)).replace("\xa0", " ")
+    return plan_in(read_text(path), str(path), actions)
+
+
+def plan_in(output: str, name: str, actions: Container[str] = ()) -> PlanFile:
+    """The plan in a file's text. `name` is the file's, for messages."""
+    text = _COLOUR.sub("", output).replace("\xa0", " ")
     openings = list(_OPENING.finditer(text))
     if openings and not _STEP_LINE.search(text, 0, openings[0].start()):
         start = openings[-1].end()
         blank_lines = "\n" * text.count("\n", 0, start)  # so that line numbers stay those of the file
-        return parse_plan(Source(blank_lines + text[start:], str(path)), announced=True)
-    return parse_plan(Source(text, str(path)), actions)
+        return parse_plan(Source(blank_lines + text[start:], name), announced=True)
+    return parse_plan(Source(text, name), actions)
 
 
 def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool = False) -> PlanFile:
@@ -77,6 +84,10 @@ def parse_plan(source: Source, actions: Container[str] = (), *, announced: bool 
     while offset < len(text):
         if _CLOSING.match(text, offset) and not _STAMPED.search(text, offset) and (announced or schedule):
             break
+        if wait := _WAIT.match(text, offset):
+            line += text.count("\n", offset, wait.end())
+            offset = wait.end()
+            continue
         match = _STEP.match(text, offset)
         words = re.findall(r"[^\s(),]++", match["words"] or match["call"] or match["bare"] or "") if match else []
         if not match or not words or (match["bare"] and not (match["start"] or announced or words[0] in actions)):

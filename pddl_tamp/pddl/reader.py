@@ -1,7 +1,7 @@
 """Reading domain and problem files.
 
 The parser takes all the PDDL that we support. A caller that handles less names the features that it allows, and a
-file with any other is refused at the place that has it.
+file with any other is refused at the place that has it. A file with opaque features keeps its text.
 """
 
 import logging
@@ -9,25 +9,33 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from pddl_tamp.files.reading import PathLike
-from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom
-from pddl_tamp.logic.domain import Domain, Operator
-from pddl_tamp.logic.features import EVERYTHING, Features, domain_features, problem_features
-from pddl_tamp.logic.formulas import (
-    DURATION,
-    TOTAL_TIME,
-    Axiom,
-    Constraint,
-    Effect,
-    Not,
-    Number,
-    Update,
-    separated,
+from pddl_tamp.logic.atoms import TOTAL_COST, Atom
+from pddl_tamp.logic.domain import Domain, Operator, Verbatim
+from pddl_tamp.logic.features import (
+    EVERYTHING,
+    OPAQUE,
+    PREFERENCES,
+    PROCESSES,
+    Features,
+    domain_features,
+    problem_features,
 )
+from pddl_tamp.logic.formulas import DURATION, TOTAL_TIME, Axiom, Constraint, separated
 from pddl_tamp.logic.strata import unstratifiable_axiom
-from pddl_tamp.logic.task import Metric, Problem, Task, TimedEffect
-from pddl_tamp.pddl.parsing.actions import changed_atom, read_action, read_durative_action
-from pddl_tamp.pddl.parsing.conditions import ConditionReader, number, scope_of
-from pddl_tamp.pddl.parsing.declarations import read_objects, read_parameters, read_schemas, read_types, sections
+from pddl_tamp.logic.task import Metric, Problem, Task
+from pddl_tamp.pddl.parsing.actions import read_action, read_durative_action
+from pddl_tamp.pddl.parsing.conditions import ELAPSED, ConditionReader, scope_of
+from pddl_tamp.pddl.parsing.declarations import (
+    both_types,
+    note_object_fluents,
+    read_objects,
+    read_parameters,
+    read_schemas,
+    read_types,
+    sections,
+)
+from pddl_tamp.pddl.parsing.initial_state import read_initial_state
+from pddl_tamp.pddl.parsing.unsupported import OpaqueUses
 from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.pddl.writer import with_text
 
@@ -36,7 +44,15 @@ log = logging.getLogger(__name__)
 MAX_AXIOMS = 2000
 
 _DECLARATIONS = (":requirements", ":types", ":constants", ":predicates", ":functions")
-_DOMAIN_SECTIONS = (*_DECLARATIONS, ":action", ":durative-action", ":derived", ":constraints")
+_DOMAIN_SECTIONS = (
+    *_DECLARATIONS,
+    ":action",
+    ":durative-action",
+    ":derived",
+    ":constraints",
+    ":process",
+    ":event",
+)
 _PROBLEM_LABELS = {  # what `problem_features` calls each section
     ":goal": "the goal",
     ":init": "the initial state",
@@ -66,12 +82,15 @@ def read_signature(path: PathLike) -> Domain:
     domain = read_domain(path, EVERYTHING)
     costs = {operator.name: operator.cost for operator in domain.operators}
     operators = tuple(Operator(a.name, a.parameters, cost=costs.get(a.name, 0)) for a in domain.actions.values())
-    return replace(domain, operators=operators, axioms=(), durative=(), constraints=())
+    return replace(domain, operators=operators, axioms=(), durative=(), constraints=(), verbatim=None)
 
 
 def parse_task(domain_source: Source, problem_source: Source) -> Task:
     domain = parse_domain(domain_source, EVERYTHING)
-    return with_text(Task(domain, parse_problem(problem_source, domain, EVERYTHING)))
+    problem = parse_problem(problem_source, domain, EVERYTHING)
+    if problem.verbatim and not domain.verbatim:
+        domain = replace(domain, verbatim=Verbatim(domain_source.text, {}))
+    return with_text(Task(domain, problem))
 
 
 def parse_domain(source: Source, allowed: Allowed = ()) -> Domain:
@@ -85,9 +104,14 @@ def parse_domain(source: Source, allowed: Allowed = ()) -> Domain:
         functions=read_schemas(source, parts[":functions"], types, "function"),
         requirements=frozenset(x for node in parts[":requirements"] for x in node[1:] if isinstance(x, str)),
     )
-    domain = _with_axioms(source, domain, parts[":derived"])
-    reader = ConditionReader(source, domain, domain.constants)
-    timed_reader = ConditionReader(source, domain, domain.constants, (DURATION,))
+    opaque = OpaqueUses(source, allowed)
+    note_object_fluents(opaque, parts[":functions"], types)
+    domain = _with_axioms(opaque, _with_verbatim(domain, opaque), parts[":derived"])
+    reader = ConditionReader(source, domain, domain.constants, (), opaque)
+    timed_reader = ConditionReader(source, domain, domain.constants, (DURATION,), opaque)
+    for node in (*parts[":process"], *parts[":event"]):
+        opaque.note(PROCESSES, node)
+        read_action(ConditionReader(source, domain, domain.constants, (ELAPSED,), opaque), node)  # for mistakes
     operators = tuple(read_action(reader, node) for node in parts[":action"])
     durative = tuple(read_durative_action(timed_reader, node) for node in parts[":durative-action"])
     constraints = _constraints(reader, parts[":constraints"])
@@ -102,7 +126,12 @@ def parse_domain(source: Source, allowed: Allowed = ()) -> Domain:
     _check_features(source, domain_features(domain), allowed, places)
     if TOTAL_COST in source.text and _mentions_cost(domain):
         domain = replace(domain, functions={**domain.functions, TOTAL_COST: ()})
-    return domain
+    return _with_verbatim(domain, opaque)
+
+
+def _with_verbatim(domain: Domain, opaque: OpaqueUses) -> Domain:
+    """The domain with its text, if opaque features have been found in it so far."""
+    return replace(domain, verbatim=Verbatim(opaque.source.text, dict(opaque.found))) if opaque.found else domain
 
 
 def _constraints(reader: ConditionReader, nodes: list[Node]) -> tuple[Constraint, ...]:
@@ -114,8 +143,9 @@ def _mentions_cost(domain: Domain) -> bool:
     return any(operator.cost for operator in domain.operators) or Atom(TOTAL_COST) in changed
 
 
-def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
+def _with_axioms(opaque: OpaqueUses, domain: Domain, nodes: list[Node]) -> Domain:
     """The domain with its axioms. A derived predicate needs no declaration besides its definition."""
+    source = opaque.source
     if len(nodes) > MAX_AXIOMS:
         raise source.error(nodes[MAX_AXIOMS], f"more than the limit of {MAX_AXIOMS:,} axioms")
     predicates = dict(domain.predicates)
@@ -128,7 +158,7 @@ def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
         if len(wanted) != len(parameters):
             raise source.error(head, f"'{name}' takes {len(wanted)} argument(s), not {len(parameters)}")
         heads.append((name, parameters))
-    reader = ConditionReader(source, replace(domain, predicates=predicates), domain.constants)
+    reader = ConditionReader(source, replace(domain, predicates=predicates), domain.constants, (), opaque)
     axioms = tuple(
         Axiom(name, parameters, reader.condition(reader.last(node, 2), scope_of(parameters)))
         for (name, parameters), node in zip(heads, nodes)
@@ -141,24 +171,23 @@ def _with_axioms(source: Source, domain: Domain, nodes: list[Node]) -> Domain:
 
 def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Problem:
     name, define, parts = sections(source, "problem", _PROBLEM_SECTIONS)
-    if parts[":domain"]:
-        node = parts[":domain"][0]
-        named = source.name_at(node, 1, "the domain's name")
-        if named != domain.name:
-            at = source.position(source.offset(node, 1))
-            log.warning("%s: the problem is for domain '%s', not '%s'", at, named, domain.name)
+    text = _text_for(domain, source, parts[":domain"][0]) if parts[":domain"] else source.text
     objects = read_objects(source, parts[":objects"], domain.types)
     for constant in domain.constants.keys() & objects.keys():
-        if not domain.fits(domain.constants[constant], objects.pop(constant)):
-            raise source.error(parts[":objects"][0], f"'{constant}' is a constant of another type in the domain")
-    reader = ConditionReader(source, domain, {**domain.constants, **objects})
-    init, values, timed = _initial_state(reader, parts[":init"])
+        objects[constant] = both_types(domain.constants[constant], objects[constant], domain.types)
+        if objects[constant] == domain.constants[constant]:
+            del objects[constant]
+    opaque = OpaqueUses(source, allowed)
+    reader = ConditionReader(source, domain, {**domain.constants, **objects}, (), opaque)
+    init, values, timed = read_initial_state(reader, parts[":init"])
     goals = parts[":goal"]
     if len(goals) != 1 or len(goals[0]) != 2:
         raise source.error(goals[-1] if goals else define, "a problem needs one (:goal CONDITION)")
     goal, goal_not, conditions = separated(reader.condition(source.list_at(goals[0], 1, "a condition"), {}))
     constraints = _constraints(reader, parts[":constraints"])
-    metric = _metric(ConditionReader(source, domain, reader.objects, (TOTAL_TIME,)), parts[":metric"])
+    metric = _metric(ConditionReader(source, domain, reader.objects, (TOTAL_TIME,), opaque), parts[":metric"])
+    if PREFERENCES in opaque.found:
+        metric = None  # it weighs them, so it is opaque too
     minimize_cost = metric == Metric(True, Atom(TOTAL_COST))
     if minimize_cost or (metric == Metric(True, TOTAL_TIME) and not domain.durative and not timed):
         metric = None  # where steps take no time, total-time is their number
@@ -166,7 +195,7 @@ def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Prob
     problem = Problem(
         name,
         objects,
-        frozenset(init),
+        init,
         goal,
         goal_not,
         values,
@@ -175,10 +204,21 @@ def parse_problem(source: Source, domain: Domain, allowed: Allowed = ()) -> Prob
         metric,
         timed,
         constraints,
+        Verbatim(text, opaque.found) if opaque.found or domain.verbatim else None,
     )
     places = {label: node for keyword, label in _PROBLEM_LABELS.items() for node in parts[keyword]}
     _check_features(source, problem_features(problem), allowed, places)
     return problem
+
+
+def _text_for(domain: Domain, source: Source, node: Node) -> str:
+    """The problem's text with the domain's own name in its (:domain ...), since planners refuse any other."""
+    named = source.name_at(node, 1, "the domain's name")
+    if named == domain.name:
+        return source.text
+    at = source.offset(node, 1)
+    log.warning("%s: the problem is for domain '%s', not '%s'", source.position(at), named, domain.name)
+    return source.text[:at] + domain.name + source.text[at + len(named) :]
 
 
 def _metric(reader: ConditionReader, nodes: list[Node]) -> Metric | None:
@@ -190,62 +230,8 @@ def _metric(reader: ConditionReader, nodes: list[Node]) -> Metric | None:
     return Metric(node[1] == "minimize", reader.expression(node, 2, {}))
 
 
-def _initial_state(
-    reader: ConditionReader, nodes: list[Node]
-) -> tuple[list[Atom], dict[Atom, Number], tuple[TimedEffect, ...]]:
-    """The true atoms, the functions' values and the timed literals in the :init sections."""
-    source = reader.source
-    init = []
-    values: dict[Atom, Number] = {}
-    timed = []
-    costs = {op.cost.predicate for op in reader.domain.operators if isinstance(op.cost, Atom)}
-    false: dict[Atom, Node] = {}
-    todo = [node for section in reversed(nodes) for node in reversed(reader.operands(section, "an atom"))]
-    while todo:
-        node = todo.pop()
-        if node.head == EQUALS:
-            function, value = _assignment(reader, node)
-            if value < 0 and function.predicate in costs:
-                raise source.error(node, f"{function} is a cost, and costs cannot be negative", 2)
-            if values.setdefault(function, value) != value:
-                raise source.error(node, f"{function} is given two values, {values[function]} and {value}")
-        elif node.head == "at" and len(node) == 3 and isinstance(node[2], Node):
-            timed.append(_timed_effect(reader, node))
-        elif node.head == "and" and reader.connective(node):
-            todo += reversed(reader.operands(node, "an atom"))
-        elif isinstance(literal := changed_atom(reader, node, {}), Not):
-            false[literal.atom] = node  # the closed world says so already
-        else:
-            init.append(literal)
-    for atom in init:
-        if atom in false:
-            raise source.error(false[atom], f"{atom} is said to be both true and false")
-    if values.get(Atom(TOTAL_COST)) == 0:
-        del values[Atom(TOTAL_COST)]
-    return init, values, tuple(timed)
-
-
-def _assignment(reader: ConditionReader, node: Node) -> tuple[Atom, Number]:
-    function = reader.function(node, 1, {})
-    value = number(node[2]) if len(node) == 3 else None
-    if value is None:
-        raise reader.source.error(node, f"expected a finite number for {function}", 2)
-    return function, value
-
-
-def _timed_effect(reader: ConditionReader, node: Node) -> TimedEffect:
-    time = number(node[1])
-    if time is None or time < 0:
-        raise reader.source.error(node, "expected a time from 0 up", 1)
-    if node[2].head == EQUALS:
-        return TimedEffect(time, Effect(updates=(Update("assign", *_assignment(reader, node[2])),)))
-    literal = changed_atom(reader, node[2], {})
-    effect = Effect(delete=(literal.atom,)) if isinstance(literal, Not) else Effect(add=(literal,))
-    return TimedEffect(time, effect)
-
-
 def _check_features(source: Source, features: Features, allowed: Allowed, places: Mapping[str, Node]) -> None:
     """Refuse a feature that is not allowed. `places` has the node for each label that `features` may give."""
     for feature, label in sorted(features.items()):
-        if feature not in allowed:
+        if feature not in allowed and feature not in OPAQUE:  # those were checked where they were found
             raise source.error(places[label], f"{feature} are not supported here, and {label} has them")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice, product
 from math import prod
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Parameter, Step, fresh_name, is_variable
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, Atom, Parameter, Step, declared_types, fresh_name, is_variable
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.features import NUMERIC, features_of
 from pddl_tamp.logic.formulas import Condition, Not, Variables, conjunction
@@ -29,22 +29,28 @@ def plainest(domain: Domain, problems: Sequence[Problem]) -> Tasks:
 def original_step(step: Step, domain: Domain) -> Step:
     """The step of `domain` that a step of its compilation stands for."""
     name = CASE_SUFFIX.sub("", step.name)
-    return step if step.name in domain.actions or name not in domain.by_name else Step(name, step.args)
+    return step if step.name in domain.actions or name not in domain.actions else Step(name, step.args)
 
 
-def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
-    """The tasks with no `either`, and one parent for each type.
+def with_simple_types(domain: Domain, problems: Sequence[Problem], *, flat: bool = False) -> Tasks:
+    """The tasks with no `either`, one parent for each type, and one type for each object.
 
     A union in the declaration of a predicate or function is widened to a common ancestor. If a variable or an
-    object has one, or a type has several parents, all types become static predicates.
+    object has one, a type has several parents, or an object has several types, all types become static predicates.
+    With `flat`, so they do if any type is below another, even if that is only below `object` where it is used.
     """
     rewrite = _TypesAsPredicates(domain)
     untyped = rewrite.domain(domain)
     untyped_problems = [rewrite.problem(problem) for problem in problems]
     tests = rewrite.tests
     object_types = (type_ for problem in problems for type_ in problem.objects.values())
-    unions = any(type_.startswith("(") for type_ in (*tests, *domain.constants.values(), *object_types))
-    flatten = unions or any(len(parents) > 1 for parents in domain.types.values())
+    in_use = {*rewrite.variable_types, *domain.constants.values(), *object_types}
+    compound = any(type_.startswith("(") or len(declared_types(type_)) > 1 for type_ in in_use)
+    flatten = compound or any(len(parents) > 1 for parents in domain.types.values())
+    if flat and domain.types:
+        schemas = (*domain.predicates.values(), *domain.functions.values())
+        in_use |= {parameter.type for parameters in schemas for parameter in parameters}
+        flatten |= OBJECT in in_use or any(parents != (OBJECT,) for parents in domain.types.values())
 
     def widened(parameters: Variables) -> Variables:
         return tuple(Parameter(name, OBJECT if flatten else domain.common_type([t])) for name, t in parameters)
@@ -68,9 +74,11 @@ def with_simple_types(domain: Domain, problems: Sequence[Problem]) -> Tasks:
 class _TypesAsPredicates(Rewrite):
     def __init__(self, domain: Domain) -> None:
         self.tests: dict[str, str] = {}  # the predicate for each type that a variable has
+        self.variable_types: set[str] = set()
         self._predicates = dict(domain.predicates)
 
     def variables(self, variables: Variables, scope: Scope) -> Variables:
+        self.variable_types.update(type_ for _, type_ in variables)
         return tuple(Parameter(name) for name, _ in variables)
 
     def type_condition(self, variables: Variables) -> Condition:

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import suggestion
-from pddl_tamp.logic.features import features_of
+from pddl_tamp.logic.features import CONTROL, PREFERENCES, PROCESSES, features_of, opaque_features
 from pddl_tamp.logic.formulas import Number, exact, inexact
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Task
@@ -16,18 +17,46 @@ from pddl_tamp.pddl.validator.timeline import Timeline
 from pddl_tamp.pddl.verdict import Rejected, Validation, invalid, step_fails, unchecked
 
 
-def validate_plan(task: Task, plan: Sequence[Step], schedule: Schedule = ()) -> Validation:
-    """The verdict on a plan. With a schedule, steps happen at their times, whatever their order in `plan`."""
+def validate_plan(
+    task: Task, plan: Sequence[Step], schedule: Schedule = (), tolerance: float | None = None
+) -> Validation:
+    """The verdict on a plan. With a schedule, steps happen at their times, whatever their order in `plan`.
+
+    `tolerance` is how far a stated duration may be from the domain's; by default, it depends on the duration.
+    """
     try:
+        if opaque_features(task):
+            return _verdict_on_opaque(task, plan, schedule, tolerance)
         if features_of(task) or not in_sequence(schedule):
-            for number, step in enumerate(plan, 1):
-                _check_use(number, step, task)
-            return Validation(True, cost=inexact(Timeline(task, plan, schedule).run()))
+            _check_uses(task, plan)
+            return Validation(True, cost=inexact(Timeline(task, plan, schedule, tolerance).run()))
         return Validation(True, cost=_run_strips(task, plan))
     except Rejected as rejected:
         return rejected.verdict
     except Stopped as stop:
         return unchecked(stop.message).verdict
+
+
+def checkable(task: Task) -> Task | None:
+    """A task with the same valid plans and no opaque features, if there is one. Preferences bear only on cost."""
+    if not opaque_features(task).keys() <= {PREFERENCES}:
+        return None
+    return Task(replace(task.domain, verbatim=None), replace(task.problem, verbatim=None))
+
+
+def _verdict_on_opaque(
+    task: Task, plan: Sequence[Step], schedule: Schedule, tolerance: float | None
+) -> Validation:
+    """Never that the plan is valid, but it may be invalid whatever the opaque features mean."""
+    opaque = opaque_features(task)
+    if hard_part := checkable(task):
+        verdict = validate_plan(hard_part, plan, schedule, tolerance)
+        if not verdict:
+            return verdict
+    elif opaque.keys().isdisjoint({PROCESSES, CONTROL}):  # a plan may list events, and the values of controls
+        _check_uses(task, plan)
+    places = " or ".join(f"{feature} ({place})" for feature, place in sorted(opaque.items()))
+    return unchecked(f"the validator does not support {places}").verdict
 
 
 def misuse(step: Step, domain: Domain, objects: Mapping[str, str] | None = None) -> str:
@@ -44,6 +73,11 @@ def misuse(step: Step, domain: Domain, objects: Mapping[str, str] | None = None)
             if not domain.fits(objects[arg], parameter.type):
                 return f"'{arg}' is of type {objects[arg]}, not {parameter.type}"
     return ""
+
+
+def _check_uses(task: Task, plan: Sequence[Step]) -> None:
+    for number, step in enumerate(plan, 1):
+        _check_use(number, step, task)
 
 
 def _check_use(number: int, step: Step, task: Task) -> None:

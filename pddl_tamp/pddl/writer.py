@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import groupby
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter, declared_types
 from pddl_tamp.logic.domain import Domain, DurativeAction, Operator
 from pddl_tamp.logic.features import (
     CONDITIONAL_EFFECTS,
@@ -13,6 +13,7 @@ from pddl_tamp.logic.features import (
     DERIVED,
     DISJUNCTION,
     NUMERIC,
+    PREFERENCES,
     QUANTIFIED_EFFECTS,
     QUANTIFIERS,
     TEMPORAL,
@@ -53,6 +54,7 @@ _REQUIREMENTS = {
     TEMPORAL: ":durative-actions",
     TIMED_LITERALS: ":timed-initial-literals",
     CONSTRAINTS: ":constraints",
+    PREFERENCES: ":preferences",
 }
 
 
@@ -64,6 +66,8 @@ def task_texts(task: Task) -> tuple[str, str]:
 def with_text(task: Task) -> Task:
     """The task as users see it: with `rich` set if it goes beyond STRIPS."""
     features = frozenset(features_of(task))
+    if PREFERENCES in features:
+        features |= {CONSTRAINTS}  # the name under which users' planners know them
     return replace(task, rich=RichPddl(*task_texts(task), features)) if features else task
 
 
@@ -77,6 +81,8 @@ def domain_text(
 
     `notes` become comments on the operators, and `meanings` one-line comments on the predicates.
     """
+    if domain.verbatim:
+        return domain.verbatim.text
     typed = bool(domain.types)
     lines = [f"(define (domain {domain.name})", f"  (:requirements {' '.join(requirements(domain, problem))})"]
     if typed:
@@ -101,6 +107,8 @@ def domain_text(
 
 
 def problem_text(problem: Problem, domain: Domain) -> str:
+    if problem.verbatim:
+        return problem.verbatim.text
     init = [str(atom) for atom in sorted(problem.init)]
     init += [f"(= {function} {number_text(value)})" for function, value in sorted(problem.values.items())]
     if TOTAL_COST in domain.functions and Atom(TOTAL_COST) not in problem.values:
@@ -268,7 +276,8 @@ def _variables(parameters: Iterable[Parameter], typed: bool) -> list[str]:
 def _typed_names(pairs: Iterable[tuple[str, str]], typed: bool) -> list[str]:
     """The words of a list such as 'a b - t c - u'."""
     words = []
-    for type_, group in groupby(pairs, key=lambda pair: pair[1]):
+    declarations = [(name, one) for name, type_ in pairs for one in declared_types(type_)]
+    for type_, group in groupby(declarations, key=lambda pair: pair[1]):
         words += [name for name, _ in group]
         if typed:
             words[-1] += f" - {type_}"

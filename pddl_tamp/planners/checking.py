@@ -31,4 +31,5 @@ def checked(result: Result, task: Task) -> Result:
     if verdict.valid is False:
         message = f"{result.planner} returned an invalid plan: {verdict.message}"
         return replace(result, status=Status.FAILED, plan=(), schedule=(), message=message, validated=False)
-    return replace(result, validated=bool(verdict), cost=verdict.cost, message=verdict.message or result.message)
+    notes = [result.message] if verdict.message in result.message else [verdict.message, result.message]
+    return replace(result, validated=bool(verdict), cost=verdict.cost, message="; ".join(filter(None, notes)))

@@ -8,43 +8,36 @@ Any other engine runs in a worker process.
 import logging
 import math
 import re
-import shutil
-import threading
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
-from pddl_tamp.logic.features import DERIVED, features_of
+from pddl_tamp.logic.features import DERIVED, features_of, opaque_features
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.rewrites.metrics import WholeCosts
 from pddl_tamp.pddl.rewrites.numbers import has_constant_steps
-from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.validation import misuse, validate_plan
 from pddl_tamp.planners import up_bridge
 from pddl_tamp.planners.base import ExternalPlanner, finished
 from pddl_tamp.planners.executable import run_executable
-from pddl_tamp.planners.external.dialects import dialect_of, family_of, in_dialect, original_plan, reduced
+from pddl_tamp.planners.external.dialects import (
+    dialect_of,
+    family_of,
+    in_dialect,
+    original_plan,
+    reduced,
+    with_safe_names,
+)
 from pddl_tamp.planners.external.proofs import search_exhaustively, why_no_proof
 from pddl_tamp.planners.external.schedules import in_order, unrounded
-from pddl_tamp.planners.features import refused
+from pddl_tamp.planners.installed import PACKAGES, installed_engines, obstacle, refused
 from pddl_tamp.planners.processes.worker import Worker
 
 log = logging.getLogger(__name__)
 
-PACKAGES = {  # what to tell the user to install
-    "fast-downward": "up-fast-downward",
-    "fast-downward-opt": "up-fast-downward",
-    "symk": "up-symk",
-    "pyperplan": "up-pyperplan",
-    "enhsp": "up-enhsp",
-    "lpg": "up-lpg 'setuptools<81' (it exists only for Linux x86-64, up to Python 3.12)",
-    "tamer": "up-tamer",
-    "aries": "up-aries",
-}
 MAX_STEP_COST = 10**6  # in whole units, while nothing is known of a plan's length
 MAX_PLAN_COST = 2**24  # once a plan is known; this leaves room for the heuristic, and fits a 32-bit float
 MAX_SUMS = {"enhsp": 2**24, "fast-downward": 2**29, "symk": 2**30}  # of costs, beyond which they go wrong
@@ -52,27 +45,7 @@ WORTHWHILE_REFINEMENT = 100  # a second run must have a unit of cost so many tim
 SEARCH_INCOMPLETE = 12  # an exit code of Fast Downward and SymK
 LEAST_PORTFOLIO_S = 30  # with less, a member's share rounds to 0 s and the portfolio crashes
 DEFAULT_PORTFOLIO_S = 1800  # the competitions' limit, for a run that has none
-_UP_LOCK = threading.Lock()  # Unified Planning builds its global environment on first use
-
-
-def installed_engines() -> dict[str, Any]:
-    """The class of each one-shot engine, by name."""
-    with _UP_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        from unified_planning.environment import get_environment
-
-        factory = get_environment().factory
-        classes = {name: factory.engine(name) for name in factory.engines if "[" not in name}
-    return {name: engine for name, engine in classes.items() if engine.is_oneshot_planner()}
-
-
-def obstacle(name: str) -> str:
-    """Why an engine cannot run and what to do about it, or '' if it can."""
-    if name not in installed_engines():
-        return f"not installed; pip install {PACKAGES.get(name, name)}"
-    if name.startswith("enhsp") and not shutil.which("java"):
-        return "needs Java 17 or later, and there is no 'java' on the PATH"
-    return ""
+_ANYTIME = ("lpg-anytime", "enhsp-any")
 
 
 class EnginePlanner(ExternalPlanner):
@@ -133,6 +106,8 @@ class EnginePlanner(ExternalPlanner):
                 lambda: self._solve_reduced(reduction, limits.until(deadline), first),
                 lambda found: unrounded(replace(found, plan=original_plan(found.plan, task, reduction)), task),
             )
+        except up_bridge.Lacks as lacks:
+            return refused(self.name, task, [lacks.message])
         except Stopped as stop:
             return Result(stop.status, message=stop.message, planner=self.name)
 
@@ -143,17 +118,19 @@ class EnginePlanner(ExternalPlanner):
         if metric and self.family == "enhsp" and not (self.optimal and metric.minimize):
             task = Task(task.domain, replace(task.problem, metric=None))  # its heuristics need costs from 0 up
         written = in_dialect(task, self.dialect)
-        if not written.domain.actions:
+        if not written.domain.actions and not opaque_features(task):
             result = Result(Status.UNSOLVABLE, message="no action can change anything", planner=self.name)
-        elif written.problem.minimize_cost and self.dialect.whole_costs:
+        elif written.problem.minimize_cost and self.dialect.whole_costs and not opaque_features(task):
             result = self._run_scaled(written, limits.until(deadline), first)
         else:
             result = self._run(written, limits.until(deadline), first)
         reason = result.status == Status.UNSOLVABLE and why_no_proof(self.family, self.configuration, written)
+        if result.message == up_bridge.GAVE_UP:
+            reason = "its search is incomplete"
         if reason:
             if search_exhaustively(task, limits.until(deadline)).status == Status.UNSOLVABLE:
                 message = f"{self.name} found no plan, and an exact search proved there is none"
-                return replace(result, message=message)
+                return replace(result, status=Status.UNSOLVABLE, message=message)
             return replace(result, status=Status.FAILED, message=f"{self.name} found no plan, but {reason}")
         if task.problem.minimize_cost and not self.dialect.costs:
             return _with_warning(result, f"{self.name} does not support action costs, so it counts steps instead")
@@ -188,9 +165,9 @@ class EnginePlanner(ExternalPlanner):
     def _run(self, task: Task, limits: Limits, first: bool) -> Result:
         """One run of the engine, on a task that it reads as it is."""
         if self.worker:
-            renaming = Renaming(task)
-            result = self.worker.call(limits, up_bridge.solve, *self._import_path, renaming.task)
-            return in_order(replace(result, plan=renaming.original(result.plan), planner=self.name), task)
+            written, original = with_safe_names(task)
+            result = self.worker.call(limits, up_bridge.solve, *self._import_path, written)
+            return in_order(replace(result, plan=original(result.plan), planner=self.name), task)
         if self.engine_name != "fast-downward-opt":
             return self._call(self.engine_class(**self._options(limits)), task, limits, first)
         # The strongest admissible heuristic that takes the task. Even from STRIPS, the translator can make
@@ -209,10 +186,12 @@ class EnginePlanner(ExternalPlanner):
     def _call(self, engine: Any, task: Task, limits: Limits, first: bool) -> Result:
         """Runs the program that an engine wraps, with the engine's command line and its reading of exit codes."""
 
+        # These engines never stop improving their plan, so without a time limit the first is the answer.
+        improves = self.engine_name in _ANYTIME and limits.seconds is not None and not first
+
         def command(*paths: str) -> list[str]:
-            # ENHSP's interval analysis drops actions that it needs, if an amount depends on what it changes.
-            no_intervals = ["-dap"] if self.family == "enhsp" and not has_constant_steps(task) else []
-            return [*map(str, engine._get_cmd(*paths)), *no_intervals]
+            words = engine._get_anytime_cmd(*paths) if improves else engine._get_cmd(*paths)
+            return [*map(str, words), *self._flags(task)]
 
         def diagnose(code: int, output: str) -> Status:
             from unified_planning.model import Problem as UpProblem
@@ -229,10 +208,16 @@ class EnginePlanner(ExternalPlanner):
 
         return run_executable(self.name, command, diagnose, task, limits, first=first)
 
+    def _flags(self, task: Task) -> list[str]:
+        """What to add to the engine's command line."""
+        if self.family == "lpg":
+            return ["-seed", str(self.seed % 2**30 + 1)]
+        if self.family == "enhsp" and not has_constant_steps(task):
+            return ["-dap"]  # its interval analysis drops needed actions, if an amount depends on what it changes
+        return []
+
     def _options(self, limits: Limits) -> dict[str, str]:
         """The keyword arguments for the engine's constructor."""
-        if self.family == "lpg":
-            return {"-seed": str(self.seed % 2**30 + 1)}
         search = self.configuration
         if "(" in search:
             return {"fast_downward_search_config": "".join(search.split())}  # the engine splits at spaces
@@ -247,4 +232,4 @@ def _with_warning(result: Result, note: str) -> Result:
     if not result.solved:
         return result
     log.warning("%s", note)
-    return replace(result, message=note)
+    return replace(result, message="; ".join(filter(None, (result.message, note))))

@@ -6,17 +6,17 @@ import shlex
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.features import PROCESSES, opaque_features
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
-from pddl_tamp.pddl.plans import read_plan
-from pddl_tamp.pddl.rewrites.renaming import Renaming
 from pddl_tamp.pddl.simplify import original_step, without_equality, without_negation
 from pddl_tamp.pddl.writer import requirements, task_texts
 from pddl_tamp.planners.base import ExternalPlanner, FirstPlans, Interrupted, Skeletons, finished
-from pddl_tamp.planners.external.schedules import in_order, unrounded
+from pddl_tamp.planners.external.dialects import with_safe_names, without_joint_types
+from pddl_tamp.planners.external.plan_files import PlanFiles
+from pddl_tamp.planners.external.schedules import unrounded
 from pddl_tamp.planners.processes.child import Child, describe_exit
 
 Command = Callable[[str, str, str], Sequence[str]]  # from the paths of the domain, the problem and the plan
@@ -28,67 +28,65 @@ def run_executable(
 ) -> Result:
     """Run a program on the task, under safe names. With `first`, it is stopped once it has written a plan."""
     deadline = limits.deadline()
-    renaming = Renaming(task)
+    written, original = with_safe_names(task)
     with Child() as child:
         domain, problem, plan = (child.folder / file for file in ("domain.pddl", "problem.pddl", "plan"))
-        for path, text in zip((domain, problem), task_texts(renaming.task)):
+        for path, text in zip((domain, problem), task_texts(written)):
             path.write_text(text, encoding="utf-8")
+        files = PlanFiles(child.folder, task, written.domain.actions, original)
 
         def outcome(stop: Stopped | None) -> Result:
             if stop:
                 child.kill()
-            result = _outcome(name, child, stop, diagnose, renaming.task)
-            return in_order(replace(result, plan=renaming.original(result.plan)), task)
+            expanded = _logged_count("Expanded", child.log)
+            evaluated = _logged_count("Evaluated", child.log)
+            result = _outcome(name, child, stop, diagnose, files)
+            return replace(result, planner=name, expanded=expanded, evaluated=evaluated)
+
+        def has_enough() -> bool:
+            return files.copy_changes() and first and files.best_so_far() is not None
 
         try:
             child.start(command(str(domain), str(problem), str(plan)))
-            early = child.wait(
-                limits.until(deadline), enough=lambda: first and _plan_file(child.folder, finished=False)
-            )
+            early = child.wait(limits.until(deadline), enough=has_enough)
         except OSError as error:
             return Result(Status.FAILED, message=f"{name} could not be started: {error}", planner=name)
         except Stopped as stop:
             return outcome(stop)
         except KeyboardInterrupt:
-            best = outcome(Stopped(Status.FAILED))
+            best = outcome(Stopped(Status.FAILED, "interrupted"))
             if best.solved:
-                raise Interrupted(replace(best, message="interrupted; this is the best plan so far")) from None
+                raise Interrupted(best) from None
             raise
         return outcome(Stopped(Status.FAILED) if early else None)
 
 
-def _outcome(name: str, child: Child, stop: Stopped | None, diagnose: Diagnosis, task: Task) -> Result:
-    """The result of a run, from its plan file, exit code and log. `stop` says why we ended it, if we did."""
-    expanded = _logged_count("Expanded", child.log)
-    evaluated = _logged_count("Evaluated", child.log)
-    result = Result(Status.FAILED, planner=name, expanded=expanded, evaluated=evaluated)
+def _outcome(name: str, child: Child, stop: Stopped | None, diagnose: Diagnosis, files: PlanFiles) -> Result:
+    """The result of a run, from its plan files, exit code and log. `stop` says why we ended it, if we did."""
     code = child.process.returncode if child.process else 0
-    found = _plan_file(child.folder, finished=not stop)
-    if found and not re.search(rb"^no solution", found.read_bytes(), re.MULTILINE):  # LPG's way to say so
-        try:
-            read = read_plan(found, task.domain.actions)
-        except InputError as error:
-            cause = str(error).replace(f"{child.folder}{os.sep}", "")
-            return replace(result, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
-        if read.steps or code == 0:
-            return replace(result, status=Status.SOLVED, plan=read.steps, schedule=read.schedule)
+    try:
+        found = files.best_so_far() if stop else files.final()
+    except InputError as error:
+        cause = str(error).replace(f"{child.folder}{os.sep}", "")
+        return Result(Status.FAILED, message=f"{name} wrote no usable plan: {cause}\n{child.log_tail()}".strip())
+    if found and stop:
+        return replace(found, message=stop.message and f"{stop.message}; this is the best plan so far")
+    if found and (found.plan or code == 0):
+        return replace(found, message=_final_wait(found, child.log, files.task))
     stop = stop or Stopped(diagnose(code, child.log))
     if stop.status in (Status.FAILED, Status.UNSUPPORTED):
         log = f"; its log ends:\n{child.log_tail()}" if child.log.strip() else ""
-        message = f"{name} {describe_exit(code)} and no plan{log}"
-    else:
-        message = stop.message or f"{name} proved that there is no plan"
-    return replace(result, status=stop.status, message=message)
+        return Result(stop.status, message=f"{name} {describe_exit(code)} and no plan{log}")
+    return Result(stop.status, message=stop.message or f"{name} proved that there is no plan")
 
 
-def _plan_file(folder: Path, *, finished: bool) -> Path | None:
-    """The best plan written. Anytime planners number theirs, and those count even if the planner was stopped."""
-    numbered = [path for path in folder.glob("*plan.*") if path.suffix[1:].isdigit()]
-    numbered.sort(key=lambda path: -int(path.suffix[1:]))
-    if not finished:  # the last may be half written; Fast Downward ends a whole one with its cost
-        return next((path for path in numbered if b"; cost" in path.read_bytes()), None)
-    usual = [folder / name for name in ("plan", "sas_plan", "problem.pddl.soln")]
-    return next((path for path in numbered + usual if path.is_file()), None)
+def _final_wait(result: Result, log: str, task: Task) -> str:
+    """A note if processes must run on after the last step. ENHSP says so in its log, but not in its plan."""
+    ends = re.findall(r"^Elapsed Time: (\d+\.?\d*)$", log, re.MULTILINE)
+    last_start = max((start for start, _ in result.schedule), default=0)
+    if PROCESSES in opaque_features(task) and ends and float(ends[-1]) > last_start:
+        return f"after the last step, wait until time {ends[-1]}"
+    return ""
 
 
 def _logged_count(what: str, log: str) -> int | None:
@@ -122,8 +120,9 @@ class CommandPlanner(ExternalPlanner):
             paths = {"{domain}": domain, "{problem}": problem, "{plan}": plan}
             return [re.sub(r"\{(domain|problem|plan)\}", lambda m: paths[m[0]], word) for word in self.words]
 
+        written = without_joint_types(task)
         return finished(
-            lambda: run_executable(self.name, command, lambda *_: Status.FAILED, task, limits, first=first),
+            lambda: run_executable(self.name, command, lambda *_: Status.FAILED, written, limits, first=first),
             lambda result: unrounded(result, task),
         )
 

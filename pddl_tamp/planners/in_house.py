@@ -6,7 +6,6 @@ from pddl_tamp.logic.features import CLASSICAL, features_of
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.planners.base import Planner, Skeletons
-from pddl_tamp.planners.features import unsupported
 from pddl_tamp.search.budget import Budget
 from pddl_tamp.search.grounding import GroundTask, ground
 from pddl_tamp.search.searches import AStar, LazyGreedy, OptimalAStar, Search, warm_up
@@ -57,7 +56,9 @@ class _InHouseSkeletons(Skeletons):
     def next(self, limits: Limits) -> Result:
         beyond = {name: where for name, where in features_of(self.task).items() if name not in CLASSICAL}
         if beyond:
-            refusal = unsupported(self.planner.name, beyond)
+            from pddl_tamp.planners.installed import refused
+
+            refusal = refused(self.planner.name, self.task, beyond)
             places = ", ".join(f"{name} in {where}" for name, where in beyond.items())
             return replace(refusal, message=f"{refusal.message} (found {places})")
         self.planner.prepare()

@@ -57,7 +57,7 @@ def opened(planner: str | Planner | None, seed: int = 0) -> Iterator[Planner]:
 
 def list_planners() -> list[PlannerInfo]:
     """What is installed, and how to get the rest."""
-    from pddl_tamp.planners.engines import PACKAGES, installed_engines, obstacle
+    from pddl_tamp.planners.installed import PACKAGES, installed_engines, obstacle
     from pddl_tamp.planners.plugins import plugins
 
     found = [PlannerInfo(name, True, note) for name, note in IN_HOUSE.items()]

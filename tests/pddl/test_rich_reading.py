@@ -76,21 +76,12 @@ def test_everything_at_once():
         ("(+ (total-time)", "(+ (totl-time)", "p.pddl:6:.*did you mean 'total-time'"),
         ("minimize", "minimise", "p.pddl:6:.*expected one"),
         # What we do not accept
-        ("(:derived", "(:process", "d.pddl:6:.*processes and events are not supported"),
-        ("(:derived", "(:event", "d.pddl:6:.*processes and events are not supported"),
         ("(and (in ?p ?k) (inc", "(oneof (in ?p ?k) (inc", "d.pddl:9:.*'oneof'.*not supported"),
         (
             "(and (in ?p ?k) (inc",
             "(probabilistic 0.5 (in ?p ?k) 0.5 (inc",
             "d.pddl:9:.*probabilistic.*not supported",
         ),
-        ("(at end (decrease (fuel) (* ?duration 0.5)))", "(decrease (fuel) (* #t 2))", "13:.*continuous effects"),
-        ("(at start (busy ?k))", "(preference p (at start (busy ?k)))", "d.pddl:12:.*preferences are not"),
-        ("(need ?p - pot) - number", "(need ?p - pot) - kiln", "d.pddl:4:.*values are objects are not supported"),
-        ("(or (fired a)", "(preference p (fired a)", "p.pddl:4:.*preferences are not supported"),
-        ("(within 20 (fired a))", "(preference p (sometime (fired a)))", "p.pddl:5:.*preferences are not"),
-        ("(within 20 (fired a))", "(always (sometime (fired a)))", "p.pddl:5:.*nested constraints"),
-        ("(+ (total-time)", "(+ (is-violated p)", "p.pddl:6:.*preferences are not supported"),
         ("(= (need a) 3)", "(oneof (fired a) (fired b))", "p.pddl:2:.*'oneof'.*not supported"),
     ],
 )

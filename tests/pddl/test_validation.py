@@ -146,7 +146,8 @@ def kiln(plan, init="", goal="(fired)", more=""):
     [
         ("0: (heat) [5]\n1: (fire) [3.3333]", True, ""),
         ("1: (fire) [3.33]\n0: (heat) [5]", True, ""),
-        ("0: (heat) [3.3333]\n0: (fire) [3.3333]", True, ""),  # the interval of an invariant is open
+        ("0: (heat) [3.3334]\n0: (fire) [3.3333]", True, ""),
+        ("0: (heat) [3.3333]\n0: (fire) [3.3333]", False, "while it runs"),  # firing takes 10/3 all the same
         ("0: (heat) [5]\n1: (fire)", True, ""),
         ("0: (heat) [5]\n1: (fire) [3.3]", False, "its duration is 3.3, but must be 3.333"),
         ("0: (heat) [11]\n1: (fire)", False, "must be <= 10"),
@@ -165,6 +166,11 @@ def kiln(plan, init="", goal="(fired)", more=""):
 def test_durative_actions(plan, valid, message):
     result = kiln(plan)
     assert result.valid is valid and message in result.message
+
+
+def test_the_interval_of_an_invariant_is_open():
+    problem = "(define (problem p) (:init (raw) (= (fuel) 20) (= (rate) 2)) (:goal (fired)))"
+    assert verdict(KILN.replace("(/ 10 3)", "3"), problem, "0: (heat) [3]\n0: (fire) [3]")
 
 
 def test_a_conditional_effect_reads_its_condition_when_it_says():

@@ -17,7 +17,7 @@ from pddl_tamp import InputError, Limits, Status, get_planner
 from pddl_tamp.compare.folders import find_tasks
 from pddl_tamp.pddl.plans import plan_text
 from pddl_tamp.planners.checking import solve_checked
-from pddl_tamp.planners.engines import obstacle
+from pddl_tamp.planners.installed import obstacle
 from tests.support.samples import DOMAIN, PLAN, PROBLEM, pigeons, task_of, up_accepts, write_task
 
 ENGINES = ["fast-downward", "fast-downward-opt", "symk", "pyperplan", "enhsp", "lpg"]

@@ -12,6 +12,7 @@ from itertools import groupby
 from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom
 from pddl_tamp.logic.domain import DurativeAction, Operator, SpanningEffect
 from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.features import CONTROL
 from pddl_tamp.logic.formulas import (
     DURATION,
     TRUE,
@@ -29,7 +30,7 @@ from pddl_tamp.logic.formulas import (
     inexact,
     separated,
 )
-from pddl_tamp.pddl.parsing.conditions import ConditionReader, Scope, scope_of
+from pddl_tamp.pddl.parsing.conditions import ELAPSED, ConditionReader, Scope, scope_of
 from pddl_tamp.pddl.parsing.declarations import read_parameters
 from pddl_tamp.pddl.parsing.unsupported import unexpected
 from pddl_tamp.pddl.syntax import Node
@@ -66,7 +67,10 @@ def read_action(reader: ConditionReader, node: Node) -> Operator:
 
 
 def read_durative_action(reader: ConditionReader, node: Node) -> DurativeAction:
-    name, parameters, fields = _header(reader, node, (":duration", ":condition", ":effect"))
+    name, parameters, fields = _header(reader, node, (":duration", ":condition", ":effect", ":control"))
+    if ":control" in node:  # any of its formulas may name those parameters
+        reader.opaque.note(CONTROL, node, node.index(":control"))
+        return DurativeAction(Operator(name, parameters), TRUE, Operator(name, parameters))
     if ":duration" not in node:
         raise reader.source.error(node, f"durative action '{name}' has no :duration")
     scope = scope_of(parameters)
@@ -192,11 +196,11 @@ def _changes(
         added = tuple((when, condition) for when, condition in conditions if condition != TRUE)
         narrower = replace(context, conditions=context.conditions + added)
         yield from _changes(reader, reader.last(node, 2), scope, narrower)
+    elif context.time is None and head in UPDATES and _mentions(node, ELAPSED.predicate):
+        _update(reader, node, scope)  # which notes a continuous effect
     elif context.time is None:
         time = _time_specifier(node)
         if time not in (START, END):
-            if head in UPDATES:
-                _update(reader, node, scope)  # raises a better message if this is a continuous effect
             message = "expected (at start ...) or (at end ...)"
             raise unexpected(reader.source, node, head, message)
         yield from _changes(reader, reader.last(node, 2), scope, replace(context, time=time))
@@ -204,6 +208,10 @@ def _changes(
         yield context, _update(reader, node, scope)
     else:
         yield context, changed_atom(reader, node, scope)
+
+
+def _mentions(node: Node, word: str) -> bool:
+    return any(_mentions(item, word) if isinstance(item, Node) else item == word for item in node)
 
 
 def _update(reader: ConditionReader, node: Node, scope: Scope) -> Update:
@@ -234,6 +242,8 @@ def _timed_conditions(reader: ConditionReader, node: Node, scope: Scope) -> Iter
         variables, inner = reader.quantifier(node, scope)
         for when, condition in _timed_conditions(reader, reader.last(node, 2), inner):
             yield when, Forall(variables, condition) if variables else condition
+    elif node.head == "preference":
+        list(_timed_conditions(reader, reader.preferred(node), scope))
     elif time := _time_specifier(node):
         yield time, reader.condition(reader.last(node, 2), scope)
     else:

@@ -8,7 +8,9 @@ from decimal import Decimal
 from pddl_tamp.logic.atoms import EQUALS, TOTAL_COST, Atom, Parameter, fresh_name, is_variable
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.features import CONTINUOUS_EFFECTS, NESTED_CONSTRAINTS, OBJECT_FLUENTS, PREFERENCES
 from pddl_tamp.logic.formulas import (
+    TRUE,
     Arithmetic,
     Compare,
     Condition,
@@ -24,7 +26,7 @@ from pddl_tamp.logic.formulas import (
 )
 from pddl_tamp.logic.situation import RELATIONS
 from pddl_tamp.pddl.parsing.declarations import read_parameters
-from pddl_tamp.pddl.parsing.unsupported import unexpected
+from pddl_tamp.pddl.parsing.unsupported import OPAQUE_FUNCTIONS, OpaqueUses, unexpected
 from pddl_tamp.pddl.syntax import Node, Source
 
 # The parameter that each variable in the text stands for. A variable that hides an outer one is renamed on
@@ -46,6 +48,8 @@ CONSTRAINT_KINDS = {
     "hold-after": (1, 1),
 }
 
+ELAPSED = Atom("#t")  # the time for which a process or a continuous effect has run
+
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?")
 _EQUALITY = {EQUALS: (Parameter("?a"), Parameter("?b"))}
 
@@ -64,16 +68,31 @@ def scope_of(parameters: Variables) -> Scope:
     return {parameter.name: parameter for parameter in parameters}
 
 
+def _constraint_kind(node: Node) -> str:
+    return "at end" if node[:2] == ["at", "end"] else node.head
+
+
 class ConditionReader:
-    """Reads the formulas of one file. `specials` are built-in functions that it may name, such as ?duration."""
+    """Reads the formulas of one file. `specials` are built-in functions that it may name, such as ?duration.
+
+    Opaque features are noted in `opaque`, or refused if there is none. An opaque condition is read as true, and
+    an opaque expression as 0.
+    """
 
     def __init__(
-        self, source: Source, domain: Domain, objects: Mapping[str, str], specials: tuple[Atom, ...] = ()
+        self,
+        source: Source,
+        domain: Domain,
+        objects: Mapping[str, str],
+        specials: tuple[Atom, ...] = (),
+        opaque: OpaqueUses | None = None,
     ) -> None:
         self.source = source
         self.domain = domain
         self.objects = objects
         self.functions = {TOTAL_COST: (), **{atom.predicate: () for atom in specials}, **domain.functions}
+        self.opaque = opaque or OpaqueUses(source)
+        self._has_object_fluents = bool(domain.verbatim and OBJECT_FLUENTS in domain.verbatim.features)
 
     def atom(self, node: Node, scope: Scope) -> Atom:
         return self._applied(
@@ -99,6 +118,9 @@ class ConditionReader:
             raise self.source.error(node, f"'{name}' takes {len(known[name])} argument(s), not {len(node) - 1}")
         args = []
         for index, parameter in enumerate(known[name], 1):
+            if self._has_object_fluents and isinstance(node[index], Node):
+                args.append(str(self.function(node, index, scope)))
+                continue
             word = term = self.source.word(node, index, "an object or a variable")
             if word in scope:
                 term, type_ = scope[word]
@@ -119,11 +141,41 @@ class ConditionReader:
         value = number(item[0] if isinstance(item, Node) and len(item) == 1 else item)  # 5 may be written (5)
         if value is not None:
             return value
+        if item is not None and self._is_opaque_expression(node, index, scope):
+            return 0
         if not isinstance(item, Node) or item.head not in ("+", "-", "*", "/"):
             return self.function(node, index, scope)
         if len(item) < (2 if item.head == "-" else 3) or (item.head in "-/" and len(item) > 3):
             raise self.source.error(item, f"'{item.head}' takes two operands")
         return Arithmetic(item.head, tuple(self.expression(item, i, scope) for i in range(1, len(item))))
+
+    def _is_opaque_expression(self, node: Node, index: int, scope: Scope) -> bool:
+        """Notes the feature, and checks the operands, if item `index` is one."""
+        item = node[index]
+        head = item.head if isinstance(item, Node) else item
+        if head in self.functions:
+            return False
+        if item == ELAPSED.predicate:
+            self.opaque.note(CONTINUOUS_EFFECTS, node, index)
+        elif isinstance(item, Node) and head == "is-violated":
+            self.opaque.note(PREFERENCES, item)
+        elif isinstance(item, Node) and head in OPAQUE_FUNCTIONS:
+            self.opaque.note(OPAQUE_FUNCTIONS[head], item)
+            for operand in range(1, len(item)):
+                self.expression(item, operand, scope)
+        else:
+            return self.is_object_value(item, scope)
+        return True
+
+    def is_object_value(self, item: object, scope: Scope) -> bool:
+        """Whether the item is something that an object fluent may be equal to, in a domain that has any."""
+        is_word = self._has_object_fluents and isinstance(item, str)
+        return is_word and (item in scope or item in self.objects or item == "undefined")
+
+    def preferred(self, node: Node) -> Node:
+        """The formula in (preference NAME FORMULA), where the name may be left out."""
+        self.opaque.note(PREFERENCES, node)
+        return self.last(node, 2 if len(node) > 1 and isinstance(node[1], str) else 1)
 
     def condition(self, node: Node, scope: Scope, *, negate: bool = False) -> Condition:
         """The condition, or with `negate` its negation, in negation normal form."""
@@ -133,6 +185,9 @@ class ConditionReader:
             return disjunction(parts) if (head == "or") != negate else conjunction(parts)
         if head == "not":
             return self.condition(self.last(node, 1), scope, negate=not negate)
+        if head == "preference":
+            self.condition(self.preferred(node), scope)
+            return TRUE
         if head == "imply":
             premise = self.condition(self.source.list_at(node, 1, "a condition"), scope, negate=not negate)
             conclusion = self.condition(self.last(node, 2), scope, negate=negate)
@@ -173,11 +228,24 @@ class ConditionReader:
         elif node.head == "forall":
             more, inner = self.quantifier(node, scope)
             yield from self.constraints(self.last(node, 2), inner, variables + more)
+        elif node.head == "preference":
+            list(self.constraints(self.preferred(node), scope, variables))
+        elif inner_constraint := self._constraint_within(node):
+            self.opaque.note(NESTED_CONSTRAINTS, inner_constraint)
         else:
             yield self._constraint(node, scope, variables)
 
+    def _constraint_within(self, node: Node) -> Node | None:
+        for item in node:
+            if isinstance(item, Node):
+                if self.connective(item) and _constraint_kind(item) in CONSTRAINT_KINDS:
+                    return item
+                if found := self._constraint_within(item):
+                    return found
+        return None
+
     def _constraint(self, node: Node, scope: Scope, variables: Variables) -> Constraint:
-        kind = "at end" if node[:2] == ["at", "end"] else node.head
+        kind = _constraint_kind(node)
         if kind not in CONSTRAINT_KINDS:
             message = f"expected a constraint such as (always ...){suggestion(kind, CONSTRAINT_KINDS)}"
             raise unexpected(self.source, node, kind, message)
@@ -187,9 +255,6 @@ class ConditionReader:
         if len(node) != first + times + count or len(numbers) < times:
             raise self.source.error(node, f"'{kind}' takes {times} number(s) and then {count} condition(s)")
         parts = [self.source.list_at(node, i, "a condition") for i in range(first + times, len(node))]
-        for part in parts:
-            if self.connective(part) in CONSTRAINT_KINDS:
-                raise self.source.error(part, f"'{part.head}': nested constraints are not supported")
         return Constraint(kind, numbers, tuple(self.condition(part, scope) for part in parts), variables)
 
     def connective(self, node: Node) -> str:

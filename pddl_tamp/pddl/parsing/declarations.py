@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from pddl_tamp.logic.atoms import OBJECT, Parameter, alternatives, is_variable
+from pddl_tamp.logic.atoms import OBJECT, Parameter, alternatives, declared_types, is_variable, joint_type
 from pddl_tamp.logic.errors import suggestion
+from pddl_tamp.logic.features import OBJECT_FLUENTS
 from pddl_tamp.logic.formulas import Variables
-from pddl_tamp.pddl.parsing.unsupported import UNSUPPORTED_WORDS, unexpected
+from pddl_tamp.logic.strata import reachable
+from pddl_tamp.pddl.parsing.unsupported import UNSUPPORTED_WORDS, OpaqueUses, unexpected
 from pddl_tamp.pddl.syntax import Node, Source, is_name
 
 MAX_PARAMETERS = 64
@@ -94,7 +96,7 @@ def read_types(source: Source, nodes: list[Node]) -> dict[str, tuple[str, ...]]:
 
 
 def read_objects(source: Source, nodes: list[Node], types: Types) -> dict[str, str]:
-    """The type of each object or constant."""
+    """The type of each object or constant. One that is declared again with another type has both."""
     objects: dict[str, str] = {}
     for node in nodes:
         for index, type_ in typed_list(source, node, 1, types):
@@ -102,8 +104,15 @@ def read_objects(source: Source, nodes: list[Node], types: Types) -> dict[str, s
             if type_.startswith("("):
                 raise source.error(node, f"object '{name}' needs one type, not {type_}", index)
             if objects.setdefault(name, type_) != type_:
-                raise source.error(node, f"'{name}' is declared as both {objects[name]} and {type_}", index)
+                objects[name] = both_types(objects[name], type_, types)
     return objects
+
+
+def both_types(first: str, second: str, types: Types) -> str:
+    """The type of an object that has both. It does not name a type that another of them implies."""
+    names = {*declared_types(first), *declared_types(second)}
+    implied = reachable([parent for name in names for parent in types.get(name, ())], types)
+    return joint_type(names - implied - {OBJECT} or [OBJECT])
 
 
 def read_parameters(
@@ -129,10 +138,8 @@ def read_schemas(source: Source, nodes: list[Node], types: Types, what: str) -> 
     """The parameters of each predicate or function."""
     schemas: dict[str, Variables] = {}
     for node in nodes:
-        for index, result in typed_list(source, node, 1, None):
+        for index, _ in typed_list(source, node, 1, None):
             schema = source.list_at(node, index, f"a {what}")
-            if what == "function" and result in types and result != "number":
-                raise source.error(schema, "functions whose values are objects are not supported")
             if schema.head.startswith(":") and schema.head in UNSUPPORTED_WORDS:
                 raise unexpected(source, schema, schema.head, f"expected a {what}")
             name = source.name_at(schema, 0, f"a {what}'s name")
@@ -140,3 +147,12 @@ def read_schemas(source: Source, nodes: list[Node], types: Types, what: str) -> 
             if [p.type for p in schemas.setdefault(name, parameters)] != [p.type for p in parameters]:
                 raise source.error(schema, f"{what} '{name}' is declared twice, with different parameters")
     return schemas
+
+
+def note_object_fluents(opaque: OpaqueUses, nodes: list[Node], types: Types) -> None:
+    """Looks through the :functions sections for a function whose values are objects."""
+    for node in nodes:
+        for index, result in typed_list(opaque.source, node, 1, None):
+            is_typed = result != OBJECT or any(isinstance(item, str) for item in node[index:])
+            if is_typed and result != "number" and {OBJECT, *types}.issuperset(alternatives(result)):
+                opaque.note(OBJECT_FLUENTS, node[index])

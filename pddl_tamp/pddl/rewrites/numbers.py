@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
-from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Parameter, is_variable
+from pddl_tamp.logic.atoms import TOTAL_COST, Atom, Parameter, fresh_name, is_variable
 from pddl_tamp.logic.domain import DurativeAction, Operator
 from pddl_tamp.logic.formulas import (
     DURATION,
@@ -26,7 +26,9 @@ from pddl_tamp.logic.situation import RELATIONS, Situation
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.rewrites.traversal import Rewrite, Scope, declare, effects_of, with_facts
 
-_PREFERRED_BOUNDS = ("=", ">=", "<=", ">", "<")  # as a fixed duration; a strict bound is not itself allowed
+_BOUNDS = ("=", ">=", ">", "<=", "<")  # in the order in which they are preferred as a fixed duration
+_INWARDS = {">": "+", "<": "-"}  # from a strict bound
+_STRICT_MARGIN = 0.01  # in the task's unit of time; wide enough to survive a planner's rounding
 
 
 class Statics:
@@ -156,16 +158,51 @@ class _PlainArithmetic(Rewrite):
         return super().update(update, scope)
 
 
-def with_fixed_durations(task: Task) -> Task:
-    """Each action lasts as long as one of its bounds, which stands for ?duration. This can lose plans."""
+def with_fixed_durations(task: Task, *, keep_intervals: bool = False) -> Task:
+    """Each action lasts as long as one of its bounds, which stands for ?duration. This can lose plans.
+
+    An action that reads ?duration gets a second case for its other bound. With `keep_intervals`, one that does
+    not read it, and has just a lower and an upper bound, keeps them.
+    """
     actions = []
     for action in task.domain.durative:
-        bounds = [b for b in action.duration + action.duration_at_end if b.right != 0]
-        bounds.sort(key=lambda bound: _PREFERRED_BOUNDS.index(bound.relation))
-        chosen = bounds[0].right if bounds else 1
-        action = _Substitute(DURATION, chosen).durative(action)
-        actions.append(replace(action, duration=(Compare("=", DURATION, chosen),), duration_at_end=()))
+        bounds = sorted(action.duration + action.duration_at_end, key=lambda b: _BOUNDS.index(b.relation))
+        unbounded = replace(action, duration=(), duration_at_end=())
+        reads_duration = _Substitute(DURATION, 0).durative(unbounded) != Rewrite().durative(unbounded)
+        is_interval = [bound.relation[0] for bound in bounds] == [">", "<"]
+        if is_interval and keep_intervals and not reads_duration:
+            actions.append(replace(unbounded, duration=tuple(bounds)))
+            continue
+        durations = [_duration_at(bound) for bound in bounds if bound.right != 0 or ">" not in bound.relation]
+        actions.append(_lasting(unbounded, durations[0] if durations else 1, action.name))
+        if is_interval and reads_duration and len(durations) > 1:
+            actions.append(_lasting(unbounded, durations[1], fresh_name(f"{action.name}__2", task.domain.actions)))
     return Task(replace(task.domain, durative=tuple(actions)), task.problem)
+
+
+def _duration_at(bound: Compare) -> Expression:
+    inwards = _INWARDS.get(bound.relation)
+    return Arithmetic(inwards, (bound.right, _STRICT_MARGIN)) if inwards else bound.right
+
+
+def _lasting(action: DurativeAction, duration: Expression, name: str) -> DurativeAction:
+    action = _Substitute(DURATION, duration).durative(action)
+    start = replace(action.start, name=name)
+    end = replace(action.end, name=name)
+    return replace(action, start=start, end=end, duration=(Compare("=", DURATION, duration),))
+
+
+def with_real_division(task: Task) -> Task:
+    """Both operands of each division are halved, as an engine may round the quotient of two whole numbers."""
+    return _HalveOperands().applied(task)
+
+
+class _HalveOperands(Rewrite):
+    def expression(self, expression: Expression, scope: Scope) -> Expression:
+        expression = super().expression(expression, scope)
+        if isinstance(expression, Arithmetic) and expression.operation == "/":
+            return Arithmetic("/", tuple(Arithmetic("*", (0.5, operand)) for operand in expression.operands))
+        return expression
 
 
 class _Substitute(Rewrite):

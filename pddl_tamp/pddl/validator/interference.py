@@ -52,7 +52,10 @@ class _Variable(NamedTuple):
 def interference(
     snaps: Sequence[SnapAction], state: Situation, domain: Domain
 ) -> tuple[SnapAction, SnapAction, Atom] | None:
-    """A snap action, another that disturbs it, and the atom or function at stake; or None."""
+    """A snap action, another that disturbs it, and the atom or function at stake; or None.
+
+    The start and the end of one step do not disturb each other.
+    """
     adders = defaultdict(list)
     changers = defaultdict(list)
     for snap in snaps:
@@ -68,7 +71,7 @@ def interference(
         contested += [(variable.atom, changers[variable]) for variable in overwritten]
         for atom, others in contested:
             for other in others:
-                if other is not snap:
+                if other is not snap and (snap.number is None or other.number != snap.number):
                     return snap, other, atom
     return None
 

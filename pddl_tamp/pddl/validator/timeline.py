@@ -3,6 +3,9 @@
 A step is one snap action, or two if it has a duration, and a timed literal is one. Those at the same time make a
 happening: they all read the state before it, and must not interfere. A durative action's invariant holds in every
 state strictly between its start and its end. Times are exact fractions, in the plan's own unit.
+
+An action that takes no time starts and then ends within one happening. Its end sees what its start did, neither
+may interfere with another step at that time, and there is no state in which its invariant would have to hold.
 """
 
 import heapq
@@ -32,12 +35,13 @@ from pddl_tamp.logic.lifting import Binding
 from pddl_tamp.logic.situation import RELATIONS, GroundUpdate, Situation, Undefined, within_size_limit
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.plans import Schedule
+from pddl_tamp.pddl.rewrites.numbers import Statics
 from pddl_tamp.pddl.validator.constraints import ConstraintMonitor
 from pddl_tamp.pddl.validator.explanations import unmet
 from pddl_tamp.pddl.validator.interference import ADDITIVE, SnapAction, interference
 from pddl_tamp.pddl.verdict import Rejected, invalid, step_fails, unchecked
 
-# A duration may be off by a hundredth of itself, within these bounds: planners print it rounded.
+# By default, a stated duration may be off by a hundredth, within these bounds: planners print it rounded.
 RELATIVE_TOLERANCE = Fraction(1, 100)
 LEAST_TOLERANCE = Fraction(1, 10_000)
 MOST_TOLERANCE = Fraction(1, 100)
@@ -50,8 +54,7 @@ class _Running:
     number: int
     action: DurativeAction
     binding: Binding
-    duration: Fraction  # as the plan states it
-    exact_duration: Fraction  # what ?duration stands for: the exact value, where the domain gives one
+    duration: Fraction  # of those that the domain allows, the nearest to the one that the plan states
     # The effects at its end whose conditions have held so far
     pending: list[tuple[SpanningEffect, Binding]] = field(default_factory=list)
 
@@ -59,10 +62,14 @@ class _Running:
 class Timeline:
     """One run of a plan. Steps are numbered from 1, as in messages."""
 
-    def __init__(self, task: Task, plan: Sequence[Step], schedule: Schedule) -> None:
+    def __init__(
+        self, task: Task, plan: Sequence[Step], schedule: Schedule, tolerance: float | None = None
+    ) -> None:
         self.task = task
         self.plan = plan
         self.schedule = schedule
+        self.tolerance = tolerance
+        self.statics = Statics(task)
         features = features_of(task)
         problem = task.problem
         self.timed = not TIMED.isdisjoint(features)
@@ -99,7 +106,9 @@ class Timeline:
             last_step = numbers[-1] if numbers[-1] > 0 else None  # None if there are only timed literals
             if last_step or not state.truth(goal):  # a plan lasts until its goal holds for good
                 makespan = time
-            self._apply_happening([self._snap_at(number, time) for number in numbers])
+            snaps = [self._snap_at(number, time) for number in numbers]
+            instant = [(snap, self.running[n]) for n, snap in zip(numbers, snaps) if self._takes_no_time(n)]
+            self._apply_happening(snaps, [self._instant_end(*pair) for pair in instant])
             self._check_invariants(time)
             monitor.record(time, last_step)
         if failure := unmet(goal, {}, state):
@@ -128,7 +137,7 @@ class Timeline:
             effect = self.task.problem.timed[~number].effect
             return SnapAction(None, "a timed literal", TRUE, (effect,), {}, self.state.changes([effect]))
         if number in self.running:
-            return self._end(self.running.pop(number))
+            return self._end(self.running[number])
         step = self.plan[number - 1]
         action = self.task.domain.actions[step.name]
         binding = dict(zip((name for name, _ in action.parameters), step.args))
@@ -137,17 +146,11 @@ class Timeline:
         return self._snap(number, "", action, binding)
 
     def _start(self, number: int, action: DurativeAction, binding: Binding, time: Fraction) -> SnapAction:
-        fixed = next((self.state.value(c.right, binding) for c in action.duration if c.relation == "="), None)
-        _, stated = self.schedule[number - 1]
-        duration = fixed if stated is None else exact(stated)
-        self._check_duration(number, action.duration, binding, duration)
-        if duration is None:
-            raise unchecked(f"step {number}, {self.plan[number - 1]}, needs a duration, as in '[2.5]'")
-        if duration <= 0:
-            raise self._fails(number, "its duration must be greater than 0")
-        running = self.running[number] = _Running(number, action, binding, duration, fixed or duration)
-        heapq.heappush(self.queue, (time + duration, number))
-        self.state.values[DURATION] = running.exact_duration
+        duration = self._duration(number, action, binding)
+        running = self.running[number] = _Running(number, action, binding, duration)
+        if duration:
+            heapq.heappush(self.queue, (time + duration, number))
+        self.state.values[DURATION] = duration
         for span in action.spanning:
             wider = self.state.candidates(span.effect.variables, span.at_start, binding)
             running.pending += [(span, b) for b in wider if self.state.truth(span.at_start, b)]
@@ -158,11 +161,29 @@ class Timeline:
     def _end(self, running: _Running) -> SnapAction:
         action = running.action
         binding = running.binding
-        self._check_duration(running.number, action.duration_at_end, binding, running.duration)
-        self.state.values[DURATION] = running.exact_duration
+        del self.running[running.number]
+        for relation, limit in self._limits(running.number, action.duration_at_end, binding):
+            if not RELATIONS[relation](running.duration, limit):
+                raise self._wrong_duration(running.number, running.duration, relation, limit)
+        self.state.values[DURATION] = running.duration
         effects = [span.effect.instance(wider) for span, wider in running.pending]
         end = replace(action.end, effects=(*action.end.effects, *effects))
         return self._snap(running.number, "end", end, binding, action.duration_at_end)
+
+    def _takes_no_time(self, number: int) -> bool:
+        return number in self.running and self.running[number].duration == 0
+
+    def _instant_end(self, start: SnapAction, running: _Running) -> SnapAction:
+        """The end of an action that takes no time, worked out after its start alone. The state is restored."""
+        state = self.state
+        touched = (*start.changes.add, *start.changes.delete)
+        were_true = [atom for atom in touched if atom in state]
+        old_values = dict(state.values)
+        self._apply([start])
+        end = self._end(running)
+        state.change(were_true, touched, old_values)
+        state.values = old_values  # without those that the start has assigned for the first time
+        return end
 
     def _snap(
         self, number: int, side: str, operator: Operator, binding: Binding, also_reads: Sequence[Condition] = ()
@@ -184,29 +205,61 @@ class Timeline:
             label = f"the {side} of {label}"
         return SnapAction(number, label, And((precondition, *also_reads)), effects, binding, changes)
 
-    def _check_duration(
-        self, number: int, bounds: Sequence[Compare], binding: Binding, duration: Fraction | None
-    ) -> None:
-        """Checks that the bounds have values, and that the duration, if there is one, meets them."""
-        for compare in bounds:
-            wanted = self.state.value(compare.right, binding)
-            if wanted is None:
-                cause = self.state.why_undefined(functions_of(compare.right), binding)
-                raise self._fails(number, f"its duration is undefined: {cause}")
-            if duration is not None and not RELATIONS[compare.relation](duration, wanted):
-                tolerance = min(max(abs(wanted) * RELATIVE_TOLERANCE, LEAST_TOLERANCE), MOST_TOLERANCE)
-                if abs(duration - wanted) > tolerance or "=" not in compare.relation:
-                    bound = f"{compare.relation} {inexact(wanted):.10g}".removeprefix("= ")
-                    raise self._fails(number, f"its duration is {inexact(duration):.10g}, but must be {bound}")
+    def _duration(self, number: int, action: DurativeAction, binding: Binding) -> Fraction:
+        """How long a step lasts. A stated duration that misses a bound by the tolerance or less means that bound.
 
-    def _apply_happening(self, snaps: list[SnapAction]) -> None:
-        if len(snaps) > 1 and (clash := interference(snaps, self.state, self.task.domain)):
+        A bound that is evaluated at the end can move the end only if it is known now, that is, if it is static.
+        """
+        known = [bound for bound in action.duration_at_end if self.statics.cover(bound.right)]
+        limits = self._limits(number, (*action.duration, *known), binding)
+        _, stated = self.schedule[number - 1]
+        fixed = next((limit for relation, limit in limits if relation == "="), None)
+        meant = fixed if stated is None else exact(stated)
+        if meant is None:
+            raise unchecked(f"step {number}, {self.plan[number - 1]}, needs a duration, as in '[2.5]'")
+        duration = meant
+        for relation, limit in limits:
+            is_near = "=" in relation and abs(meant - limit) <= self._tolerance_for(limit)
+            if is_near and not RELATIONS[relation](duration, limit):
+                duration = limit
+        for relation, limit in (*limits, (">=", Fraction())):
+            if not RELATIONS[relation](duration, limit):
+                raise self._wrong_duration(number, duration, relation, limit)
+        return duration
+
+    def _limits(self, number: int, bounds: Sequence[Compare], binding: Binding) -> list[tuple[str, Fraction]]:
+        """The relation and the present value of each bound on a duration."""
+        limits = []
+        for bound in bounds:
+            limit = self.state.value(bound.right, binding)
+            if limit is None:
+                cause = self.state.why_undefined(functions_of(bound.right), binding)
+                raise self._fails(number, f"its duration is undefined: {cause}")
+            limits.append((bound.relation, limit))
+        return limits
+
+    def _tolerance_for(self, limit: Fraction) -> Fraction:
+        if self.tolerance is not None:
+            return exact(self.tolerance)
+        return min(max(abs(limit) * RELATIVE_TOLERANCE, LEAST_TOLERANCE), MOST_TOLERANCE)
+
+    def _wrong_duration(self, number: int, duration: Fraction, relation: str, limit: Fraction) -> Rejected:
+        bound = f"{relation} {inexact(limit):.10g}".removeprefix("= ")
+        return self._fails(number, f"its duration is {inexact(duration):.10g}, but must be {bound}")
+
+    def _apply_happening(self, snaps: list[SnapAction], instant_ends: list[SnapAction]) -> None:
+        if len(snaps) > 1 and (clash := interference(snaps + instant_ends, self.state, self.task.domain)):
             victim, other, what = clash
             blamed, partner = (victim, other) if victim.number else (other, victim)
             if blamed.number is None:
                 raise invalid(f"two timed literals at one time disagree on {what}")
             cause = f"it interferes over {what} with {partner.label}, at the same time; set them slightly apart"
             raise self._fails(blamed.number, cause, str(what))
+        self._apply(snaps)
+        if instant_ends:
+            self._apply(instant_ends)
+
+    def _apply(self, snaps: list[SnapAction]) -> None:
         values: dict[Atom, Fraction] = {}
         for snap in snaps:
             self._update(snap, values)
@@ -234,7 +287,7 @@ class Timeline:
 
     def _check_invariants(self, time: Fraction) -> None:
         for running in self.running.values():
-            self.state.values[DURATION] = running.exact_duration
+            self.state.values[DURATION] = running.duration
             if failure := unmet(running.action.invariant, running.binding, self.state):
                 cause = f"while it runs, from time {inexact(time):.10g}, {failure.text}"
                 raise self._fails(running.number, cause, failure.atom)

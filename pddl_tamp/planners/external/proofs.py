@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from pddl_tamp.logic.atoms import Atom, Atoms, Plan, Step
-from pddl_tamp.logic.features import CONSTRAINTS, NUMERIC, TIMED, features_of
+from pddl_tamp.logic.features import CONSTRAINTS, NUMERIC, OPAQUE, PROCESSES, TIMED, features_of
 from pddl_tamp.logic.formulas import exact
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
 from pddl_tamp.logic.situation import Situation, Undefined, within_size_limit
@@ -30,8 +30,12 @@ def why_no_proof(family: str, search: str, task: Task) -> str:
     features = features_of(task)
     if family == "lpg":
         return "its search is incomplete"
+    if family == "enhsp" and PROCESSES in features:
+        return "it lets time pass only in whole units"
     if family == "enhsp" and features:
         return "it rounds numbers" if NUMERIC in features else "its pruning is not known to be safe beyond STRIPS"
+    if not family and features:
+        return "it is not known to be complete beyond STRIPS"
     if re.search(r"\b(bound|max_time)\s*=", search):
         return "the search has a bound"
     if re.search(r"\b(cg|cea|ehc)\s*\(|autotune|seq-sat-fdss", search):
@@ -44,10 +48,10 @@ def why_no_proof(family: str, search: str, task: Task) -> str:
 def search_exhaustively(task: Task, limits: Limits) -> Result:
     """A shortest plan or a proof that there is none, by breadth-first search in exact arithmetic.
 
-    The status is FAILED if the task is too large, or has time or constraints.
+    The status is FAILED if the task is too large, or has time, constraints or opaque features.
     """
     unknown = Result(Status.FAILED, planner=EXHAUSTIVE)
-    if not features_of(task).keys().isdisjoint({*TIMED, CONSTRAINTS}):
+    if not features_of(task).keys().isdisjoint({*TIMED, *OPAQUE, CONSTRAINTS}):
         return unknown
     start = _State(task.problem.init, frozenset((f, exact(value)) for f, value in task.problem.values.items()))
     plans: dict[_State, Plan] = {start: ()}

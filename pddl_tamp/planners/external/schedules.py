@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.logic.domain import DurativeAction
-from pddl_tamp.logic.features import TIMED, features_of
+from pddl_tamp.logic.features import PROCESSES, TIMED, features_of
 from pddl_tamp.logic.outcome import Result
 from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.rewrites.numbers import Statics
-from pddl_tamp.pddl.validation import misuse, validate_plan
+from pddl_tamp.pddl.validation import checkable, misuse, validate_plan
 
 ROUNDING = 1e-3  # how far a printed duration may be from the true one, in the task's unit of time
 _LONG = 1e3  # past this duration, the allowance grows in proportion
@@ -20,7 +20,8 @@ def in_order(result: Result, task: Task) -> Result:
     if not result.schedule:
         return result
     timed = sorted(zip(result.schedule, result.plan), key=lambda pair: pair[0][0])  # stable, and by start alone
-    schedule = () if TIMED.isdisjoint(features_of(task)) else tuple(times for times, _ in timed)
+    has_time = not features_of(task).keys().isdisjoint({*TIMED, PROCESSES})
+    schedule = tuple(times for times, _ in timed) if has_time else ()
     return replace(result, plan=tuple(step for _, step in timed), schedule=schedule)
 
 
@@ -31,6 +32,7 @@ def unrounded(result: Result, task: Task) -> Result:
     """
     if not result.schedule or any(misuse(step, task.domain, task.objects) for step in result.plan):
         return result
+    task = checkable(task) or task
     statics = Statics(task)
 
     def duration(step: Step, printed: float | None) -> float | None:
@@ -40,7 +42,7 @@ def unrounded(result: Result, task: Task) -> Result:
         binding = dict(zip(dict(action.parameters), step.args))
         for bound in action.duration:
             value = statics.state.value(bound.right, binding)
-            if value and abs(value - printed) <= ROUNDING * max(1, printed / _LONG):
+            if value is not None and abs(value - printed) <= ROUNDING * max(1, printed / _LONG):
                 return float(value)
         return printed
 
