@@ -1,6 +1,7 @@
 """`export`: write a model's domain and problems as PDDL files for any planner."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pddl_tamp.files.reading import PathLike
@@ -13,7 +14,8 @@ from pddl_tamp.logic.features import CLASSICAL
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.reader import read_problem
-from pddl_tamp.pddl.simplify import plainest
+from pddl_tamp.pddl.rewrites.portable import portable
+from pddl_tamp.pddl.simplify import plainest, with_simple_types
 from pddl_tamp.pddl.to_strips import without_adl
 from pddl_tamp.pddl.writer import domain_text, problem_text
 
@@ -34,14 +36,22 @@ def export(
     folder = OutputFolder(out, names, force=force, inputs=[*problems, *model_inputs(model)])
     source = "the model" if isinstance(model, Model) else model
     model = model_or_domain(model)
+    tasks = [model.task(read_problem(path, model.domain, CLASSICAL)) for path in problems]
+    if any(task.has_joint_types for task in tasks):
+        model = model.without_macros()  # as `model.task` does
     domain = model.domain
-    read = [model.task(read_problem(path, domain, CLASSICAL)).problem for path in problems]
+    read = [task.problem for task in tasks]
     if strips:
         try:
-            domain, read = plainest(*without_adl(domain, read))
+            domain, read = plainest(*without_adl(*with_simple_types(domain, read)))
         except Stopped as stop:
             raise InputError(f"{source}: cannot be written as plain STRIPS: {stop.message}") from None
+    if strips or problems:  # a domain alone must go on fitting the user's own problems
+        domain, read = portable(domain, read)
     # The domain's requirements must cover the goals of all the problems.
     everything = Problem("all", {}, frozenset(), (), conditions=tuple(p.goal_condition for p in read))
-    text = domain_text(domain, everything) if strips else model_domain_text(model, everything)
-    return folder.write(dict(zip(names, [text, *(problem_text(problem, domain) for problem in read)])))
+    text = (
+        domain_text(domain, everything) if strips else model_domain_text(replace(model, domain=domain), everything)
+    )
+    texts = [problem_text(problem, domain, without_or=True) for problem in read]
+    return folder.write(dict(zip(names, [text, *texts])))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import groupby
 
-from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, Parameter, declared_types
+from pddl_tamp.logic.atoms import EQUALS, OBJECT, TOTAL_COST, Atom, declared_types
 from pddl_tamp.logic.domain import Domain, DurativeAction, Operator
 from pddl_tamp.logic.features import (
     CONDITIONAL_EFFECTS,
@@ -40,6 +40,7 @@ from pddl_tamp.logic.formulas import (
     Variables,
     conjuncts,
     literals_of,
+    negated,
 )
 from pddl_tamp.logic.task import Problem, RichPddl, Task
 
@@ -90,7 +91,7 @@ def domain_text(
         pairs.sort(key=lambda pair: len(domain.ancestors(pair[0])))  # some planners want parents first
         lines.append(_wrapped("  (:types", _typed_names(pairs, typed), ")"))
     if domain.constants:
-        lines.append(_wrapped("  (:constants", _typed_names(domain.constants.items(), typed), ")"))
+        lines.append(_wrapped("  (:constants", _objects(domain.constants.items(), typed), ")"))
     lines += _declarations("predicates", domain.predicates, "", meanings or {}, typed)
     lines += _declarations("functions", domain.functions, " - number", meanings or {}, typed)
     lines += _constraints(domain.constraints, typed)
@@ -106,7 +107,8 @@ def domain_text(
     return "\n".join(lines) + "\n)\n"
 
 
-def problem_text(problem: Problem, domain: Domain) -> str:
+def problem_text(problem: Problem, domain: Domain, *, without_or: bool = False) -> str:
+    """A problem file. `without_or` is for the `pddl` package, which reads only `and` and `not` in a goal."""
     if problem.verbatim:
         return problem.verbatim.text
     init = [str(atom) for atom in sorted(problem.init)]
@@ -120,9 +122,12 @@ def problem_text(problem: Problem, domain: Domain) -> str:
     typed = bool(domain.types)
     lines = [f"(define (problem {problem.name})", f"  (:domain {domain.name})"]
     if objects := [item for item in problem.objects.items() if item not in domain.constants.items()]:
-        lines.append(_wrapped("  (:objects", _typed_names(objects, typed), ")"))
+        lines.append(_wrapped("  (:objects", _objects(objects, typed), ")"))
     lines.append(_wrapped("  (:init", init, ")"))
-    lines.append(_wrapped("  (:goal (and", _conjuncts(problem.goal_condition, typed), "))"))
+    goal_text = _de_morgan_text if without_or else condition_text
+    lines.append(
+        _wrapped("  (:goal (and", [goal_text(part, typed) for part in conjuncts(problem.goal_condition)], "))")
+    )
     lines += _constraints(problem.constraints, typed)
     if problem.metric:
         direction = "minimize" if problem.metric.minimize else "maximize"
@@ -243,6 +248,15 @@ def condition_text(condition: Condition, typed: bool = True) -> str:
             return f"({type(condition).__name__.lower()} ({listed}) {condition_text(body, typed)})"
 
 
+def _de_morgan_text(condition: Condition, typed: bool) -> str:
+    """As `condition_text`, with each `or` outside quantifiers written as the negation of an `and`."""
+    if isinstance(condition, Or):
+        return f"(not {_de_morgan_text(And(tuple(map(negated, condition.parts))), typed)})"
+    if isinstance(condition, And):
+        return _joined("and", [_de_morgan_text(part, typed) for part in condition.parts])
+    return condition_text(condition, typed)
+
+
 def expression_text(expression: Expression) -> str:
     if isinstance(expression, Arithmetic):
         operands = [expression_text(operand) for operand in expression.operands]
@@ -269,15 +283,26 @@ def _literals(true: Iterable[Atom], false: Iterable[Atom]) -> list[str]:
     return [str(atom) for atom in true] + [f"(not {atom})" for atom in false]
 
 
-def _variables(parameters: Iterable[Parameter], typed: bool) -> list[str]:
-    return [f"{name} - {type_}" if typed or type_ != OBJECT else name for name, type_ in parameters]
+def _variables(parameters: Variables, typed: bool) -> list[str]:
+    """Those of type `object` at the end are given no type, since some readers refuse that word."""
+    last_typed = max((i for i, (_, type_) in enumerate(parameters) if type_ != OBJECT), default=-1)
+    return [
+        f"{name} - {type_}" if type_ != OBJECT or (typed and i < last_typed) else name
+        for i, (name, type_) in enumerate(parameters)
+    ]
+
+
+def _objects(objects: Iterable[tuple[str, str]], typed: bool) -> list[str]:
+    """The words that declare objects. Those of type `object` come last, where they need no type."""
+    declarations = [(name, one) for name, type_ in objects for one in declared_types(type_)]
+    untyped = [name for name, type_ in declarations if type_ == OBJECT]
+    return _typed_names([pair for pair in declarations if pair[1] != OBJECT], typed) + untyped
 
 
 def _typed_names(pairs: Iterable[tuple[str, str]], typed: bool) -> list[str]:
     """The words of a list such as 'a b - t c - u'."""
     words = []
-    declarations = [(name, one) for name, type_ in pairs for one in declared_types(type_)]
-    for type_, group in groupby(declarations, key=lambda pair: pair[1]):
+    for type_, group in groupby(pairs, key=lambda pair: pair[1]):
         words += [name for name, _ in group]
         if typed:
             words[-1] += f" - {type_}"

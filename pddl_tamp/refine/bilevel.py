@@ -21,6 +21,7 @@ from pddl_tamp.logic.atoms import Plan
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
 from pddl_tamp.logic.task import Problem
+from pddl_tamp.pddl.rewrites.traversal import with_goal
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.checking import checked
 from pddl_tamp.refine.attempt import Attempt
@@ -138,7 +139,10 @@ class _Planning:
         self.answers = list[Result]()
         with self.ledger.timing("sampling"):
             learned = not self.model.evidence.keys().isdisjoint(self.model.actions)
-            self.task = self.model.task(self.simulator.problem(scenario, self.model.pruned, whole=learned))
+            problem = self.simulator.problem(scenario, self.model.pruned, whole=learned)
+            if not learned:
+                problem = with_goal(problem, self.simulator.environment.goal_condition(scenario.goal))
+            self.task = self.model.task(problem)
 
     def solution(self) -> Solution:
         solution = Solution(Status.SOLVED, self.scenario, self.task.problem)
@@ -233,7 +237,7 @@ class _Planning:
         raise Stopped(answer.status, answer.message)
 
     def _attempt(self, skeleton: Plan) -> Attempt:
-        expanded = stages(skeleton, self.model, self.task.problem)
+        expanded = stages(skeleton, self.model, self.task.problem, self.scenario.goal)
         return Attempt(
             self.simulator,
             self.scenario.state,

@@ -42,7 +42,7 @@ def execute_plan(
         solution = bilevel.solve(Scenario(state, scenario.goal), limits, rng)
         if not solution.solved:
             return Execution(False, state, tuple(done), replans, f"{solution.status}: {solution.message}")
-        ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem)
+        ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem, scenario.goal)
         steps: Sequence[RefinedStep] = solution.steps
         while steps:
             step = steps[0]

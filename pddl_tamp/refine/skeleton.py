@@ -52,8 +52,11 @@ class Stage:
         return f"{min(lost)} does not hold afterwards" if lost else ""
 
 
-def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
-    """Expand macros by their index vectors, and trace the atoms through the primitive operators."""
+def stages(skeleton: Plan, model: Model, problem: Problem, goal: Sequence[Atom] = ()) -> list[Stage]:
+    """Expand macros by their index vectors, and trace the atoms through the primitive operators.
+
+    `goal` is the scenario's, which may have atoms that the problem spells out as formulas.
+    """
     steps = [(position, step) for position, whole in enumerate(skeleton) for step in model.unfold([whole])]
     bound = {step: model.domain.by_name[step.name].bind(step.args) for step in {step for _, step in steps}}
     operators = [bound[step] for _, step in steps]
@@ -74,6 +77,7 @@ def stages(skeleton: Plan, model: Model, problem: Problem) -> list[Stage]:
         sampler = model.samplers.get(step.name)
         result.append(Stage(action, position, operator.add, false, atoms, role, sampler, step.args))
     derived = tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)
+    derived += tuple(atom for atom in goal if atom not in problem.goal)
     if result and derived:  # no operator adds these, so the last step answers for them
         result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result

@@ -9,7 +9,9 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import MODEL_FILES, load_model, model_files, model_inputs
+from pddl_tamp.logic.task import Task
 from pddl_tamp.pddl.plans import plan_text
+from pddl_tamp.pddl.rewrites.conditions import with_ground_goal
 from pddl_tamp.pddl.writer import problem_text
 from pddl_tamp.refine.bilevel import Solution
 from pddl_tamp.runs.saved_plans import saved_plan_text
@@ -47,7 +49,8 @@ class RunFolder:
             files[CURVE] = curve_picture(model.curve)
         for number, solution in enumerate(solutions, 1):
             problem, skeleton, plan = _names(number)
-            files[problem] = problem_text(replace(solution.problem, name=Path(problem).stem), model.domain)
+            posed = with_ground_goal(Task(model.domain, replace(solution.problem, name=Path(problem).stem)))
+            files[problem] = problem_text(posed, model.domain, without_or=True)
             if solution.solved:
                 files[skeleton] = plan_text(solution.skeleton)
                 files[plan] = saved_plan_text(solution, env, spec)

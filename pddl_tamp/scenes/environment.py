@@ -14,7 +14,7 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.logic.atoms import Atom, Atoms, Parameter, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.logic.formulas import literals_of
+from pddl_tamp.logic.formulas import Condition, conjunction, literals_of
 from pddl_tamp.pddl.syntax import Source, is_name
 from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.robot.drawing.snapshot import body_points
@@ -101,7 +101,7 @@ class SceneEnvironment(Manipulation):
         self._symbolic = SymbolicActions(self._symbols, [*self._predicates(), *predicates])
         self.constants = symbols.domain.constants
         self.types = symbols.domain.types
-        self.oracle = domain_text(symbols.domain)
+        self.oracle = domain_text(symbols.oracle)
         self.predicates = tuple(self._symbolic.predicates.values())
         self.actions = self._actions(actions)
 
@@ -196,6 +196,9 @@ class SceneEnvironment(Manipulation):
             place = places[rng.integers(len(places))]
             return Scenario(self.start, [Atom("on", (name, place))])
         return Scenario(self.start, [wanted[n] for n in rng.permutation(len(wanted))[:size]])
+
+    def goal_condition(self, goal: Sequence[Atom]) -> Condition:
+        return conjunction(map(self._symbols.spelt_out, goal))
 
     def holds_at_start(self, atom: Atom) -> bool:
         return self._symbolic.predicates[atom.predicate].holds(self.start, *atom.args)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pddl_tamp.logic.atoms import Atom, Atoms, Step
 from pddl_tamp.logic.errors import InputError
+from pddl_tamp.logic.formulas import Condition, conjunction
 from pddl_tamp.world.state import State
 
 if TYPE_CHECKING:
@@ -156,6 +157,10 @@ class Environment(ABC):
     def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
         """Those of an initial state's atoms that the planner is to know, unless its operators were learned."""
         return atoms
+
+    def goal_condition(self, goal: Sequence[Atom]) -> Condition:
+        """A scenario's goal as the oracle's operators know it, if one of its atoms only stands for a formula."""
+        return conjunction(goal)
 
     def demonstrate(self, scenario: Scenario, rng: "np.random.Generator") -> Iterable[tuple[Step, Values]] | None:
         """Actions and values that solve a scenario, or None to leave it to the oracle."""

@@ -25,7 +25,7 @@ from pddl_tamp.logic.formulas import (
 )
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.strata import dependencies
-from pddl_tamp.logic.task import Task
+from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.rewrites.traversal import (
     Rewrite,
     Scope,
@@ -39,6 +39,7 @@ from pddl_tamp.pddl.rewrites.traversal import (
 from pddl_tamp.pddl.simplify import MAX_CASES, numbered_cases, unaliased_cases
 
 MAX_INSTANCES = 200_000  # of quantified formulas and of definitions, in one task
+MAX_GOAL_INSTANCES = 10_000  # in a goal that is written out only for the sake of other readers
 
 
 def without_definitions(task: Task) -> Task:
@@ -53,14 +54,15 @@ def without_definitions(task: Task) -> Task:
 class _SizeLimited(Rewrite):
     """A rewrite that can blow up, and so counts what it writes out."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, limit: int = MAX_INSTANCES) -> None:
         self.task = task
+        self.limit = limit
         self._instances = 0
 
     def count(self, instances: int) -> None:
         self._instances += instances
-        if self._instances > MAX_INSTANCES:
-            raise Stopped(Status.MEMORY, f"written out, the task's formulas have over {MAX_INSTANCES:,} instances")
+        if self._instances > self.limit:
+            raise Stopped(Status.MEMORY, f"written out, the task's formulas have over {self.limit:,} instances")
 
 
 class _InlineAxioms(_SizeLimited):
@@ -81,11 +83,24 @@ def without_quantifiers(task: Task) -> Task:
     return _ExpandQuantifiers(task).applied(with_constants(task, task.problem.objects))
 
 
+def with_ground_goal(task: Task) -> Problem:
+    """The problem with no quantifier or equality in its goal, unless that would make the goal too long."""
+    problem = task.problem
+    if not problem.conditions and all(atom.predicate != EQUALS for atom in problem.goal + problem.goal_not):
+        return problem
+    try:
+        return with_goal(
+            problem, _ExpandQuantifiers(task, MAX_GOAL_INSTANCES).condition(problem.goal_condition, {})
+        )
+    except Stopped:
+        return problem
+
+
 class _ExpandQuantifiers(_SizeLimited):
     """Also decides the ground static atoms that the expansion makes, which keeps the result small."""
 
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
+    def __init__(self, task: Task, limit: int = MAX_INSTANCES) -> None:
+        super().__init__(task, limit)
         self.changing = task.domain.derived.union(a.predicate for e in effects_of(task) for a in e.add + e.delete)
 
     def condition(self, condition: Condition, scope: Scope) -> Condition:

@@ -15,7 +15,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from pddl_tamp.logic.atoms import OBJECT, Atom, fresh_name
+from pddl_tamp.logic.atoms import OBJECT, Atom, declared_types, fresh_name
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.features import CLASSICAL
@@ -75,6 +75,16 @@ class Symbols:
     goal: tuple[Atom, ...]  # a goal that is more than atoms is a derived predicate
     facts: tuple[Atom, ...]  # of the user's predicates, at the start
     named: frozenset[str]  # by the user's domain, or by a goal that is more than atoms
+    goal_axiom: Axiom | None  # which defines that predicate
+
+    @property
+    def oracle(self) -> Domain:
+        """The domain for planners. They get the goal as it was written, since many cannot read an axiom."""
+        return replace(self.domain, axioms=tuple(a for a in self.domain.axioms if a != self.goal_axiom))
+
+    def spelt_out(self, atom: Atom) -> Condition:
+        """What an atom of a goal stands for."""
+        return self.goal_axiom.body if self.goal_axiom and atom.predicate == self.goal_axiom.predicate else atom
 
 
 def _kinds_of(scene: Scene) -> dict[str, str]:
@@ -98,14 +108,16 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
     goal = _condition(scene, "goal", domain, objects)
     atoms, negative, others = separated(goal)
     named = set(domain.constants)
+    goal_axiom = None
     if negative or others:
         reached = fresh_name("goal-reached", domain.predicates)
+        goal_axiom = Axiom(reached, (), goal)
         named |= terms_of(goal) & objects.keys()
         domain = replace(
             domain,
             constants={n: objects[n] for n in objects if n in named},
             predicates={**domain.predicates, reached: ()},
-            axioms=(*domain.axioms, Axiom(reached, (), goal)),
+            axioms=(*domain.axioms, goal_axiom),
         )
         atoms = (Atom(reached),)
     facts, *rest = separated(_condition(scene, "init", domain, objects))
@@ -122,7 +134,7 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
                     f"{scene.where('goal=')}: in {atom}, "
                     f"'{argument}' is a {_kinds_of(scene)[argument]}, not a {parameter.type}"
                 )
-    return Symbols(own, domain, objects, atoms, facts, frozenset(named))
+    return Symbols(own, domain, objects, atoms, facts, frozenset(named), goal_axiom)
 
 
 def _manipulation(scene: Scene, name: str) -> Domain:
@@ -209,7 +221,7 @@ def _types(
     if open_types := tuple(name for name in theirs.types if name not in inhabited and name not in own.types):
         types |= dict.fromkeys(open_types, (OBJECT,)) | dict.fromkeys((SITE, SPOT, POSTURE), open_types)
     for name, type_ in theirs.constants.items():
-        if type_ != OBJECT and type_ not in own.types:
-            objects[name] = f"{type_}-{kinds[name]}"
-            types[objects[name]] = (type_, kinds[name])
+        if added := [one for one in declared_types(type_) if one != OBJECT and one not in own.types]:
+            objects[name] = "-".join([*added, kinds[name]])
+            types[objects[name]] = (*added, kinds[name])
     return types, objects
