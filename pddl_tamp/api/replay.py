@@ -2,7 +2,7 @@
 
 import os
 
-from pddl_tamp.api.trajectory import trajectory_file, trajectory_of, write_trajectory
+from pddl_tamp.api.trajectory import trajectory_file, trajectory_of, warn_of_chosen_start, write_trajectory
 from pddl_tamp.envs.registry import BUILT_IN, is_scene, known_environments, opened_environment
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.files.records import expecting
@@ -60,6 +60,7 @@ def replay(
             raise error if str(error).startswith(f"{plan}:") else InputError(f"{plan}: {error}") from None
         if timed_file and verdict:
             write_trajectory(trajectory_of(env, scenario.state, steps), timed_file)
+            warn_of_chosen_start(env, scenario.state, may_be_given=env is environment)
         if physics and verdict:
             from pddl_tamp.scenes.execution.physics import Physics
 

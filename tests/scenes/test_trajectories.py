@@ -6,11 +6,14 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.interpolate import BPoly
+from scipy.spatial import KDTree
 
 import pddl_tamp
 from pddl_tamp import InputError, Scenario, SceneEnvironment
 from pddl_tamp.robot.motion.rounding import shortened
-from pddl_tamp.robot.motion.timing import MotionLimits, limits_of, quickest, straight
+from pddl_tamp.robot.motion.splines import splined
+from pddl_tamp.robot.motion.timing import STRAY, MotionLimits, limits_of, quickest, straight
 from tests.support.samples import ROOT
 from tests.support.scene_samples import CUBE, PANDA, box, judged, scene, solved, toml
 
@@ -51,7 +54,23 @@ def planned(name):
     return env, plan_in(env)
 
 
+def as_controlled(timed):
+    """Positions, velocities and accelerations, densely, of the cubics and then the quintics through the points."""
+    given = np.stack([timed.positions, timed.velocities, timed.accelerations], axis=1)
+    spans = np.diff(timed.times)[:, None, None]
+    tables = [[], [], []]
+    for count in (2, 3):
+        scales = spans ** np.arange(3)[:, None]  # from derivatives by time to those by the share of an interval
+        ends = np.concatenate([(given[:-1] * scales)[:, :count], (given[1:] * scales)[:, :count]], axis=1)
+        unit = BPoly.from_derivatives([0, 1], np.eye(2 * count).reshape(2, count, 2 * count))  # Hermite's basis
+        for order, table in enumerate(tables):
+            table += list(unit(np.linspace(0, 1, 21), order) @ ends / spans**order)
+    return [np.concatenate(table) for table in tables]
+
+
 def assert_within(timed, speeds, accelerations):
+    """Returns the positions that a controller goes through."""
+    positions, *derivatives = as_controlled(timed)
     spans = np.diff(timed.times)[:, None]
     assert timed.times[0] == 0 and (spans > 0).all()
     means = np.diff(timed.positions, axis=0) / spans
@@ -61,16 +80,21 @@ def assert_within(timed, speeds, accelerations):
         (np.diff(means, axis=0) / ((spans[1:] + spans[:-1]) / 2), accelerations),
         (np.diff(timed.velocities, axis=0) / spans, accelerations),
         (timed.accelerations, accelerations),
+        *zip(derivatives, (speeds, accelerations)),
     ):
         assert (np.abs(table) / limit).max(initial=0) <= 1.001
     assert (np.abs(means - timed.velocities[1:]) <= 1.001 * accelerations * spans).all()
     assert np.abs(timed.velocities[[0, -1]]).max() < 1e-9
+    return positions
 
 
 def assert_within_its_limits(env, timed):
     mount = env.manipulator.chain.mount
     each = [limits_of(mount, [name]) for name in timed.joint_names]
-    assert_within(timed, *(np.concatenate(column) for column in zip(*each)))
+    positions = assert_within(timed, *(np.concatenate(column) for column in zip(*each)))
+    for name, column in zip(timed.joint_names, positions.T):
+        if joint := mount.robot.tree.joints.get(name):
+            assert joint.lower - 1e-9 <= column.min() <= column.max() <= joint.upper + 1e-9
     for name, speeds, pushes in zip(timed.joint_names, timed.velocities.T, timed.accelerations.T):
         assert np.abs(speeds).max() <= 1.001 * mount.velocities.get(name, np.inf)
         assert np.abs(pushes).max() <= 1.001 * mount.accelerations.get(name, np.inf)
@@ -87,12 +111,43 @@ def test_random_paths_keep_random_limits_and_never_halt(seed):
         joints, count = rng.integers(2, 9, 2)
         edges = rng.normal(size=(count, joints)) * 10 ** rng.uniform(-3, 0.3, (count, 1))
         corners, limits = np.cumsum(edges, axis=0), MotionLimits(*10 ** rng.uniform(-0.7, 0.9, (2, joints)))
-        timed, passed = quickest(corners, 0.5 ** rng.integers(1, 8, count - 2), limits, np.ones(joints))
-        for motion, end in ((timed, corners[-1]), (straight(*corners[:2], limits), corners[1])):
-            assert_within(motion, *limits)
+        samples, passed = quickest(corners, 0.5 ** rng.integers(1, 8, count - 2), limits, np.ones(joints))
+        for motion, end in (
+            (splined(samples), corners[-1]),
+            (splined(straight(*corners[:2], limits)), corners[1]),
+        ):
+            positions = assert_within(motion, *limits)
+            assert (corners.min(0) - 1e-9 <= positions).all() and (positions <= corners.max(0) + 1e-9).all()
             assert np.allclose(motion.positions[[0, -1]], [corners[0], end])
             assert np.abs(motion.velocities[1:-1]).max(1).all()
         assert (np.diff(passed) > 0).all()
+
+
+def test_a_controller_keeps_to_the_rounded_path():
+    levers = np.array([1.0, 0.6])
+    corners = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0]])
+    samples, _ = quickest(corners, [0.1], MotionLimits(np.full(2, 2.0), np.full(2, 8.0)), levers)
+    t = np.linspace(0, 1, 20_001)[:, None]
+    parabola = corners[1] + 0.1 * np.hstack([-((1 - t) ** 2), t**2])
+    path = np.vstack([t * (0.9, 0), parabola, (1, 0.1) + t * (0, 0.9)])
+    metres, _ = KDTree(path * levers).query(as_controlled(splined(samples))[0] * levers, p=1)
+    assert metres.max() < 2 * STRAY
+
+
+def test_a_start_that_we_chose_is_warned_of(caplog, cli, write):
+    env, solution = planned("closed fingers")
+    timed = pddl_tamp.trajectory(env, solution)
+    assert "a posture that pddl-tamp chose (panda_joint1 = " in caplog.text
+    caplog.clear()
+    moved = Scenario(env.start.changed("robot", q=(0.1, *env.start["robot"]["q"][1:])), env.goal)
+    pddl_tamp.trajectory(env, pddl_tamp.plan(env, None, moved, planner="astar"))
+    assert not caplog.text
+    arm = dict(zip(timed.joint_names[:7], timed.positions[0].tolist()))
+    for given in (7, 6):
+        path = write("scene.toml", toml(scene(robot=PANDA | {"joints": dict(list(arm.items())[:given])})))
+        solved(path, judge=False)
+        said = cli("replay", "run/plans/p01.json", "--trajectory", "path.json", "--force").stderr
+        assert ("chose (panda_joint7 = " in said) == ("chose" in said) == (given == 6)
 
 
 def test_a_path_that_comes_back_the_way_it_went_is_timed():
@@ -100,7 +155,7 @@ def test_a_path_that_comes_back_the_way_it_went_is_timed():
     movable = np.outer([0, 0, 1, 1, 1, 0, 0], [1, 1]).astype(bool)
     corners, _ = shortened(corners, movable, limits.speeds, lambda path, roomy: True)
     assert np.diff(corners, axis=0).any(1).all()
-    timed, _ = quickest(corners, [0.5] * (len(corners) - 2), limits, np.ones(2))
+    timed = splined(quickest(corners, [0.5] * (len(corners) - 2), limits, np.ones(2))[0])
     assert_within(timed, *limits)
     assert timed.times[-1] < 3
 

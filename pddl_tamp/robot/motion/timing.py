@@ -10,6 +10,8 @@ The path is cut into intervals, on each of which u is constant. A backward pass 
 from which the robot can still stop at the end, and a forward pass speeds up as hard as those bounds allow. Both q'
 and x are linear in s on an interval, so the limits that are imposed at its two ends hold all through it.
 
+The result is a motion's samples, which `splines.py` turns into the points of a trajectory.
+
 Joints are in radians or metres, and times in seconds.
 """
 
@@ -22,11 +24,12 @@ import numpy as np
 
 from pddl_tamp.robot.description.robot import Mount
 from pddl_tamp.robot.kinematics.screws import followers
+from pddl_tamp.robot.motion.splines import DEVIATION, Samples
 
-PERIOD = 0.02  # the most seconds between two points, unless all speeds are steady
+PERIOD = 0.01  # the most seconds between two samples
 STRAY = 2e-4  # metres by which a point of the robot may leave a curve, on a straight line that stands for it
 
-_STEADY_POINTS = 10  # of so many, one is kept while all speeds are steady
+_LEAST_PERIOD = 0.001  # seconds; a briefer motion is slowed, as a controller rounds times to nanoseconds
 _LINE_STEP = 0.04  # of the grid on a line, in seconds at full speed
 _PARABOLA_STEPS = 12  # of the grid on a rounded corner
 
@@ -43,15 +46,6 @@ class MotionLimits(NamedTuple):
     """For each joint, the greatest magnitudes of its velocity and its acceleration."""
 
     speeds: np.ndarray
-    accelerations: np.ndarray
-
-
-class Timed(NamedTuple):
-    """A motion from rest to rest, with a row for each time and a column for each joint. The first time is 0."""
-
-    times: np.ndarray
-    positions: np.ndarray
-    velocities: np.ndarray
     accelerations: np.ndarray
 
 
@@ -75,7 +69,7 @@ def limits_of(mount: Mount, names: Sequence[str]) -> MotionLimits:
     return MotionLimits(np.array(speeds), np.array(accelerations))
 
 
-def straight(start: np.ndarray, end: np.ndarray, limits: MotionLimits) -> Timed:
+def straight(start: np.ndarray, end: np.ndarray, limits: MotionLimits) -> Samples:
     """The quickest motion along one edge: a trapezoidal profile of speeding up, cruising and slowing down."""
     edge = end - start
     # The path parameter s runs from 0 to 1, and the slowest joint limits its derivatives.
@@ -87,15 +81,15 @@ def straight(start: np.ndarray, end: np.ndarray, limits: MotionLimits) -> Timed:
     left = duration - times
     phases = [times < ramp, left < ramp]
     s = np.select(phases, [u * times**2 / 2, 1 - u * left**2 / 2], cruise * (times - ramp / 2))
-    rates = np.select(phases, [u * times, u * left], cruise)
-    accelerations = np.select(phases, [u, -u], 0.0)
-    return Timed(times, start + np.outer(s, edge), np.outer(rates, edge), np.outer(accelerations, edge))
+    positions = start + np.outer(s, edge)
+    positions[-1] = end  # exactly, in spite of rounding errors
+    return Samples(max(times[1], _LEAST_PERIOD), positions)
 
 
 def quickest(
     corners: np.ndarray, shares: Sequence[float], limits: MotionLimits, levers: np.ndarray
-) -> tuple[Timed, np.ndarray]:
-    """The quickest motion along a path, and the time at which it passes each corner.
+) -> tuple[Samples, np.ndarray]:
+    """The quickest motion along a path, and the share of its duration after which it passes each corner.
 
     `shares` has, for each inner corner, the share of its two edges that a parabola replaces. `levers` bound the
     metres that any point of the robot moves for a unit of each joint; they decide how densely it is sampled.
@@ -107,8 +101,8 @@ def quickest(
     durations = 2 * steps / (rates[:-1] + rates[1:])
     clock = np.r_[0, np.cumsum(durations)]
 
-    # A chord that lasts T strays by at most acceleration * T^2 / 8, which is kept within twice STRAY.
-    period = min(PERIOD, math.sqrt(16 * STRAY / (limits.accelerations @ levers)))
+    # What is made of the samples is to stay within twice STRAY of the path.
+    period = min(PERIOD, math.sqrt(2 * STRAY / (DEVIATION * limits.accelerations @ levers)))
     times = np.linspace(0, clock[-1], 2 + int(clock[-1] / period))
     n = np.clip(np.searchsorted(clock, times, "right") - 1, 0, len(steps) - 1)  # the interval of each time
     elapsed = (times - clock[n])[:, None]
@@ -117,16 +111,9 @@ def quickest(
     advance = (rates[n, None] + rate) / 2 * elapsed
     tangent = dq[n] + ddq[n] * advance
     positions = q[n] + (dq[n] + tangent) / 2 * advance
-    velocities = tangent * rate
-    accelerations = tangent * u + ddq[n] * rate**2
     positions[-1] = corners[-1]  # exactly, in spite of rounding errors
-    velocities[-1] = 0
-
-    changes = np.abs(np.diff(velocities, axis=0)).max(1) > 1e-9
-    kept = np.r_[True, changes[:-1] | changes[1:], True]
-    kept[::_STEADY_POINTS] = True
-    timed = Timed(times[kept], positions[kept], velocities[kept], accelerations[kept])
-    return timed, np.interp(np.arange(len(corners)), grid, clock)
+    step = times[1] if len(times) > 2 else max(times[1], _LEAST_PERIOD)
+    return Samples(step, positions), np.interp(np.arange(len(corners)), grid, clock / clock[-1])
 
 
 def _discretised(corners: np.ndarray, shares: Sequence[float], limits: MotionLimits) -> Iterator[np.ndarray]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from pddl_tamp.robot.description.robot import Gripper
 from pddl_tamp.robot.motion.paths import without_repeats
-from pddl_tamp.robot.motion.timing import MotionLimits, Timed, limits_of, straight
+from pddl_tamp.robot.motion.splines import Samples, Timed, splined
+from pddl_tamp.robot.motion.timing import MotionLimits, limits_of, straight
 from pddl_tamp.robot.motion.trajectory import Event, Trajectory
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
 from pddl_tamp.scenes.manipulation.states import ROBOT
@@ -18,14 +19,17 @@ _DWELL = 0.08  # seconds for a grip to tighten, and for an object to settle befo
 
 
 class Schedule:
-    """Collects timed pieces, whose last column is the gap between the fingers."""
+    """Collects motions, whose last column is the gap between the fingers.
+
+    It keeps them as timed pieces, which have the fingers' joints as further columns before that one.
+    """
 
     def __init__(self, manipulator: Manipulator, start: State) -> None:
         self.chain = manipulator.chain
         self.spelling = manipulator.spelling
         self.gripper = manipulator.chain.robot.gripper
         self.now = np.array([*start[ROBOT]["q"], start[ROBOT]["gripper"]], float)
-        self.pieces = [Timed(np.zeros(1), self.now[None], *np.zeros((2, 1, len(self.now))))]
+        self.pieces = [self._standing(np.zeros(1))]
         self.events = list[Event]()
         self.ends = list[float]()  # when each step ends
         own = limits_of(self.chain.mount, self.chain.names)
@@ -49,9 +53,23 @@ class Schedule:
     def time(self) -> float:
         return float(self.pieces[-1].times[-1])
 
-    def add(self, timed: Timed) -> None:
+    def add(self, samples: Samples) -> None:
+        # The fingers' joints get splines of their own. As curved functions of a spline, they would not be cubics.
+        self._append(splined(Samples(samples.period, self._with_fingers(samples.positions))))
+        self.now = samples.positions[-1]
+
+    def _append(self, timed: Timed) -> None:
         self.pieces.append(Timed(self.time + timed.times[1:], *(table[1:] for table in timed[1:])))
-        self.now = timed.positions[-1]
+
+    def _with_fingers(self, positions: np.ndarray) -> np.ndarray:
+        if not self.gripper:
+            return positions
+        fingers, _, _ = _fingers_at(self.gripper, positions[:, -1])
+        return np.column_stack([positions[:, :-1], fingers, positions[:, -1]])
+
+    def _standing(self, times: np.ndarray) -> Timed:
+        positions = self._with_fingers(np.tile(self.now, (len(times), 1)))
+        return Timed(times, positions, np.zeros_like(positions), np.zeros_like(positions))
 
     def stop_and_go(self, corners: np.ndarray) -> None:
         """Go straight from corner to corner, at rest at each."""
@@ -59,7 +77,7 @@ class Schedule:
             self.add(straight(a, b, self.limits))
 
     def wait(self) -> None:
-        self.add(Timed(np.array([0, _DWELL]), np.array([self.now] * 2), *np.zeros((2, 2, len(self.now)))))
+        self._append(self._standing(np.array([0, _DWELL])))
 
     def corners(self, path: Sequence[Sequence[float]], gap: float, now: np.ndarray) -> np.ndarray:
         """A segment's path, with a base's yaw going on from where it is."""
@@ -84,14 +102,11 @@ class Schedule:
         chain = self.chain
         times, *tables = (np.concatenate(columns) for columns in zip(*self.pieces))
         # Each joint's positions, velocities and accelerations.
-        columns = {name: [table[:, k] for table in tables] for k, name in enumerate(chain.names)}
-        gaps, gap_speeds, gap_accelerations = (table[:, -1] for table in tables)
-        if self.gripper:
-            fingers = (table.T for table in _fingers_at(self.gripper, gaps))
-            for name, values, slope, curvature in zip(self.gripper.joints, *fingers):
-                columns[name] = [values, slope * gap_speeds, slope * gap_accelerations + curvature * gap_speeds**2]
+        names = (*chain.names, *(self.gripper.joints if self.gripper else ()))
+        columns = {name: [table[:, k] for table in tables] for k, name in enumerate(names)}
+        gaps = tables[0][:, -1]
         leaders = list(columns)[chain.base_joints :]
-        for name, value in chain.joint_values(tables[0][0, :-1], gaps[0]).items():
+        for name, value in chain.joint_values(tables[0][0, : len(chain.names)], gaps[0]).items():
             leader, factor, offset = chain.robot.tree.joints[name].mimic or ("", 0.0, 0.0)
             if name not in columns and leader in leaders:
                 columns[name] = [factor * column for column in columns[leader]]

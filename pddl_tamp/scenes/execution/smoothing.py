@@ -74,9 +74,10 @@ class _Leg:
             joint_levers = self.manipulator.linkage.levers(self.manipulator.moving(self.state))
             levers = np.append(joint_levers, _GAP_LEVER)
             shares = [rounding(corners[n - 1 : n + 2], levers, self._free) for n in range(first + 1, last)]
-            piece, times = quickest(corners[first : last + 1], shares, schedule.limits, levers)
-            passed |= dict(zip(kept[first:], (schedule.time + times).tolist()))
-            schedule.add(piece)
+            samples, progress = quickest(corners[first : last + 1], shares, schedule.limits, levers)
+            start = schedule.time
+            schedule.add(samples)
+            passed |= dict(zip(kept[first:], np.interp(progress, (0, 1), (start, schedule.time)).tolist()))
         schedule.ends += np.interp(self.ends, list(passed), list(passed.values())).tolist()
         self.corners = [schedule.now]
         self.movable = [False]
