@@ -69,6 +69,8 @@ def _declared_only(reader: ConditionReader, entries: list[Node]) -> list[Node]:
     a misspelling stays, to be refused: without it, a solvable problem could be proved to have no plan.
     """
     known = {*reader.domain.predicates, *reader.functions, *UNSUPPORTED_WORDS, "and", "or", "not", "imply"}
+    if all(_term(entry).head in known for entry in entries):
+        return entries
     subjects = [_subject(entry) for entry in entries]
     given = set(subjects)
     kept = []
@@ -84,13 +86,16 @@ def _declared_only(reader: ConditionReader, entries: list[Node]) -> list[Node]:
     return kept
 
 
+def _term(entry: Node) -> Node:
+    """What an entry gives a number or says is false. Any other entry is its own term."""
+    if entry.head == EQUALS and len(entry) == 3 and number(entry[2]) is not None:
+        return entry[1] if isinstance(entry[1], Node) else Node([entry[1]])
+    return entry[1] if entry.head == "not" and len(entry) == 2 and isinstance(entry[1], Node) else entry
+
+
 def _subject(entry: Node) -> Atom | None:
     """The atom or function term that an entry sets at the start, unchecked. None for any other entry."""
-    term = entry
-    if entry.head == EQUALS and len(entry) == 3 and number(entry[2]) is not None:
-        term = entry[1] if isinstance(entry[1], Node) else Node([entry[1]])
-    elif entry.head == "not" and len(entry) == 2 and isinstance(entry[1], Node):
-        term = entry[1]
+    term = _term(entry)
     is_term = is_name(term.head) and all(isinstance(word, str) for word in term)
     return Atom(term.head, tuple(term[1:])) if is_term else None
 

@@ -91,7 +91,11 @@ class PlanFiles:
         task = checkable(self.task) or self.task
         valid = []
         unchecked = []
+        seen = set()
         for draft in reversed(drafts):
+            if draft.text in seen:  # LPG writes each plan twice
+                continue
+            seen.add(draft.text)
             try:
                 result = unrounded(self._read(draft), task)
             except InputError:
