@@ -22,10 +22,8 @@ _LADEN = -(_STEPS + 2)  # the first row of the second line
 _LADEN_CORNERS = [_LADEN, _LADEN + 1, -1]
 _TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
 
-_STAND_OFF = 0.08  # metres, which takes the fingers of a common gripper clear of what they held
-_STAND_OFF_SHARE = 0.12  # of a small arm's reach
-_LIFT = 0.015  # metres
-_LEAST_LIFT = 3 * MARGIN
+_STAND_OFF_SHARE = 0.12  # of its reach: how far a small arm draws back
+_LEAST_LIFT = 3 * MARGIN  # metres
 
 
 class Retreat(NamedTuple):
@@ -33,11 +31,14 @@ class Retreat(NamedTuple):
     stand_off: float  # and then back along the fingers
 
 
+FULL_RETREAT = Retreat(lift=0.015, stand_off=0.08)  # it takes a common gripper clear of what that held
+
+
 def retreats_of(chain: Chain) -> tuple[Retreat, Retreat]:
     """The retreat that suits an arm of this size, and a short one for where the arm has no room for that."""
     _, reach = chain.envelope
-    stand_off = min(_STAND_OFF, round(_STAND_OFF_SHARE * reach, 3))
-    lift = min(_LIFT, max(round(stand_off / 4, 3), _LEAST_LIFT))
+    stand_off = min(FULL_RETREAT.stand_off, round(_STAND_OFF_SHARE * reach, 3))
+    lift = min(FULL_RETREAT.lift, max(round(stand_off / 4, 3), _LEAST_LIFT))
     return Retreat(lift, stand_off), Retreat(_LEAST_LIFT, round(stand_off / 4, 3))
 
 

@@ -16,7 +16,7 @@ from pddl_tamp.robot.geometry.poses import Pose, angle_between, shifted
 from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.robot.kernels.inverse import DRIFT
 from pddl_tamp.robot.kinematics.chain import Configuration
-from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, Lines, Retreat
+from pddl_tamp.robot.kinematics.contacts import FULL_RETREAT, Contact, Contacts, Lines, retreats_of
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.kinematics.postures import Postures
 from pddl_tamp.robot.kinematics.workcell import Hits, Workcell
@@ -157,18 +157,16 @@ class Manipulator:
         return saved[-1].gripper if saved else None
 
     def _as_saved(self, state: State, contact: Contact, *, picking: bool) -> Contact:
-        """The contact, with the retreat of the saved motion that is being followed, if one is."""
+        """The contact, with the retreat and step aside of the saved motion that is followed, if one is."""
         saved = state[ROBOT].get(_SAVED)
         if not saved or not self._has_lines(saved):
             return contact
-        went = self.chain.tool_along(np.array(saved[2].path, float))[:, :, 3]
-        lifted = went[1 if picking else 0]
-        lift = lifted[2] - went[0, 2] if picking else contact.retreat.lift
-        stand_off = (lifted - went[-1]) @ contact.tool[:, 2]
-        retreat = Retreat(round(float(lift), 4), round(float(stand_off), 4))
-        empty = np.array(saved[1].path[::-1] if picking else saved[2].path, float)
-        contact_point, next_point = self.chain.tool_along(empty[:2])[:, :, 3]
-        steps_aside = abs((next_point - contact_point) @ contact.tool[:, 2]) < _AT_CONTACT
+        empty = saved[1].path[::-1] if picking else saved[2].path
+        start, second, *_, end = self.chain.tool_along(np.array([*empty, empty[-1]], float))[:, :, 3]
+        pointing = contact.tool[:, 2]
+        retreats = (contact.retreat, *retreats_of(self.chain), FULL_RETREAT)
+        retreat = min(retreats, key=lambda known: abs((start - end) @ pointing - known.stand_off))
+        steps_aside = abs((second - start) @ pointing) < _AT_CONTACT
         return replace(contact, retreat=retreat, aside=contact.aside if steps_aside else 0.0)
 
     def _has_lines(self, saved: Motion) -> bool:

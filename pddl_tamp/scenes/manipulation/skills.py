@@ -37,8 +37,6 @@ _POSE = 6  # values
 _IN_POSTURE = 0.01  # radians or metres, for each joint
 _UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
 _UNSUITED = 6.0  # the penalty on grasps from the top if the object goes to a tight place, and else on the others
-    6.0  # the penalty on grasps from the top where the object goes to a tight place, and else on the others
-)
 _GRASP_NOISE = (0.2, 0.2, 1.0)  # on penalties: most samples try a firm grasp first, and some try others
 _PLACEMENTS = 40  # tried for one sample
 _FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
