@@ -30,6 +30,8 @@ def bullet_urdf(tree: Tree) -> str:
             for mesh in collision.first("geometry").all("mesh"):
                 path = Path(mesh.text("filename"))
                 mesh.attributes["filename"] = str(_readable(path, stamp(path)))
+        for contact in link.all("contact"):  # anchored contacts jam the fingers once the hand has turned round
+            contact.children = [child for child in contact.children if child.tag != "friction_anchor"]
     return robot.xml()
 
 

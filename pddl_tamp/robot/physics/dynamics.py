@@ -76,8 +76,6 @@ class Dynamics:
         for name, joint in tree.movable.items():
             if joint.mimic:  # it goes where its leader takes it, whatever limits its maker gave it
                 client.changeDynamics(self.robot, self._joint[name], jointLowerLimit=-1e3, jointUpperLimit=1e3)
-        for link in self._link:  # anchored contacts would keep the fingers stuck to what they let go
-            client.changeDynamics(self.robot, link, frictionAnchor=0)
         self._gear_fingers()
         self._pad_hand(link_indices)
         self.bodies: dict[str, tuple[int, Pose]] = {}  # each with the pose of its centre of mass in its frame
@@ -168,6 +166,16 @@ class Dynamics:
         travels = _travels(gripper)
         for name, travel in travels.items():
             self._efforts[self.names.index(name)] = min(self._effort(name), work / len(travels) / abs(travel))
+
+    def forget_contacts(self, name: str) -> None:
+        """Have PyBullet find anew where the hand touches an object, which it does when a pair's filter is set.
+
+        It keeps a contact point with the normal that it was found with. After half a turn of the hand, such a
+        point holds a finger to the object that it should let go.
+        """
+        body_id, _ = self.bodies[name]
+        for link in {point[_OWN_LINK] for point in self.client.getContactPoints(self.robot, body_id)}:
+            self.client.setCollisionFilterPair(self.robot, body_id, link, -1, True)
 
     def step(self, targets: Sequence[float], speeds: Sequence[float]) -> None:
         """Drive the joints in `names` towards these for one step."""

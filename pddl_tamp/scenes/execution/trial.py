@@ -128,7 +128,10 @@ class Trial:
             self._let_go = self.chain.forward(trajectory.at(events[0].time)[: len(self.chain.names)])[:, 3]
 
     def _grip(self, kind: str, name: str) -> None:
-        self.dynamics.grip_for(self.objects[name].mass)
+        if kind == "grasp":
+            self.dynamics.grip_for(self.objects[name].mass)
+        else:
+            self.dynamics.forget_contacts(name)
         pose = self._rest[name] = self.dynamics.pose(name)
         self._held = (name, times(inverse(self.dynamics.tool()), pose)) if kind == "grasp" else None
 
