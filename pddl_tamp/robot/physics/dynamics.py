@@ -24,10 +24,10 @@ from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.physics.bullet import Client, pybullet, silenced
 from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
-RATE = 240  # steps a second
+RATE = 480  # steps a second; at PyBullet's 240, a load drifts in the hand of a robot that spins
 
 _GRAVITY = 9.81
-_ITERATIONS = 200  # of the contact solver; with PyBullet's 50, a light object creeps out of a strong grip
+_ITERATIONS = 100  # of the contact solver; with PyBullet's 50, a light object creeps out of a strong grip
 _FRICTION = 1.0  # Coulomb's coefficient
 _ROLLING = 0.001  # metres: rolling and spinning friction, without which a round object never comes to rest
 _PAD_SPINNING = 0.003  # metres: a pad holds by a patch, where PyBullet may find a single point
@@ -89,7 +89,7 @@ class Dynamics:
         for body in objects:
             self._add(body, body.mass)
         self._names = {body_id: name for name, (body_id, _) in self.bodies.items()}
-        client.setPhysicsEngineParameter(numSolverIterations=_ITERATIONS)
+        client.setPhysicsEngineParameter(fixedTimeStep=1 / RATE, numSolverIterations=_ITERATIONS)
         client.setGravity(0, 0, -_GRAVITY)
 
     def _effort(self, name: str) -> float:

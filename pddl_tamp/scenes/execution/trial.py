@@ -20,9 +20,9 @@ from pddl_tamp.scenes.manipulation.states import ROBOT, grasp_of, held_object, p
 from pddl_tamp.world.state import State
 
 # Ticks of the simulation between two frames, two looks at the robot's contacts, and two looks at every object.
-_FRAME = 6
-_WATCH_ROBOT = 12
-_WATCH_OBJECTS = 48
+_FRAME = RATE // 40
+_WATCH_ROBOT = RATE // 20
+_WATCH_OBJECTS = RATE // 5
 
 _SQUEEZE = 0.01  # the fingers aim so much closer than the object is wide
 _SLIPPED = 0.01  # a shift in the hand that is reported
