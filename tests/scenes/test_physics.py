@@ -10,12 +10,15 @@ from PIL import Image, ImageSequence
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Physics, Scenario, SceneEnvironment
+from pddl_tamp.scenes.execution.trial import Trial
+from tests.support.arms import planar, three_objects
 from tests.support.scene_samples import CUBE, PANDA, TABLE, TRAY, box, lathed, outside_judge, scene, solved, toml
 
 BOWL = lathed([(0, 0), (0.11, 0), (0.13, 0.03), (0.12, 0.03), (0.105, 0.01), (0, 0.01)], 10)
 PRISM = lathed([(0, 0), (0.025, 0), (0.025, 0.05), (0, 0.05)], 6)
 STAND = """<robot name="stand"><link name="top"><collision><origin xyz="0 0 0.02"/>
 <geometry><box size="0.2 0.2 0.04"/></geometry></collision></link></robot>"""
+FRAME_JOINT = '<joint name="frame" type="fixed"><parent link="palm"/><child link="frame"/></joint>'
 HAMMER = [
     {"box": [0.03, 0.03, 0.05], "position": [0, 0, 0.045]},
     {"box": [0.05, 0.05, 0.02], "position": [0, 0, 0.01]},
@@ -136,3 +139,36 @@ def test_bad_input_is_refused():
         for name, offset, delay in (("cub", (0.1, 0), 0), ("cube", (0.1, 0, 0), 0), ("cube", (0.1, 0), -1)):
             with pytest.raises(InputError, match="push"):
                 world.push(name, offset, delay=delay)
+
+
+def test_the_fingers_let_go_after_half_a_turn():
+    turned = {"name": "turned", "position": [0.5, 0.1, 0.02], "rpy": [0, 0, 3.0]}
+    env = SceneEnvironment(scene("(at cube turned)", spot=[turned]))
+    for seed in range(4):
+        (solution,) = pddl_tamp.run(env, planner="astar", seed=seed).solutions
+        with Physics(env, env.start) as world:
+            verdict = world.run(solution.steps, env.goal)
+        assert verdict and not verdict.message, verdict.message
+
+
+def test_a_joint_that_is_too_weak_is_named(write):
+    weak = planar(5).replace('upper="1.9" effort="30"', 'upper="1.9" effort="0.05"', 1)
+    posture = {"name": "up", "joints": {"shoulder": 0.0}}
+    robot = {"urdf": str(write("robot.urdf", weak)), "joints": {"shoulder": 1.0}}
+    verdict = blindly(SceneEnvironment({"goal": "(in-posture up)", "robot": robot, "posture": [posture]}))
+    assert not verdict and "lag: shoulder falls behind" in verdict.message, verdict.message
+
+
+def test_sound_inertias_are_used_and_placeholders_are_not(write):
+    text = planar(5).replace("</robot>", '<link name="frame"/>' + FRAME_JOINT + "</robot>")
+    own = 'ixx="4e-4" iyy="3e-4" izz="2e-4" ixy="0" ixz="0" iyz="0"'
+    for link, inertia in (("shoulder", own), ("elbow", own.replace("e-4", ""))):
+        text = re.sub(rf'(<link name="{link}">.*?<inertia )[^/]*', rf"\g<1>{inertia}", text)
+    env = SceneEnvironment(three_objects({"urdf": str(write("robot.urdf", text))}, 0.26, 0.025))
+    dynamics = Trial(env.manipulator, env.start).dynamics
+    _, links = dynamics.client.indices(dynamics.robot)
+    info = {name: dynamics.client.getDynamicsInfo(dynamics.robot, index) for name, index in links.items()}
+    dynamics.client.close()
+    assert info["shoulder"][2] == pytest.approx((4e-4, 3e-4, 2e-4))
+    assert info["elbow"][2] == pytest.approx(0.2 / 12 * np.array([0.0173, 0.0173, 0.0008]))  # a solid box's
+    assert info["frame"][0] < 0.01

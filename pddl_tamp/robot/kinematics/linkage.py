@@ -125,8 +125,8 @@ class Linkage:
     def _self_collision_pairs(self, rows: np.ndarray) -> np.ndarray:
         """The pairs of rows that must not touch.
 
-        Links across one joint are left out, and so are those that touch in nearly all postures or in a robot
-        file's home.
+        Links that one coordinate moves against each other are left out, as the tubes of a telescope nest. So are
+        those that touch in nearly all postures or in a robot file's home.
         """
         chain = self.chain
         owners = rows[:, t.OWNER].astype(int)
@@ -145,7 +145,9 @@ class Linkage:
                 near = self.pieces.distances(posed[first:end], posed[:before], 2 * MARGIN)[:, 0] < 2 * MARGIN
                 touching[link, owners[:before][near]] += weight
         joints = [set(chain.moved_by(link)) for link in self.links]
-        apart = np.array([[len(a ^ b) > 1 for a in joints] for b in joints]).reshape(touching.shape)
+        apart = np.array([[len({joint.driver for joint in a ^ b}) > 1 for a in joints] for b in joints]).reshape(
+            touching.shape
+        )
         checked = apart & (touching < _TRIALS - 2)
         pairs = [(b, a) for a, b in combinations(range(len(rows)), 2) if checked[owners[b], owners[a]]]
         return np.array(pairs, np.int64).reshape(-1, 2)

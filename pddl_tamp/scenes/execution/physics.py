@@ -58,7 +58,7 @@ class Physics:
 
     @property
     def mishap(self) -> str:
-        """The first slip, collision or topple, if there was one."""
+        """The first slip, collision, lag or topple, if there was one."""
         mishap = self._trial.mishap
         return f"at {mishap.time:.1f} s, {mishap.what}" if mishap else ""
 
@@ -144,7 +144,7 @@ class Physics:
 
     def verdict(self, goal: Sequence[Atom]) -> Validation:
         """Whether a goal really holds now."""
-        state = self.state
+        state = self.state.changed(ROBOT, q=self._trial.q)  # a weak joint may not be where it was sent
         for atom in goal:
             if not self._simulator.holds(atom, state):
                 message = f"under physics, the goal {atom} does not hold"

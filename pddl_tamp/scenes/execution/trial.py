@@ -60,6 +60,7 @@ class Trial:
         joints = dict(zip(self.chain.names, robot["q"])) | self.chain.joint_values(robot["q"], robot["gripper"])
         self.dynamics = Dynamics(self.chain, setting.fixtures.values(), self.objects.values(), joints)
         self.ticks = 0
+        self.q = tuple(robot["q"])  # where the robot really is, at the end of the last run
         self.mishap: Mishap | None = None
         self._targets = np.array(list(joints.values()))
         self._rest = {name: body.pose for name, body in self.objects.items()}  # where each was last left
@@ -102,6 +103,8 @@ class Trial:
                 self._watch(target)
             if self.ticks % _FRAME == 0:
                 yield time
+        joints = self.dynamics.joints()
+        self.q = tuple(joints[name] for name in self.chain.names)
 
     def _commands(self, trajectory: Trajectory, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The position and the speed for each motor at each tick."""

@@ -156,6 +156,11 @@ class Manipulator:
         saved = state[ROBOT].get(_SAVED)
         return saved[-1].gripper if saved else None
 
+    def saved_tool(self, state: State) -> Pose | None:
+        """Where the tool is at the contact of the saved motion that is being followed, if one is."""
+        saved = state[ROBOT].get(_SAVED)
+        return self.chain.forward(saved[1].path[-1]) if saved and self._has_lines(saved) else None
+
     def _as_saved(self, state: State, contact: Contact, *, picking: bool) -> Contact:
         """The contact, with the retreat and step aside of the saved motion that is followed, if one is."""
         saved = state[ROBOT].get(_SAVED)

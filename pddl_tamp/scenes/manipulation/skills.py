@@ -131,11 +131,17 @@ class Skills:
             return self._exhausted(state, f"{_listed(above)} rests on {name}", above, [name])
         if len(values) != _POSE + 1 + len(self.chain.names):
             return self._exhausted(state, self.no_grasp(state, name), [], [name], subject=name)
-        width = self.handling.width(name, _as_pose(values))
+        pose = pose_of(state[name])
+        tool = _as_pose(values)
+        saved = self.manipulator.saved_tool(state)
+        if saved is not None and saved[:, 1] @ times(pose, tool)[:, 1] < 0:
+            # Which way the tool's y points is a convention, and older saved plans may have the other.
+            tool = times(tool, pose_at(rpy=(0, 0, math.pi)))
+        width = self.handling.width(name, tool)
         gap = values[_POSE]
         if width is None or not width + CLEARANCE <= gap <= self._opening + 1e-9:
             return Failure("the fingers do not fit round it that way")
-        contact = self.handling.contact(name, pose_of(state[name]), _as_pose(values), width, gap, Fit.SETTLED)
+        contact = self.handling.contact(name, pose, tool, width, gap, Fit.SETTLED)
         outcome = self._touch(self.manipulator.pick, state, contact, values)
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} has no free grasp because of {_listed(outcome.blockers)}"
@@ -272,8 +278,11 @@ class Skills:
 
     def move_to(self, state: State, posture: str, values: Values) -> State | Failure:
         q = np.array([values])
-        if len(values) != len(self.chain.names) or not self.chain.within_limits(q):
+        if len(values) != len(self.chain.names):
             return Failure("that is no configuration of the robot")
+        for joint, value, low, high in zip(self.chain.names, values, self.chain.lower, self.chain.upper):
+            if not low - 1e-9 <= value <= high + 1e-9:  # a joint that mimics it may have narrowed its range
+                return self._exhausted(state, f"'{joint}' cannot pass its range, {low:g} to {high:g}", [], [])
         workcell = self.manipulator.contacts(state).workcell
         moving = self.manipulator.moving(state)
         held = held_object(state)
