@@ -15,7 +15,7 @@ from tests.support.arms import palletizer, planar, scara, telescope, three_objec
 from tests.support.scene_samples import TABLE, box, scene, solved, toml
 
 OWN = {"urdf": "robot.urdf"}
-MOBILE = OWN | {"base": "mobile"}
+MOBILE = OWN | {"base": "mobile", "joints": {"tube0": 0.0}}  # the judge lets tubes nest only if they start so
 ARMS = {
     "four joints, and pi as 3.14": (planar(4, askew=0.0016), three_objects(OWN, 0.26, 0.025, turn=0.1)),
     "five joints and one jaw": (planar(5, jaws=1), three_objects(OWN, 0.26, 0.025)),

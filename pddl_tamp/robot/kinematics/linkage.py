@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Mount
+from pddl_tamp.robot.description.tree import Joint
 from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, moved, shifted, times
 from pddl_tamp.robot.geometry.shapes import Convex, Geometry
 from pddl_tamp.robot.kernels import tables as t
@@ -125,8 +126,8 @@ class Linkage:
     def _self_collision_pairs(self, rows: np.ndarray) -> np.ndarray:
         """The pairs of rows that must not touch.
 
-        Links that one coordinate moves against each other are left out, as the tubes of a telescope nest. So are
-        those that touch in nearly all postures or in a robot file's home.
+        Links that are joined are left out, and so are those that touch in nearly all postures or in a robot
+        file's home.
         """
         chain = self.chain
         owners = rows[:, t.OWNER].astype(int)
@@ -145,9 +146,13 @@ class Linkage:
                 near = self.pieces.distances(posed[first:end], posed[:before], 2 * MARGIN)[:, 0] < 2 * MARGIN
                 touching[link, owners[:before][near]] += weight
         joints = [set(chain.moved_by(link)) for link in self.links]
-        apart = np.array([[len({joint.driver for joint in a ^ b}) > 1 for a in joints] for b in joints]).reshape(
-            touching.shape
-        )
+        apart = np.reshape([not _are_joined(a ^ b) for a in joints for b in joints], touching.shape).astype(bool)
         checked = apart & (touching < _TRIALS - 2)
         pairs = [(b, a) for a, b in combinations(range(len(rows)), 2) if checked[owners[b], owners[a]]]
         return np.array(pairs, np.int64).reshape(-1, 2)
+
+
+def _are_joined(between: set[Joint]) -> bool:
+    """Whether two links with these joints between them overlap by design: neighbours, or tubes of a telescope."""
+    is_telescope = len({joint.driver for joint in between}) == 1 and all(j.kind == "prismatic" for j in between)
+    return len(between) <= 1 or is_telescope
