@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from measuring import main, table
+from measuring import PROGRAM, main, table
 
 import pddl_tamp
 
@@ -99,7 +99,9 @@ def _trial(arguments: Namespace, urdf: Path, setup: Setup, seed: int, folder: Pa
 
     plain = folder.parent / "robot.urdf"
     if not plain.exists():
-        pddl_tamp.check(scene, write_urdf=plain, render=folder / "robot.png")
+        subprocess.run(
+            [*PROGRAM, "check", scene.resolve(), "--write-urdf", plain.resolve()], cwd=folder, capture_output=True
+        )
     (folder / "plain.toml").write_text(f'{start}urdf = "../robot.urdf"\n{rest}')
     plan = folder / "run/plans/p01.json"
     verdict = pddl_tamp.replay(plan, trajectory=folder / "path.json", physics=True, force=True)
