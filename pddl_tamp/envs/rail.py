@@ -4,6 +4,7 @@ A robot's file may say both. Otherwise its base goes where it can make the most 
 home is a posture that is clear of anything that may stand on the counter.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 from itertools import product
@@ -22,6 +23,8 @@ from pddl_tamp.robot.kinematics.linkage import Linkage
 from pddl_tamp.robot.kinematics.postures import Postures
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
+log = logging.getLogger(__name__)
+
 _FLOOR = -0.5
 _COUNTER_DEPTH = 0.6
 _GROUND = "the ground"
@@ -35,6 +38,7 @@ _WORK = (  # (y, z, tilt) of the tool in typical grasps: on the counter, on a ta
     *((y, z, 0.93) for y, z in ((0.41, 0.1), (0.47, 0.14))),
 )
 _ASIDE = (-0.15, 0.0)  # of each of those from the base, along the counter
+_FEW_GRASPS = 4  # of those; an arm that makes fewer is too small for the counter
 _WORK_SEEDS = 4  # of inverse kinematics
 _HEADROOM = 0.36  # over the counter, above all that stands on it at the start
 _HOMES = tuple(product((0.45, 0.4, 0.55), (0.15, 0.0, 0.3), (1, -1)))  # the tool's z, y and side
@@ -93,6 +97,9 @@ def _best_base(robot: Robot) -> tuple[float, float]:
     if not best:
         cause = "from nowhere along the counter can this arm grasp something on it"
         raise InputError(f"{robot.spec}: {cause}; a robot file's 'base' says where it should stand")
+    if most < _FEW_GRASPS:
+        cause = f"it makes only {most} of {len(_WORK) * len(_ASIDE)} typical grasps on this counter"
+        log.warning("%s: %s, so most problems will fail; a scene file can suit its size", robot.spec, cause)
     return best
 
 

@@ -129,3 +129,8 @@ def test_a_saved_plan_replays_with_the_tool_s_y_the_other_way(write, tmp_path):
     values = record["steps"][0]["values"]
     values[3:6] = rpy_of(times(pose_at(rpy=values[3:6]), pose_at(rpy=(0, 0, math.pi))))
     assert pddl_tamp.replay(write("turned.json", json.dumps(record)))
+
+
+def test_an_arm_that_is_too_small_for_a_built_in_counter_gets_a_warning(write, caplog):
+    pddl_tamp.load_environment("blocks", str(write("robot.urdf", planar(5)))).close()
+    assert "typical grasps on this counter, so most problems will fail" in caplog.text
