@@ -151,12 +151,19 @@ def test_the_fingers_let_go_after_half_a_turn():
         assert verdict and not verdict.message, verdict.message
 
 
-def test_a_joint_that_is_too_weak_is_named(write):
-    weak = planar(5).replace('upper="1.9" effort="30"', 'upper="1.9" effort="0.05"', 1)
-    posture = {"name": "up", "joints": {"shoulder": 0.0}}
-    robot = {"urdf": str(write("robot.urdf", weak)), "joints": {"shoulder": 1.0}}
-    verdict = blindly(SceneEnvironment({"goal": "(in-posture up)", "robot": robot, "posture": [posture]}))
-    assert not verdict and "lag: shoulder falls behind" in verdict.message, verdict.message
+def test_a_joint_that_is_too_weak_for_its_motion_is_named(write):
+    weak = planar(5).replace('upper="2.6" effort="30"', 'upper="2.6" effort="0.001"', 1)
+    robot = {"urdf": str(write("robot.urdf", weak)), "joints": {"pan": 1.0}}
+    posture = {"name": "aside", "joints": {"pan": -1.0}}
+    verdict = blindly(SceneEnvironment({"goal": "(in-posture aside)", "robot": robot, "posture": [posture]}))
+    assert not verdict and "lag: pan falls behind" in verdict.message, verdict.message
+
+
+def test_a_joint_that_could_not_hold_the_arm_up_is_taken_to_be_counterbalanced(write, caplog):
+    weak = planar(5).replace('upper="1.9" effort="30"', 'upper="1.9" effort="0.5"', 1)
+    verdict = blindly(SceneEnvironment(three_objects({"urdf": str(write("robot.urdf", weak))}, 0.26, 0.025)))
+    assert verdict and not verdict.message, verdict.message
+    assert re.findall(r"'(\w+)' cannot hold the arm up", caplog.text) == ["shoulder"]
 
 
 def test_sound_inertias_are_used_and_placeholders_are_not(write):

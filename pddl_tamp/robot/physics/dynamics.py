@@ -1,5 +1,6 @@
 """A robot and its scene in PyBullet, with motors, friction and gravity. Nothing is ever attached to the hand."""
 
+import logging
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
@@ -24,6 +25,8 @@ from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.physics.bullet import Client, pybullet, silenced
 from pddl_tamp.robot.physics.bullet_urdf import bullet_urdf, load_in_bullet
 
+log = logging.getLogger(__name__)
+
 RATE = 480  # steps a second; at PyBullet's 240, a load drifts in the hand of a robot that spins
 
 _GRAVITY = 9.81
@@ -38,6 +41,7 @@ _GEAR_FORCE = 50.0  # of the constraint that stands for `mimic`
 _KNUCKLE_EFFORT = 1.0  # at most, of each turning joint of a gripper: stronger motors fight, and fold its linkage
 _GRIP = 40.0  # times the weight of what is held: the most that the fingers press with
 _LEAST_GRIP = 10.0
+_POSTURES = 32  # random ones, over which the arm's weight on each joint is taken
 _TOUCH = 0.5  # newtons: a weaker contact is not reported
 _INERTIA = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
 _LINK = '<link name="{}"><inertial><mass value="1"/>' + _INERTIA + "</inertial></link>"
@@ -91,6 +95,7 @@ class Dynamics:
         self._names = {body_id: name for name, (body_id, _) in self.bodies.items()}
         client.setPhysicsEngineParameter(fixedTimeStep=1 / RATE, numSolverIterations=_ITERATIONS)
         client.setGravity(0, 0, -_GRAVITY)
+        self._counterbalance()
 
     def _effort(self, name: str) -> float:
         joint = self.chain.robot.tree.joints.get(name)
@@ -99,6 +104,25 @@ class Dynamics:
         effort = joint.effort or _EFFORT
         is_knuckle = name in self.chain.robot.finger_joints and joint.kind != "prismatic"
         return min(effort, _KNUCKLE_EFFORT) if is_knuckle else effort
+
+    def _counterbalance(self) -> None:
+        """Add the arm's own weight to the effort of each joint that could not even hold that.
+
+        No real arm is so weak. Its URDF leaves out a spring or a counterweight, or has a placeholder.
+        """
+        chain = self.chain
+        order = sorted(range(len(self.names)), key=self._driven.__getitem__)  # PyBullet's, of the joints that move
+        at_rest = [0.0] * len(order)
+        loads = np.zeros(len(order))
+        for q in np.random.default_rng(0).uniform(chain.span[0], chain.span[1], (_POSTURES, len(chain.names))):
+            values = dict(zip(chain.names, q)) | chain.joint_values(q, chain.robot.opening)
+            positions = [values[self.names[k]] for k in order]
+            efforts = self.client.calculateInverseDynamics(self.robot, positions, at_rest, at_rest)
+            loads[order] = np.maximum(loads[order], np.abs(efforts))
+        for k, name in enumerate(self.names):
+            if name in chain.robot.arm and loads[k] > self._efforts[k]:
+                log.warning("by its URDF, '%s' cannot hold the arm up, so it is taken to be counterbalanced", name)
+                self._efforts[k] += loads[k]
 
     def _pad_hand(self, indices: Mapping[str, int]) -> None:
         """Give the hand the friction of rubber, on each link for which the URDF has no <contact>."""
