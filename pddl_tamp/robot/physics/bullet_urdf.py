@@ -19,6 +19,9 @@ from pddl_tamp.robot.physics.inertias import mend_inertias
 if TYPE_CHECKING:
     from pddl_tamp.robot.physics.bullet import Client
 
+# Of a link's <contact>. Anchors jam the fingers after a half turn, and soft pads let a load twist.
+_LEFT_OUT = ("friction_anchor", "stiffness", "damping")
+
 
 def bullet_urdf(tree: Tree) -> str:
     """The rewritten text, with no visual shapes. It may name temporary meshes, which last until we exit."""
@@ -30,8 +33,8 @@ def bullet_urdf(tree: Tree) -> str:
             for mesh in collision.first("geometry").all("mesh"):
                 path = Path(mesh.text("filename"))
                 mesh.attributes["filename"] = str(_readable(path, stamp(path)))
-        for contact in link.all("contact"):  # anchored contacts jam the fingers once the hand has turned round
-            contact.children = [child for child in contact.children if child.tag != "friction_anchor"]
+        for contact in link.all("contact"):
+            contact.children = [child for child in contact.children if child.tag not in _LEFT_OUT]
     return robot.xml()
 
 
