@@ -77,6 +77,12 @@ def angle_between(a: Pose, b: Pose) -> float:
     return math.acos(max(-1.0, min(1.0, (float(np.vdot(a[:, :3], b[:, :3])) - 1) / 2)))
 
 
+def yaw_between(a: Pose, b: Pose) -> float:
+    """The turn about the vertical that takes the first orientation nearest to the second."""
+    turn = b[:2, :3] @ a[:2, :3].T
+    return math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
+
+
 def from_quaternion(position: Vector, orientation: Vector) -> Pose:
     """`orientation` is (x, y, z, w), of any length but zero."""
     length = math.hypot(*orientation)

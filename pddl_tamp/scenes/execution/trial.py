@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, pose_at, shifted, times
+from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, pose_at, shifted, times, yaw_between
 from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.motion.trajectory import Event, Trajectory
 from pddl_tamp.robot.physics.dynamics import RATE, Dynamics
@@ -131,12 +131,13 @@ class Trial:
             self._let_go = self.chain.forward(trajectory.at(events[0].time)[: len(self.chain.names)])[:, 3]
 
     def _grip(self, kind: str, name: str) -> None:
+        pose = self._rest[name] = self.dynamics.pose(name)
         if kind == "grasp":
             self.dynamics.grip_for(self.objects[name].mass)
+            self._held = name, times(inverse(self.dynamics.tool()), pose)
         else:
             self.dynamics.forget_contacts(name)
-        pose = self._rest[name] = self.dynamics.pose(name)
-        self._held = (name, times(inverse(self.dynamics.tool()), pose)) if kind == "grasp" else None
+            self._held = None
 
     def give_up(self) -> None:
         """Stop squeezing: the hand has lost what it held."""
@@ -213,8 +214,7 @@ class Trial:
             if levelled and not self._oriented and _tilt(pose, meant) > _TOPPLED:
                 pose = _righted(body.geometry, pose)
             if levelled and (self._is_ball(name) or _tilt(pose, meant) < _SETTLING):
-                turn = pose[:2, :3] @ meant[:2, :3].T
-                yaw = 0.0 if self._is_ball(name) else math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
+                yaw = 0.0 if self._is_ball(name) else yaw_between(meant, pose)
                 level = times(pose_at(rpy=(0, 0, yaw)), meant)
                 pose = shifted(level, moved(pose, body.geometry.centre) - moved(level, body.geometry.centre))
             state = state.changed(name, **pose_features(pose, planned[name]))

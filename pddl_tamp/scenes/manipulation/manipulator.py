@@ -167,7 +167,7 @@ class Manipulator:
         if not saved or not self._has_lines(saved):
             return contact
         empty = saved[1].path[::-1] if picking else saved[2].path
-        start, second, *_, end = self.chain.tool_along(np.array([*empty, empty[-1]], float))[:, :, 3]
+        start, second, end = self.chain.tool_along(np.array([empty[0], empty[1], empty[-1]], float))[:, :, 3]
         pointing = contact.tool[:, 2]
         retreats = (contact.retreat, *retreats_of(self.chain), FULL_RETREAT)
         retreat = min(retreats, key=lambda known: abs((start - end) @ pointing - known.stand_off))

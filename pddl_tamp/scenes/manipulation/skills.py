@@ -150,8 +150,9 @@ class Skills:
 
     def no_grasp(self, state: State, name: str) -> str:
         """Why an object cannot be picked up, given that the sampler found nothing."""
-        grasps = self.handling.grasps(state, name).found
-        narrowest = self.handling.grasps(state, name).narrowest
+        of_shape = self.handling.grasps(state, name)
+        grasps = of_shape.found
+        narrowest = of_shape.narrowest
         sides = " or the ".join(self.scene.grasps)
         widest = self._opening - 2 * CLEARANCE
         if not grasps and widest < narrowest < math.inf:

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, moved, pose_at, shifted, times
+from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, inverse, moved, pose_at, shifted, times, yaw_between
 from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.kinematics.contacts import retreats_of
 from pddl_tamp.robot.kinematics.postures import Postures
@@ -64,8 +64,7 @@ class Freedom:
             if reached is None:
                 yield pose
                 continue
-            turn = times(self.chain.forward(reached), in_hand)[:2, :3] @ pose[:2, :3].T
-            yaw = math.atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
+            yaw = yaw_between(pose, times(self.chain.forward(reached), in_hand))
             turned = times(pose_at(rpy=(0, 0, yaw)), pose)
             yield shifted(turned, moved(pose, geometry.centre) - moved(turned, geometry.centre))
 
