@@ -7,6 +7,7 @@ until every step is settled, since a path costs far more than a sample and most 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pddl_tamp.refine.memory import Memory
 from pddl_tamp.refine.mixing import learned_draw
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.dependencies import DependencyTracker
-from pddl_tamp.world.environment import Failure, FailureKind, Intent, RefinedStep, Values
+from pddl_tamp.world.environment import Failure, FailureKind, Intent, Objection, RefinedStep, Values
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
@@ -37,6 +38,7 @@ class Attempt:
         self._dependencies = DependencyTracker(self.simulator)
         self._memory = Memory(self.rng) if self.remember else None
         self._draws = Counter[int]()  # by step, for those that have a learned sampler
+        self._notes: dict[Any, Any] = {}  # that samplers leave for those of later steps
         self._connected = 0  # how many of the steps have their motions
 
     @property
@@ -62,8 +64,12 @@ class Attempt:
         stage = self.stage
         state = self.state
         sampled = values is None and self.simulator.samplers[stage.action.name] is not None
-        values, cramped = self._sample(stage, state) if sampled else (values or (), False)
         self.ledger.samples += 1
+        try:
+            values, cramped = self._sample(stage, state) if sampled else (values or (), False)
+        except Objection as objection:
+            self.ledger.failures[stage.action].append(objection.failure)
+            return objection.failure
         outcome = self.simulator.step(state, stage.action, values)
         if isinstance(outcome, State):
             surprise = self._surprise(stage, state, outcome)
@@ -89,7 +95,11 @@ class Attempt:
                 return drawn.values, drawn.cramped
         intent = None
         if stage.action.name in self.simulator.intentional:
-            intent = Intent(stage.added, stage.false, [later.action for later in self.stages[index + 1 :]])
+            later = [one.action for one in self.stages[index + 1 :]]
+            effects = [one.added + one.hints for one in self.stages[index:]]
+            intent = Intent(
+                stage.added, stage.false, later, effects=effects, notes=self._notes, deadline=self.deadline
+            )
         return self.simulator.sample(state, stage.action, rng, intent), False
 
     def _surprise(self, stage: Stage, before: State, after: State) -> str:
@@ -98,6 +108,16 @@ class Attempt:
             return ""
         doubted = self._dependencies.affected(stage.expected, before, after) if self.steps else None
         return stage.surprise(self._dependencies.holds, after, doubted)
+
+    def follow(self, steps: Sequence[RefinedStep]) -> bool:
+        """Settle every step with the values of these, from a plan like this one. Whether that works, motions too."""
+        for step in steps:
+            if step.before is self.state:  # the two plans begin alike
+                self.steps.append(step)
+                self._connected += 1
+            elif self.advance(step.values):
+                return False
+        return self.connect() is None
 
     def back_to(self, index: int) -> None:
         """Undo step `index` and all after it."""

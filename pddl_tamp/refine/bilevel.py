@@ -5,14 +5,19 @@ are two strategies:
 
 - `chronological` is that of LOFT and of Bora and Ugur. A skeleton that fails is forbidden up to its failed step.
 - `informed` refines by backjumping, and turns each failure into a nogood for the planner. Failed sampling proves
-  nothing, so it works in rounds: each drops the nogoods of the one before, and has twice its samples.
+  nothing, so it works in rounds: each keeps only the firm nogoods of the one before, and has twice its samples.
 
-Only the planner's proof that the model has no plan gives `unsolvable`.
+An environment may *brief* the planner with hints from its geometry. These are guesses too, so a briefing that
+leaves no plan gives way to a more lenient one.
+
+Only the planner's proof that the model has no plan gives `unsolvable`, and only if the environment has no cause to
+doubt that its model allows all that can be done.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice, tee
 
 import numpy as np
 
@@ -20,7 +25,7 @@ from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import Plan
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped, check_deadline
-from pddl_tamp.logic.task import Problem
+from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.rewrites.traversal import with_goal
 from pddl_tamp.planners.base import Planner, Skeletons
 from pddl_tamp.planners.checking import checked
@@ -31,6 +36,7 @@ from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.nogoods import Nogoods
 from pddl_tamp.refine.oracle import check_fit, oracle_model
 from pddl_tamp.refine.replaying import replay_steps
+from pddl_tamp.refine.shortening import shorter_plans, shortest
 from pddl_tamp.refine.skeleton import stages
 from pddl_tamp.world.environment import Environment, FailureKind, RefinedStep, Scenario
 from pddl_tamp.world.problems import posed_problem
@@ -40,7 +46,11 @@ from pddl_tamp.world.simulator import Simulator
 REFINEMENTS = ("informed", "chronological")
 _ROUNDS = 8  # of informed refinement
 _BLIND_SKELETONS = 4  # how many may fail without a new nogood in the first round; this doubles too
-_HELD_BACK = 0.6  # the share of the time left that a search with nogoods may not use, as they may allow no plan
+_FIRST_BRIEFINGS = 2  # how many the first round may use; each later round may use one more
+# Nogoods may allow no plan, and proving that can take for ever. So a search with them gets at most this share of
+# the time left; and at most a second more than so many times the slowest search that succeeded, doubled each round.
+_SEARCH_SHARE = 0.4
+_SEARCH_GROWTH = 10
 
 
 @dataclass(frozen=True)
@@ -142,7 +152,30 @@ class _Planning:
             problem = self.simulator.problem(scenario, self.model.pruned, whole=learned)
             if not learned:
                 problem = with_goal(problem, self.simulator.environment.goal_condition(scenario.goal))
-            self.task = self.model.task(problem)
+        self.hints = self.simulator.environment.hint_predicates
+        self.task = self.model.task(problem)  # as it is being solved
+        self._briefed = self._tasks(problem)
+        self._planless: list[Task] = []  # the briefings that have no plan even without nogoods
+        self._slowest = 0.0  # seconds, of the searches that found a plan
+
+    def _tasks(self, problem: Problem) -> Iterator[Task]:
+        """The task with each of the environment's briefings, as far as the model can read them."""
+        domain = self.model.domain
+        unknown = self.hints - domain.predicates.keys()
+        if unknown == self.hints:
+            yield self.task
+            return
+        for briefed in self.simulator.environment.briefings(self.scenario, problem):
+            init = frozenset(atom for atom in briefed.init if atom.predicate not in unknown)
+            yield self.model.task(replace(briefed, init=init))
+
+    def _briefings(self, count: int | None = None) -> Iterator[Task]:
+        """The first few tasks, less those that have no plan. Each becomes the present task in its turn."""
+        self._briefed, again = tee(self._briefed)
+        for task in islice(again, count):
+            if not any(task is other for other in self._planless):
+                self.task = task
+                yield task
 
     def solution(self) -> Solution:
         solution = Solution(Status.SOLVED, self.scenario, self.task.problem)
@@ -158,6 +191,7 @@ class _Planning:
         counts = [answer.expanded for answer in self.answers if answer.expanded is not None]
         return replace(
             solution,
+            problem=self.task.problem,
             planner=self.answers[-1].planner if self.answers else self.planner.name,
             search_s=self.ledger.seconds["search"],
             sampling_s=self.ledger.seconds["sampling"],
@@ -180,64 +214,100 @@ class _Planning:
             raise Stopped(Status.FAILED, f"the plan fails when replayed: {failure.reason}")
 
     def _chronological(self) -> _Refined:
-        skeletons = self.planner.skeletons(self.task)
-        while (skeleton := self._next(skeletons, self.deadline)) is not None:
-            attempt = self._attempt(skeleton)
-            furthest = refine_chronologically(attempt, self.strategy.samples)
-            if furthest is None:
-                return skeleton, attempt.steps
-            skeletons.reject(skeleton[: attempt.stages[furthest].position + 1])
-        raise Stopped(Status.FAILED, "no skeleton could be refined")
+        for task in self._briefings():
+            skeletons = self.planner.skeletons(task)
+            while (skeleton := self._next(skeletons, self.deadline)) is not None:
+                attempt = self._attempt(skeleton)
+                furthest = refine_chronologically(attempt, self.strategy.samples)
+                if furthest is None:
+                    return skeleton, attempt.steps
+                skeletons.reject(skeleton[: attempt.stages[furthest].position + 1])
+        raise self._failure("no skeleton could be refined")
 
     def _informed(self) -> _Refined:
+        nogoods = Nogoods(self.model, self.task.problem, generalize=True)
         for number in range(_ROUNDS):
-            samples = self.strategy.samples * 2**number
-            nogoods = Nogoods(self.model, self.task, generalize=number % 2 == 0)
-            if refined := self._round(nogoods, samples, _BLIND_SKELETONS * 2**number):
-                return refined
-        raise Stopped(Status.FAILED, f"no skeleton could be refined with up to {samples} samples a step")
+            asked = len(self.answers)
+            for _ in self._briefings(_FIRST_BRIEFINGS + number):
+                if refined := self._round(nogoods, 2**number):
+                    return self._shortened(*refined)
+                if self.answers[-1].solved:  # the briefing has plans left, so it is not to blame
+                    break
+            if not any(answer.solved for answer in self.answers[asked:]):
+                nogoods.firm.clear()
+            nogoods = nogoods.kept(generalize=number % 2 == 1)
+        samples = self.strategy.samples * 2 ** (_ROUNDS - 1)
+        raise self._failure(f"no skeleton could be refined with up to {samples} samples a step")
 
-    def _round(self, nogoods: Nogoods, samples: int, blind_skeletons: int) -> _Refined | None:
-        """Refine skeletons until one works, none is left, or so many have failed without a new nogood."""
-        skeletons = self.planner.skeletons(self.task)
+    def _round(self, nogoods: Nogoods, effort: int) -> _Refined | None:
+        """Refine skeletons until one works, none is left, or too many have failed without a new nogood."""
+        blind_skeletons = _BLIND_SKELETONS * effort
+        with self.ledger.timing("search"):
+            skeletons = self.planner.skeletons(nogoods.compiled(self.task))
         while blind_skeletons > 0:
             deadline = self.deadline
             if nogoods and self.limits.seconds:
-                deadline -= _HELD_BACK * (deadline - time.perf_counter())
+                now = time.perf_counter()
+                deadline = now + min(_SEARCH_SHARE * (deadline - now), effort * (1 + _SEARCH_GROWTH * self._slowest))
             plan = self._next(skeletons, deadline)
             if plan is None:
                 break
+            if self.simulator.environment.shortens_plans and not skeletons.rejected:
+                with self.ledger.timing("search"):
+                    plan = shortest(plan, skeletons.task, self.deadline)
             skeleton = nogoods.original(plan)
             attempt = self._attempt(skeleton)
-            failures = refine_by_backjumping(attempt, samples)
+            failures = refine_by_backjumping(attempt, self.strategy.samples * effort)
             if failures is None:
                 return skeleton, attempt.steps
             if failures[-1].kind is FailureKind.EXHAUSTIVE:
                 self.ledger.dead_ends[attempt.stage.action] = failures[-1]
             if nogoods.learn(attempt, failures):
                 with self.ledger.timing("search"):
-                    skeletons = self.planner.skeletons(nogoods.compiled())
+                    skeletons = self.planner.skeletons(nogoods.compiled(self.task))
             else:
                 skeletons.reject(plan[: attempt.stage.position + 1])
                 blind_skeletons -= 1
         return None
 
+    def _shortened(self, skeleton: Plan, steps: Sequence[RefinedStep]) -> _Refined:
+        """Without the steps that only a nogood asked for, where the others work as they are without them."""
+        if not self.simulator.environment.shortens_plans or self.model.macros or len(self.answers) == 1:
+            return skeleton, steps
+        for kept in shorter_plans(skeleton, self.task, self.deadline):
+            shorter = tuple(skeleton[index] for index in kept)
+            attempt = self._attempt(shorter)
+            if attempt.follow([steps[index] for index in kept]):
+                return self._shortened(shorter, attempt.steps)
+        return skeleton, steps
+
     def _next(self, skeletons: Skeletons, deadline: float) -> Plan | None:
-        """The next skeleton, or None if the failures so far leave none. Anything else ends the planning."""
+        """The next skeleton, or None if the briefing and the failures so far leave none. A limit ends the planning."""
         check_deadline(self.deadline)
+        began = time.perf_counter()
         with self.ledger.timing("search"):
             answer = checked(skeletons.next(self.limits.until(deadline)), skeletons.task)
         self.answers.append(answer)
         if answer.solved:
+            self._slowest = max(self._slowest, time.perf_counter() - began)
             return answer.plan
-        if len(self.answers) == 1 and answer.status == Status.UNSOLVABLE:
-            raise Stopped(Status.UNSOLVABLE, f"the model has no plan: {answer.message}")
-        if answer.status == Status.UNSOLVABLE or skeletons.task is not self.task:
-            return None
-        raise Stopped(answer.status, answer.message)
+        if skeletons.task is self.task and answer.status != Status.UNSOLVABLE:
+            raise Stopped(answer.status, answer.message)
+        if skeletons.task is self.task and not skeletons.rejected:
+            self._planless.append(self.task)
+        return None
+
+    def _failure(self, message: str) -> Stopped:
+        """Why the planning ends with no plan: this message, unless the planner never gave a skeleton."""
+        if any(answer.solved for answer in self.answers):
+            return Stopped(Status.FAILED, message)
+        message = f"the model has no plan: {self.answers[-1].message}"
+        if doubt := self.simulator.environment.doubt_of_proof(self.scenario):
+            return Stopped(Status.FAILED, f"{message}; {doubt}")
+        return Stopped(Status.UNSOLVABLE, message)
 
     def _attempt(self, skeleton: Plan) -> Attempt:
-        expanded = stages(skeleton, self.model, self.task.problem, self.scenario.goal)
+        expanded = stages(skeleton, self.model, self.task.problem, self.scenario.goal, self.hints)
         return Attempt(
             self.simulator,
             self.scenario.state,

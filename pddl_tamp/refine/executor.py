@@ -42,7 +42,8 @@ def execute_plan(
         solution = bilevel.solve(Scenario(state, scenario.goal), limits, rng)
         if not solution.solved:
             return Execution(False, state, tuple(done), replans, f"{solution.status}: {solution.message}")
-        ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem, scenario.goal)
+        hints = simulator.environment.hint_predicates
+        ahead: Sequence[Stage] = stages(solution.skeleton, bilevel.model, solution.problem, scenario.goal, hints)
         steps: Sequence[RefinedStep] = solution.steps
         while steps:
             step = steps[0]

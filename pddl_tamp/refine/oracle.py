@@ -48,7 +48,8 @@ def check_fit(model: Model, simulator: Simulator, source: str) -> None:
     for name in domain.types:
         if name not in signature.types:
             raise InputError(f"{complaint} type '{name}'{suggestion(name, signature.types)}")
-    for name in sorted(domain.used_predicates - domain.derived - model.definitions.keys()):
+    unclassified = domain.derived.union(model.definitions, simulator.environment.hint_predicates)
+    for name in sorted(domain.used_predicates - unclassified):
         if name not in signature.predicates or len(signature.predicates[name]) != len(domain.predicates[name]):
             raise InputError(f"{complaint} predicate '{name}' with {len(domain.predicates[name])} argument(s)")
     for name, call in model.actions.items():

@@ -1,6 +1,6 @@
 """A skeleton as primitive steps, each with the atoms expected after it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +33,11 @@ class Stage:
     role: Role
     sampler: Mapping[str, Any] | None = None  # its operator's learned one
     objects: tuple[str, ...] = ()  # its operator's arguments
+    hints: tuple[Atom, ...] = ()  # what it adds that no classifier can check
+
+    @property
+    def operator(self) -> Step:
+        return Step(self.role[0], self.objects)
 
     def surprise(
         self, holds: Callable[[Atom, State], bool], state: State, doubted: Iterable[Atom] | None = None
@@ -52,17 +57,20 @@ class Stage:
         return f"{min(lost)} does not hold afterwards" if lost else ""
 
 
-def stages(skeleton: Plan, model: Model, problem: Problem, goal: Sequence[Atom] = ()) -> list[Stage]:
+def stages(
+    skeleton: Plan, model: Model, problem: Problem, goal: Sequence[Atom] = (), hints: Collection[str] = ()
+) -> list[Stage]:
     """Expand macros by their index vectors, and trace the atoms through the primitive operators.
 
-    `goal` is the scenario's, which may have atoms that the problem spells out as formulas.
+    `goal` is the scenario's, which may have atoms that the problem spells out as formulas. `hints` are the
+    predicates that only the planner knows.
     """
     steps = [(position, step) for position, whole in enumerate(skeleton) for step in model.unfold([whole])]
     bound = {step: model.domain.by_name[step.name].bind(step.args) for step in {step for _, step in steps}}
     operators = [bound[step] for _, step in steps]
     needed_false = [operator.pre_not for operator in operators[1:]] + [problem.goal_not]
     objects = {**model.domain.constants, **problem.objects}
-    no_classifier = {EQUALS, *model.domain.derived}
+    no_classifier = {EQUALS, *model.domain.derived, *hints}
     result = []
     atoms = problem.init
     for (position, step), operator, next_false, role in zip(steps, operators, needed_false, _roles(operators)):
@@ -75,7 +83,10 @@ def stages(skeleton: Plan, model: Model, problem: Problem, goal: Sequence[Atom] 
         false = tuple(atom for atom in candidates if atom not in atoms and atom.predicate not in no_classifier)
         action = model.actions[step.name].step(step.args)
         sampler = model.samplers.get(step.name)
-        result.append(Stage(action, position, operator.add, false, atoms, role, sampler, step.args))
+        added = tuple(atom for atom in operator.add if atom.predicate not in hints)
+        hinted = tuple(atom for atom in operator.add if atom.predicate in hints)
+        expected = frozenset(atom for atom in atoms if atom.predicate not in hints) if hints else atoms
+        result.append(Stage(action, position, added, false, expected, role, sampler, step.args, hinted))
     derived = tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)
     derived += tuple(atom for atom in goal if atom not in problem.goal)
     if result and derived:  # no operator adds these, so the last step answers for them

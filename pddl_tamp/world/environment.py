@@ -1,7 +1,8 @@
 """The Environment interface: all that learning and refinement know of a world."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pddl_tamp.logic.atoms import Atom, Atoms, Step
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.formulas import Condition, conjunction
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.world.state import State
 
 if TYPE_CHECKING:
@@ -74,7 +76,18 @@ class Failure:
     depends: Sequence[str] = field(default=(), repr=False)  # the only objects whose poses bear on it
     # For each of those that is at a set place, the atom that says so.
     pins: Mapping[str, Atom] = field(default_factory=dict, repr=False, hash=False)
-    subject: str | None = field(default=None, repr=False)  # an object that could also be taken elsewhere first
+    subjects: Sequence[str] = field(default=(), repr=False)  # it may be enough to take one of these elsewhere
+    bars: Sequence[Step] = field(default=(), repr=False)  # other actions that would fail for the same cause
+    # For some actions, atoms of which one must hold first.
+    waits: Mapping[Step, Sequence[Atom]] = field(default_factory=dict, repr=False, hash=False)
+
+
+class Objection(Exception):
+    """A sampler that looks ahead has seen why the skeleton cannot work. Only a refinement's samplers raise it."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure.reason)
+        self.failure = failure
 
 
 @dataclass(frozen=True)
@@ -84,6 +97,12 @@ class Intent:
     add: Sequence[Atom] = ()
     delete: Sequence[Atom] = ()
     later: Sequence[Step] = ()  # the actions after it
+
+    # The rest is not public. It is filled in by refinement, for samplers that settle several steps at once.
+    _: KW_ONLY
+    effects: Sequence[Sequence[Atom]] = field(default=(), repr=False)  # what it adds, and each later step
+    notes: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)  # kept from step to step
+    deadline: float = field(default=math.inf, repr=False)
 
 
 @dataclass(frozen=True)
@@ -138,6 +157,10 @@ class Environment(ABC):
     explorations: int = 500  # random steps
     timeout: float = 10.0  # seconds for a problem of the test sizes; larger ones get more in proportion
 
+    # Predicates of the oracle that have no classifier. They only guide the planner, and `briefings` gives them.
+    hint_predicates: frozenset[str] = frozenset()
+    shortens_plans: bool = False  # whether steps that serve nothing are taken out of the planner's plans
+
     @abstractmethod
     def scenario(self, size: int, rng: "np.random.Generator") -> Scenario:
         """A random problem. All randomness must come from `rng`."""
@@ -157,6 +180,14 @@ class Environment(ABC):
     def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
         """Those of an initial state's atoms that the planner is to know, unless its operators were learned."""
         return atoms
+
+    def briefings(self, scenario: Scenario, problem: Problem) -> Iterator[Problem]:
+        """The problem with hints added, in ever more lenient versions. Each is tried if the last has no plan."""
+        yield problem
+
+    def doubt_of_proof(self, scenario: Scenario) -> str:
+        """Why a scenario may be solvable though the model has no plan; if it may be."""
+        return ""
 
     def goal_condition(self, goal: Sequence[Atom]) -> Condition:
         """A scenario's goal as the oracle's operators know it, if one of its atoms only stands for a formula."""

@@ -24,6 +24,7 @@ from pddl_tamp.world.environment import (
     Failure,
     Intent,
     Motion,
+    Objection,
     Predicate,
     RefinedStep,
     Scenario,
@@ -220,6 +221,8 @@ class Simulator:
         extra = {"intent": intent or Intent()} if action.name in self.intentional else {}
         try:
             return tuple(map(float, sampler(state, rng, *action.args, **extra))) if sampler else ()
+        except (Objection, Stopped):
+            raise
         except Exception as error:
             raise crash(error, f"sampling a list of numbers for {action}", state) from error
 
