@@ -93,6 +93,7 @@ class Body:
     mass: float = 0.1
     support: bool = True  # whether things may be put on it
     fallback: Color | None = None  # while `color` is this, it is only for the parts that its files do not colour
+    upright: float = math.inf  # while it is carried, the radians by which what points up at `pose` may tilt
 
 
 def primitive(shape: Shape) -> Geometry:

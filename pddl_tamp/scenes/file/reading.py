@@ -1,5 +1,6 @@
 """The scene file, or the same keys in a dict, as a Scene."""
 
+import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -29,17 +30,20 @@ from pddl_tamp.scenes.file.units import check_units
 MAX_MIB = 4
 MAX_COUNT = {"fixture": 5000, "object": 1000, "region": 1000, "spot": 5000, "posture": 1000}
 MAX_MASS = 1000.0  # kilograms
+LEAST_UPRIGHT = 0.01  # radians. A smaller limit is taken as this, since no straight edge keeps a load exactly level.
+MAX_UPRIGHT = 3.15  # radians: upside down, however pi is rounded
 
 _SETTINGS = ("goal", "init", "domain", "grasps")
 _BODY_KEYS = ("name", *POSE_KEYS, *FORM_KEYS, "color", "colour", "mass", "support")
 _KEYS = {
     "fixture": _BODY_KEYS,
-    "object": _BODY_KEYS,
+    "object": (*_BODY_KEYS, "upright"),
     "region": ("name", "position", "size"),
     "spot": ("name", *POSE_KEYS),
     "posture": ("name", "joints"),
 }
 _MISPLACED = dict.fromkeys(_SETTINGS, "it belongs at the top of the file, before the first [table]")
+_ONLY_OBJECTS = {"upright": "only an [[object]] has it, since nothing else is carried"}
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,99}")
 _RESERVED = ("and", "or", "not", "imply", "exists", "forall", "when", "either")
 # What a line that is not TOML often has in it, and the advice for that.
@@ -135,7 +139,7 @@ def _named(array: Entry, kind: str, names: dict[str, Entry]) -> Iterator[tuple[s
     items = [array] if isinstance(array.value, Mapping) else array.items(f"tables, each headed [[{kind}]]")
     if len(items) > MAX_COUNT[kind]:
         items[MAX_COUNT[kind]].fail(f"{len(items):,} {kind}s are more than the limit of {MAX_COUNT[kind]:,}")
-    hints = {**(HINTS if "rpy" in _KEYS[kind] else {}), **_MISPLACED}
+    hints = {**(HINTS if "rpy" in _KEYS[kind] else {}), **_MISPLACED, **_ONLY_OBJECTS}
     for number, item in enumerate(items, 1):
         item = item.owned_by(f"{kind} number {number}")
         entry = next((entry for key, entry in item.pairs().items() if key.strip().lower() == "name"), None)
@@ -173,7 +177,18 @@ def _body(name: str, entry: Entry, table: Table, forms: Forms, movable: bool, nu
         table["mass"].must_be(f"in kilograms, from 0 to {MAX_MASS:g}")
     support = table["support"].flag() if "support" in table else True
     geometry = forms.read(entry, table, movable=movable)
-    return Body(name, geometry, read_pose(table), color, mass, support, fallback=fallback)
+    upright = _upright(table["upright"]) if "upright" in table else Body.upright
+    return Body(name, geometry, read_pose(table), color, mass, support, fallback=fallback, upright=upright)
+
+
+def _upright(entry: Entry) -> float:
+    if isinstance(entry.value, bool):
+        entry.must_be("the greatest tilt in radians, such as 0.2")
+    angle = entry.number()
+    if not 0 <= angle <= MAX_UPRIGHT:
+        hint = f"; if that is in degrees, write {math.radians(angle):.3g}" if 0 < angle <= 180 else ""
+        entry.must_be("in radians, from 0 to pi", hint)
+    return max(angle, LEAST_UPRIGHT)
 
 
 def _region(entry: Entry, table: Table) -> Region:
