@@ -32,7 +32,7 @@ def _scenes(arguments: Namespace) -> list[Path]:
 def _ours(env: SceneEnvironment) -> tuple[float, float]:
     """The CPU milliseconds to find and shorten a path, and its length in radians."""
     action = pddl_tamp.Step("move-to", env.goal[0].args)
-    values = env.skills.sample_posture(env.start, np.random.default_rng(0), *action.args)
+    values = env.samplers.move_to(env.start, np.random.default_rng(0), *action.args)
     step = pddl_tamp.RefinedStep(action, values, env.start, env.simulate(env.start, action, values))
     seconds = []
     for _ in range(REPEATS):

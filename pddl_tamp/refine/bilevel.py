@@ -248,7 +248,9 @@ class _Planning:
             deadline = self.deadline
             if nogoods and self.limits.seconds:
                 now = time.perf_counter()
-                deadline = now + min(_SEARCH_SHARE * (deadline - now), effort * (1 + _SEARCH_GROWTH * self._slowest))
+                deadline = now + min(
+                    _SEARCH_SHARE * (deadline - now), effort * (1 + _SEARCH_GROWTH * self._slowest)
+                )
             plan = self._next(skeletons, deadline)
             if plan is None:
                 break

@@ -104,6 +104,8 @@ class Nogoods:
             for action in (stage.action, *last.bars) if is_firm else ():
                 _require(self.firm, action, remedies)
             return self._obstruct(stage.action, remedies) or is_new
+        if is_new:
+            return True
         if len(stage.objects) > len(stage.action.args) and stage.hints and stage.operator not in self.dead:
             self.dead.add(stage.operator)
             return True
@@ -160,11 +162,15 @@ class Nogoods:
             action = parts[0]
             operator = self._with_capacities(operator, action.name, task)
             if self.obstructions:  # an object counts as moved once an atom about it has been deleted
-                operator = operator.extended(add=[Atom(compiler.moved, a.args[:1]) for a in operator.delete if a.args])
+                operator = operator.extended(
+                    add=[Atom(compiler.moved, a.args[:1]) for a in operator.delete if a.args]
+                )
             if dead := [step for step in self.dead if step.name == operator.name]:
                 operator = operator.extended(pre_not=[compiler.listing("dead", operator, whole, dead)])
             compiler.add(operator, action, {s: r for s, r in self.obstructions.items() if s.name == action.name})
-        domain = replace(compiler.task.domain, predicates=compiler.predicates, operators=tuple(compiler.operators.values()))
+        domain = replace(
+            compiler.task.domain, predicates=compiler.predicates, operators=tuple(compiler.operators.values())
+        )
         problem = replace(compiler.task.problem, init=task.problem.init.union(compiler.listed))
         # Fast Downward multiplies negated atoms out over their alternatives: 4^7 operators for seven objects.
         positive, (problem,) = without_negation(domain, [problem], {c.predicate for c in self.capacities})
@@ -216,7 +222,10 @@ class _Compiler:
             )
             self.copies[name] = operator.name
             self.operators[name] = replace(operator, name=name).extended(
-                pre=[self.listing("remedied", operator, action, steps), *(atom for atom, true in literals if true)],
+                pre=[
+                    self.listing("remedied", operator, action, steps),
+                    *(atom for atom, true in literals if true),
+                ],
                 pre_not=[atom for atom, true in literals if not true],
             )
         if obstructions:

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,9 +12,10 @@ import numpy as np
 
 from pddl_tamp.files.reading import PathLike
 from pddl_tamp.logic.atoms import Atom, Atoms, Parameter, Step
-from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.formulas import Condition, conjunction, literals_of
+from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.syntax import Source, is_name
 from pddl_tamp.pddl.writer import domain_text
 from pddl_tamp.robot.drawing.snapshot import body_points
@@ -22,17 +23,25 @@ from pddl_tamp.robot.geometry.poses import pose_at
 from pddl_tamp.robot.geometry.shapes import Body, Shape, primitive
 from pddl_tamp.robot.kinematics.workcell import Workcell
 from pddl_tamp.scenes.file.reading import read_scene, scene_from
-from pddl_tamp.scenes.manipulation.domain import SPOT, Symbols, symbols_of
+from pddl_tamp.scenes.manipulation.arranging.solver import load_kernels
 from pddl_tamp.scenes.manipulation.manipulator import Setting
-from pddl_tamp.scenes.manipulation.placements import Placements
+from pddl_tamp.scenes.manipulation.placing.faces import Faces
+from pddl_tamp.scenes.manipulation.placing.placements import Placements
+from pddl_tamp.scenes.manipulation.placing.spots import Spots
 from pddl_tamp.scenes.manipulation.relations import Relations
+from pddl_tamp.scenes.manipulation.sampling import Samplers
 from pddl_tamp.scenes.manipulation.skills import Skills
 from pddl_tamp.scenes.manipulation.soundness import check_start
-from pddl_tamp.scenes.manipulation.spots import Spots
-from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, holding, pose_features
-from pddl_tamp.scenes.manipulation.symbolic_actions import FACTS, SymbolicActions, facts_feature
+from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, held_object, holding, pose_features
+from pddl_tamp.scenes.manipulation.symbolic.actions import FACTS, SymbolicActions, facts_feature
+from pddl_tamp.scenes.manipulation.symbolic.briefing import Briefing
+from pddl_tamp.scenes.manipulation.symbolic.domain import Symbols, symbols_of
+from pddl_tamp.scenes.manipulation.symbolic.offers import Offers
+from pddl_tamp.scenes.manipulation.symbolic.operators import ACTIONS, OBSERVED, SPOT
+from pddl_tamp.scenes.manipulation.symbolic.proofs import is_impossible
 from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
+from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
 
 log = logging.getLogger(__name__)
@@ -40,7 +49,6 @@ log = logging.getLogger(__name__)
 BUILT_IN_PYTHON = "a scene built in Python"  # the spec of one that no file describes
 _REGION_COLOR = (0.2, 0.75, 0.45)
 _PARKING_SHARE = 0.4  # of practice problems, those that only put an object on some surface
-_FEW_OBJECTS = 30  # with more, offering each as a place for every other makes grounding slow
 
 
 class SceneEnvironment(Manipulation):
@@ -53,6 +61,7 @@ class SceneEnvironment(Manipulation):
     learned = False
     resizable = False
     oriented = True
+    shortens_plans = True
     timeout = 60.0
     training_sizes = (1, 2)  # how many atoms a practice goal has
     test_sizes = (1,)
@@ -82,18 +91,25 @@ class SceneEnvironment(Manipulation):
         elif self.scene.domain:
             theirs = Source.read(self.scene.domain)
         typed = {p.name: tuple(Parameter(f"?x{n}", type_) for n, type_ in enumerate(p.types)) for p in predicates}
-        symbols = symbols_of(self.scene, self.name, theirs, Domain("", predicates=typed))
+        in_python = Domain("", predicates=typed, operators=tuple(Operator(action.name) for action in actions))
+        symbols = symbols_of(self.scene, self.name, theirs, in_python)
 
         super().__init__(self.scene.mount)
         self.manipulator.spelling = self.scene.spelling
         for warning in self.robot.warnings:
             log.warning("%s", warning)
         self._setting = Setting(self.scene.fixtures, self.scene.objects)
+        self.declared_spots = set(self.scene.spots)
         self._spots = self._find_spots(symbols)
         self._symbols = replace(symbols, objects=dict.fromkeys(self.scene.spots, SPOT) | dict(symbols.objects))
         self._placements = Placements(self._spots.relations, self.manipulator.chain)
-        self.skills = Skills(self.manipulator, self._placements)
+        self.skills = Skills(self.manipulator, self._placements, self._spots)
+        self._faces = Faces(self.skills.handling, self._spots)
+        self.samplers = Samplers(self.skills, self._faces, self._turned_up)
+        if self.scene.objects:
+            load_kernels()
         self.start = self._start()
+        self._offers = Offers(self._symbols, self._placements, self._spots, self.start)
         self.goal = symbols.goal
         check_start(self.start, self.manipulator, self._placements)
         self._spots.check()
@@ -101,6 +117,7 @@ class SceneEnvironment(Manipulation):
         self._symbolic = SymbolicActions(self._symbols, [*self._predicates(), *predicates])
         self.constants = symbols.domain.constants
         self.types = symbols.domain.types
+        self.hint_predicates = symbols.hints
         self.oracle = domain_text(symbols.oracle)
         self.predicates = tuple(self._symbolic.predicates.values())
         self.actions = self._actions(actions)
@@ -140,39 +157,35 @@ class SceneEnvironment(Manipulation):
             "on": relations.on,
             "holding": holding,
             "hand-empty": hand_empty,
-            "support": self._is_support,
+            "support": lambda state, place: self._placements.is_support(place),
             "part-of": lambda state, region, place: under.get(region) == place,
             "at": relations.at,
             "suits": lambda state, name, spot: spots.suits(name, spot),
             "lies-on": lambda state, spot, place: place in spots.places.get(spot, ()),
             "grounded": lambda state, spot: bool(spots.places.get(spot)),
-            "lies-over": lambda state, spot, other: other in spots.beneath.get(spot, ()),
+            "lies-over": lambda state, spot, other: (
+                other in spots.beneath.get(spot, ()) and not spots.places[spot]
+            ),
             "in-posture": self.skills.in_posture,
         }
-        return [
-            Predicate(name, [p.type for p in parameters], holds[name])
-            for name, parameters in self._symbols.own.predicates.items()
-        ]
-
-    def _is_support(self, state: State, place: str) -> bool:
-        body = self.scene.fixtures.get(place) or self.scene.objects.get(place)
-        return body is None or body.support
+        declared = self._symbols.own.predicates
+        return [Predicate(name, [p.type for p in declared[name]], holds[name]) for name in OBSERVED]
 
     def _actions(self, extra: Sequence[Action]) -> tuple[Action, ...]:
-        skills = self.skills
-        given = {action.name: action for action in extra}
-        samplers: dict[str, Any] = {
-            "pick": skills.sample_pick,
-            "place": skills.sample_place,
-            "place-at": skills.sample_spot,
-            "move-to": skills.sample_posture,
-        }
+        own = self.samplers
+        samplers: dict[str, Any] = dict(zip(ACTIONS, (own.pick, own.place, own.place_at, own.move_to)))
+        operators = [op for op in self._symbols.own.operators if op.name in ACTIONS] + list(self._symbols.theirs)
         found = {
-            op.name: Action(op.name, [p.type for p in op.parameters], samplers.get(op.name))
-            for op in self._symbols.domain.operators
-            if op.name != "place-at-stacked"  # a second operator of place-at
+            op.name: Action(op.name, [p.type for p in op.parameters], samplers.get(op.name)) for op in operators
         }
-        return tuple((found | given).values())
+        return tuple((found | {action.name: action for action in extra}).values())
+
+    def _turned_up(self, atom: Atom) -> np.ndarray | None:
+        """The up of the face that an atom puts down, if it does that."""
+        if atom.predicate != self._symbols.words["face-down"]:
+            return None
+        name, face = atom.args
+        return self._faces.named(name)[face]
 
     def setting(self, state: State) -> Setting:
         return self._setting
@@ -190,7 +203,7 @@ class SceneEnvironment(Manipulation):
         unmet = [atom for atom in self.goal if not self.holds_at_start(atom)]
         wanted = unmet or self.scenario(size, rng).goal
         names = [name for atom in wanted for name in atom.args[:1] if name in self.scene.objects]
-        places = list(filter(self._is_parking, self.scene.fixtures))
+        places = self._offers.parking
         if names and places and rng.random() < _PARKING_SHARE:
             name = names[rng.integers(len(names))]
             place = places[rng.integers(len(places))]
@@ -203,63 +216,66 @@ class SceneEnvironment(Manipulation):
     def holds_at_start(self, atom: Atom) -> bool:
         return self._symbolic.predicates[atom.predicate].holds(self.start, *atom.args)
 
-    def _is_parking(self, place: str) -> bool:
-        """Whether a place is worth offering to the planner for putting things out of the way."""
-        if place not in self.scene.fixtures or not self.scene.fixtures[place].support:
-            return False
-        points = self._placements.points(self.start, place, np.random.default_rng(0), 0.0)
-        return bool(self._placements.in_reach(points, 0.0).any())
-
     def relevant(self, atoms: Atoms, goal: Sequence[Atom]) -> Atoms:
-        """Fewer places to put things, so that grounding stays small.
-
-        Objects, regions and spots are offered only where the goal or the user's domain names them, unless that
-        domain could want any of them.
-        """
+        """Fewer sites and spots, so that grounding stays small."""
         self._check_supports(atoms, goal)
-        symbols = self._symbols
-        named = symbols.named.union(*(atom.args[1:] for atom in goal))
-        pairs = {atom.args for atom in (*goal, *atoms) if atom.predicate == "at"}
-        pairs |= {(self._spots.owners[spot], spot) for spot in self._spots.named}
-        users_operators = symbols.domain.operators[len(symbols.own.operators) :]
-        could_want_any = bool(
-            symbols.domain.axioms
-            or symbols.facts
-            or not all(operator.is_strips for operator in users_operators)
-            or any(len(atom.args) > 1 and atom.predicate not in symbols.own.predicates for atom in goal)
-        )
+        sites = {site for _, site in self._offers.sites(goal, wide=False)}.union(self._offers.parking)
+        pairs = self._offers.spots(goal, wide=False) | {atom.args for atom in atoms if atom.predicate == "at"}
 
         def offered(atom: Atom) -> bool:
             if atom.predicate == "support":
-                (place,) = atom.args
-                affordable = place not in self.scene.objects or len(self.scene.objects) < _FEW_OBJECTS
-                return place in named or (could_want_any and affordable) or self._is_parking(place)
-            if atom.predicate == "suits":
-                return atom.args in pairs or atom.args[1] in symbols.named or could_want_any
-            return atom.predicate not in symbols.domain.derived
+                return atom.args[0] in sites
+            return (
+                atom.args in pairs
+                if atom.predicate == "suits"
+                else atom.predicate not in self._symbols.domain.derived
+            )
 
         return frozenset(filter(offered, atoms))
 
     def _check_supports(self, atoms: Atoms, goal: Sequence[Atom]) -> None:
+        """Refuse a goal that puts something on a body which takes nothing, not even at a spot or in a region."""
         places = {atom.args[1] for atom in goal if atom.predicate == "on" and atom not in atoms}
+        places -= {atom.args[1] for atom in atoms if atom.predicate in ("part-of", "lies-on")}
+        places -= {self._spots.owners[spot] for beneath in self._spots.beneath.values() for spot in beneath}
         for place in sorted(places):
-            if Atom("support", (place,)) not in atoms:
+            if not self._placements.is_support(place):
                 cause = f"the goal puts something on '{place}', which has support = false"
                 raise InputError(f"{self.scene.where(place)}: {cause}")
 
+    def briefings(self, scenario: Scenario, problem: Problem) -> Iterator[Problem]:
+        parts = self._symbols, self._offers, self._placements, self._spots, self._faces
+        return Briefing(*parts, scenario, problem).problems()
+
+    def doubt_of_proof(self, scenario: Scenario) -> str:
+        atoms = Simulator(self).abstract(scenario.state, self._symbols.domain.derived)
+        if not self.has_code and is_impossible(self._symbols, atoms, tuple(scenario.goal)):
+            return ""
+        return "that is no proof, since the operators do not allow all that the robot could do"
+
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
-        if action.name == "place" and not self._is_support(state, action.args[1]):
+        if action.name not in ACTIONS:
+            return self._symbolic.apply(state, action)
+        if action.name == "place" and not self._placements.is_support(action.args[1]):
             return Failure(f"{action.args[1]} has support = false")
         skills = self.skills
-        own: dict[str, Any] = {
-            "pick": skills.pick,
-            "place": skills.place,
-            "place-at": skills.place_at,
-            "move-to": skills.move_to,
-        }
-        if action.name in own:
-            return own[action.name](state, *action.args, tuple(values))
-        return self._symbolic.apply(state, action)
+        own: dict[str, Any] = dict(zip(ACTIONS, (skills.pick, skills.place, skills.place_at, skills.move_to)))
+        outcome: State | Failure = own[action.name](state, *action.args, tuple(values))
+        return outcome if isinstance(outcome, Failure) else self._broken_rule(state, outcome) or outcome
+
+    def _broken_rule(self, before: State, after: State) -> Failure | None:
+        """The user's rules hold for whatever a step picks up, and for every site that it leaves something on."""
+        taken = held_object(after)
+        left = held_object(before)
+        if taken and not left and not self._symbolic.permits(before, "pick", taken):
+            return Failure(f"the rule on 'pick' does not allow {taken}")
+        if left and not taken and "place" in self._symbols.rules.operators:
+            for site in (*self.scene.fixtures, *self.scene.objects, *self.scene.regions):
+                if self._spots.relations.on(after, left, site) and not self._symbolic.permits(
+                    before, "place", left, site
+                ):
+                    return Failure(f"the rule on 'place' does not allow {left} on {site}")
+        return None
 
     def describe(self, state: State) -> Mapping[str, Any]:
         """`spec` is there only if the robot is not the scene's own."""

@@ -11,7 +11,7 @@ _SAMPLES = 3  # each is a wide search
 def grasp_counts(env: SceneEnvironment) -> dict[str, int | str]:
     """For each object, how many grasps its shape has as it stands, or why it has none."""
     counts = {name: len(env.skills.handling.grasps(env.start, name).found) for name in env.scene.objects}
-    return {name: count or env.skills.no_grasp(env.start, name) for name, count in counts.items()}
+    return {name: count or env.skills.diagnosis.no_grasp(env.start, name) for name, count in counts.items()}
 
 
 def hopeless(env: SceneEnvironment, rng: np.random.Generator) -> list[str]:
@@ -19,7 +19,7 @@ def hopeless(env: SceneEnvironment, rng: np.random.Generator) -> list[str]:
     moves = [atom for atom in env.goal if atom.predicate in ("on", "at", "holding")]
     names = dict.fromkeys(atom.args[0] for atom in moves if not env.holds_at_start(atom))
     return [
-        f"{env.scene.where(name)}: {env.skills.no_grasp(env.start, name)}"
+        f"{env.scene.where(name)}: {env.skills.diagnosis.no_grasp(env.start, name)}"
         for name in names
-        if not any(env.skills.sample_pick(env.start, rng, name, Intent()) for _ in range(_SAMPLES))
+        if not any(env.samplers.pick(env.start, rng, name, Intent()) for _ in range(_SAMPLES))
     ]

@@ -37,6 +37,10 @@ class Scene:
     spelling: Mapping[str, str] = field(default_factory=dict)
     lines: Mapping[str, int] = field(default_factory=dict)  # of each name, and of `[robot]`, `goal=` and `init=`
 
+    @property
+    def names(self) -> set[str]:
+        return {*self.objects, *self.fixtures, *self.regions, *self.spots, *self.postures}
+
     def where(self, what: str) -> str:
         """How a message about a name, or about a key of `lines`, begins."""
         line = self.lines.get(what)

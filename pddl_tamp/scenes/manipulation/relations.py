@@ -7,7 +7,6 @@ rests on whatever is then near it and beneath it.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.rows import Pieces
 from pddl_tamp.scenes.file.scene import Region, Scene
-from pddl_tamp.scenes.manipulation.states import Features, holding, pose_of
+from pddl_tamp.scenes.manipulation.states import Features, held_object, holding, pose_of
 from pddl_tamp.world.state import State
 
 RESTING = 0.007  # an object rests on what is no further beneath it
@@ -31,9 +30,11 @@ _SETTLED = 1e-4  # near enough to stop lowering
 _LOWERINGS = 20
 
 
-class Placed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Placed:
     """A body at a pose: its convex pieces as the kernels' rows, and the corners of a box round it."""
 
+    geometry: Geometry
     pose: Pose
     rows: np.ndarray
     raised: np.ndarray  # its rows, a little higher
@@ -60,7 +61,7 @@ class Relations:
     def placed(self, geometry: Geometry, pose: Pose) -> Placed:
         corners = moved(pose, geometry.points)
         rows, raised = (self.pieces.at(geometry, shifted(pose, (0, 0, z))) for z in (0, RAISED))
-        return Placed(pose, rows, raised, corners.min(0).tolist(), corners.max(0).tolist())
+        return Placed(geometry, pose, rows, raised, corners.min(0).tolist(), corners.max(0).tolist())
 
     def body(self, state: State, name: str) -> Placed:
         if name in self.fixtures:
@@ -70,6 +71,11 @@ class Relations:
             self._known[name] = _Known(state[name], body)
         return self._known[name].body
 
+    def resting(self, state: State) -> dict[str, Placed]:
+        """All the objects but the one in the hand."""
+        held = held_object(state)
+        return {name: self.body(state, name) for name in self.scene.objects if name != held}
+
     def on(self, state: State, name: str, place: str) -> bool:
         if name == place or holding(state, name) or holding(state, place):
             return False
@@ -78,14 +84,14 @@ class Relations:
             return within(upper, self.scene.regions[place])
         lower = self.body(state, place)
         known = self._known[name].rests_on
-        if not _close(upper, lower):
+        if not are_close(upper, lower):
             return False
         if place not in known or known[place][0] is not lower:
             known[place] = lower, self.rests_on(upper, lower)
         return known[place][1]
 
     def rests_on(self, upper: Placed, lower: Placed) -> bool:
-        if not _close(upper, lower):
+        if not are_close(upper, lower):
             return False
         _, upwards = self.pieces.distances(upper.raised, lower.rows, RAISED + RESTING).T
         return bool((upwards > _UPWARDS).any())
@@ -93,7 +99,7 @@ class Relations:
     def overlaps(self, first: Placed, second: Placed) -> bool:
         """Whether two bodies are well into each other, and stay so if either is raised a little."""
         pairs = ((first.rows, second.rows), (first.raised, second.rows), (second.raised, first.rows))
-        return _close(first, second) and all(
+        return are_close(first, second) and all(
             self.pieces.distances(a, b, _TOUCHING, RAISED / 2)[:, 0].min() < _TOUCHING for a, b in pairs
         )
 
@@ -130,7 +136,7 @@ def within(body: Placed, region: Region) -> bool:
     return inside and abs(body.low[2] - region.position[2]) < _ON_REGION
 
 
-def _close(first: Placed, second: Placed) -> bool:
+def are_close(first: Placed, second: Placed) -> bool:
     """Whether the boxes round two bodies are near enough for one to rest on the other."""
     room = RAISED + RESTING
     return all(a - room < d and c - room < b for a, b, c, d in zip(first.low, first.high, second.low, second.high))

@@ -7,7 +7,7 @@ from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.motion.paths import margin_at
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
-from pddl_tamp.scenes.manipulation.placements import Placements
+from pddl_tamp.scenes.manipulation.placing.placements import Placements
 from pddl_tamp.scenes.manipulation.relations import Relations
 from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.state import State

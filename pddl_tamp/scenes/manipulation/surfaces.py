@@ -32,6 +32,14 @@ class Surface:
         return bool(len(self._level))
 
     @property
+    def area(self) -> float:
+        return float(self._areas.sum() / 2)
+
+    @property
+    def corners(self) -> np.ndarray:
+        return self._level.reshape(-1, 3)
+
+    @property
     def middle(self) -> np.ndarray:
         """The (x, y) of its centroid."""
         return np.asarray(self._areas @ self._level[:, :, :2].mean(1) / self._areas.sum())
@@ -40,6 +48,10 @@ class Surface:
         """Points (x, y), evenly over its area."""
         faces = np.searchsorted(np.cumsum(self._areas), rng.random(count) * self._areas.sum() * (1 - 1e-12))
         return np.asarray(np.einsum("nc,ncx->nx", rng.dirichlet((1, 1, 1), count), self._level[faces, :, :2]))
+
+    def sample(self, rng: np.random.Generator, count: int = 32) -> np.ndarray:
+        """Points (x, y, z) of its level faces: those at its middle first, and then random ones."""
+        return self.above(np.concatenate([[self.middle], self.random(rng, count)])) if self else np.zeros((0, 3))
 
     def above(self, points: np.ndarray) -> np.ndarray:
         """The points (x, y, z) of its level faces that lie over or under these (x, y), in their order."""

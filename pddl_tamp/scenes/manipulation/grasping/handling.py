@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Gripper
-from pddl_tamp.robot.geometry.poses import Pose, inverse, shifted, times
+from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, rpy_of, shifted, times
 from pddl_tamp.robot.kinematics.contacts import Contact, retreats_of
 from pddl_tamp.robot.kinematics.workcell import Fit
 from pddl_tamp.scenes.file.scene import Scene
@@ -42,6 +42,7 @@ class Handling:
         self._possible = lru_cache(maxsize=256)(self._possible_at)
         self._least_gap = lru_cache(maxsize=4096)(self._find_least_gap)
         self._grip = lru_cache(maxsize=4096)(self._find_grip)
+        self.hand_points = lru_cache(maxsize=64)(self._hand_points)
         self._width = lru_cache(maxsize=1024)(self._width_at)
 
     @property
@@ -51,16 +52,31 @@ class Handling:
 
     def grasps(self, state: State, name: str) -> Grasps:
         """The grasps of an object's shape, as it stands."""
-        roll, pitch = (round(state[name].get(angle, 0.0), 3) for angle in ("roll", "pitch"))
+        return self.grasps_at(name, pose_of(state[name]))
+
+    def grasps_at(self, name: str, pose: Pose) -> Grasps:
+        """The same, as it would stand at a pose."""
+        roll, pitch, _ = (round(angle, 3) + 0.0 for angle in rpy_of(pose))
         return self._grasps(self.scene.objects[name].geometry, roll, pitch, self.gripper, self.scene.grasps)
 
-    def possible(self, state: State, name: str) -> Sequence[Grasp]:
-        """Those grasps as this arm can make them, where the object is now."""
-        grasps = self.grasps(state, name)
-        return grasps.found if self.chain.dexterous else self._possible(name, _flat(pose_of(state[name])), grasps)
+    def possible(self, name: str, pose: Pose) -> Sequence[Grasp]:
+        """Those grasps as this arm can make them, of an object at a pose."""
+        grasps = self.grasps_at(name, pose)
+        return grasps.found if self.chain.dexterous else self._possible(name, _flat(pose), grasps)
 
     def _possible_at(self, name: str, pose: Flat, grasps: Grasps) -> Sequence[Grasp]:
         return self.freedom.grasps(self.scene.objects[name].geometry, np.reshape(pose, (3, 4)), grasps.found)
+
+    def _hand_points(self, gap: float) -> list[np.ndarray]:
+        """The outline of each convex piece of the hand, in the tool's frame, with the fingers so far apart."""
+        chain = self.chain
+        poses = chain.link_poses(gap)
+        links = (link for link in self.manipulator.linkage.links if chain.carrier(link) == len(chain.joints))
+        return [
+            moved(times(inverse(chain.tool), poses[link]), piece.outline())
+            for link in links
+            for piece in chain.robot.tree.pieces[link]
+        ]
 
     def width(self, name: str, tool: Pose) -> float | None:
         """How wide an object is at a grasp; None if the fingers would not hold it."""
@@ -103,6 +119,13 @@ class Handling:
             if grip := self._grip(name, _flat(grasp.tool), grasp.width):
                 taking = self.contact(name, now, *grip, Fit.SETTLED)
                 yield [taking, *(self.contact(name, pose, *grip) for pose in later)]
+
+    def moved(self, option: Sequence[Contact], poses: Iterable[Pose]) -> Iterator[list[Contact]]:
+        """The contacts at which an option's grasp would leave its object at each of some poses."""
+        (held,) = option
+        grasp = times(inverse(held.pose), held.tool)
+        for target in self.placements(held.name, inverse(grasp), poses):
+            yield [self.contact(held.name, target, grasp, held.width, held.gap)]
 
     def release(self, state: State, name: str, pose: Pose) -> Contact:
         """The contact at which the held object is left at a pose.

@@ -1,68 +1,37 @@
-"""A scene's PDDL: the operators of manipulation, joined with the user's own, and the goal.
-
-The operators know nothing of collisions. Their static predicates say only where an object may be put:
-
-| predicate | holds if |
-| --- | --- |
-| `(support ?p)` | things may be put on the site |
-| `(part-of ?r ?p)` | the region lies on the fixture |
-| `(suits ?o ?s)` | at the spot, the object's bottom is at the right height |
-| `(lies-on ?s ?p)`, `(grounded ?s)` | an object at the spot rests on the site; or on some fixture |
-| `(lies-over ?s ?t)` | an object at the one spot rests on an object at the other |
-"""
+"""A scene's PDDL: the operators of manipulation, joined with the user's own domain, and the goal."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 from pddl_tamp.logic.atoms import OBJECT, Atom, declared_types, fresh_name
-from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.logic.features import CLASSICAL
-from pddl_tamp.logic.formulas import Axiom, Condition, conjunction, separated, terms_of
+from pddl_tamp.logic.formulas import Axiom, Condition, Forall, bound, conjunction, conjuncts, separated, terms_of
 from pddl_tamp.pddl.parsing.conditions import ConditionReader
 from pddl_tamp.pddl.reader import parse_domain
 from pddl_tamp.pddl.syntax import Node, Source
 from pddl_tamp.scenes.file.scene import Scene
 from pddl_tamp.scenes.manipulation.states import ROBOT
+from pddl_tamp.scenes.manipulation.symbolic.operators import (
+    ACTIONS,
+    CHANGED_BY_ROBOT,
+    FIXTURE,
+    HINTS,
+    MOVABLE,
+    OBSERVED,
+    POSTURE,
+    REGION,
+    SITE,
+    SPOT,
+    manipulation_domain,
+    vocabulary,
+)
+from pddl_tamp.scenes.manipulation.symbolic.rules import RULED, Rules
 
-MOVABLE = "movable"
-FIXTURE = "fixture"
-REGION = "region"
-SPOT = "spot"
-POSTURE = "posture"
-SITE = "site"
-
-_PREDICATES = """
-    (on ?o - movable ?p - site) (holding ?o - movable) (hand-empty) (support ?p - site)
-    (part-of ?r - site ?p - site) (at ?o - movable ?s - spot) (suits ?o - movable ?s - spot)
-    (lies-on ?s - spot ?p - site) (grounded ?s - spot) (lies-over ?s - spot ?t - spot)
-    (in-posture ?c - posture)"""
-_PICK_AND_PLACE = """
-    (:action pick :parameters (?o - movable)
-      :precondition (and (hand-empty) (forall (?x - movable) (not (on ?x ?o))))
-      :effect (and (holding ?o) (not (hand-empty)) (forall (?p - site) (not (on ?o ?p))) {spots} {postures}))
-    (:action place :parameters (?o - movable ?p - site)
-      :precondition (and (holding ?o) (support ?p) (not (= ?o ?p)))
-      :effect (and (on ?o ?p) (hand-empty) (not (holding ?o)) {regions} {postures}))"""
-_PLACE_AT = """
-    (:action place-at :parameters (?o - movable ?s - spot)
-      :precondition (and (holding ?o) (suits ?o ?s) (grounded ?s))
-      :effect (and (at ?o ?s) (hand-empty) (not (holding ?o))
-                   (forall (?p - site) (when (lies-on ?s ?p) (on ?o ?p))) {postures}))
-    (:action place-at-stacked :parameters (?o - movable ?s - spot ?below - movable ?t - spot)
-      :precondition (and (holding ?o) (suits ?o ?s) (lies-over ?s ?t) (suits ?below ?t) (at ?below ?t))
-      :effect (and (at ?o ?s) (on ?o ?below) (hand-empty) (not (holding ?o)) {postures}))"""
-_MOVE_TO = """
-    (:action move-to :parameters (?c - posture) :effect (and (in-posture ?c) {postures}))"""
-_CLAUSES = {  # of effects, for scenes that have such things
-    "regions": "(forall (?q - site) (when (part-of ?p ?q) (on ?o ?q)))",
-    "spots": "(forall (?s - spot) (not (at ?o ?s)))",
-    "postures": "(forall (?d - posture) (not (in-posture ?d)))",
-}
-_OWN_PREDICATES = re.findall(r"\(([\w-]+)", _PREDICATES)
-_OWN_ACTIONS = ("pick", "place", "place-at", "place-at-stacked", "move-to")
-_READABLE = ("on", "at", "holding", "hand-empty", "in-posture")
+_MOST_REQUIRED = 2  # variables of a universal goal that is spelt out
 
 
 @dataclass(frozen=True)
@@ -76,6 +45,20 @@ class Symbols:
     facts: tuple[Atom, ...]  # of the user's predicates, at the start
     named: frozenset[str]  # by the user's domain, or by a goal that is more than atoms
     goal_axiom: Axiom | None  # which defines that predicate
+    rules: Rules
+    words: Mapping[str, str]  # the names of hints and the like, which give way to the user's
+
+    @property
+    def hints(self) -> frozenset[str]:
+        return frozenset(self.words[word] for word in HINTS).intersection(self.own.predicates)
+
+    def hint(self, word: str, *args: str) -> Atom:
+        return Atom(self.words[word], args)
+
+    @property
+    def theirs(self) -> tuple[Operator, ...]:
+        """The user's own operators."""
+        return self.domain.operators[len(self.own.operators) :]
 
     @property
     def oracle(self) -> Domain:
@@ -85,6 +68,21 @@ class Symbols:
     def spelt_out(self, atom: Atom) -> Condition:
         """What an atom of a goal stands for."""
         return self.goal_axiom.body if self.goal_axiom and atom.predicate == self.goal_axiom.predicate else atom
+
+    def required(self, goal: Iterable[Atom]) -> list[Atom]:
+        """The atoms that must hold however a goal is met, as far as its `and`s and `forall`s show."""
+        parts = [self.spelt_out(atom) for atom in goal]
+        for part in parts:
+            if isinstance(part, Forall) and len(part.variables) <= _MOST_REQUIRED:
+                names = [variable.name for variable in part.variables]
+                ranges = (self.members(variable.type) for variable in part.variables)
+                parts += [bound(part.body, dict(zip(names, objects))) for objects in product(*ranges)]
+            elif conjuncts(part) != (part,):
+                parts += conjuncts(part)
+        return [part for part in parts if isinstance(part, Atom)]
+
+    def members(self, type_: str) -> list[str]:
+        return [name for name, own in self.objects.items() if self.domain.fits(own, type_)]
 
 
 def _kinds_of(scene: Scene) -> dict[str, str]:
@@ -98,18 +96,27 @@ def _kinds_of(scene: Scene) -> dict[str, str]:
     return kinds
 
 
-def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) -> Symbols:
-    """`theirs` is the user's domain, and `extra` has the predicates whose classifiers the user wrote."""
-    own = _manipulation(scene, name)
+def symbols_of(scene: Scene, name: str, source: Source | None, extra: Domain) -> Symbols:
+    """`source` is the user's domain, and `extra` has the predicates and actions that the user wrote in Python."""
+    theirs = parse_domain(source, CLASSICAL) if source else Domain("")
     objects = _kinds_of(scene)
+    users = [(*part.types, *part.predicates, *part.functions, *part.by_name) for part in (theirs, extra)]
+    words = vocabulary(set(objects).union(*users))
+    own = manipulation_domain(scene, name, words)
     domain = replace(own, predicates={**own.predicates, **extra.predicates})
-    if theirs:
+    if source:
+        _check_theirs(domain, theirs, source, objects)
         domain, objects = _joined(domain, theirs, objects)
-    goal = _condition(scene, "goal", domain, objects)
-    atoms, negative, others = separated(goal)
+    rules = Rules(domain, {op.name: op for op in theirs.operators if op.name in RULED})
+    others = (operator for operator in theirs.operators if operator.name not in RULED)
+    domain = replace(domain, operators=(*map(rules.imposed, own.operators), *others))
+    hints = {words[word] for word in HINTS}
+    readable = replace(domain, predicates={p: ps for p, ps in domain.predicates.items() if p not in hints})
+    goal = _condition(scene, "goal", readable, objects)
+    atoms, negative, formulas = separated(goal)
     named = set(domain.constants)
     goal_axiom = None
-    if negative or others:
+    if negative or formulas:
         reached = fresh_name("goal-reached", domain.predicates)
         goal_axiom = Axiom(reached, (), goal)
         named |= terms_of(goal) & objects.keys()
@@ -120,7 +127,7 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
             axioms=(*domain.axioms, goal_axiom),
         )
         atoms = (Atom(reached),)
-    facts, *rest = separated(_condition(scene, "init", domain, objects))
+    facts, *rest = separated(_condition(scene, "init", readable, objects))
     observed = {*own.predicates, *extra.predicates, *domain.derived}
     if any(rest) or any(atom.predicate in observed for atom in facts):
         raise InputError(
@@ -134,21 +141,7 @@ def symbols_of(scene: Scene, name: str, theirs: Source | None, extra: Domain) ->
                     f"{scene.where('goal=')}: in {atom}, "
                     f"'{argument}' is a {_kinds_of(scene)[argument]}, not a {parameter.type}"
                 )
-    return Symbols(own, domain, objects, atoms, facts, frozenset(named), goal_axiom)
-
-
-def _manipulation(scene: Scene, name: str) -> Domain:
-    actions = ""
-    if scene.objects:
-        actions += _PICK_AND_PLACE + _PLACE_AT if scene.spots else _PICK_AND_PLACE
-    if scene.postures:
-        actions += _MOVE_TO
-    if not actions:
-        raise InputError(f"{scene.where('goal=')}: the scene has no [[object]] to move and no [[posture]] to take")
-    clauses = {key: clause if getattr(scene, key) else "" for key, clause in _CLAUSES.items()}
-    types = f"{SITE} {SPOT} {POSTURE} - object {MOVABLE} {FIXTURE} {REGION} - {SITE}"
-    text = f"(define (domain {name}) (:types {types}) (:predicates {_PREDICATES}) {actions.format(**clauses)})"
-    return parse_domain(Source(text), CLASSICAL)
+    return Symbols(own, domain, objects, atoms, facts, frozenset(named), goal_axiom, rules, words)
 
 
 def _source(scene: Scene, key: str) -> Source:
@@ -167,9 +160,8 @@ def _condition(scene: Scene, key: str, domain: Domain, objects: Mapping[str, str
     return conjunction(reader.condition(item, {}) for item in root)
 
 
-def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Domain, dict[str, str]]:
-    """The two domains as one, and the type of each of the scene's names in it."""
-    theirs = parse_domain(source, CLASSICAL)
+def _check_theirs(own: Domain, theirs: Domain, source: Source, kinds: Mapping[str, str]) -> None:
+    """Refuse a domain of the user's that does not fit the scene."""
 
     def mistake(pattern: str, message: str) -> InputError:
         """At the first place in the user's text that matches the pattern."""
@@ -180,19 +172,35 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
         name = min(unknown)
         pattern = rf"(?<![\w?-]){re.escape(name)}"
         raise mistake(pattern, f"the scene has nothing called '{name}'{suggestion(name, kinds)}")
-    for name in theirs.by_name:
-        if name in _OWN_ACTIONS:
-            raise mistake(rf":action\s+{name}", f"'{name}' is one of the scene's own actions; rename yours")
-    common = sorted(theirs.predicates.keys() & own.predicates.keys())
-    for name in common:
+    for operator in theirs.operators:
+        name = operator.name
+        pattern = rf":action\s+{name}"
+        if name in RULED:
+            if (
+                any(effect.add or effect.delete or effect.updates for effect in operator.all_effects)
+                or operator.cost
+            ):
+                advice = "rename yours, or leave out its effect to make it a rule"
+                raise mistake(pattern, f"'{name}' is one of the scene's own actions; {advice}")
+            if len(operator.parameters) > (most := len(own.predicates[RULED[name]])):
+                advice = "quantify any other with 'exists' or 'forall'"
+                raise mistake(pattern, f"a rule on '{name}' takes {most} parameter(s) at most; {advice}")
+        elif name in ACTIONS:
+            raise mistake(pattern, f"'{name}' is one of the scene's own actions; rename yours")
+    for name in sorted(theirs.predicates.keys() & own.predicates.keys()):
         pattern = rf"\(\s*{re.escape(name)}"
         if len(theirs.predicates[name]) != len(own.predicates[name]):
             raise mistake(pattern, f"the scene's '{name}' takes {len(own.predicates[name])} argument(s)")
-        if name in _OWN_PREDICATES and name in theirs.fluents | theirs.derived:
+        if name in OBSERVED and name in theirs.fluents | theirs.derived:
             raise mistake(
-                pattern, f"only the robot changes '{name}'; your actions may read {', '.join(_READABLE)}"
+                pattern, f"only the robot changes '{name}'; your actions may read {', '.join(CHANGED_BY_ROBOT)}"
             )
+
+
+def _joined(own: Domain, theirs: Domain, kinds: Mapping[str, str]) -> tuple[Domain, dict[str, str]]:
+    """Our domain with all of theirs but the operators, and the type of each of the scene's names in it."""
     types, objects = _types(own, theirs, kinds)
+    common = sorted(theirs.predicates.keys() & own.predicates.keys())
     # The user may have given these other types, so they take any object.
     loose = {name: tuple(p._replace(type=OBJECT) for p in own.predicates[name]) for name in common}
     domain = replace(
@@ -200,7 +208,6 @@ def _joined(own: Domain, source: Source, kinds: Mapping[str, str]) -> tuple[Doma
         types=types,
         constants={name: objects[name] for name in theirs.constants},
         predicates={**own.predicates, **theirs.predicates, **loose},
-        operators=own.operators + theirs.operators,
         functions=theirs.functions,
         axioms=theirs.axioms,
     )

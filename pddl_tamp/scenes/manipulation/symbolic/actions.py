@@ -9,11 +9,11 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 
-from pddl_tamp.logic.atoms import EQUALS, Atom, Step
+from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter, Step
 from pddl_tamp.logic.formulas import literals_of
 from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logic.strata import dependencies
-from pddl_tamp.scenes.manipulation.domain import Symbols
+from pddl_tamp.scenes.manipulation.symbolic.domain import Symbols
 from pddl_tamp.world.environment import Failure, Predicate
 from pddl_tamp.world.state import State
 
@@ -28,14 +28,16 @@ class SymbolicActions:
     def __init__(self, symbols: Symbols, observed: Iterable[Predicate]) -> None:
         self.domain = symbols.domain
         self.objects = symbols.objects
-        self.members = cache(lambda type_: [n for n, own in self.objects.items() if self.domain.fits(own, type_)])
+        self.members = cache(symbols.members)
+        self._rules = symbols.rules
         self._needs = dependencies(self.domain.axioms)
         self._derived: dict[str, tuple[State, Situation]] = {}  # the latest for each predicate
         self.predicates = {p.name: p for p in observed}
         self._observed = set(self.predicates)
         for name, parameters in self.domain.predicates.items():
             holds = partial(self._derive, name) if name in self.domain.derived else partial(_is_fact, name)
-            self.predicates.setdefault(name, Predicate(name, [p.type for p in parameters], holds))
+            if name not in symbols.hints:
+                self.predicates.setdefault(name, Predicate(name, [p.type for p in parameters], holds))
 
     def _situation(self, state: State, names: Iterable[str]) -> Situation:
         """With the atoms of these predicates, and of all that they are derived from."""
@@ -53,6 +55,15 @@ class SymbolicActions:
         if name not in self._derived or self._derived[name][0] is not state:
             self._derived[name] = state, self._situation(state, [name])
         return Atom(name, args) in self._derived[name][1]
+
+    def permits(self, state: State, action: str, *args: str) -> bool:
+        """Whether the user's rule on picking or placing, if there is one, allows this."""
+        if action not in self._rules.operators:
+            return True
+        condition = self._rules.condition(action, [Parameter(name, self.objects[name]) for name in args])
+        return bool(
+            self._situation(state, {atom.predicate for atom, _ in literals_of(condition)}).truth(condition)
+        )
 
     def apply(self, state: State, action: Step) -> State | Failure:
         """Only facts change. What an operator says of observed predicates is left to the geometry."""

@@ -1,0 +1,115 @@
+"""Why a sampler found nothing at all, in words that say what to change."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pddl_tamp.robot.kinematics.contacts import Contact
+from pddl_tamp.scenes.manipulation.grasping.handling import Handling
+from pddl_tamp.scenes.manipulation.grasping.pads import CLEARANCE
+from pddl_tamp.scenes.manipulation.placing.placements import Placements
+from pddl_tamp.scenes.manipulation.states import ROBOT, pose_of
+from pddl_tamp.world.state import State
+
+_NAMED = 3  # of the things in the way, the commonest so many
+_SEEDS = 8  # of inverse kinematics
+
+
+class InTheWay(NamedTuple):
+    """What the hand and its load meet at some contacts."""
+
+    fixtures: list[str]
+    objects: list[str]  # at the contact that has no fixture and the fewest of them
+    clear: list[Contact]  # the contacts at which they meet nothing
+
+
+class Diagnosis:
+    def __init__(self, handling: Handling, placements: Placements) -> None:
+        self._handling = handling
+        self._placements = placements
+        self._manipulator = handling.manipulator
+
+    def no_grasp(self, state: State, name: str) -> str:
+        handling = self._handling
+        of_shape = handling.grasps(state, name)
+        grasps = of_shape.found
+        narrowest = of_shape.narrowest
+        sides = " or the ".join(handling.scene.grasps)
+        opening = handling.gripper.opening
+        widest = opening - 2 * CLEARANCE
+        if not grasps and widest < narrowest < math.inf:
+            return (
+                f"{name} is too wide for the gripper: from the {sides} "
+                f"it is at least {narrowest * 1000:.0f} mm across, "
+                f"and fingers that open {opening * 1000:.0f} mm can take {widest * 1000:.0f}"
+            )
+        if not grasps:
+            return f"{name} has no two opposite faces that the fingers could hold from the {sides}"
+        pose = pose_of(state[name])
+        contacts = [contact for (contact,) in handling.options(name, grasps, pose)]
+        if not contacts:
+            return f"{name} has no grasp at which the hand fits round it"
+        met = self._in_the_way(state, name, contacts)
+        if not met.clear and not met.objects:
+            return f"{name} has no free grasp because of {listed(met.fixtures)}"
+        if not handling.possible(name, pose) and handling.freedom.touches(contacts[0].tool):
+            return f"{name} is within reach, but this arm has too few joints to turn its fingers square to it"
+        return f"{name} is out of reach"
+
+    def no_room(self, state: State, name: str, place: str, contacts: Sequence[Contact]) -> tuple[str, list[str]]:
+        """Why none of these contacts leaves an object on a site or at a spot; and the objects to blame."""
+        where = f"at {place}" if place in self._handling.scene.spots else f"on {place}"
+        if not contacts:
+            return f"there is no room for {name} {where}: no face of it that looks upwards would hold it", []
+        if not self._placements.in_reach(
+            np.array([contact.pose[:, 3] for contact in contacts]), _radius(contacts[0])
+        ).any():
+            return f"{place} is out of reach", []
+        met = self._in_the_way(state, name, contacts)
+        if not met.clear:
+            held = [
+                other
+                for other in self._handling.scene.objects
+                if other != place
+                and place not in self._handling.scene.spots
+                and self._placements.relations.on(state, other, place)
+            ]
+            objects = met.objects or held
+            return (
+                f"there is no room for {name} and the hand {where} because of {listed(objects[:_NAMED] + met.fixtures)}",
+                met.objects,
+            )
+        checker = self._manipulator.contacts(state, name)
+        seeds = self._manipulator.postures.seeds[:_SEEDS].copy()
+        base = self._manipulator.chain.base_joints
+        seeds[:, :base] = state[ROBOT]["q"][:base]
+        for contact in met.clear:
+            for lines in checker.lines(contact, seeds, state[ROBOT]["q"]):
+                if fixture := checker.hits(contact, lines).fixture:
+                    return f"there is no room for the arm to put {name} {where} because of {fixture}", []
+        if met.objects:
+            return (
+                f"there is no room for {name} {where}, within reach, because of {listed(met.objects)}",
+                met.objects,
+            )
+        return f"{place} is out of reach", []
+
+    def _in_the_way(self, state: State, name: str, contacts: Iterable[Contact]) -> InTheWay:
+        checker = self._manipulator.contacts(state, name)
+        hits = [(contact, checker.hand_hits(contact)) for contact in contacts]
+        fixtures = Counter(hit.fixture for _, hit in hits if hit.fixture)
+        objects = min((hit.objects for _, hit in hits if hit.objects), key=len, default=())
+        commonest = [fixture for fixture, _ in fixtures.most_common(_NAMED)]
+        return InTheWay(commonest, list(objects), [contact for contact, hit in hits if not hit])
+
+
+def _radius(contact: Contact) -> float:
+    """How far the tool is from the object's frame."""
+    return math.dist(contact.tool[:, 3], contact.pose[:, 3])
+
+
+def listed(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,0 +1,195 @@
+"""The samplers of a scene's actions. Each searches widely, and looks ahead to the steps after it.
+
+A sampler that finds only blocked values gives the least blocked, so that the outcome names the blockers. One that
+finds none gives none, and the outcome says why. `skills` has the outcomes, and says what the values are.
+
+A grasp is chosen for where its object goes: a spot, its pose in a layout, or anywhere on a site. Where the object
+must be turned, or grasped anew, `transfers` finds the grasp and the placement together.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, compress, islice
+
+import numpy as np
+
+from pddl_tamp.logic.atoms import Atom, Step
+from pddl_tamp.robot.geometry.poses import Pose, inverse, times
+from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
+from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
+from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
+from pddl_tamp.scenes.manipulation.placing.layouts import Layouts
+from pddl_tamp.scenes.manipulation.reaching import Reach, Reaching
+from pddl_tamp.scenes.manipulation.skills import Skills, as_values
+from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, holding, pose_of
+from pddl_tamp.scenes.manipulation.transfers import Transfers
+from pddl_tamp.world.environment import Intent, Objection, Values
+from pddl_tamp.world.state import State
+
+_UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
+_UNSUITED = 6.0  # the penalty on grasps from the top if the object goes to a tight place, and else on the others
+_GRASP_NOISE = (0.2, 0.2, 1.0)  # on penalties: most samples try a firm grasp first, and some try others
+_FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
+_LAYOUTS = 3  # tried, if the arm cannot take the first object to its pose in them
+_POSTURES = 200  # tried for the joints that a posture leaves open
+
+
+class Samplers:
+    """`turned_up` gives the up of the face that an atom puts down, if it does that."""
+
+    def __init__(self, skills: Skills, faces: Faces, turned_up: Callable[[Atom], np.ndarray | None]) -> None:
+        self._skills = skills
+        self._manipulator = skills.manipulator
+        self._placements = skills.placements
+        self._handling = skills.handling
+        self._scene = skills.scene
+        self._faces = faces
+        self._turned_up = turned_up
+        self._layouts = Layouts(skills.placements, skills.handling)
+
+    def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
+        def price(other: str) -> float:
+            return 1.0 if self._handling.grasps(state, other).found else _UNGRASPABLE
+
+        contacts = self._manipulator.contacts(state, name)
+        return Reaching(contacts, self._manipulator.postures, np.array(state[ROBOT]["q"]), rng, price)
+
+    def pick(self, state: State, rng: np.random.Generator, name: str, intent: Intent) -> Values:
+        """A grasp that is free, and that if possible also suits where the object goes."""
+        pose = pose_of(state[name])
+        radius = float(np.abs(self._scene.objects[name].geometry.bounds).max()) * math.sqrt(3)
+        if not hand_empty(state) or not self._placements.in_reach(pose[None, :, 3], radius)[0]:
+            return ()
+        grasps = self._handling.possible(name, pose)
+        if not grasps:
+            return ()
+        agenda = Agenda(Step("pick", (name,)), intent, self._turned_up)
+        move = agenda.moves[0] if agenda.moves and agenda.moves[0].name == name else None
+        reaching = self._reaching(state, name, rng)
+        order = _ranked(grasps, pose, rng, from_above=True)
+        best = None
+        if move and move.spot:
+            spot = self._placements.settled(state, name, self._scene.spots[move.spot])
+            best = None if spot is None else self._grasp_for(reaching, name, order, pose, spot)
+        elif move:
+            best = self._grasp_for_layout(state, agenda, move, reaching, order)
+            best = best or self._grasp_for_site(state, agenda, move, reaching, order)
+        best = best or reaching.best(self._handling.options(name, order, pose), may_turn=True)
+        return (*as_values(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q) if best else ()
+
+    def _grasp_for(
+        self, reaching: Reaching, name: str, order: Sequence[Grasp], now: Pose, then: Pose
+    ) -> Reach | None:
+        """The least blocked grasp that takes an object from one pose to another."""
+        workcell = reaching.contacts.workcell
+        near = workcell.near(workcell.pieces.at(workcell.geometry[name], then), 1e-6, 0.002)
+        unavoidable = sum(map(reaching.price, {other for other, _, _ in near if other in self._scene.objects}))
+        return reaching.best(self._handling.options(name, order, now, then), may_turn=True, least=unavoidable)
+
+    def _grasp_for_layout(
+        self, state: State, agenda: Agenda, move: Move, reaching: Reaching, order: Sequence[Grasp]
+    ) -> Reach | None:
+        for _ in range(_LAYOUTS):
+            target = self._layouts.pose(state, agenda, move, reaching.rng)
+            if target is None:
+                return None
+            if best := self._grasp_for(reaching, move.name, order, pose_of(state[move.name]), target):
+                return best
+            del agenda.notes.poses[move.time]
+        agenda.notes.alone.add(move.time)
+        return None
+
+    def _grasp_for_site(
+        self, state: State, agenda: Agenda, move: Move, reaching: Reaching, order: Sequence[Grasp]
+    ) -> Reach | None:
+        """A grasp for a site, unless the usual one from above will do."""
+        name = move.name
+        pose = pose_of(state[name])
+        transfers = Transfers(state, agenda, reaching, self._skills, self._layouts, self._faces)
+        agenda.notes.levels.pop(move.time, None)
+        onward = agenda.next_move(name, move.time)
+        if move.up is not None or (onward and onward.time == move.time + 2):
+            return transfers.grasp(move, order, onward)
+        level = level_pose(up_of(pose))
+        targets = list(islice(self._placements.poses(state, name, move.sites[0], level, reaching.rng), _FORESIGHT))
+        from_above = sorted(compress(order, _from_above(order, pose)), key=lambda grasp: grasp.penalty)
+        usual = next(self._handling.options(name, from_above, pose), None)
+        if usual and reaching.possible(self._handling.moved(usual, targets)):
+            return None
+        # Perhaps only a shallow grasp, or one from the side, gets the hand in there.
+        order = _ranked(order, pose, reaching.rng, from_above=False)
+        options = self._handling.options(name, order, pose)
+        fitting = (o for o in options if any(map(reaching.hand_fits, self._handling.moved(o, targets))))
+        if first := next(filter(reaching.hand_fits, fitting), None):
+            best = reaching.free(chain([first], fitting))
+            return best or reaching.best(self._handling.options(name, order, pose), may_turn=True)
+        return transfers.grasp(move, order, None)
+
+    def place(self, state: State, rng: np.random.Generator, name: str, place: str, intent: Intent) -> Values:
+        """The placement that was noted for this step, or one that is free and out of the way of later steps."""
+        if not holding(state, name) or name == place:
+            return ()
+        agenda = Agenda(Step("place", (name, place)), intent, self._turned_up)
+        move = agenda.moves[0]
+        reaching = self._reaching(state, name, rng)
+        best = None
+        for _ in range(2):  # if the noted layout no longer works, there is one more with the grasp as it is
+            noted = self._layouts.pose(state, agenda, move, rng)
+            if noted is None:
+                break
+            del agenda.notes.poses[move.time]
+            settled = self._placements.settled(state, name, noted)
+            best = self._release(state, name, reaching, iter([] if settled is None else [settled])) or best
+            if best and not best.cost:
+                return (*as_values(best.contact.pose), *best.q)
+        if not self._layouts.is_spanning(move):
+            best = self._release(state, name, reaching, self._poses(state, agenda, move, rng)) or best
+        elif not best and agenda.foresees:
+            raise Objection(self._skills.unspanned(state, name, move.sites))
+        return (*as_values(best.contact.pose), *best.q) if best else ()
+
+    def _release(self, state: State, name: str, reaching: Reaching, poses: Iterator[Pose]) -> Reach | None:
+        return reaching.best(([contact] for contact in self._skills.releases(state, name, poses)), may_turn=False)
+
+    def _poses(self, state: State, agenda: Agenda, move: Move, rng: np.random.Generator) -> Iterator[Pose]:
+        name = move.name
+        place = move.sites[0]
+        avoid = [self._scene.spots[m.spot][:, 3] for m in agenda.moves if m.spot and m.name not in (name, place)]
+        avoid += [pose_of(state[other])[:, 3] for other in agenda.picks if other not in (name, place)]
+        level = level_pose(up_of(pose_of(state[name])) if move.up is None else move.up)
+        level = agenda.notes.levels.get(move.time, level)
+        return self._placements.poses(state, name, place, level, rng, avoid, bool(agenda.joining(move)))
+
+    def place_at(self, state: State, rng: np.random.Generator, name: str, spot: str) -> Values:
+        pose = self._placements.settled(state, name, self._scene.spots[spot]) if holding(state, name) else None
+        if pose is None:
+            return ()
+        best = self._reaching(state, name, rng).best([[self._handling.release(state, name, pose)]], may_turn=False)
+        return tuple(best.q) if best else ()
+
+    def move_to(self, state: State, rng: np.random.Generator, posture: str) -> Values:
+        """The joints that the posture leaves open stay as they are, if that is free."""
+        arm = self._manipulator.chain
+        wanted = self._scene.postures[posture]
+        first = tuple(wanted.get(name, now) for name, now in zip(arm.names, state[ROBOT]["q"]))
+        open_joints = [k for k, name in enumerate(arm.names) if name not in wanted and k >= arm.base_joints]
+        if open_joints:
+            workcell = self._manipulator.contacts(state).workcell
+            moving = self._manipulator.moving(state)
+            q = np.array([first])
+            for _ in range(_POSTURES):
+                if workcell.free(moving, q):
+                    return tuple(q[0])
+                q[0, open_joints] = rng.uniform(*arm.span[:, open_joints])
+        return first
+
+
+def _from_above(grasps: Sequence[Grasp], pose: Pose) -> np.ndarray:
+    return np.array([up_of(pose) @ grasp.tool[:, 2] < -FROM_ABOVE for grasp in grasps])
+
+
+def _ranked(grasps: Sequence[Grasp], pose: Pose, rng: np.random.Generator, *, from_above: bool) -> list[Grasp]:
+    """By their penalties, with some noise, and with those from above first or last."""
+    penalties = [grasp.penalty for grasp in grasps] + _UNSUITED * (_from_above(grasps, pose) != from_above)
+    noise = rng.gumbel(0, rng.choice(_GRASP_NOISE), len(grasps))
+    return [grasps[n] for n in np.argsort(penalties - noise)]
