@@ -100,7 +100,8 @@ def last_change(steps: Sequence[RefinedStep], names: Collection[str]) -> int | N
     """The last step with continuous values that changed one of these objects."""
     for index in reversed(range(len(steps))):
         step = steps[index]
-        if step.values and any(name in names for name in step.after.differences(step.before)):
+        is_touched = any(name in names for name in step.after.replaced(step.before))  # far quicker to tell
+        if step.values and is_touched and any(name in names for name in step.after.differences(step.before)):
             return index
     return None
 

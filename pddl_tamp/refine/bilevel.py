@@ -38,6 +38,7 @@ from pddl_tamp.refine.oracle import check_fit, oracle_model
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.shortening import shorter_plans, shortest
 from pddl_tamp.refine.skeleton import stages
+from pddl_tamp.search.searches import AStar, warm_up
 from pddl_tamp.world.environment import Environment, FailureKind, RefinedStep, Scenario
 from pddl_tamp.world.problems import posed_problem
 from pddl_tamp.world.randomness import Stream, generator
@@ -122,6 +123,8 @@ class Bilevel:
 
     def solve(self, scenario: Scenario, limits: Limits, rng: np.random.Generator) -> Solution:
         self.planner.prepare()
+        if self.simulator.environment.shortens_plans:
+            warm_up(AStar)
         return _Planning(self, scenario, limits, rng).solution()
 
     def solve_test_problem(self, seed: int, index: int, size: int | None, limits: Limits) -> Solution:
@@ -256,7 +259,7 @@ class _Planning:
                 break
             if self.simulator.environment.shortens_plans and not skeletons.rejected:
                 with self.ledger.timing("search"):
-                    plan = shortest(plan, skeletons.task, self.deadline)
+                    plan = shortest(plan, skeletons.task, nogoods.original, self.deadline)
             skeleton = nogoods.original(plan)
             attempt = self._attempt(skeleton)
             failures = refine_by_backjumping(attempt, self.strategy.samples * effort)

@@ -1,34 +1,65 @@
-"""Taking steps that serve nothing out of a plan, after the action elimination of Nakhost and Müller (2010).
+"""Taking steps that serve nothing out of a plan.
 
-A satisficing planner often handles one object twice where once would do. Call two steps in a row on the same first
-argument a *move*, such as a pick and a place. A plan is shortened in three ways, for as long as it stays valid:
+A satisficing planner often handles one object twice where once would do. The shortest plan that uses only the same
+ground operators, in any order, is usually quick to find, since they are few. It is never longer.
+
+Where that search is too large, the plan is cut locally, after the action elimination of Nakhost and Müller (2010).
+Call two steps in a row on the same first argument a *move*, such as a pick and a place. There are three cuts:
 
 - a step is dropped;
 - a move is dropped, so that its object stays where it was until its next move, if it has one;
 - a move takes its object straight to where the next move of that object would, and that one is dropped.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 
-from pddl_tamp.logic.atoms import Atoms, Plan, Step
+from pddl_tamp.logic.atoms import Atom, Atoms, Plan, Step
 from pddl_tamp.logic.domain import Operator
-from pddl_tamp.logic.outcome import check_deadline
+from pddl_tamp.logic.outcome import Stopped, check_deadline
 from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logic.task import Task
+from pddl_tamp.search.budget import Budget
+from pddl_tamp.search.grounding import ground
+from pddl_tamp.search.searches import AStar
+
+_WORK = 20_000_000  # of the search, as it counts that: about a tenth of a second
 
 Kept = list[int]  # a plan, as the positions of its steps in a longer one
 
 
-def shortest(plan: Plan, task: Task, deadline: float) -> Plan:
-    """The plan, shortened until none of the three ways applies."""
+def shortest(plan: Plan, task: Task, original: Callable[[Plan], Plan], deadline: float) -> Plan:
+    """A plan that is no longer. Operators that have the same `original` may stand in for each other."""
+    if len(set(original(plan))) < len(plan):  # otherwise nothing is handled twice, and cuts will do
+        budget = Budget(deadline, work=_WORK)
+        try:
+            found = AStar(ground(_restricted(task, plan, original), budget), budget, "blind").next_plan()
+            return min(plan, found, key=len)
+        except Stopped:
+            check_deadline(deadline)
     while (kept := next(shorter_plans(plan, task, deadline), None)) is not None:
         plan = tuple(plan[index] for index in kept)
     return plan
 
 
+def _restricted(task: Task, plan: Plan, original: Callable[[Plan], Plan]) -> Task:
+    """The task with only the ground operators of a plan. A space keeps the new names apart from the user's."""
+    used = {Atom(f"used {step.name}", step.args) for step in original(plan)}
+    predicates = dict(task.domain.predicates)
+    operators = []
+    for operator in task.domain.operators:
+        (step,) = original((Step(operator.name, operator.variables),))
+        needed = Atom(f"used {step.name}", step.args)
+        if any(atom.predicate == needed.predicate for atom in used):
+            predicates[needed.predicate] = operator.parameters
+            operators.append(operator.extended(pre=[needed]))
+    domain = replace(task.domain, predicates=predicates, operators=tuple(operators))
+    return Task(domain, replace(task.problem, init=task.problem.init | used))
+
+
 def shorter_plans(plan: Plan, task: Task, deadline: float) -> Iterator[Kept]:
-    """The valid plans that one shortening of a valid plan gives."""
+    """The valid plans that one cut of a valid plan gives."""
     walk = _Walk(task)
     for first, step in enumerate(plan):
         check_deadline(deadline)

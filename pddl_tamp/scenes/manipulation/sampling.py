@@ -8,7 +8,8 @@ must be turned, or grasped anew, `transfers` finds the grasp and the placement t
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain, compress, islice
 
 import numpy as np
@@ -19,17 +20,22 @@ from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
 from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
 from pddl_tamp.scenes.manipulation.placing.layouts import Layouts
-from pddl_tamp.scenes.manipulation.reaching import Reach, Reaching
+from pddl_tamp.scenes.manipulation.reaching import Option, Reach, Reaching
 from pddl_tamp.scenes.manipulation.skills import Skills, as_values
 from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, holding, pose_of
 from pddl_tamp.scenes.manipulation.transfers import Transfers
 from pddl_tamp.world.environment import Intent, Objection, Values
 from pddl_tamp.world.state import State
 
-_UNGRASPABLE = 50.0  # the price of having in the way what cannot be taken away; any other object's is 1
+# The price of having an object in the way is 1. It is more if that is not in front of the one to be picked, seen
+# from a fixed base, since it is then likely to be as hard to get at. It is most if it cannot be grasped at all.
+_BEHIND = 4.0
+_IN_FRONT = 0.03  # metres
+_UNGRASPABLE = 50.0
 _UNSUITED = 6.0  # the penalty on grasps from the top if the object goes to a tight place, and else on the others
 _GRASP_NOISE = (0.2, 0.2, 1.0)  # on penalties: most samples try a firm grasp first, and some try others
 _FORESIGHT = 8  # placements tried to see whether a grasp suits a later step
+_BLOCKED = 12  # grasps with objects in their way that are tried for a tight place
 _LAYOUTS = 3  # tried, if the arm cannot take the first object to its pose in them
 _POSTURES = 200  # tried for the joints that a posture leaves open
 
@@ -48,8 +54,18 @@ class Samplers:
         self._layouts = Layouts(skills.placements, skills.handling)
 
     def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
+        arm = self._manipulator.chain
+        base = arm.base_pose(state[ROBOT]["q"])[:2, 3]
+
+        def distance(other: str) -> float:
+            return math.dist(base, (state[other]["x"], state[other]["y"]))
+
+        @cache
         def price(other: str) -> float:
-            return 1.0 if self._handling.grasps(state, other).found else _UNGRASPABLE
+            if not self._handling.grasps(state, other).found:
+                return _UNGRASPABLE
+            is_behind = hand_empty(state) and not arm.base_joints and distance(other) > distance(name) - _IN_FRONT
+            return _BEHIND if is_behind else 1.0
 
         contacts = self._manipulator.contacts(state, name)
         return Reaching(contacts, self._manipulator.postures, np.array(state[ROBOT]["q"]), rng, price)
@@ -119,10 +135,10 @@ class Samplers:
         # Perhaps only a shallow grasp, or one from the side, gets the hand in there.
         order = _ranked(order, pose, reaching.rng, from_above=False)
         options = self._handling.options(name, order, pose)
+        options = _least_blocked_first(reaching, options)
         fitting = (o for o in options if any(map(reaching.hand_fits, self._handling.moved(o, targets))))
-        if first := next(filter(reaching.hand_fits, fitting), None):
-            best = reaching.free(chain([first], fitting))
-            return best or reaching.best(self._handling.options(name, order, pose), may_turn=True)
+        if first := next(fitting, None):
+            return reaching.best(_until_blocked(reaching, chain([first], fitting)), may_turn=True)
         return transfers.grasp(move, order, None)
 
     def place(self, state: State, rng: np.random.Generator, name: str, place: str, intent: Intent) -> Values:
@@ -182,6 +198,26 @@ class Samplers:
                     return tuple(q[0])
                 q[0, open_joints] = rng.uniform(*arm.span[:, open_joints])
         return first
+
+
+def _least_blocked_first(reaching: Reaching, options: Iterable[Option]) -> Iterator[Option]:
+    """Those at which the hand is free, in their order; and then the others that no fixture bars."""
+    blocked = []
+    for option in options:
+        cost = reaching._hand_cost(option)
+        if not cost:
+            yield option
+        elif cost < math.inf:
+            blocked.append((cost, option))
+    yield from (option for _, option in sorted(blocked, key=lambda entry: entry[0]))
+
+
+def _until_blocked(reaching: Reaching, options: Iterator[Option]) -> Iterator[Option]:
+    """The options, until a few have been blocked."""
+    left = _BLOCKED
+    while left and (option := next(options, None)):
+        left -= bool(reaching._hand_cost(option))
+        yield option
 
 
 def _from_above(grasps: Sequence[Grasp], pose: Pose) -> np.ndarray:
