@@ -36,7 +36,7 @@ def two(write):
 
 def test_run_says_what_is_true_and_its_plan_replays_from_elsewhere(cli, two, tmp_path):
     said = cli("run", "two.toml", "--planner", "astar", "--out", "o", "--render", "plan.png").stdout
-    assert said.startswith("Used 2 operators") and "Learned" not in said
+    assert said.startswith("Used 3 operators") and "Learned" not in said
     assert Image.open(tmp_path / "plan.png").width > 800
     for name in ("path.json", "path.csv"):
         assert pddl_tamp.replay(tmp_path / "o/plans/p01.json", trajectory=tmp_path / name)

@@ -134,8 +134,7 @@ class Samplers:
             return None
         # Perhaps only a shallow grasp, or one from the side, gets the hand in there.
         order = _ranked(order, pose, reaching.rng, from_above=False)
-        options = self._handling.options(name, order, pose)
-        options = _least_blocked_first(reaching, options)
+        options = _least_blocked_first(reaching, self._handling.options(name, order, pose))
         fitting = (o for o in options if any(map(reaching.hand_fits, self._handling.moved(o, targets))))
         if first := next(fitting, None):
             return reaching.best(_until_blocked(reaching, chain([first], fitting)), may_turn=True)

@@ -98,6 +98,7 @@ class Transfers:
 
     def _onward_poses(self, onward: Move, level: Pose) -> list[Pose]:
         """Those of the onward move's poses that the hand could take the object to, from this way up."""
+        poses: Iterable[Pose]
         if onward.spot:
             poses = [self.skills.scene.spots[onward.spot]]
         else:
