@@ -1,0 +1,133 @@
+"""What each item stands on at its level, and how securely it must. Lengths are in metres.
+
+At first each item on one obstacle must have its whole foot on it, and one in a region must be wholly inside. The
+*lenient* terms, for when that cannot be had, ask only that it does not tip and that its middle is in the region.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pddl_tamp.robot.geometry.poses import Pose, shifted
+from pddl_tamp.robot.geometry.shapes import Body
+from pddl_tamp.scenes.manipulation.arranging import prisms
+from pddl_tamp.scenes.manipulation.arranging.item import Item
+from pddl_tamp.scenes.manipulation.arranging.kernels.tables import FIXED, SLACK
+from pddl_tamp.scenes.manipulation.arranging.prisms import LEVEL, OUTWARDS, Box, Clouds, Face
+
+_MARGIN = 0.012  # by which a centre of mass must be inside the hull of its contacts
+_MOST_MARGIN = 0.8  # but no more than this share of what a narrow foot or top allows
+_OVERLAP = 0.3  # each of several supports is overlapped by this share of its width
+_MOST_OVERLAP = 0.02  # or by so much, if that is less
+_LENIENCE = 0.5  # the factor on both for an item on other items or on several supports, on lenient terms
+_SMALL = 6.0  # an obstacle's top is small if it has less than so many times the area of the item's foot
+_ROAMING = 2.0  # in radii of an item: how far it may go from the box round its points
+_THIN = 0.001  # the least that a width is taken to be
+
+
+@dataclass(frozen=True, eq=False)
+class Top:
+    """What a support has at a level, in its owner's frame."""
+
+    owner: int
+    face: Face
+
+
+@dataclass(frozen=True, eq=False)
+class Footing:
+    """An item at a level. Its own frame has its centre of mass on the z axis, and the world's heights."""
+
+    item: Item
+    level: float
+    pose: Pose  # of its body in that frame
+    pieces: Clouds
+    radius: float
+    foot: Face
+    tops: list[Top]
+    sites: np.ndarray  # its points (x, y) at this level
+    bounds: Box  # for the middle of its box
+
+    @cached_property
+    def grounded(self) -> bool:
+        """Whether it rests on one obstacle alone."""
+        return len(self.tops) == 1 and self.tops[0].owner == FIXED
+
+    @property
+    def centred(self) -> bool:
+        return not self.grounded or self.tops[0].face.area < _SMALL * self.foot.area
+
+    def fits(self, width: float, area: float) -> bool:
+        """Whether its foot may fit within a shape. False is certain, and true is not."""
+        return self.foot.width + 2 * SLACK < width and self.foot.area < area
+
+    def margin(self, lenient: bool) -> float:
+        hull = self.foot.hull
+        own = (hull.normals * hull.corners)[: hull.count].sum(1).min()  # its margin on an endless floor
+        narrowest = min(top.face.width for top in self.tops) if len(self.tops) == 1 else self._span()
+        margin = min(_MARGIN, _MOST_MARGIN * min(own, narrowest / 2), own - 2 * SLACK)
+        return margin * _LENIENCE if lenient and not self.grounded and margin > 0 else margin
+
+    def _span(self) -> float:
+        """The width of the hull of several supports' tops, if they are in a row."""
+        return sum(top.face.width for top in self.tops) / len(self.tops)
+
+    def width(self, top: Top) -> float:
+        """The side of a square that a full contact with a top would cover."""
+        return max(_THIN, min(min(face.width, math.sqrt(face.area)) for face in (self.foot, top.face)))
+
+    def overlap(self, top: Top, lenient: bool) -> float:
+        if len(self.tops) == 1:
+            return 0.0
+        return min(_OVERLAP * self.width(top), _MOST_OVERLAP) * (_LENIENCE if lenient else 1.0)
+
+
+def footings(
+    items: Sequence[Item], poses: Sequence[Pose], levels: Sequence[float], obstacles: Mapping[str, Body]
+) -> list[Footing] | None:
+    """The items at some levels, given their upright poses. None if one of them cannot be there."""
+    numbers = {item.body.name: n for n, item in enumerate(items)}
+    found: list[Footing] = []
+    tops: dict[tuple[str, float], Top] = {}
+    for item, upright, level in zip(items, poses, levels):
+        for name in item.on:
+            if (name, level) not in tops:
+                owner = numbers.get(name, FIXED)
+                beneath = (
+                    prisms.pieces_at(obstacles[name].geometry, obstacles[name].pose)
+                    if owner == FIXED
+                    else found[owner].pieces
+                )
+                if not (face := prisms.section(beneath, level - LEVEL / 4)):
+                    return None
+                tops[name, level] = Top(owner, face)
+        own_tops = [tops[name, level] for name in item.on]
+        pose = shifted(upright, (0, 0, level))
+        pieces = prisms.pieces_at(item.body.geometry, pose)
+        radius = float(np.hypot(*pieces.points[:, :2].T).max() + pieces.skins.max())
+        foot = prisms.section(pieces, pieces.points[:, 2].min() - LEVEL / 2)
+        assert foot
+        points = item.points.reshape(-1, 3)
+        sites = points[np.abs(points[:, 2] - level) <= LEVEL, :2]
+        bounds = _bounds(item, radius, sites, own_tops, found)
+        if (bounds[:2] > bounds[2:]).any():
+            return None
+        found.append(Footing(item, level, pose, pieces, radius, foot, own_tops, sites, bounds))
+    return found
+
+
+def _bounds(item: Item, radius: float, sites: np.ndarray, tops: Sequence[Top], earlier: Sequence[Footing]) -> Box:
+    """Where the middle of an item's box may be: near its sites and each of its supports, and in its region."""
+    boxes = []
+    for top in tops:
+        if top.owner == FIXED:
+            boxes.append(top.face.hull.box + OUTWARDS * radius)
+        else:
+            boxes.append(earlier[top.owner].bounds + OUTWARDS * (radius + earlier[top.owner].radius))
+    if len(sites):
+        boxes.append(np.concatenate([sites.min(0), sites.max(0)]) + OUTWARDS * _ROAMING * radius)
+    if item.rectangle is not None:
+        boxes.append(np.ravel(item.rectangle))
+    return np.asarray(OUTWARDS * (OUTWARDS * np.array(boxes)).min(0))
