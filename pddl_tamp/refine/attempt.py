@@ -32,6 +32,7 @@ class Attempt:
     deadline: float  # on the clock of time.perf_counter
     motions: bool = True  # whether to plan them
     remember: bool = False  # whether a step first tries what worked for an earlier one like it
+    effort: float = 1.0  # of samplers that search
     steps: list[RefinedStep] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -98,7 +99,13 @@ class Attempt:
             later = [one.action for one in self.stages[index + 1 :]]
             effects = [one.added + one.hints for one in self.stages[index:]]
             intent = Intent(
-                stage.added, stage.false, later, effects=effects, notes=self._notes, deadline=self.deadline
+                stage.added,
+                stage.false,
+                later,
+                effects=effects,
+                notes=self._notes,
+                deadline=self.deadline,
+                effort=self.effort,
             )
         return self.simulator.sample(state, stage.action, rng, intent), False
 

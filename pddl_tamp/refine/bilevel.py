@@ -261,7 +261,7 @@ class _Planning:
                 with self.ledger.timing("search"):
                     plan = shortest(plan, skeletons.task, nogoods.original, self.deadline)
             skeleton = nogoods.original(plan)
-            attempt = self._attempt(skeleton)
+            attempt = self._attempt(skeleton, effort)
             failures = refine_by_backjumping(attempt, self.strategy.samples * effort)
             if failures is None:
                 return skeleton, attempt.steps
@@ -311,7 +311,7 @@ class _Planning:
             return Stopped(Status.FAILED, f"{message}; {doubt}")
         return Stopped(Status.UNSOLVABLE, message)
 
-    def _attempt(self, skeleton: Plan) -> Attempt:
+    def _attempt(self, skeleton: Plan, effort: int = 1) -> Attempt:
         expanded = stages(skeleton, self.model, self.task.problem, self.scenario.goal, self.hints)
         return Attempt(
             self.simulator,
@@ -322,4 +322,5 @@ class _Planning:
             self.deadline,
             self.strategy.motions,
             remember=self.strategy.remember and self.informed,
+            effort=effort,
         )

@@ -103,6 +103,7 @@ class Intent:
     effects: Sequence[Sequence[Atom]] = field(default=(), repr=False)  # what it adds, and each later step
     notes: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)  # kept from step to step
     deadline: float = field(default=math.inf, repr=False)
+    effort: float = field(default=1.0, repr=False)  # how hard to search; it grows as rounds of refinement fail
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ must be turned, or grasped anew, `transfers` finds the grasp and the placement t
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import chain, compress, islice
+from itertools import chain, compress, islice, tee
 
 import numpy as np
 
@@ -51,7 +51,6 @@ class Samplers:
         self._scene = skills.scene
         self._faces = faces
         self._turned_up = turned_up
-        self._layouts = Layouts(skills.placements, skills.handling)
 
     def _reaching(self, state: State, name: str, rng: np.random.Generator) -> Reaching:
         arm = self._manipulator.chain
@@ -88,8 +87,9 @@ class Samplers:
             spot = self._placements.settled(state, name, self._scene.spots[move.spot])
             best = None if spot is None else self._grasp_for(reaching, name, order, pose, spot)
         elif move:
-            best = self._grasp_for_layout(state, agenda, move, reaching, order)
-            best = best or self._grasp_for_site(state, agenda, move, reaching, order)
+            layouts = Layouts(state, agenda, self._skills, self._faces, rng)
+            transfers = Transfers(state, agenda, reaching, self._skills, layouts, self._faces)
+            best = self._grasp_for_layout(transfers, move, order) or self._grasp_for_site(transfers, move, order)
         best = best or reaching.best(self._handling.options(name, order, pose), may_turn=True)
         return (*as_values(times(inverse(pose), best.contact.tool)), best.contact.gap, *best.q) if best else ()
 
@@ -102,36 +102,40 @@ class Samplers:
         unavoidable = sum(map(reaching.price, {other for other, _, _ in near if other in self._scene.objects}))
         return reaching.best(self._handling.options(name, order, now, then), may_turn=True, least=unavoidable)
 
-    def _grasp_for_layout(
-        self, state: State, agenda: Agenda, move: Move, reaching: Reaching, order: Sequence[Grasp]
-    ) -> Reach | None:
+    def _grasp_for_layout(self, transfers: Transfers, move: Move, order: Sequence[Grasp]) -> Reach | None:
+        notes = transfers.agenda.notes
+        now = pose_of(transfers.state[move.name])
         for _ in range(_LAYOUTS):
-            target = self._layouts.pose(state, agenda, move, reaching.rng)
+            target = transfers.layouts.pose(move)
             if target is None:
                 return None
-            if best := self._grasp_for(reaching, move.name, order, pose_of(state[move.name]), target):
+            if best := self._grasp_for(transfers.reaching, move.name, order, now, target):
                 return best
-            del agenda.notes.poses[move.time]
-        agenda.notes.alone.add(move.time)
+            del notes.poses[move.time]
+        notes.alone.add(move.time)
         return None
 
-    def _grasp_for_site(
-        self, state: State, agenda: Agenda, move: Move, reaching: Reaching, order: Sequence[Grasp]
-    ) -> Reach | None:
+    def _grasp_for_site(self, transfers: Transfers, move: Move, order: Sequence[Grasp]) -> Reach | None:
         """A grasp for a site, unless the usual one from above will do."""
+        state = transfers.state
+        agenda = transfers.agenda
+        reaching = transfers.reaching
         name = move.name
         pose = pose_of(state[name])
-        transfers = Transfers(state, agenda, reaching, self._skills, self._layouts, self._faces)
+        if move.time in agenda.notes.objections or transfers.layouts.is_spanning(move):
+            return None  # the placement will fail, and say why
         agenda.notes.levels.pop(move.time, None)
         onward = agenda.next_move(name, move.time)
         if move.up is not None or (onward and onward.time == move.time + 2):
             return transfers.grasp(move, order, onward)
         level = level_pose(up_of(pose))
-        targets = list(islice(self._placements.poses(state, name, move.sites[0], level, reaching.rng), _FORESIGHT))
+        poses = self._placements.poses(state, name, move.sites[0], level, reaching.rng)
+        first_targets, all_targets = tee(islice(poses, _FORESIGHT))
         from_above = sorted(compress(order, _from_above(order, pose)), key=lambda grasp: grasp.penalty)
         usual = next(self._handling.options(name, from_above, pose), None)
-        if usual and reaching.possible(self._handling.moved(usual, targets)):
+        if usual and reaching.possible(self._handling.moved(usual, first_targets)):
             return None
+        targets = list(all_targets)
         # Perhaps only a shallow grasp, or one from the side, gets the hand in there.
         order = _ranked(order, pose, reaching.rng, from_above=False)
         options = _least_blocked_first(reaching, self._handling.options(name, order, pose))
@@ -147,9 +151,10 @@ class Samplers:
         agenda = Agenda(Step("place", (name, place)), intent, self._turned_up)
         move = agenda.moves[0]
         reaching = self._reaching(state, name, rng)
+        layouts = Layouts(state, agenda, self._skills, self._faces, rng)
         best = None
         for _ in range(2):  # if the noted layout no longer works, there is one more with the grasp as it is
-            noted = self._layouts.pose(state, agenda, move, rng)
+            noted = layouts.pose(move)
             if noted is None:
                 break
             del agenda.notes.poses[move.time]
@@ -157,7 +162,9 @@ class Samplers:
             best = self._release(state, name, reaching, iter([] if settled is None else [settled])) or best
             if best and not best.cost:
                 return (*as_values(best.contact.pose), *best.q)
-        if not self._layouts.is_spanning(move):
+        if move.time in agenda.notes.objections:
+            raise Objection(agenda.notes.objections[move.time])
+        if not layouts.is_spanning(move):
             best = self._release(state, name, reaching, self._poses(state, agenda, move, rng)) or best
         elif not best and agenda.foresees:
             raise Objection(self._skills.unspanned(state, name, move.sites))

@@ -69,13 +69,13 @@ class Skills:
         if not hand_empty(state):
             return Failure("the hand is not empty")
         if above := [other for other in self.scene.objects if self.relations.on(state, other, name)]:
-            return self._exhausted(state, f"{listed(above)} rests on {name}", above, [name])
+            return self.exhausted(state, f"{listed(above)} rests on {name}", above, [name])
         resting = self.relations.resting(state)
         if fallen := self.placements.balance.unsettled(resting, name):
             pile = [other for other in self.placements.balance.pile(resting, [name]) if other != name]
-            return self._exhausted(state, f"{fallen} would fall without {name}", subjects=pile)
+            return self.exhausted(state, f"{fallen} would fall without {name}", subjects=pile)
         if len(values) != _POSE + 1 + len(self.chain.names):
-            return self._exhausted(state, self.diagnosis.no_grasp(state, name), [], [name], subjects=[name])
+            return self.exhausted(state, self.diagnosis.no_grasp(state, name), [], [name], subjects=[name])
         pose = pose_of(state[name])
         tool = _as_pose(values)
         saved = self.manipulator.saved_tool(state)
@@ -90,7 +90,7 @@ class Skills:
         outcome = self._touch(self.manipulator.pick, state, contact, values)
         if isinstance(outcome, Failure) and outcome.blockers:
             reason = f"{name} has no free grasp because of {listed(outcome.blockers)}"
-            return self._exhausted(state, reason, outcome.blockers, [name], subjects=[name])
+            return self.exhausted(state, reason, outcome.blockers, [name], subjects=[name])
         return outcome
 
     def place(self, state: State, name: str, place: str, values: Values) -> State | Failure:
@@ -118,7 +118,7 @@ class Skills:
         """The failure to leave an object on all of these at once, which moving any one of them may mend."""
         reason = f"{name} cannot be put on {listed(sites)} at once, as they stand"
         movable = [site for site in sites if site in self.scene.objects]
-        failure = self._exhausted(state, reason, also=[] if movable else [name], subjects=movable)
+        failure = self.exhausted(state, reason, also=[] if movable else [name], subjects=movable)
         return replace(failure, bars=[Step("place", (name, site)) for site in sites[1:]])
 
     def place_at(self, state: State, name: str, spot: str, values: Values) -> State | Failure:
@@ -131,7 +131,7 @@ class Skills:
         contact = self.handling.release(state, name, pose)
         if len(values) != len(self.chain.names):
             reason, _ = self.diagnosis.no_room(state, name, spot, [contact])
-            return self._exhausted(state, reason, [], [name])
+            return self.exhausted(state, reason, [], [name])
         outcome = self._touch(self.manipulator.place, state, contact, values)
         if isinstance(outcome, State):
             if fallen := self._toppled(outcome, name):
@@ -154,7 +154,7 @@ class Skills:
             if other != spot and owner not in pile
             if any(self.relations.rests_on(self._spots.filled(other), body) for body in pile.values())
         ]
-        failure = self._exhausted(after, reason, subjects=[other for other in pile if other != name])
+        failure = self.exhausted(after, reason, subjects=[other for other in pile if other != name])
         return replace(failure, waits={action: counterweights})
 
     def _no_room(
@@ -167,7 +167,7 @@ class Skills:
         bars = [
             Step(action.name, (other, place)) for other in others if (sizes[other] > sizes[name] - _AS_LARGE).all()
         ]
-        return replace(self._exhausted(state, reason, blockers, also), bars=bars)
+        return replace(self.exhausted(state, reason, blockers, also), bars=bars)
 
     def in_posture(self, state: State, posture: str) -> bool:
         q = dict(zip(self.chain.names, state[ROBOT]["q"])) | self.chain.still
@@ -183,18 +183,18 @@ class Skills:
             return Failure("that is no configuration of the robot")
         for joint, value, low, high in zip(self.chain.names, values, self.chain.lower, self.chain.upper):
             if not low - 1e-9 <= value <= high + 1e-9:  # a joint that mimics it may have narrowed its range
-                return self._exhausted(state, f"'{joint}' cannot pass its range, {low:g} to {high:g}", [], [])
+                return self.exhausted(state, f"'{joint}' cannot pass its range, {low:g} to {high:g}", [], [])
         workcell = self.manipulator.contacts(state).workcell
         moving = self.manipulator.moving(state)
         held = held_object(state)
         if margin_at(workcell, moving, q) is None:
             hits = workcell.hits(moving, q)
             reason = f"in posture {posture} the robot would hit {hits.fixture or listed(hits.objects)}"
-            return self._exhausted(state, reason, hits.objects, [held] if held else [])
+            return self.exhausted(state, reason, hits.objects, [held] if held else [])
         after = state.changed(ROBOT, **self.manipulator.standing(values, state[ROBOT]["gripper"], held or ""))
         return after if self.in_posture(after, posture) else Failure(f"that is not posture {posture}")
 
-    def _exhausted(
+    def exhausted(
         self,
         state: State,
         reason: str,

@@ -47,7 +47,7 @@ class Transfers:
         now = pose_of(self.state[name])
         held = list(filter(self.reaching.hand_fits, handling.options(name, grasps, now)))
         found: tuple[float, Reach, Pose] | None = None  # the best so far, with its cost
-        for level in self._levels(move, now, may_turn=move.up is None):
+        for level in self._levels(move, now):
             targets = self._onward_poses(onward, level) if onward else []
             tries = _ARM_POSES
             for pose in self._poses(move, level, _POSES):
@@ -73,11 +73,11 @@ class Transfers:
         self.agenda.notes.levels[move.time] = level_pose(up_of(pose))
         return reach
 
-    def _levels(self, move: Move, before: Pose, *, may_turn: bool) -> Iterator[Pose]:
-        """The ways up that a move may leave its object. One that goes to a spot later turns only as planned."""
+    def _levels(self, move: Move, before: Pose) -> Iterator[Pose]:
+        """The ways up that a move may leave its object."""
         up = up_of(before) if move.up is None else move.up
         yield level_pose(up)
-        if may_turn and not any(later.spot for later in self.agenda.moves if later.name == move.name):
+        if self.agenda.may_turn(move):
             yield from map(level_pose, self.faces.others(move.name, up))
 
     def _poses(self, move: Move, level: Pose, count: int) -> Iterator[Pose]:
@@ -94,7 +94,7 @@ class Transfers:
                 fitting += 1
                 if fitting == count:
                     return
-        yield from islice(self.layouts.alone(self.state, self.agenda, move, level, rng), count - fitting)
+        yield from islice(self.layouts.alone(move, level), count - fitting)
 
     def _onward_poses(self, onward: Move, level: Pose) -> list[Pose]:
         """Those of the onward move's poses that the hand could take the object to, from this way up."""
@@ -102,7 +102,7 @@ class Transfers:
         if onward.spot:
             poses = [self.skills.scene.spots[onward.spot]]
         else:
-            levels = self._levels(onward, level, may_turn=onward.up is None)
+            levels = self._levels(onward, level)
             poses = (pose for then in levels for pose in self._poses(onward, then, _ONWARD_POSES))
         handling = self.skills.handling
         held = list(handling.options(onward.name, handling.grasps_at(onward.name, level).found, level))

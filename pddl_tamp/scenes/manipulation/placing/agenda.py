@@ -26,6 +26,11 @@ class Move:
         return self.action.args[0]
 
     @property
+    def label(self) -> str:
+        """A name for its object, for as long as that stays where this leaves it."""
+        return f"{self.name} at {self.time}"
+
+    @property
     def spot(self) -> str | None:
         return None if self.sites else self.action.args[1]
 
@@ -37,7 +42,8 @@ class Notes:
     poses: dict[int, Pose] = field(default_factory=dict)  # each is offered to its move once
     levels: dict[int, Pose] = field(default_factory=dict)  # for a move that needs another face for room
     alone: set[int] = field(default_factory=set)  # the moves for which no layout was found
-    objection: Failure | None = None
+    handless: set[int] = field(default_factory=set)  # and those for which none had room for the hand
+    objections: dict[int, Failure] = field(default_factory=dict)
 
 
 class Agenda:
@@ -48,6 +54,7 @@ class Agenda:
         effects = intent.effects or [intent.add, *(() for _ in intent.later)]
         self.now = -len(intent.later)
         self.deadline = intent.deadline
+        self.effort = intent.effort
         self.foresees = bool(intent.effects)  # whether this is a refinement, which keeps notes
         self.notes: Notes = intent.notes.setdefault(Notes, Notes())
         self.picks: dict[str, int] = {}  # when each object is next picked up
@@ -68,6 +75,10 @@ class Agenda:
     def last_move(self, name: str, before: int) -> Move | None:
         """The move that leaves an object where it is at some time. None if it is still where it is now."""
         return next((move for move in reversed(self.moves) if move.name == name and move.time < before), None)
+
+    def may_turn(self, move: Move) -> bool:
+        """Whether a sampler may choose the face. If the object goes to a spot later, the skeleton has done so."""
+        return move.up is None and not any(later.spot for later in self.moves if later.name == move.name)
 
     def joining(self, move: Move) -> list[Move]:
         """The later moves onto the same site, while this one's object is there."""

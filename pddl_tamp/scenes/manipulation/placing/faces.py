@@ -7,7 +7,6 @@ are facets of its convex hull with the centre of mass well over them.
 import math
 from collections.abc import Mapping
 from functools import cache
-from itertools import permutations
 
 import numpy as np
 
@@ -103,15 +102,10 @@ class Faces:
                 faces[fresh_name(f"{name}-{side}", {*taken, *faces})] = up
         return faces
 
-    def turns(self, name: str, faces: Mapping[str, np.ndarray]) -> list[tuple[str, str]]:
-        """The pairs of faces such that a grasp on the first keeps the hand above a level surface on the second."""
-        geometry = self._scene.objects[name].geometry
-        hand = np.concatenate(self._handling.hand_points(self._handling.gripper.opening))
-        found = []
-        for first, second in permutations(faces, 2):
-            up = faces[second]
-            ground = (geometry.points @ up).min() + _UNDER_HAND
-            tools = (grasp.tool for grasp in self._handling.grasps_at(name, level_pose(faces[first])).found)
-            if any(up @ tool[:, 2] < FROM_BELOW and (moved(tool, hand) @ up).min() > ground for tool in tools):
-                found.append((first, second))
-        return found
+    def turns(self, name: str, up: np.ndarray, then: np.ndarray) -> bool:
+        """Whether some grasp of an object on one face keeps the hand above a level surface on another."""
+        handling = self._handling
+        hand = np.concatenate(handling.hand_points(handling.gripper.opening))
+        ground = (self._scene.objects[name].geometry.points @ then).min() + _UNDER_HAND
+        tools = (grasp.tool for grasp in handling.grasps_at(name, level_pose(up)).found)
+        return any(then @ tool[:, 2] < FROM_BELOW and (moved(tool, hand) @ then).min() > ground for tool in tools)

@@ -1,78 +1,94 @@
-"""Poses for several moves at once: which moves belong together, and what `arranging` must know of them.
+"""Poses for several moves at once.
 
 Two kinds of move cannot be settled one at a time. A *crowd* goes onto one site with little room to spare. A
 *structure* has an object that spans several supports, and the moves that bring those supports. Their layout is
-found when the first of them is sampled, and noted for the others.
+found when the first of them is sampled, and noted for the others. It has room for the hand at each move.
+
+If there is none, these are tried in turn, first briefly and then at length:
+
+1. without the objects that are on or over the site, which the planner is then told to move;
+2. with the lower objects first, since the hand can pass over those, and the planner is then told the order;
+3. with each object on the face on which it needs the least room.
+
+The last resort is a layout with no room for the hand, whose prisms may have overstated it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import cached_property, partial
+from itertools import pairwise, product
 
 import numpy as np
 
 from pddl_tamp.logic.atoms import Atom
-from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, times
-from pddl_tamp.robot.geometry.shapes import Body
+from pddl_tamp.robot.geometry.poses import Pose, Vector
 from pddl_tamp.scenes.manipulation.arranging.solver import Item, arrangements
-from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE
-from pddl_tamp.scenes.manipulation.grasping.handling import Handling
+from pddl_tamp.scenes.manipulation.diagnosis import listed
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
-from pddl_tamp.scenes.manipulation.placing.faces import level_pose, up_of
-from pddl_tamp.scenes.manipulation.placing.placements import Placements, radius_of
-from pddl_tamp.scenes.manipulation.states import holding, pose_of
-from pddl_tamp.scenes.manipulation.surfaces import Surface
-from pddl_tamp.world.environment import Failure, FailureKind, Objection
+from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
+from pddl_tamp.scenes.manipulation.placing.items import Items
+from pddl_tamp.scenes.manipulation.placing.placements import radius_of, size_of
+from pddl_tamp.scenes.manipulation.relations import RAISED, Placed
+from pddl_tamp.scenes.manipulation.skills import Skills
+from pddl_tamp.scenes.manipulation.states import pose_of
+from pddl_tamp.world.environment import Failure, FailureKind
 from pddl_tamp.world.state import State
 
 _ROUND_OBJECT = 0.01  # metres
 _CROWDED = 0.45  # the share of a site that discs round its objects cover; past it, random packing jams
-_HANDS = 3  # grasps from above that a layout may choose from for each object, and as many others
-_ALIKE = 0.9  # the least cosine between the axes of two grasps that need the same room
-_ALONE = 0.1  # the effort that is spent on one object
+_EFFORTS = (0.2, 1.0)  # of the solver, in the first round of refinement
+_NEAR = 0.05  # metres beside or above an item within which an object may be in the way of the hand
+_SAVING = 0.8  # another face is worth trying if the object then covers less than this share of what it did
+
+Solve = Callable[[Sequence[Item]], list[Pose] | None]
 
 
 class Layouts:
-    def __init__(self, placements: Placements, handling: Handling) -> None:
-        self._placements = placements
-        self._handling = handling
-        self._scene = placements.scene
+    """The layouts that one sample may need, in its state and with its agenda."""
+
+    def __init__(
+        self, state: State, agenda: Agenda, skills: Skills, faces: Faces, rng: np.random.Generator
+    ) -> None:
+        self._state = state
+        self._agenda = agenda
+        self._skills = skills
+        self._faces = faces
+        self._rng = rng
+        self._placements = skills.placements
+        self._scene = skills.scene
+
+    @cached_property
+    def _items(self) -> Items:
+        return Items(self._state, self._agenda, self._placements, self._skills.handling, self._rng)
 
     def is_spanning(self, move: Move) -> bool:
-        """Whether a move leaves its object on several sites, other than a region and the fixture under that."""
-        under = {self._placements.body_of(site) for site in move.sites if site in self._scene.regions}
-        return len(set(move.sites) - under) > 1
+        return self._placements.are_several(move.sites)
 
-    def pose(self, state: State, agenda: Agenda, move: Move, rng: np.random.Generator) -> Pose | None:
+    def pose(self, move: Move) -> Pose | None:
         """The pose that is noted for the next move, after laying out its group if it has one and needs that."""
-        notes = agenda.notes
-        if move.time not in notes.poses and move.time not in notes.alone and not notes.objection:
-            group = self._structure(agenda, move) | self._crowd(state, agenda, move)
-            if group:
-                self._lay_out(state, agenda, sorted(group, key=lambda move: move.time), rng)
-        if notes.objection:
-            raise Objection(notes.objection)
+        notes = self._agenda.notes
+        if move.time not in (*notes.poses, *notes.alone, *notes.objections):
+            if group := self._structure(move) | self._crowd(move):
+                self._lay_out(sorted(group, key=lambda move: move.time))
         return notes.poses.get(move.time)
 
-    def alone(
-        self, state: State, agenda: Agenda, move: Move, level: Pose, rng: np.random.Generator
-    ) -> Iterator[Pose]:
-        """Poses at which the next move's object fits among the fixtures, where random ones may not."""
-        item = replace(self._item(state, agenda, move, [move], rng), hands=())
+    def alone(self, move: Move, level: Pose) -> Iterator[Pose]:
+        """Poses at which a move's object fits among the fixtures, where random ones may not."""
+        item = self._items.item(move, level)
         obstacles = [
-            body for body in self._obstacles(state, agenda) if body.name in (*self._scene.fixtures, *item.on)
+            body for name, body in self._items.obstacles.items() if name in (*self._scene.fixtures, *item.on)
         ]
-        item = replace(item, body=replace(item.body, pose=level))
-        return (pose for (pose,) in arrangements([item], obstacles, rng, agenda.deadline, _ALONE))
+        if set(item.on) <= self._items.obstacles.keys():
+            yield from (pose for (pose,) in arrangements([item], obstacles, self._rng, self._agenda.deadline))
 
-    def _structure(self, agenda: Agenda, move: Move) -> set[Move]:
+    def _structure(self, move: Move) -> set[Move]:
         """The moves of the structure that this one is part of, if it is."""
         parts = []  # each spanning move, with those that bring what it rests on, and so on downwards
-        for spanning in filter(self.is_spanning, agenda.moves):
+        for spanning in filter(self.is_spanning, self._agenda.moves):
             part = [spanning]
             for upper in part:
-                beneath = (agenda.last_move(site, upper.time) for site in upper.sites)
+                beneath = (self._agenda.last_move(site, upper.time) for site in upper.sites)
                 part += [lower for lower in beneath if lower and lower.sites and lower not in part]
             parts.append(set(part))
         group = {move}
@@ -80,144 +96,121 @@ class Layouts:
             group = group.union(*joined)
         return group if len(group) > 1 or self.is_spanning(move) else set()
 
-    def _crowd(self, state: State, agenda: Agenda, move: Move) -> set[Move]:
+    def _crowd(self, move: Move) -> set[Move]:
         """The moves that fill this one's site, if it will be crowded."""
-        crowd = [move, *agenda.joining(move)]
+        crowd = [move, *self._agenda.joining(move)]
         if len(crowd) == 1:
             return set()
+        state = self._state
         site = move.sites[0]
-        staying = (name for name in self._scene.objects if agenda.picks.get(name, math.inf) > crowd[-1].time)
-        names = {m.name for m in crowd} | {
-            name for name in staying if self._placements.relations.on(state, name, site)
-        }
+        staying = (name for name in self._scene.objects if self._agenda.picks.get(name, math.inf) > crowd[-1].time)
+        names = {one.name for one in crowd}.union(
+            n for n in staying if self._placements.relations.on(state, n, site)
+        )
         radii = (radius_of(self._scene.objects[name].geometry, pose_of(state[name])) for name in names)
         covered = sum(math.pi * (radius + _ROUND_OBJECT) ** 2 for radius in radii)
         return set(crowd) if covered > _CROWDED * self._placements.area(state, site) else set()
 
-    def _lay_out(self, state: State, agenda: Agenda, group: list[Move], rng: np.random.Generator) -> None:
-        """Note poses for a group: with room for the hand, in this order or a better one; or else without."""
-        notes = agenda.notes
-        obstacles = self._obstacles(state, agenda)
-        items = [self._item(state, agenda, move, group, rng) for move in group]
+    def _lay_out(self, group: list[Move]) -> None:
+        """Note a pose for each move of a group, or an objection to the first, or that each must go alone."""
+        notes = self._agenda.notes
+        for move in group:
+            notes.poses.pop(move.time, None)
+        bare = [self._items.item(move, self._items.level(move)) for move in group]
+        if group[0].time not in notes.handless:
+            items = list(map(self._items.with_hands, bare, group))
+            ways = self._as_planned, self._cleared, self._reordered, self._turned
+            for effort, way in product(_EFFORTS, ways):
+                if way(group, items, partial(self._first, effort)):
+                    return
+            notes.handless.update(move.time for move in group)
+        if not self._as_planned(group, bare, partial(self._first, _EFFORTS[0])):
+            notes.alone.update(move.time for move in group)
 
-        def first(items: Sequence[Item]) -> list[Pose] | None:
-            return next(arrangements(items, obstacles, rng, agenda.deadline), None)
+    def _first(self, effort: float, items: Sequence[Item]) -> list[Pose] | None:
+        obstacles = list(self._items.obstacles.values())
+        agenda = self._agenda
+        return next(arrangements(items, obstacles, self._rng, agenda.deadline, effort * agenda.effort), None)
 
-        poses = first(items)
-        if (
-            poses is None
-            and agenda.foresees
-            and all(m.until == math.inf and m.sites == group[0].sites for m in group)
-        ):
-            order = sorted(range(len(group)), key=lambda n: round(_height(items[n].body), 2))
-            absent = items[-1].absent
-            if order != sorted(order) and first([replace(items[n], absent=absent) for n in order]):
-                notes.objection = _misordered([group[n] for n in order])
-                return
-        poses = poses or first([replace(item, hands=()) for item in items])
-        for number, move in enumerate(group):
-            if poses:
-                notes.poses[move.time] = poses[number]
-            else:
-                notes.poses.pop(move.time, None)
-                notes.alone.add(move.time)
+    def _as_planned(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
+        poses = solve(items)
+        self._agenda.notes.poses.update(zip((move.time for move in group), poses or ()))
+        return poses is not None
 
-    def _obstacles(self, state: State, agenda: Agenda) -> list[Body]:
-        """The fixtures, the objects where they are, and those that go to spots at their spots."""
-        objects = self._scene.objects
-        found = list(self._scene.fixtures.values())
-        found += [replace(body, pose=pose_of(state[name])) for name, body in objects.items()]
-        found += [
-            replace(objects[move.name], name=_label(move), pose=self._scene.spots[move.spot])
-            for move in agenda.moves
-            if move.spot
-        ]
-        return found
+    def _cleared(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
+        relations = self._placements.relations
+        supports = {name for item in items for name in item.on}
+        resting = relations.resting(self._state)
+        points = np.concatenate([item.points for item in items])
+        height = max(size_of(item.body.geometry, item.body.pose)[2] for item in items)
+        if not len(points) or not self._agenda.foresees:
+            return False
+        over = _near(resting, points.min(0), points.max(0) + np.array([0, 0, height])) - supports - items[0].absent
+        poses = solve([replace(item, absent=item.absent | over) for item in items]) if over else None
+        if poses is None:
+            return False
+        placed = [relations.placed(item.body.geometry, pose) for item, pose in zip(items, poses)]
+        blockers = sorted(over & set().union(*(_near(resting, body.low, body.high) for body in placed)))
+        if not blockers:
+            self._agenda.notes.poses.update(zip((move.time for move in group), poses))
+            return True
+        names = listed([move.name for move in group])
+        reason = f"there is no room for {names} on {group[0].sites[0]} because of {listed(blockers)}"
+        failure = self._skills.exhausted(self._state, reason, blockers)
+        bars = [move.action for move in group[1:] if move.name not in blockers]
+        self._agenda.notes.objections[group[0].time] = replace(failure, bars=bars)
+        return True
 
-    def _item(
-        self, state: State, agenda: Agenda, move: Move, group: Sequence[Move], rng: np.random.Generator
-    ) -> Item:
-        placements = self._placements
-        level = level_pose(self._up(state, agenda, move))
-        body = replace(self._scene.objects[move.name], name=_label(move), pose=level)
-        supports = []
-        for name in dict.fromkeys(map(placements.body_of, move.sites)):
-            bringing = agenda.last_move(name, move.time)
-            supports.append(_label(bringing) if bringing else name)
-        points = np.zeros((0, 3))
-        if supports == [placements.body_of(move.sites[0])]:
-            points = placements.points(state, move.sites[0], rng, radius_of(body.geometry, level))
-        elif len(supports) == 1 and bringing and bringing.spot:
-            there = placements.relations.placed(
-                self._scene.objects[bringing.name].geometry, self._scene.spots[bringing.spot]
-            )
-            points = Surface(there.geometry, there.pose).sample(rng)
-        rectangles = [placements.rectangle(site) for site in move.sites if site in self._scene.regions]
-        rectangle = np.array([np.max(rectangles, 0)[0], np.min(rectangles, 0)[1]]) if rectangles else None
-        absent = {
-            name
-            for name in self._scene.objects
-            if holding(state, name) or agenda.picks.get(name, math.inf) < move.time
+    def _reordered(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
+        heights = [round(size_of(item.body.geometry, item.body.pose)[2], 2) for item in items]
+        order = sorted(range(len(group)), key=heights.__getitem__)
+        is_final = all(move.until == math.inf and move.sites == group[0].sites for move in group)
+        if not is_final or order == sorted(order) or not self._agenda.foresees:
+            return False
+        if solve([replace(items[n], absent=items[-1].absent) for n in order]) is None:
+            return False
+        site = group[0].sites[0]
+        waits = {
+            group[later].action: [Atom("on", (group[earlier].name, site))] for earlier, later in pairwise(order)
         }
-        for other in agenda.moves:
-            if other.until < move.time or (other.spot and other.time > move.until):
-                absent.add(_label(other))
-        return Item(
-            body, tuple(supports), points, rectangle, self._hands(state, agenda, move, level), frozenset(absent)
+        reason = f"there is room for the hand on {site} only if the lower objects go there first"
+        self._agenda.notes.objections[group[0].time] = Failure(reason, kind=FailureKind.EXHAUSTIVE, waits=waits)
+        return True
+
+    def _turned(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
+        if any(map(self.is_spanning, group)):
+            return False
+        levels = [self._narrowest(move, item.body.pose) for move, item in zip(group, items)]
+        if all(level is item.body.pose for level, item in zip(levels, items)):
+            return False
+        turned = [
+            self._items.with_hands(self._items.item(move, level), move) for move, level in zip(group, levels)
+        ]
+        if not self._as_planned(group, turned, solve):
+            return False
+        self._agenda.notes.levels.update(zip((move.time for move in group), levels))
+        return True
+
+    def _narrowest(self, move: Move, level: Pose) -> Pose:
+        """The way up, of those that one grasp can give it, in which a move's object covers the least."""
+        if not self._agenda.may_turn(move) or move.time == self._agenda.now:
+            return level
+        geometry = self._scene.objects[move.name].geometry
+
+        def covered(level: Pose) -> float:
+            return float(size_of(geometry, level)[:2].prod())
+
+        ups = (
+            up
+            for up in self._faces.others(move.name, up_of(level))
+            if self._faces.turns(move.name, up_of(level), up)
         )
-
-    def _up(self, state: State, agenda: Agenda, move: Move | None, name: str = "") -> np.ndarray:
-        """Which way up an object is after a move; or now, if there is none."""
-        if move is None:
-            return up_of(pose_of(state[name]))
-        if move.spot:
-            return up_of(self._scene.spots[move.spot])
-        if move.time in agenda.notes.levels:
-            return up_of(agenda.notes.levels[move.time])
-        return (
-            self._up(state, agenda, agenda.last_move(move.name, move.time), move.name)
-            if move.up is None
-            else move.up
-        )
-
-    def _hands(self, state: State, agenda: Agenda, move: Move, level: Pose) -> list[list[np.ndarray]]:
-        """What the hand sweeps as it leaves the object, for a few grasps that differ; or for the one that it has."""
-        handling = self._handling
-        if move.time == agenda.now:
-            contacts = [handling.release(state, move.name, level)]
-        else:
-            contacts = []
-            grasps = sorted(handling.grasps_at(move.name, level).found, key=lambda grasp: grasp.penalty)
-            for from_above in (True, False):
-                kind = [g for g in grasps if (up_of(level) @ g.tool[:, 2] < -FROM_ABOVE) == from_above]
-                distinct = [g for n, g in enumerate(kind) if not any(_alike(g.tool, o.tool) for o in kind[:n])]
-                contacts += [contact for (contact,) in handling.options(move.name, distinct[:_HANDS], level)]
-        found = []
-        for contact in contacts:
-            tool = times(inverse(level), contact.tool)
-            back = -contact.retreat.stand_off * tool[:, 2]
-            pieces = [
-                moved(tool, points) + contact.aside * tool[:, 1] for points in handling.hand_points(contact.gap)
-            ]
-            found.append([np.concatenate([points, points + back]) for points in pieces])
-        return found
+        narrowest = min(map(level_pose, ups), key=covered, default=level)
+        return narrowest if covered(narrowest) < _SAVING * covered(level) else level
 
 
-def _label(move: Move) -> str:
-    """The name of a move's object, for as long as it stays where that leaves it."""
-    return f"{move.name} at {move.time}"
-
-
-def _alike(tool: Pose, other: Pose) -> bool:
-    return bool(abs(tool[:, 1] @ other[:, 1]) > _ALIKE and tool[:, 2] @ other[:, 2] > _ALIKE)
-
-
-def _height(body: Body) -> float:
-    return float(np.ptp(body.geometry.points @ up_of(body.pose)))
-
-
-def _misordered(order: Sequence[Move]) -> Failure:
-    site = order[0].sites[0]
-    waits = {later.action: [Atom("on", (earlier.name, site))] for earlier, later in pairwise(order)}
-    reason = f"there is room for the hand on {site} only if the lower objects go there first"
-    return Failure(reason, kind=FailureKind.EXHAUSTIVE, waits=waits)
+def _near(bodies: Mapping[str, Placed], low: Vector, high: Vector) -> set[str]:
+    """The bodies whose boxes are in a box, beside it or just over it."""
+    low = np.subtract(low, (_NEAR, _NEAR, -RAISED))
+    high = np.add(high, _NEAR)
+    return {name for name, body in bodies.items() if (body.high > low).all() and (body.low < high).all()}

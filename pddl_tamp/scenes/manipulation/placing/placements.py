@@ -8,7 +8,7 @@ Collisions with other bodies are not checked here.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 
@@ -67,6 +67,11 @@ class Placements:
     def body_of(self, place: str) -> str:
         """The place itself, or the fixture under it if it is a region."""
         return self.under_regions.get(place) or place
+
+    def are_several(self, places: Collection[str]) -> bool:
+        """Whether there is more than one, not counting the fixtures under the regions among them."""
+        under = {self.body_of(place) for place in places if place in self.scene.regions}
+        return len(set(places) - under) > 1
 
     def is_support(self, name: str) -> bool:
         """Whether something is a place that things may be put on."""
@@ -235,6 +240,11 @@ class Placements:
 def radius_of(geometry: Geometry, pose: Pose) -> float:
     """Of the upright cylinder round a body's centre of mass that holds all of it."""
     return float(np.hypot(*((geometry.points - geometry.centre) @ pose[:2, :3].T).T).max())
+
+
+def size_of(geometry: Geometry, pose: Pose) -> np.ndarray:
+    """Of the box along the world's axes that holds a body."""
+    return np.asarray(np.ptp(moved(pose, geometry.points), axis=0))
 
 
 def _room(points: np.ndarray, bodies: Sequence[Placed]) -> np.ndarray:

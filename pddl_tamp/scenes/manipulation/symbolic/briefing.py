@@ -14,9 +14,8 @@ import numpy as np
 
 from pddl_tamp.logic.atoms import Atom, fresh_name
 from pddl_tamp.logic.task import Problem
-from pddl_tamp.robot.geometry.poses import moved
 from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, same_face, up_of
-from pddl_tamp.scenes.manipulation.placing.placements import Placements
+from pddl_tamp.scenes.manipulation.placing.placements import Placements, size_of
 from pddl_tamp.scenes.manipulation.placing.spots import Spots
 from pddl_tamp.scenes.manipulation.states import holding, pose_of
 from pddl_tamp.scenes.manipulation.symbolic.domain import Symbols
@@ -81,9 +80,10 @@ class Briefing:
             if atom.predicate == "on":
                 wanted[atom.args[0]].add(atom.args[1])
         for name, sites in wanted.items():
-            under = {self.placements.body_of(site) for site in sites if site in self._scene.regions}
-            if len(sites - under) > 1:
-                yield from (self._hint("spans", name, site) for site in sites | under)
+            if self.placements.are_several(sites):
+                yield from (
+                    self._hint("spans", name, s) for site in sites for s in (site, self.placements.body_of(site))
+                )
 
     def _stacking(self) -> Iterator[Atom]:
         for spot, beneath in self.spots.needs.items():
@@ -126,10 +126,9 @@ class Briefing:
                 ):
                     yield site
 
-    def _size(self, name: str) -> list[float]:
+    def _size(self, name: str) -> np.ndarray:
         """Of a box round an object as it stands."""
-        level = level_pose(up_of(pose_of(self._state[name])))
-        return list(np.ptp(moved(level, self._scene.objects[name].geometry.points), axis=0))
+        return size_of(self._scene.objects[name].geometry, level_pose(up_of(pose_of(self._state[name]))))
 
     def _has_two_spots(self, site: str) -> bool:
         spots = [spot for spot, places in self.spots.places.items() if site in places]
@@ -153,6 +152,7 @@ class Briefing:
         for other, spot in spots:
             if other == name:
                 yield self._hint("calls-for", spot, name, nearest(up_of(self._scene.spots[spot])))
-        for first, second in self.faces.turns(name, faces) if strict else permutations(faces, 2):
-            if second in self.faces.named(name):
+        for first, second in permutations(faces, 2):
+            is_possible = not strict or self.faces.turns(name, faces[first], faces[second])
+            if is_possible and second in self.faces.named(name):
                 yield self._hint("turns", first, second)
