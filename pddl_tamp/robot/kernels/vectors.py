@@ -1,13 +1,13 @@
-"""Vectors as triples, which stay in registers, and poses as columns of a row.
+"""Vectors as triples, which stay in registers, poses as columns of a row, and configurations as rows.
 
-`row` and `at` name a vector or a pose by its row and its first column.
+`row` and `at` name a vector or a pose by its row and its first column. A configuration has `count` columns.
 """
 
 import math
 
 import numpy as np
 
-from pddl_tamp.jit import subroutine
+from pddl_tamp.jit import routine, subroutine
 
 Triple = tuple[float, float, float]
 
@@ -84,3 +84,22 @@ def compose(a: np.ndarray, b: np.ndarray, b_at: int, out: np.ndarray, out_at: in
         for j in range(4):
             out[out_at + 4 * i + j] = x * b[b_at + j] + y * b[b_at + 4 + j] + z * b[b_at + 8 + j]
         out[out_at + 4 * i + 3] += shift
+
+
+@subroutine
+def weighted_distance(weights: np.ndarray, a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(weights)):
+        total += (weights[k] * (a[k] - b[k])) ** 2
+    return math.sqrt(total)
+
+
+@routine
+def interpolate(count: int, a: np.ndarray, b: np.ndarray, share: float, out: np.ndarray) -> None:
+    for k in range(count):
+        out[k] = a[k] + share * (b[k] - a[k])
+
+
+@subroutine
+def copy(count: int, source: np.ndarray, out: np.ndarray) -> None:
+    interpolate(count, source, source, 0.0, out)

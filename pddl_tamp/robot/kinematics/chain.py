@@ -94,7 +94,7 @@ class Chain:
             return len(self.joints)
         return self.base_joints + 1 + [screw.joint for screw in self._screws].index(above[-1])
 
-    @property
+    @cached_property
     def level_joints(self) -> int:
         """How many of the first joints change nothing's height."""
         upright = np.abs(self.joints[:, t.AXIS + 2])

@@ -1,7 +1,7 @@
 """Postures that a robot's geometry suggests: ready for work, tucked in for driving, and at rest in a scene."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pddl_tamp.robot.geometry.poses import IDENTITY, Pose, moved, pose_at, shift
 from pddl_tamp.robot.geometry.shapes import Shape, primitive
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
+from pddl_tamp.robot.kinematics.tilt import TiltLimit
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
 _SEEDS = 64  # for inverse kinematics
@@ -18,6 +19,9 @@ _ELBOW_UP = 0.2  # arm's lengths by which the ready posture may be lower than th
 _TUCK_TRIES = 100  # random poses of the tool near the shoulder
 _TUCKS = 6  # the best of those are improved by hill climbing
 _TUCK_STEPS = 50  # for so many steps
+_COMPACT = 24  # so many of the best are also projected into a limit on tilt
+_LEVEL_TUCKS = 10  # and so many of those are kept: more, as the arm cannot get to each within the limit
+_UP_DIGITS = 1  # loads whose ways up in the hand agree to so many decimals share those
 _LOAD = 0.18  # the diameter of a ball in the hand, in arm's lengths, for which a tucked posture leaves room
 _ROOM = 0.012  # metres that a posture of our choice keeps from everything
 _REST_TRIES = 2000  # random postures, the last resort
@@ -32,6 +36,7 @@ class Postures:
         self._alone = Workcell(linkage, [], [])
         self._middle = self.chain.span.mean(0)
         self._middle[: self.chain.base_joints] = self.chain.start_base
+        self._level_tucks = lru_cache(maxsize=64)(self._find_level_tucks)
 
     def _random(self, count: int) -> np.ndarray:
         low, high = self.chain.span
@@ -91,47 +96,80 @@ class Postures:
     @cached_property
     def tucked(self) -> list[np.ndarray]:
         """Postures of the arm alone that stick out least from a mobile base, with room for a load."""
-        chain = self.chain
-        linkage = self.linkage
-        rng = np.random.default_rng(0)
-        if chain.mount.base != "mobile":
+        if self.chain.mount.base != "mobile":
             return []
-        radius = _LOAD * chain.length / 2
-        ball = primitive(Shape("sphere", (2 * radius,) * 3)), shifted(IDENTITY, (0, 0, radius / 3))
-        laden = linkage.laden(linkage.opening, ball)
-        ground = laden[: len(linkage.base), t.BOTTOM].min(initial=chain.mount.pose[2, 3])
+        return [q[self.chain.base_joints :] for q in self._tucks[0]]
 
-        def sprawl(q: np.ndarray) -> float:
-            """About how many metres the arm and its load stick out, and more if they hang near the ground."""
-            if not self._alone.free(laden, q[None], _ROOM / 2):
-                return math.inf
-            posed = linkage.posed(laden[len(linkage.base) :], q)
-            out = np.hypot(*(posed[:, [t.NOW_X, t.NOW_Y]] - chain.start_base[:2]).T) + 0.7 * posed[:, t.RADIUS]
-            penalty = 1.0 if posed[:, t.BOTTOM].min() < ground + 10 * _ROOM else 0.0
-            return float(out.max() + 0.1 * out.mean() + penalty)
+    def tucked_within(self, limit: TiltLimit) -> list[np.ndarray]:
+        """The same for a load whose tilt is limited."""
+        if self.chain.mount.base != "mobile":
+            return []
+        up = tuple(np.round(limit.up, _UP_DIGITS).tolist())
+        return list(limit.projected(self._level_tucks(up, limit.angle, limit.hard))[:, self.chain.base_joints :])
 
-        def improved(q: np.ndarray) -> np.ndarray:
-            least = sprawl(q)
-            steps = rng.normal(0, 0.12, (_TUCK_STEPS, len(q)))
-            steps[:, : chain.base_joints] = 0
-            for step in steps:
-                nearby = np.clip(q + step / chain.weights, chain.lower, chain.upper)
-                if (cost := sprawl(nearby)) < least:
-                    least = cost
-                    q = nearby
-            return q
+    def _find_level_tucks(self, up: tuple[float, ...], angle: float, hard: bool) -> np.ndarray:
+        """The compact postures, projected into a limit. Only a hard limit is worth the time of hill climbing."""
+        limit = TiltLimit(self.chain, np.array(up) / math.hypot(*up), angle)
+        tucks, others = self._tucks
+        found = sorted(limit.projected(np.array([*tucks, *others[:_COMPACT]])), key=self._sprawl)[:_LEVEL_TUCKS]
+        if hard:
+            rng = np.random.default_rng(0)
+            found = [self._improved(q, rng, limit) for q in found]
+        return np.reshape(self._best(found), (-1, len(self.chain.names)))
 
+    @cached_property
+    def _tucks(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The tucked postures, and those with the tool near the shoulder that they come from. Both best first."""
+        rng = np.random.default_rng(0)
         found = []
         for _ in range(_TUCK_TRIES):
             rpy = (rng.choice([math.pi / 2, math.pi]), 0.0, rng.uniform(-math.pi, math.pi))
             target = self._tool_at(rng.uniform(0, 0.25), rng.uniform(-0.25, 0.25), rng.uniform(-0.4, 0.4), rpy)
-            found += [q for (q,) in chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)])]
+            found += [q for (q,) in self.chain.solutions(target, self.seeds[rng.integers(_SEEDS, size=2)])]
         found = found or list(self._random(_TUCK_TRIES))  # an arm with few joints can take none of those poses
-        tucks = sorted(map(improved, sorted(found, key=sprawl)[:_TUCKS]), key=sprawl)
-        tucks = [q for q in tucks if sprawl(q) < math.inf]
-        for q in tucks:
-            chain.unwind(q[None], self.ready)
-        return [q[chain.base_joints :] for q in tucks]
+        found.sort(key=self._sprawl)
+        return self._best([self._improved(q, rng) for q in found[:_TUCKS]]), found
+
+    def _best(self, postures: list[np.ndarray]) -> list[np.ndarray]:
+        """Those that are free, the most compact first, with their joints wound as in the ready posture."""
+        sprawls = [self._sprawl(q) for q in postures]
+        best = [postures[n].copy() for n in np.argsort(sprawls, kind="stable") if sprawls[n] < math.inf]
+        for q in best:
+            self.chain.unwind(q[None], self.ready)
+        return best
+
+    @cached_property
+    def _laden(self) -> np.ndarray:
+        """The robot's rows, with a ball in its hand."""
+        radius = _LOAD * self.chain.length / 2
+        ball = primitive(Shape("sphere", (2 * radius,) * 3)), shifted(IDENTITY, (0, 0, radius / 3))
+        return self.linkage.laden(self.linkage.opening, ball)
+
+    def _sprawl(self, q: np.ndarray) -> float:
+        """About how many metres the arm and its load stick out, and more if they hang near the ground."""
+        chain = self.chain
+        base = self.linkage.base
+        if not self._alone.free(self._laden, q[None], _ROOM / 2):
+            return math.inf
+        ground = base[:, t.BOTTOM].min(initial=chain.mount.pose[2, 3])
+        posed = self.linkage.posed(self._laden[len(base) :], q)
+        out = np.hypot(*(posed[:, [t.NOW_X, t.NOW_Y]] - chain.start_base[:2]).T) + 0.7 * posed[:, t.RADIUS]
+        penalty = 1.0 if posed[:, t.BOTTOM].min() < ground + 10 * _ROOM else 0.0
+        return float(out.max() + 0.1 * out.mean() + penalty)
+
+    def _improved(self, q: np.ndarray, rng: np.random.Generator, limit: TiltLimit | None = None) -> np.ndarray:
+        """A posture that sprawls less, by hill climbing."""
+        chain = self.chain
+        least = self._sprawl(q)
+        steps = rng.normal(0, 0.12, (_TUCK_STEPS, len(q)))
+        steps[:, : chain.base_joints] = 0
+        for step in steps:
+            nearby = np.clip(q + step / chain.weights, chain.lower, chain.upper)[None]
+            for candidate in limit.projected(nearby) if limit else nearby:
+                if (cost := self._sprawl(candidate)) < least:
+                    least = cost
+                    q = candidate
+        return q
 
     def rest(self, workcell: Workcell) -> np.ndarray:
         """A free posture that has the mount's own joint values. If there is none, the first that was tried."""

@@ -61,6 +61,7 @@ class Workcell:
         bodies = [*fixtures, *objects]
         self.has_objects = bool(objects)
         self.names = [body.name for body in bodies]
+        self.objects = {body.name: body for body in objects}  # as they were given, wherever they are put
         self.geometry = {body.name: body.geometry for body in bodies}
         blocks = [self.pieces.at(body.geometry, body.pose) for body in bodies]
         for number, rows in enumerate(blocks):
@@ -72,7 +73,6 @@ class Workcell:
         self._hits = np.zeros(len(bodies), np.uint8)
         self._settings = np.zeros(t.SETTINGS)
         self._settings[t.RESTS_AT] = -math.inf
-        self._level_joints = self.chain.level_joints
         most_moving = len(linkage.unladen) + max((len(body.geometry.pieces) for body in objects), default=0) + 1
         pairs = most_moving * (len(self.fixed) + most_moving)
         pending = np.empty(max(2 * pairs, min(pairs * t.DEPTH, _MOST_PENDING)), np.int64)
@@ -96,7 +96,7 @@ class Workcell:
         chain = self.chain
         settings[t.MARGIN] = margin
         settings[t.ROOM] = room
-        settings[t.LEVEL_JOINTS] = self._level_joints
+        settings[t.LEVEL_JOINTS] = self.chain.level_joints
         settings[t.COLLECT] = settings[t.SNUG] = 0
         pairs = self.linkage.pairs if len(moving) > len(self.linkage.base) else _NO_PAIRS
         world = self.fixed, self.pieces.vertices

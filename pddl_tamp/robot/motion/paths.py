@@ -1,6 +1,7 @@
 """Collision-free paths between configurations. A path is an array of corners, joined by straight edges.
 
-The straight edge is tried first, then an earlier path bent to the new ends, and then RRT-Connect.
+The straight edge is tried first, then an earlier path bent to the new ends, and then RRT-Connect. Under a
+limit on the load's tilt, the search has the same steps, and a soft limit gets only the first of its budgets.
 """
 
 import math
@@ -11,10 +12,11 @@ from itertools import pairwise
 import numpy as np
 
 from pddl_tamp.logic.outcome import check_deadline
-from pddl_tamp.robot.kernels import distance, rrt
+from pddl_tamp.robot.kernels import cone, distance, rrt
 from pddl_tamp.robot.kernels import tables as t
 from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
+from pddl_tamp.robot.kinematics.tilt import TiltLimit, no_limit
 from pddl_tamp.robot.kinematics.workcell import Workcell
 
 ROOM = 0.012  # metres that a path keeps further from objects if it easily can, as their poses are seldom exact
@@ -22,6 +24,7 @@ POLISH = 20  # shortcuts tried on a path that is asked for itself
 ROUGH_POLISH = 0  # and on one that leads to a contact, which is shortened later when it is timed
 
 _NODES = (256, 1024, 4096)  # RRT-Connect restarts with each of these budgets
+_UNOBSTRUCTED_NODES = (128,)  # enough to join two postures that nothing lies between
 _RAIL_ROAMING = 0.3  # metres beyond the two ends at which a rail is sampled, on the first attempt
 _DRIVE_ROAMING = 1.5  # and a mobile base
 _DRIVING_POSTURES = 2  # the most that are tried
@@ -39,12 +42,13 @@ def find_path(
     deadline: float,
     polish: int = POLISH,
     like: np.ndarray | None = None,
+    limit: TiltLimit | None = None,
 ) -> np.ndarray | None:
     """A free path from `start` to `goal` for the pieces `moving`, or None if none was found.
 
     A mobile base drives with the arm still, in one of the `tucked` postures if it can, and its yaw at the end may
     differ from the goal's by whole turns. `polish` is how many shortcuts to try, and `like` is an earlier path
-    that may resemble the one wanted.
+    that may resemble the one wanted. The path keeps a `limit`, which the ends and `tucked` must keep too.
     """
     chain = workcell.chain
     mobile = chain.mount.base == "mobile"
@@ -52,6 +56,8 @@ def find_path(
     if not mobile:
         room = ROOM if workcell.has_objects else 0.0
         for path in (direct, *_warped(like, start, goal)):
+            if limit and not limit.allows(path):
+                continue
             if workcell.free(moving, path, MARGIN, room) and (path is direct or chain.within_limits(path)):
                 return path
     margin = margin_at(workcell, moving, direct)
@@ -63,22 +69,21 @@ def find_path(
 
     def connect(a: np.ndarray, b: np.ndarray, drives: bool = False) -> np.ndarray | None:
         """Search briefly with as much room as the two ends have, and then fully with none."""
-        search = partial(_rrt_connect, chain, a, b, drives, rng, deadline, polish)
+        kept = None if drives else limit  # driving tilts nothing
+        search = partial(_rrt_connect, chain, a, b, drives, rng, deadline, polish, kept)
         for room in (ROOM, ROOM / 3):
             if workcell.has_objects and both_free(a, b, room):
                 found = search(workcell.tables(moving, margin, room), _NODES[:1])
                 if found is not None:
                     return found
                 break
-        return search(workcell.tables(moving, margin), _NODES)
+        return search(workcell.tables(moving, margin), _NODES[:1] if kept and not kept.hard else _NODES)
 
     n = chain.base_joints
     if not mobile or (start[:n] == goal[:n]).all():
         return connect(start, goal)
     tries = _DRIVING_POSTURES
-    for arm in (*tucked, start[n:], goal[n:]):
-        departure = np.r_[start[:n], arm]
-        chain.unwind(departure[None], start)
+    for departure in _departures(chain, start, goal, tucked, limit):
         arrival = np.r_[goal[:n], departure[n:]]
         if not tries or not both_free(departure, arrival):
             continue
@@ -94,6 +99,40 @@ def find_path(
     return None
 
 
+def _departures(
+    chain: Chain, start: np.ndarray, goal: np.ndarray, tucked: Sequence[np.ndarray], limit: TiltLimit | None
+) -> Iterator[np.ndarray]:
+    """The configurations in which a base may drive off, best first.
+
+    A tucked posture comes last if the arm cannot easily fold into it and out of it within the limit.
+    """
+    n = chain.base_joints
+    awkward = []
+    for number, arm in enumerate((*tucked, start[n:], goal[n:])):
+        departure = np.r_[start[:n], arm]
+        chain.unwind(departure[None], start)
+        if limit and number < len(tucked) and not (limit.joins(start, departure) and limit.joins(departure, goal)):
+            awkward.append(departure)
+        else:
+            yield departure
+    yield from awkward
+
+
+def joinable(
+    workcell: Workcell, limit: TiltLimit, start: np.ndarray, goal: np.ndarray, rng: np.random.Generator
+) -> bool:
+    """Whether a brief search joins the arm's postures in two configurations within a limit, ignoring collisions.
+
+    A limit can part an arm's postures into sets that no motion joins, such as those with the wrist flipped.
+    """
+    chain = workcell.chain
+    goal = np.r_[start[: chain.base_joints], goal[chain.base_joints :]]
+    tables = workcell.tables(workcell.linkage.unladen[:0])
+    return (
+        _rrt_connect(chain, start, goal, False, rng, math.inf, 0, limit, tables, _UNOBSTRUCTED_NODES) is not None
+    )
+
+
 def load_kernels(linkage: Linkage) -> None:
     """Compile or load each of the robot's kernels now, so that no problem is charged for the time."""
     chain = linkage.chain
@@ -102,7 +141,9 @@ def load_kernels(linkage: Linkage) -> None:
     workcell = Workcell(linkage, [], [])
     nothing = linkage.unladen[:0]
     workcell.free(nothing, q[None])
-    _rrt_connect(chain, q, q, False, np.random.default_rng(0), math.inf, 0, workcell.tables(nothing), (2,))
+    limit = no_limit(chain)
+    limit.allows(limit.projected(q[None]))
+    joinable(workcell, limit, q, q, np.random.default_rng(0))
     rrt.heading(q, q)
     distance.nearest(nothing, nothing, np.zeros((0, 3)), 0.0, 0.0, np.zeros((0, 2)))
 
@@ -144,10 +185,12 @@ def _rrt_connect(
     rng: np.random.Generator,
     deadline: float,
     polish: int,
+    limit: TiltLimit | None,
     tables: t.Tables,
     budgets: Sequence[int],
 ) -> np.ndarray | None:
     size = len(start)
+    within = (limit or no_limit(chain)).cone
     space = np.empty((rrt.SPACE_ROWS, size))
     seed = np.array([rng.integers(1, 1 << 62)], np.uint64)
     for attempt, budget in enumerate(budgets, 1):
@@ -157,8 +200,8 @@ def _rrt_connect(
         path = np.empty((budget + 2, size))
         nodes[0, :size] = start
         nodes[1, :size] = goal
-        if length := rrt.connect(tables, space, drives, nodes, seed, polish, path):
-            return path[:length].copy()
+        if length := rrt.connect(tables, within, space, drives, nodes, seed, polish, path):
+            return _with_bends(within, path[:length]) if limit else path[:length].copy()
     return None
 
 
@@ -177,6 +220,12 @@ def _sampling_box(
     low = np.minimum(start, goal) - widening
     high = np.maximum(start, goal) + widening
     return (low, high) if drives else (np.maximum(chain.lower, low), np.minimum(chain.upper, high))
+
+
+def _with_bends(within: cone.Cone, path: np.ndarray) -> np.ndarray:
+    """An arm's path with the bends of its edges written out, as they were checked."""
+    bent = [within.corners[1 : cone.bend(within, a, b)].copy() for a, b in pairwise(path)]
+    return np.concatenate([path[:1], *bent])
 
 
 def _with_turns(drive: np.ndarray) -> np.ndarray:

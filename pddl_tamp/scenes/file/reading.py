@@ -30,7 +30,7 @@ from pddl_tamp.scenes.file.units import check_units
 MAX_MIB = 4
 MAX_COUNT = {"fixture": 5000, "object": 1000, "region": 1000, "spot": 5000, "posture": 1000}
 MAX_MASS = 1000.0  # kilograms
-LEAST_UPRIGHT = 0.01  # radians. A smaller limit is taken as this, since no straight edge keeps a load exactly level.
+LEAST_UPRIGHT = 0.01  # radians; a smaller limit is taken as this, as no edge keeps a load exactly level
 MAX_UPRIGHT = 3.15  # radians: upside down, however pi is rounded
 
 _SETTINGS = ("goal", "init", "domain", "grasps")
