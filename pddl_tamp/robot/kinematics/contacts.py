@@ -1,5 +1,6 @@
 """The gripper at an object where that rests, and the straight lines by which it comes and goes."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -11,6 +12,7 @@ from pddl_tamp.robot.geometry.poses import Pose
 from pddl_tamp.robot.kinematics.chain import Chain, Configuration
 from pddl_tamp.robot.kinematics.floor import Floor
 from pddl_tamp.robot.kinematics.linkage import MARGIN
+from pddl_tamp.robot.kinematics.tilt import TiltLimit, hard_limit
 from pddl_tamp.robot.kinematics.workcell import Fit, Hits, Resting, Workcell
 
 # The two lines away from a contact are the rows of one array of offsets. The line with the hand empty goes back
@@ -21,6 +23,8 @@ _SHARES = np.linspace(0, 1, _STEPS + 1)[:, None]
 _LADEN = -(_STEPS + 2)  # the first row of the second line
 _LADEN_CORNERS = [_LADEN, _LADEN + 1, -1]
 _TRANSLATION = np.array([0.0, 0.0, 0.0, 1.0])
+
+TILTED = Hits("its limit on tilt")  # what is in the way of a contact that breaks its object's `upright`
 
 _STAND_OFF_SHARE = 0.12  # of its reach: how far a small arm draws back
 _LEAST_LIFT = 3 * MARGIN  # metres
@@ -116,15 +120,26 @@ class Contacts:
             self.chain.unwind(found, near)
             yield Lines(found[:_LADEN], found[_LADEN:])
 
+    def hard_limit(self, contact: Contact) -> TiltLimit | None:
+        """The limit on the tilt of a contact's object, if it has one of its own."""
+        body = self.workcell.objects.get(contact.name)
+        return hard_limit(self.chain, body, contact.in_hand) if body and body.upright < math.inf else None
+
     def hand_hits(self, contact: Contact) -> Hits:
         """What is in the way of the hand and its load, whatever the arm does."""
+        limit = self.hard_limit(contact)
+        if limit and limit.tilt(contact.tool) > limit.angle:
+            return TILTED
         offsets = contact.offsets
         free_corners = [0, 1, _LADEN - 1] if contact.aside else [0, _LADEN - 1]
         corners = Lines(offsets[free_corners], offsets[_LADEN_CORNERS])
         return self._on_both_lines(contact, corners, self._hand, partial(self.workcell.hand_hits, contact.tool))
 
     def hits(self, contact: Contact, lines: Lines, margin: float = MARGIN) -> Hits:
-        """What is in the way of the whole robot and its load."""
+        """What is in the way of the whole robot and its load. An arm with few joints may tilt that on its line."""
+        limit = self.hard_limit(contact)
+        if limit and not limit.allows(lines.laden):
+            return TILTED
         return self._on_both_lines(contact, lines, self.moving, partial(self.workcell.hits, margin=margin))
 
     def _on_both_lines(

@@ -3,16 +3,20 @@
 The arm must rest to grasp, to release, and in a posture that the plan asks for. The segments between two stops
 are joined into one path, a *leg*. Each leg is shortened, its corners are rounded as far as they stay free, and it
 is timed within the joints' limits. A corner is a configuration with the gap between the fingers as a last column.
+
+A leg that keeps its load within a limit on tilt, hard or soft, still does so after all of this.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from pddl_tamp.robot.kinematics.tilt import TIMING_RESERVE, TiltLimit
 from pddl_tamp.robot.motion.paths import ROOM, without_repeats
 from pddl_tamp.robot.motion.rounding import rounding, shortened
-from pddl_tamp.robot.motion.timing import quickest
+from pddl_tamp.robot.motion.timing import STRAY, quickest
 from pddl_tamp.robot.motion.trajectory import Trajectory
 from pddl_tamp.scenes.execution.schedule import Schedule
 from pddl_tamp.scenes.manipulation.manipulator import Manipulator
@@ -22,6 +26,9 @@ from pddl_tamp.world.state import State
 
 _LINE_CUT = 2  # so many of the outer corners of a line to or from a contact may be cut
 _GAP_LEVER = 0.5  # each finger moves by half the change in the gap
+# A trajectory is within three STRAYs of a path that was checked, as the levers measure: one for the chords of a
+# rounded corner, and two for the spline. With levers of at least so many metres, that tilts a load by the reserve.
+_TILT_LEVER = 3 * STRAY / TIMING_RESERVE
 
 
 class _Leg:
@@ -46,8 +53,23 @@ class _Leg:
             else:
                 self.movable.append(segment.phase != "approach" or n < _LINE_CUT - 1)
 
-    def _free(self, path: np.ndarray, roomy: bool) -> bool:
+    def _tilt_limit(self, corners: np.ndarray) -> TiltLimit | None:
+        """The load's limit, unless it is a soft one that the plan has dropped."""
+        limit = self.manipulator.tilt_limit(self.state) if self.state else None
+        return limit if limit and (limit.hard or not limit.broken_by(corners[:, :-1].copy())) else None
+
+    def _levers(self, limit: TiltLimit | None) -> np.ndarray:
+        """For each column of a corner, the metres that a unit of it counts for in the distance from a path."""
         assert self.state
+        levers = self.manipulator.linkage.levers(self.manipulator.moving(self.state))
+        if limit:
+            levers = np.maximum(levers, _TILT_LEVER * limit.levers)
+        return np.append(levers, _GAP_LEVER)
+
+    def _free(self, limit: TiltLimit | None, path: np.ndarray, roomy: bool) -> bool:
+        assert self.state
+        if limit and not limit.allows(path[:, :-1].copy()):
+            return False
         if held_object(self.state):
             moving = self.manipulator.moving(self.state)
         else:  # fingers that move on the way are checked at every gap of the leg
@@ -67,13 +89,13 @@ class _Leg:
             drives = moves[:, :2].max(1)
             stops = np.r_[drives, False] | np.r_[False, drives]
             movable[stops, :3] = False
-        corners, kept = shortened(corners, movable, schedule.limits.speeds, self._free)
+        limit = self._tilt_limit(corners)
+        free = partial(self._free, limit)
+        corners, kept = shortened(corners, movable, schedule.limits.speeds, free)
         passed = {0: schedule.time}  # when each corner that was kept is passed
         for first, last in pairwise(sorted({0, *np.flatnonzero(stops[kept]).tolist(), len(kept) - 1})):
-            assert self.state
-            joint_levers = self.manipulator.linkage.levers(self.manipulator.moving(self.state))
-            levers = np.append(joint_levers, _GAP_LEVER)
-            shares = [rounding(corners[n - 1 : n + 2], levers, self._free) for n in range(first + 1, last)]
+            levers = self._levers(limit)
+            shares = [rounding(corners[n - 1 : n + 2], levers, free) for n in range(first + 1, last)]
             samples, progress = quickest(corners[first : last + 1], shares, schedule.limits, levers)
             start = schedule.time
             schedule.add(samples)

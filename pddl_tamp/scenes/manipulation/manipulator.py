@@ -3,37 +3,35 @@
 A pick or a place has three segments: a *transit* through free space, a straight *approach* to the contact, and a
 straight *retreat* from it. The straight ones decide whether the step works, so they are found when it is simulated
 and kept in the state. The transit is dearer, and is planned only once the whole plan has its values.
+
+All three keep a load within its hard limit on tilt. A transit keeps the soft limit too, if that is easy.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Mount
-from pddl_tamp.robot.geometry.poses import Pose, angle_between, shifted
+from pddl_tamp.robot.geometry.poses import Pose, shifted
 from pddl_tamp.robot.geometry.shapes import Body
-from pddl_tamp.robot.kernels.inverse import DRIFT
 from pddl_tamp.robot.kinematics.chain import Configuration
-from pddl_tamp.robot.kinematics.contacts import FULL_RETREAT, Contact, Contacts, Lines, retreats_of
+from pddl_tamp.robot.kinematics.contacts import TILTED, Contact, Contacts, Lines
 from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 from pddl_tamp.robot.kinematics.postures import Postures
+from pddl_tamp.robot.kinematics.tilt import TiltLimit, hard_limit, soft_limit
 from pddl_tamp.robot.kinematics.workcell import Hits, Workcell
 from pddl_tamp.robot.motion.paths import POLISH, ROUGH_POLISH, find_path, load_kernels, margin_at
+from pddl_tamp.scenes.manipulation import saved_motions
 from pddl_tamp.scenes.manipulation.states import ROBOT, held_object, pose_features, pose_of
 from pddl_tamp.world.environment import Failure, Motion, RefinedStep, Segment
 from pddl_tamp.world.state import State
 
 _GUARANTEED = 0.45  # of the margin: a path that was found free passes a check with so much
 _SAVED = "saved"  # the robot's feature that holds a saved motion while its step is replayed
-_WRONG_SEGMENTS = "the motion does not have the segments that this step needs"
-
-# How far a saved motion may be off, in metres or radians.
-_LIFT_STRAIGHT = 2e-3  # sideways, as the object leaves its support
-_AT_CONTACT = 1e-3  # the tool, from the grasp
-_JOINED = 1e-5  # the end of a segment, from the start of the next
-_SAME_GAP = 1e-4  # between the fingers
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +93,23 @@ class Manipulator:
             return self.contacts(state).moving(gap, name, tuple(robot["grasp"]))
         return self.contacts(state).moving(gap)
 
+    def tilt_limit(self, state: State) -> TiltLimit | None:
+        """The limit on the tilt of what is held, if anything is: its own, or else the soft one."""
+        name = held_object(state)
+        if not name:
+            return None
+        body = self.setting(state).objects[name]
+        if body.upright < math.inf:
+            return hard_limit(self.chain, body, state[ROBOT]["grasp"])
+        return soft_limit(self.chain, pose_of(state[name]), state[ROBOT]["grasp"])
+
+    def too_tilted(self, state: State, path: np.ndarray) -> Failure | None:
+        """The failure of a path, or of one configuration, that takes what is held beyond its hard limit."""
+        limit = self.tilt_limit(state)
+        if limit and limit.hard and limit.broken_by(path):
+            return _tilted(state[ROBOT]["holding"], limit, limit.greatest_tilt(path))
+        return None
+
     def pick(self, state: State, contact: Contact, seeds: np.ndarray) -> State | Failure:
         contact = self._as_saved(state, contact, picking=True)
         lines = self._lines(state, contact, seeds, picking=True)
@@ -135,14 +150,26 @@ class Manipulator:
     def _lines(self, state: State, contact: Contact, seeds: np.ndarray, *, picking: bool) -> Lines | Failure:
         """Free paths to and from a contact, from the first seed that gives any."""
         contacts = self.contacts(state, contact.name)
-        failure = Failure("it is out of reach")
+        limit = contacts.hard_limit(contact)
+        if limit and (tilt := limit.tilt(contact.tool)) > limit.angle:
+            return _tilted(contact.name, limit, tilt)
+        found: Iterable[Lines]
         if saved := state[ROBOT].get(_SAVED):
-            return self._saved_lines(contacts, contact, saved, picking)
-        for lines in contacts.lines(contact, seeds, state[ROBOT]["q"]):
-            hits = contacts.hits(contact, lines)
+            followed = saved_motions.lines_of(self.chain, saved, contact, picking=picking)
+            if isinstance(followed, Failure):
+                return followed
+            found = [followed]
+        else:
+            found = contacts.lines(contact, seeds, state[ROBOT]["q"])
+        failure = Failure("it is out of reach")
+        for lines in found:
+            hits = contacts.hits(contact, lines, _GUARANTEED * MARGIN if saved else MARGIN)
             if not hits:
                 return lines
-            failure = _blocked(hits)
+            if limit and hits is TILTED:
+                failure = _tilted(contact.name, limit, limit.greatest_tilt(lines.laden))
+            else:
+                failure = _blocked(hits)
             if hits.objects:  # another posture would put the hand in the same place
                 break
         return failure
@@ -159,43 +186,14 @@ class Manipulator:
     def saved_tool(self, state: State) -> Pose | None:
         """Where the tool is at the contact of the saved motion that is being followed, if one is."""
         saved = state[ROBOT].get(_SAVED)
-        return self.chain.forward(saved[1].path[-1]) if saved and self._has_lines(saved) else None
+        return (
+            self.chain.forward(saved[1].path[-1]) if saved and saved_motions.has_lines(self.chain, saved) else None
+        )
 
     def _as_saved(self, state: State, contact: Contact, *, picking: bool) -> Contact:
-        """The contact, with the retreat and step aside of the saved motion that is followed, if one is."""
+        """The contact as the saved motion that is followed makes it, if one is."""
         saved = state[ROBOT].get(_SAVED)
-        if not saved or not self._has_lines(saved):
-            return contact
-        empty = saved[1].path[::-1] if picking else saved[2].path
-        start, second, end = self.chain.tool_along(np.array([empty[0], empty[1], empty[-1]], float))[:, :, 3]
-        pointing = contact.tool[:, 2]
-        retreats = (contact.retreat, *retreats_of(self.chain), FULL_RETREAT)
-        retreat = min(retreats, key=lambda known: abs((start - end) @ pointing - known.stand_off))
-        steps_aside = abs((second - start) @ pointing) < _AT_CONTACT
-        return replace(contact, retreat=retreat, aside=contact.aside if steps_aside else 0.0)
-
-    def _has_lines(self, saved: Motion) -> bool:
-        paths = [segment.path for segment in saved]
-        return len(paths) == 3 and self._well_formed(paths) and min(map(len, paths[1:])) >= 2
-
-    def _saved_lines(self, contacts: Contacts, contact: Contact, saved: Motion, picking: bool) -> Lines | Failure:
-        if not self._has_lines(saved):
-            return Failure(_WRONG_SEGMENTS)
-        came = np.array(saved[1].path)[::-1].copy()
-        went = np.array(saved[2].path)
-        lines = Lines(came, went) if picking else Lines(went, came)
-        at_contact, lifted = self.chain.tool_along(np.array([lines.free[0], lines.laden[1]]))
-        slack = self.chain.slack
-        if _off(at_contact, contact.tool, 3, slack) > _AT_CONTACT:
-            return Failure("the approach does not end at the object")
-        lift = lifted[2, 3] - contact.tool[2, 3]
-        if lift <= 0 or _off(lifted, contact.tool, 2, slack and slack + DRIFT * lift) > _LIFT_STRAIGHT:
-            return Failure("the object does not leave or meet its support straight up and down")
-        hits = contacts.hits(contact, lines, _GUARANTEED * MARGIN)
-        return _blocked(hits) if hits else lines
-
-    def _well_formed(self, paths: Iterable[Sequence[Sequence[float]]]) -> bool:
-        return all({len(q) for q in path} == {len(self.chain.names)} for path in paths)
+        return saved_motions.contact_of(self.chain, saved, contact, picking=picking) if saved else contact
 
     def motion(self, step: RefinedStep, rng: np.random.Generator, deadline: float) -> Motion | Failure:
         """Transit, approach and retreat for a pick or a place; a transit or a hold for any other step."""
@@ -216,8 +214,18 @@ class Manipulator:
         moving = self.moving(step.before, gap)
         like = np.array(step.motion[0].path) if step.motion else None
         polish = ROUGH_POLISH if touches else POLISH
-        tucked = self.postures.tucked
-        transit = find_path(workcell, moving, ends[0], ends[1], tucked, rng, deadline, polish=polish, like=like)
+        search = partial(find_path, workcell, moving, *ends, rng=rng, deadline=deadline, polish=polish, like=like)
+        limit = self.tilt_limit(step.before)
+        transit = None
+        if limit and limit.allows(ends[:1]) and limit.allows(ends[1:]):
+            transit = search(self.postures.tucked_within(limit), limit=limit)
+        if transit is None and limit and limit.hard:
+            failure = Failure(
+                f"no motion was found that keeps {carried} upright", workcell.hits(moving, ends).objects
+            )
+            return self.too_tilted(step.before, ends[1:]) or failure
+        if transit is None:
+            transit = search(self.postures.tucked)
         if transit is None:
             return Failure("no motion was found", workcell.hits(moving, ends).objects)
         if not touches:
@@ -238,54 +246,29 @@ class Manipulator:
         return workcell.hits(swept, ends[1:] if during == before else ends[:1], margin=MARGIN / 2)
 
     def check(self, step: RefinedStep) -> Failure | None:
-        """Check what `following` leaves of a saved motion: its joins, the joint limits and the transit."""
+        """Check what `following` leaves of a saved motion: its form, and its transit's collisions and tilt."""
         before = step.before[ROBOT]
-        after = step.after[ROBOT]
-        carried = held_object(step.before)
-        taken = held_object(step.after)
-        segments = 1 if carried == taken else 3
-        if len(step.motion) != segments or not self._well_formed(segment.path for segment in step.motion):
-            return Failure(_WRONG_SEGMENTS)
-        paths = [np.array(segment.path, float) for segment in step.motion]
-        mobile = self.chain.mount.base == "mobile"
-        jumps = np.array([before["q"], *(path[-1] for path in paths)]) - [*(path[0] for path in paths), after["q"]]
-        if mobile:  # a whole turn of the base is no jump
-            jumps[:, 2] = np.sin(jumps[:, 2] / 2)
-        if not np.abs(jumps).max() < _JOINED:
-            return Failure("the motion has a gap")
-        if not all(map(self.chain.within_limits, paths)):
-            return Failure("the motion passes a joint's limit")
-        if mobile and any(map(_skids, paths)):
-            return Failure("the base does not drive along its heading")
-        coming = after["gap"] if taken and not carried else before["gripper"]
-        narrow, wide = sorted((before["gripper"], coming))
-        gaps = [narrow if abs(step.motion[0].gripper - narrow) <= _SAME_GAP else wide, coming, after["gripper"]]
-        for segment, held, gap in zip(step.motion, (carried, carried, taken), gaps):
-            if segment.holding != held or abs(segment.gripper - gap) > _SAME_GAP:
-                return Failure("the motion's gripper is not as this step has it")
+        failure = saved_motions.flaw(self.chain, step)
+        if failure:
+            return failure
+        transit = np.array(step.motion[0].path, float)
+        ends = transit[[0, -1]]
+        during, coming, _ = saved_motions.gaps_of(step)
         workcell = self.contacts(step.before).workcell
-        moving = self.moving(step.before, gaps[0])
-        margin = _GUARANTEED * (margin_at(workcell, moving, paths[0][[0, -1]]) or MARGIN)
-        hits = workcell.hits(moving, paths[0], margin=margin)
-        hits = hits or self._in_way_of_fingers(workcell, paths[0][[0, -1]], before["gripper"], gaps[0], coming)
-        return _blocked(hits) if hits else None
-
-
-def _off(pose: Pose, wanted: Pose, axes: int, slack: float) -> float:
-    """By how much a pose misses another: in metres along the first few axes, or in radians beyond `slack`."""
-    return max(float(np.abs(pose - wanted)[:axes, 3].max()), angle_between(pose, wanted) - slack)
+        moving = self.moving(step.before, during)
+        margin = _GUARANTEED * (margin_at(workcell, moving, ends) or MARGIN)
+        hits = workcell.hits(moving, transit, margin=margin)
+        hits = hits or self._in_way_of_fingers(workcell, ends, before["gripper"], during, coming)
+        return _blocked(hits) if hits else self.too_tilted(step.before, transit)
 
 
 def _blocked(hits: Hits) -> Failure:
     return Failure(f"collision with {hits.fixture or ', '.join(hits.objects)}", list(hits.objects))
 
 
-def _skids(path: np.ndarray) -> bool:
-    """Whether a mobile base moves sideways, or turns while it drives."""
-    dx, dy, turn = np.diff(path[:, :3], axis=0).T
-    yaw = path[:-1, 2]
-    sideways = np.abs(dx * np.sin(yaw) - dy * np.cos(yaw))
-    return bool((sideways + np.abs(turn) * np.hypot(dx, dy) > _JOINED).any())
+def _tilted(name: str, limit: TiltLimit, tilt: float) -> Failure:
+    verdict = "more than" if tilt > limit.angle else "too near to"
+    return Failure(f"{name} tilts by {tilt:.3f} rad, which is {verdict} its limit, upright = {limit.angle:g}")
 
 
 def _listed(path: np.ndarray) -> tuple[tuple[float, ...], ...]:
