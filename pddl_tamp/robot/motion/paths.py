@@ -1,7 +1,7 @@
 """Collision-free paths between configurations. A path is an array of corners, joined by straight edges.
 
 The straight edge is tried first, then an earlier path bent to the new ends, and then RRT-Connect. Under a
-limit on the load's tilt, the search has the same steps, and a soft limit gets only the first of its budgets.
+limit on the load's tilt, the search has the same steps.
 """
 
 import math
@@ -24,6 +24,7 @@ POLISH = 20  # shortcuts tried on a path that is asked for itself
 ROUGH_POLISH = 0  # and on one that leads to a contact, which is shortened later when it is timed
 
 _NODES = (256, 1024, 4096)  # RRT-Connect restarts with each of these budgets
+_SOFT_NODES = _NODES[:2]  # a soft limit on tilt is not worth the last, which takes most of the time
 _UNOBSTRUCTED_NODES = (128,)  # enough to join two postures that nothing lies between
 _RAIL_ROAMING = 0.3  # metres beyond the two ends at which a rail is sampled, on the first attempt
 _DRIVE_ROAMING = 1.5  # and a mobile base
@@ -77,7 +78,7 @@ def find_path(
                 if found is not None:
                     return found
                 break
-        return search(workcell.tables(moving, margin), _NODES[:1] if kept and not kept.hard else _NODES)
+        return search(workcell.tables(moving, margin), _SOFT_NODES if kept and not kept.hard else _NODES)
 
     n = chain.base_joints
     if not mobile or (start[:n] == goal[:n]).all():

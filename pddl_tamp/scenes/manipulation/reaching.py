@@ -8,6 +8,9 @@ It is given options in order of preference, and tests each in two stages, the ch
 
 The first option that is free ends the search. Failing that, the cheapest says which objects to move. If all are
 impossible, the search runs again with unusual stances, and then with a short retreat.
+
+A limit on a load's tilt can part the arm's postures into sets that no motion joins. So where the arm brings a
+load, postures that it can easily get to within the limit are tried first.
 """
 
 import math
@@ -19,8 +22,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pddl_tamp.robot.description.robot import Gripper
-from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, retreats_of
+from pddl_tamp.robot.kinematics.contacts import Contact, Contacts, Lines, retreats_of
 from pddl_tamp.robot.kinematics.postures import Postures
+from pddl_tamp.robot.kinematics.tilt import TiltLimit, soft_limit
+from pddl_tamp.robot.motion.paths import joinable
 from pddl_tamp.scenes.manipulation.grasping.pads import aside_of, turned_over
 
 _HAND_TRIES = 160  # options
@@ -32,6 +37,7 @@ _POSTURES = 8  # that are checked for collisions at one contact
 _DISTANCE = (0.45, 1.0)  # of a mobile base from its work, in arm's lengths
 _WIDER = (1.0, 0.03)  # metres more than the object's width: gaps that are preferred to the narrowest
 _NO_COST = 1e-9
+_UNJOINED = 0.01  # the cost of a posture that seems cut off by a limit on tilt: less than any object in the way
 _ANY_COST = 1e9  # above any price of objects in the way
 _JITTER = 0.3  # on costs, to vary the order of options that are equally blocked
 
@@ -58,7 +64,8 @@ class Reaching:
     def best(self, options: Iterable[Option], *, may_turn: bool, least: float = 0.0) -> Reach | None:
         """The cheapest option, or the first that costs no more than `least`. None if none is possible.
 
-        `may_turn` lets the hand take the object half a turn round, and open wider than it must.
+        `may_turn` lets the hand take the object half a turn round, and open wider than it must. Without
+        it, the object is taken to be in the hand already.
         """
         chain = self.contacts.chain
         first, again, last = tee(options, 3)
@@ -119,10 +126,10 @@ class Reaching:
     def _reach(self, option: Option, may_turn: bool) -> Reach:
         best = Reach(math.inf, option[0], self.q)
         for variant in self._variants(option) if may_turn else [option]:
-            cost, q = self._posture(variant[0])
+            cost, q = self._posture(variant[0], None if may_turn else self.q)
             for later in variant[1:]:
                 if cost < best.cost:
-                    cost += self._posture(later)[0]
+                    cost += self._posture(later, q)[0]
             if cost < best.cost:
                 best = Reach(cost, variant[0], q)
             if best.cost <= self._hand_cost(variant):
@@ -146,22 +153,44 @@ class Reaching:
             [option, turned], key=lambda variant: self.rng.random() - float(variant[0].tool[:, 0] @ usual)
         )
 
-    def _posture(self, contact: Contact) -> tuple[float, np.ndarray]:
-        """The cost and the configuration of the cheapest of a few ways for the arm to make a contact."""
+    def _posture(self, contact: Contact, carried_from: np.ndarray | None) -> tuple[float, np.ndarray]:
+        """The cost and the configuration of the cheapest of a few ways for the arm to make a contact.
+
+        If the arm brings the object there, it has that in its hand at `carried_from`.
+        """
         least = math.inf
         q = self.q
-        found = (lines for seeds in self._seeds(contact) for lines in self.contacts.lines(contact, seeds, self.q))
-        for lines in islice(found, _POSTURES):
+        near = self.q if carried_from is None else carried_from
+        found = (lines for seeds in self._seeds(contact) for lines in self.contacts.lines(contact, seeds, near))
+        limit = self.contacts.hard_limit(contact) or soft_limit(self.contacts.chain, contact.pose, contact.in_hand)
+        anchor = self._anchor(limit, carried_from)
+        # Under a soft limit, a dexterous arm makes do with the order: it nearly always has a way round.
+        insists = limit.hard or not self.contacts.chain.dexterous
+        for lines in _joined_first(islice(found, _POSTURES), limit, anchor):
             hits = self.contacts.hits(contact, lines)
-            if not hits:
-                return 0.0, lines.free[0]
-            cost = sum(map(self.price, hits.objects))
-            if hits.objects and cost < least:
+            if hits.fixture:
+                continue
+            cost = sum(map(self.price, hits.objects), 0.0)
+            if insists and anchor is not None:
+                joined = joinable(self.contacts.workcell, limit, anchor, lines.laden[-1], self.rng)
+                cost += 0.0 if joined else _UNJOINED
+            if cost < least:
                 least = cost
                 q = lines.free[0]
-                if cost <= self._hand_cost([contact]):  # no posture can do better
+                if not cost or cost <= self._hand_cost([contact]):  # no posture can do better
                     break
         return least, q
+
+    def _anchor(self, limit: TiltLimit, carried_from: np.ndarray | None) -> np.ndarray | None:
+        """The posture to which one at a contact should be joined within a limit, if any.
+
+        An arm with few joints has little choice of postures to leave a load in, so it takes it the usual way.
+        """
+        if carried_from is not None:  # the limit does not allow that if the object is to be left another way up
+            return carried_from if limit.allows(carried_from[None]) else None
+        if self.contacts.chain.dexterous:
+            return None
+        return next(iter(limit.projected(self.postures.ready[None])), None)
 
     def _seeds(self, contact: Contact) -> Iterator[np.ndarray]:
         """Batches of configurations to start from, each with one stance. The first is where the robot stands."""
@@ -214,6 +243,17 @@ class Reaching:
         stances[:, 1] = y - distance * np.sin(bearing)
         stances[:, 2] = bearing + rng.normal(0, 0.3, _STANCES)
         return stances
+
+
+def _joined_first(found: Iterable[Lines], limit: TiltLimit, start: np.ndarray | None) -> Iterator[Lines]:
+    """The lines, with those last that the arm cannot go nearly straight to from `start` within the limit."""
+    awkward = []
+    for lines in found:
+        if start is not None and not limit.joins(start, lines.laden[-1]):
+            awkward.append(lines)
+        else:
+            yield lines
+    yield from awkward
 
 
 def _opened(contact: Contact, extra: float, gripper: Gripper) -> Contact:
