@@ -10,7 +10,6 @@ All three keep a load within its hard limit on tilt. A transit keeps the soft li
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -211,23 +210,9 @@ class Manipulator:
                 break
         else:
             return Failure("no motion was found", hits.objects)
-        moving = self.moving(step.before, gap)
-        like = np.array(step.motion[0].path) if step.motion else None
-        polish = ROUGH_POLISH if touches else POLISH
-        search = partial(find_path, workcell, moving, *ends, rng=rng, deadline=deadline, polish=polish, like=like)
-        limit = self.tilt_limit(step.before)
-        transit = None
-        if limit and limit.allows(ends[:1]) and limit.allows(ends[1:]):
-            transit = search(self.postures.tucked_within(limit), limit=limit)
-        if transit is None and limit and limit.hard:
-            failure = Failure(
-                f"no motion was found that keeps {carried} upright", workcell.hits(moving, ends).objects
-            )
-            return self.too_tilted(step.before, ends[1:]) or failure
-        if transit is None:
-            transit = search(self.postures.tucked)
-        if transit is None:
-            return Failure("no motion was found", workcell.hits(moving, ends).objects)
+        transit = self._transit(step, ends, gap, ROUGH_POLISH if touches else POLISH, rng, deadline)
+        if isinstance(transit, Failure):
+            return transit
         if not touches:
             return (Segment("transit", _listed(transit), carried, gap),)
         return (
@@ -235,6 +220,36 @@ class Manipulator:
             Segment("approach", after["approach"], carried, coming),
             Segment("retreat", after["retreat"], held_object(step.after), after["gripper"]),
         )
+
+    def _transit(
+        self,
+        step: RefinedStep,
+        ends: np.ndarray,
+        gap: float,
+        polish: int,
+        rng: np.random.Generator,
+        deadline: float,
+    ) -> np.ndarray | Failure:
+        """A path within the load's limit on tilt. A soft one is dropped if an end breaks it or none is found."""
+        state = step.before
+        workcell = self.contacts(state).workcell
+        moving = self.moving(state, gap)
+        start, goal = ends
+        like = np.array(step.motion[0].path) if step.motion else None
+
+        def search(limit: TiltLimit | None) -> np.ndarray | None:
+            tucked = self.postures.tucked_within(limit) if limit else self.postures.tucked
+            return find_path(workcell, moving, start, goal, tucked, rng, deadline, polish, like, limit)
+
+        limit = self.tilt_limit(state)
+        path = search(limit) if limit and limit.allows(start[None]) and limit.allows(goal[None]) else None
+        if path is None and not (limit and limit.hard):
+            path = search(None)
+        if path is not None:
+            return path
+        upright = f" that keeps {held_object(state)} upright" if limit and limit.hard else ""
+        failure = Failure(f"no motion was found{upright}", workcell.hits(moving, ends).objects)
+        return self.too_tilted(state, start[None]) or self.too_tilted(state, goal[None]) or failure
 
     def _in_way_of_fingers(
         self, workcell: Workcell, ends: np.ndarray, before: float, during: float, after: float
