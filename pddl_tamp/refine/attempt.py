@@ -117,7 +117,7 @@ class Attempt:
         return stage.surprise(self._dependencies.holds, after, doubted)
 
     def follow(self, steps: Sequence[RefinedStep]) -> bool:
-        """Settle every step with the values of these, from a plan like this one. Whether that works, motions too."""
+        """Settle and connect every step with the values of these, from a like plan. Whether that works."""
         for step in steps:
             if step.before is self.state:  # the two plans begin alike
                 self.steps.append(step)

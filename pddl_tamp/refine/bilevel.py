@@ -49,7 +49,7 @@ _ROUNDS = 8  # of informed refinement
 _BLIND_SKELETONS = 4  # how many may fail without a new nogood in the first round; this doubles too
 _FIRST_BRIEFINGS = 2  # how many the first round may use; each later round may use one more
 # Nogoods may allow no plan, and proving that can take for ever. So a search with them gets at most this share of
-# the time left; and at most a second more than so many times the slowest search that succeeded, doubled each round.
+# the time left; and at most a second more than so many times the slowest that succeeded, doubled each round.
 _SEARCH_SHARE = 0.4
 _SEARCH_GROWTH = 10
 
@@ -287,7 +287,7 @@ class _Planning:
         return skeleton, steps
 
     def _next(self, skeletons: Skeletons, deadline: float) -> Plan | None:
-        """The next skeleton, or None if the briefing and the failures so far leave none. A limit ends the planning."""
+        """The next skeleton, or None if the briefing and the failures leave none. A limit ends the planning."""
         check_deadline(self.deadline)
         began = time.perf_counter()
         with self.ledger.timing("search"):

@@ -115,7 +115,7 @@ class Nogoods:
         return self._obstruct(stage.action, [frozenset(Requirement(name, True) for name in last.depends[:1])])
 
     def _obstruct(self, action: Step, remedies: Sequence[Remedy]) -> bool:
-        """Require one of some remedies, or bar the action if it has failed in spite of them. Whether that is new."""
+        """Require one of some remedies, or bar the action if it failed despite them. Whether that is new."""
         if _require(self.obstructions, action, remedies):
             return True
         is_new = self.obstructions.get(action) != []
@@ -213,7 +213,7 @@ class _Compiler:
         return Atom(name, call.args)
 
     def add(self, operator: Operator, action: Step, obstructions: Mapping[Step, Sequence[Remedy]]) -> None:
-        """Add an operator that runs an action: barred where that is obstructed, and with a copy for each remedy."""
+        """Add an operator, barred where its action is obstructed, and a copy of it for each remedy."""
         for remedy in dict.fromkeys(remedy for remedies in obstructions.values() for remedy in remedies):
             name = fresh_name(f"{operator.name}-cleared", {*self.operators, *self.task.domain.by_name})
             steps = [step for step, remedies in obstructions.items() if remedy in remedies]

@@ -1,8 +1,8 @@
 """The part of a macro that goes beyond STRIPS, by regression: conditions restated for the macro's first state.
 
 An atom holds after some effects if one of them adds it, or if it held before and none deletes it. Putting that in
-place of each atom of a later step's condition, for each earlier step in turn, gives a condition on the state before
-the macro.
+place of each atom of a later step's condition, for each earlier step in turn, gives a condition on the state
+before the macro.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

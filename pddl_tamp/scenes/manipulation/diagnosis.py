@@ -61,41 +61,44 @@ class Diagnosis:
 
     def no_room(self, state: State, name: str, place: str, contacts: Sequence[Contact]) -> tuple[str, list[str]]:
         """Why none of these contacts leaves an object on a site or at a spot; and the objects to blame."""
-        where = f"at {place}" if place in self._handling.scene.spots else f"on {place}"
+        is_spot = place in self._handling.scene.spots
+        where = f"at {place}" if is_spot else f"on {place}"
         if not contacts:
             return f"there is no room for {name} {where}: no face of it that looks upwards would hold it", []
-        if not self._placements.in_reach(
-            np.array([contact.pose[:, 3] for contact in contacts]), _radius(contacts[0])
-        ).any():
+        if not self._placements.in_reach(np.array([contact.tool[:, 3] for contact in contacts]), 0.0).any():
             return f"{place} is out of reach", []
         met = self._in_the_way(state, name, contacts)
         if not met.clear:
-            held = [
-                other
-                for other in self._handling.scene.objects
-                if other != place
-                and place not in self._handling.scene.spots
-                and self._placements.relations.on(state, other, place)
-            ]
-            objects = met.objects or held
-            return (
-                f"there is no room for {name} and the hand {where} because of {listed(objects[:_NAMED] + met.fixtures)}",
-                met.objects,
+            relations = self._placements.relations
+            there = (
+                []
+                if is_spot
+                else [other for other in relations.scene.objects if relations.on(state, other, place)]
             )
-        checker = self._manipulator.contacts(state, name)
-        seeds = self._manipulator.postures.seeds[:_SEEDS].copy()
-        base = self._manipulator.chain.base_joints
-        seeds[:, :base] = state[ROBOT]["q"][:base]
-        for contact in met.clear:
-            for lines in checker.lines(contact, seeds, state[ROBOT]["q"]):
-                if fixture := checker.hits(contact, lines).fixture:
-                    return f"there is no room for the arm to put {name} {where} because of {fixture}", []
+            causes = (met.objects or there)[:_NAMED] + met.fixtures
+            return f"there is no room for {name} and the hand {where} because of {listed(causes)}", met.objects
+        if fixture := self._in_way_of_arm(state, name, met.clear):
+            return f"there is no room for the arm to put {name} {where} because of {fixture}", []
         if met.objects:
             return (
                 f"there is no room for {name} {where}, within reach, because of {listed(met.objects)}",
                 met.objects,
             )
         return f"{place} is out of reach", []
+
+    def _in_way_of_arm(self, state: State, name: str, contacts: Iterable[Contact]) -> str | None:
+        """A fixture that the arm meets at one of some contacts, from where the base stands."""
+        checker = self._manipulator.contacts(state, name)
+        q = state[ROBOT]["q"]
+        base = self._manipulator.chain.base_joints
+        seeds = self._manipulator.postures.seeds[:_SEEDS].copy()
+        seeds[:, :base] = q[:base]
+        met = (
+            checker.hits(contact, lines).fixture
+            for contact in contacts
+            for lines in checker.lines(contact, seeds, q)
+        )
+        return next((fixture for fixture in met if fixture in self._handling.scene.fixtures), None)
 
     def _in_the_way(self, state: State, name: str, contacts: Iterable[Contact]) -> InTheWay:
         checker = self._manipulator.contacts(state, name)
@@ -104,11 +107,6 @@ class Diagnosis:
         objects = min((hit.objects for _, hit in hits if hit.objects), key=len, default=())
         commonest = [fixture for fixture, _ in fixtures.most_common(_NAMED)]
         return InTheWay(commonest, list(objects), [contact for contact, hit in hits if not hit])
-
-
-def _radius(contact: Contact) -> float:
-    """How far the tool is from the object's frame."""
-    return math.dist(contact.tool[:, 3], contact.pose[:, 3])
 
 
 def listed(names: Sequence[str]) -> str:

@@ -1,11 +1,12 @@
 """A grasp and a placement, found together, for an object that must be turned or grasped anew.
 
-A *transfer* takes an object from one resting pose to another with one grasp (Alami, Siméon and Laumond, 1990). When
-no single transfer does the job, the object is put down in between, and that pose must start a second transfer.
+A *transfer* takes an object from one resting pose to another with one grasp (Alami, Siméon and Laumond, 1990).
+When no single transfer does the job, the object is put down in between, and that pose must start a second
+transfer.
 
-The search goes through the faces that the object may be left on, its present one first. For each, it takes poses at
-which the object fits among the fixtures, pairs them with the grasps at which the hand fits at both ends, and only
-then asks the arm.
+The search goes through the faces that the object may be left on, its present one first. For each, it takes poses
+at which the object fits among the fixtures, pairs them with the grasps at which the hand fits at both ends, and
+only then asks the arm.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -41,7 +42,7 @@ class Transfers:
     faces: Faces
 
     def grasp(self, move: Move, grasps: Sequence[Grasp], onward: Move | None) -> Reach | None:
-        """A grasp for a move, whose pose is then noted. If possible, the `onward` move can start from that pose."""
+        """A grasp for a move, whose pose is then noted. If possible, the `onward` move can start there."""
         name = move.name
         handling = self.skills.handling
         now = pose_of(self.state[name])

@@ -47,7 +47,7 @@ class Notes:
 
 
 class Agenda:
-    """The moves from this step on. `turned_up` gives the up of the face that an atom puts down, if it does that."""
+    """The moves from this step on. `turned_up` gives the up of the face that an atom puts down, if any."""
 
     def __init__(self, action: Step, intent: Intent, turned_up: Callable[[Atom], np.ndarray | None]) -> None:
         steps = [action, *intent.later]

@@ -1,7 +1,7 @@
 """Whether objects stand: static equilibrium under gravity. Lengths are in metres.
 
-Objects that touch each other form a *pile*. It stands if forces exist at the contacts that cancel the force and the
-torque of each object's weight, where each force pushes and lies within its friction cone (Blum, Griffith and
+Objects that touch each other form a *pile*. It stands if forces exist at the contacts that cancel the force and
+the torque of each object's weight, where each force pushes and lies within its friction cone (Blum, Griffith and
 Neumann, 1970). With the cones as pyramids, that is a problem of non-negative least squares whose residual is zero.
 Contacts at an object's side have no friction, or objects in a row could wedge each other up.
 
@@ -134,7 +134,7 @@ def _fallen_from_stack(
 
 
 def _surround(points: np.ndarray, centres: np.ndarray) -> bool:
-    """Whether the hull of some points holds every centre, seen from above: they leave no half turn round it free."""
+    """Whether, seen from above, the hull of some points holds every centre: they leave no half turn free."""
     x, y, _ = (points - centres[:, None]).transpose(2, 0, 1)
     bearings = np.sort(np.arctan2(y, x))
     return bool(np.diff(bearings, append=bearings[:, :1] + math.tau).max() < math.pi)

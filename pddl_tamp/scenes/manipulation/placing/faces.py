@@ -90,7 +90,7 @@ class Faces:
         )
 
     def _named(self, name: str) -> Mapping[str, np.ndarray]:
-        """An object's faces, by their names in PDDL: that of its start, those of its spots, and the stable ones."""
+        """An object's faces, by their names in PDDL: those of its start and its spots, and the stable ones."""
         scene = self._scene
         start = up_of(scene.objects[name].pose)
         at_spots = [up_of(pose) for spot, pose in scene.spots.items() if self._spots.suits(name, spot)]

@@ -1,7 +1,7 @@
 """A skeleton's moves as the items and obstacles that `arranging` solves for.
 
-An object may rest in several places during a skeleton. Where it is now, it has its own name. Where a move leaves it,
-it has that move's `label`. Each item lists which of these are gone by its time.
+An object may rest in several places during a skeleton. Where it is now, it has its own name. Where a move leaves
+it, it has that move's `label`. Each item lists which of these are gone by its time.
 """
 
 import math

@@ -28,7 +28,7 @@ from pddl_tamp.scenes.manipulation.diagnosis import listed
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
 from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
 from pddl_tamp.scenes.manipulation.placing.items import Items
-from pddl_tamp.scenes.manipulation.placing.placements import radius_of, size_of
+from pddl_tamp.scenes.manipulation.placing.placements import least_turned, radius_of, size_of
 from pddl_tamp.scenes.manipulation.relations import RAISED, Placed
 from pddl_tamp.scenes.manipulation.skills import Skills
 from pddl_tamp.scenes.manipulation.states import pose_of
@@ -68,9 +68,9 @@ class Layouts:
     def pose(self, move: Move) -> Pose | None:
         """The pose that is noted for the next move, after laying out its group if it has one and needs that."""
         notes = self._agenda.notes
-        if move.time not in (*notes.poses, *notes.alone, *notes.objections):
-            if group := self._structure(move) | self._crowd(move):
-                self._lay_out(sorted(group, key=lambda move: move.time))
+        is_open = move.time not in (*notes.poses, *notes.alone, *notes.objections)
+        if is_open and (group := self._structure(move) | self._crowd(move)):
+            self._lay_out(sorted(group, key=lambda move: move.time))
         return notes.poses.get(move.time)
 
     def alone(self, move: Move, level: Pose) -> Iterator[Pose]:
@@ -134,8 +134,13 @@ class Layouts:
 
     def _as_planned(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
         poses = solve(items)
-        self._agenda.notes.poses.update(zip((move.time for move in group), poses or ()))
+        self._note(group, poses or ())
         return poses is not None
+
+    def _note(self, group: list[Move], poses: Sequence[Pose]) -> None:
+        for move, pose in zip(group, poses):
+            geometry = self._scene.objects[move.name].geometry
+            self._agenda.notes.poses[move.time] = least_turned(geometry, pose, pose_of(self._state[move.name]))
 
     def _cleared(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
         relations = self._placements.relations
@@ -152,7 +157,7 @@ class Layouts:
         placed = [relations.placed(item.body.geometry, pose) for item, pose in zip(items, poses)]
         blockers = sorted(over & set().union(*(_near(resting, body.low, body.high) for body in placed)))
         if not blockers:
-            self._agenda.notes.poses.update(zip((move.time for move in group), poses))
+            self._note(group, poses)
             return True
         names = listed([move.name for move in group])
         reason = f"there is no room for {names} on {group[0].sites[0]} because of {listed(blockers)}"

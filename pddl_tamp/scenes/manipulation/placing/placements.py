@@ -2,8 +2,8 @@
 
 Candidate points are sampled on the upward faces of the place, and kept if the surface goes on all round the
 object's centre of mass. They are ranked by a merit that prefers room, with noise so that each call offers others.
-At each point the object is held the given way up, gets a yaw, and is lowered until it touches. Where it does not fit,
-it may lie across the place instead, as a lid does on a rim. On other objects, the whole pile must then stand.
+At each point the object is held the given way up, gets a yaw, and is lowered until it touches. Where it does not
+fit, it may lie across the place instead, as a lid does on a rim. On other objects, the whole pile must then stand.
 Collisions with other bodies are not checked here.
 """
 
@@ -14,7 +14,7 @@ from itertools import chain
 
 import numpy as np
 
-from pddl_tamp.robot.geometry.poses import Pose, moved, pose_at, rpy_of, shifted, times
+from pddl_tamp.robot.geometry.poses import Pose, angle_between, moved, pose_at, rpy_of, shifted, times
 from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.scenes.manipulation.placing.balance import Balance
@@ -28,6 +28,7 @@ _ON_REGION = 0.015  # the most between a region's height and its surface's
 _REGION_PROBES = ((0, 0), (0.4, 0.4), (-0.4, 0.4), (0.4, -0.4), (-0.4, -0.4))  # in shares of its size
 _FOOT = 0.012  # the surface must go on so far round the centre of mass
 _QUARTERS = math.pi / 2 * np.array([0, 1, -1, 2])  # the least turn first
+_UNTURNED = 2  # the first so many points mostly get the least turn, since a grip slips as the wrist spins
 _DROP = 0.06  # the height from which an object is lowered into a hollow
 _STEADY = 0.005  # a pile must stand with its centres of mass so far off
 _ACROSS = 12  # poses that are tried across a place, besides the square ones in its middle
@@ -150,8 +151,10 @@ class Placements:
         radius = radius_of(geometry, level)
         margin = min(_STEADY, radius / 10)  # a ball must pass too
         points = self._ranked_points(state, name, place, radius, rng, avoid, shared)
-        for point in points:
+        for number, point in enumerate(points):
             any_yaw = (rng.choice(square), now, rng.uniform(-math.pi, math.pi))[rng.integers(3)]
+            if number < _UNTURNED and rng.random() < 0.8:
+                any_yaw = square[0]
             for yaw in (*square, any_yaw) if place in self.scene.objects else (any_yaw,):
                 pose = times(pose_at(point, (0, 0, yaw)), on_origin)
                 resting = self._set_down(geometry, pose, beneath, RAISED)
@@ -240,6 +243,20 @@ class Placements:
 def radius_of(geometry: Geometry, pose: Pose) -> float:
     """Of the upright cylinder round a body's centre of mass that holds all of it."""
     return float(np.hypot(*((geometry.points - geometry.centre) @ pose[:2, :3].T).T).max())
+
+
+def least_turned(geometry: Geometry, pose: Pose, now: Pose) -> Pose:
+    """Of the poses in which a body fills the same room, by quarter turns, the nearest to the one that it has."""
+    middle = moved(pose, geometry.bounds.mean(0))
+    points = moved(pose, geometry.points) - middle
+    turns = [pose_at(rpy=(0, 0, angle)) for angle in _QUARTERS]
+    same = [turn for turn in turns if _cells(moved(turn, points)) == _cells(points)]
+    poses = (shifted(times(turn, shifted(pose, -middle)), middle) for turn in same)
+    return min(poses, key=lambda turned: angle_between(turned, now))
+
+
+def _cells(points: np.ndarray) -> set[tuple[float, ...]]:
+    return set(map(tuple, (points + 1e-7).round(5).tolist()))
 
 
 def size_of(geometry: Geometry, pose: Pose) -> np.ndarray:

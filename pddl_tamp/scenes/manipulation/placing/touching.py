@@ -1,8 +1,8 @@
 """Where two bodies touch, as points with normals. Lengths are in metres.
 
-Each pair of convex pieces is taken as two polytopes. Their normal is that of the face which separates them best. One
-is pushed a little way into the other along it, and the corners of what they then share are the points: each is where
-an edge of one enters or leaves the other.
+Each pair of convex pieces is taken as two polytopes. Their normal is that of the face which separates them best.
+One is pushed a little way into the other along it, and the corners of what they then share are the points: each is
+where an edge of one enters or leaves the other.
 """
 
 from functools import lru_cache

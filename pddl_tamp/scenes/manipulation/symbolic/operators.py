@@ -1,7 +1,7 @@
 """The operators of manipulation, as PDDL.
 
-Besides the predicates that goals use, they read *hints*, which say what geometry can tell in advance. A hint has no
-classifier: `briefing` gives its atoms at the start, and the operators keep them up to date.
+Besides the predicates that goals use, they read *hints*, which say what geometry can tell in advance. A hint has
+no classifier: `briefing` gives its atoms at the start, and the operators keep them up to date.
 
 | predicate | holds if |
 | --- | --- |

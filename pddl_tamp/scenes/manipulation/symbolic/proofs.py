@@ -1,8 +1,8 @@
 """Whether a scene's goal is impossible whatever the robot can do.
 
 The scene's operators allow less than the world does, so a planner's proof is none about the world. This asks the
-same of a domain that allows more: the robot may make any of its own atoms true or false, as far as the user's rules
-let it. If the goal is out of reach there, even with deletes ignored, nothing can achieve it.
+same of a domain that allows more: the robot may make any of its own atoms true or false, as far as the user's
+rules let it. If the goal is out of reach there, even with deletes ignored, nothing can achieve it.
 """
 
 from dataclasses import replace
