@@ -59,6 +59,11 @@ def test_a_plan_in_a_scene_replays_and_its_trajectory_keeps_its_fields(cli, tmp_
     assert now.startswith(then)
 
 
+def test_a_plan_that_falls_down_is_invalid():
+    verdict = pddl_tamp.replay(STORED / "falling/plan.json", environment=STORED / "falling/scene.toml")
+    assert not verdict and verdict.message == "step 2, (place-at cube edge): cube would fall at edge"
+
+
 def test_demonstrations_teach_the_same_operators_with_numbers_and_without():
     env = pddl_tamp.load_environment("blocks")
     env.traces = [STORED / "demos.jsonl"]

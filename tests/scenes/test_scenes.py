@@ -10,7 +10,7 @@ import pytest
 import pddl_tamp
 from pddl_tamp import InputError
 from tests.support.samples import ROOT
-from tests.support.scene_samples import CUBE, PANDA, TABLE, TRAY, box, lathed, scene, solved, toml
+from tests.support.scene_samples import CUBE, PANDA, TABLE, TRAY, box, lathed, scene, solved, spot, toml
 
 QUARTER = math.pi / 2
 BASE = box("base", 0.5, 0.1, (0.06, 0.06, 0.04))
@@ -27,10 +27,6 @@ HAMMER = {
     "position": [0.5, -0.1, 0.015],
     "shapes": [{"box": [0.14, 0.025, 0.03]}, {"box": [0.03, 0.1, 0.03], "position": [0.085, 0, 0]}],
 }
-
-
-def spot(name, x, y, z=0.02, **more):
-    return {"name": name, "position": [x, y, z], **more}
 
 
 def shaped(z, **keys):

@@ -19,6 +19,18 @@ def box(name, x, y, size=(0.04, 0.04, 0.04), z=0.0, **more):
     return {"name": name, "position": [x, y, z + size[2] / 2], "box": list(size), **more}
 
 
+def spot(name, x, y, z=0.02, **more):
+    return {"name": name, "position": [x, y, z], **more}
+
+
+def walls(name, x, y, inside, height, **more):
+    """Four, round a rectangle."""
+    a, b = inside
+    shapes = [{"position": [side * (a / 2 + 0.005), 0, 0], "box": [0.01, b + 0.02, height]} for side in (-1, 1)]
+    shapes += [{"position": [0, side * (b / 2 + 0.005), 0], "box": [a, 0.01, height]} for side in (-1, 1)]
+    return {"name": name, "position": [x, y, height / 2], "shapes": shapes, **more}
+
+
 TRAY = box("tray", 0.45, 0.3, (0.2, 0.2, 0.02))
 CUBE = box("cube", 0.5, -0.1)
 
@@ -50,13 +62,15 @@ def outside_judge(name):
     return path
 
 
-def judged(path, trajectory):
-    judge = outside_judge("scene_judge.py")
-    done = subprocess.run([sys.executable, judge, path, trajectory], capture_output=True, text=True, timeout=120)
+def judged(path, trajectory, by="scene_judge.py"):
+    judge = outside_judge(by)
+    done = subprocess.run(
+        [sys.executable, "-B", judge, path, trajectory], capture_output=True, text=True, timeout=120
+    )
     assert done.stdout.splitlines()[-1:] == ["ok"], done.stdout[-300:] + done.stderr[-600:]
 
 
-def solved(path, judge=True, **options):
+def solved(path, judge="scene_judge.py", **options):
     """The solution, once it has been saved, replayed and judged."""
     out = path.parent / "run"
     (solution,) = pddl_tamp.run(path, **{"planner": "astar", "timeout": 20, **options}, out=out).solutions
@@ -64,7 +78,7 @@ def solved(path, judge=True, **options):
     verdict = pddl_tamp.replay(out / "plans/p01.json", trajectory=out / "path.json", force=True)
     assert verdict, verdict.message
     if judge:
-        judged(path, out / "path.json")
+        judged(path, out / "path.json", judge)
     return solution
 
 

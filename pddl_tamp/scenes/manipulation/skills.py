@@ -135,7 +135,8 @@ class Skills:
         outcome = self._touch(self.manipulator.place, state, contact, values)
         if isinstance(outcome, State):
             if fallen := self._toppled(outcome, name):
-                return self._unbalanced(outcome, action, f"{fallen} would fall with {name} at {spot}")
+                cause = "" if fallen == name else f" with {name}"
+                return self._unbalanced(outcome, action, f"{fallen} would fall{cause} at {spot}")
         elif outcome.blockers:
             reason = f"{name} cannot be put at {spot} because of {listed(outcome.blockers)}"
             return self._no_room(state, action, reason, outcome.blockers, [])

@@ -63,7 +63,7 @@ class Briefing:
         atoms.update(self._spans())
         atoms.update(self._stacking())
         if strict:
-            atoms.update(self._hint("small", site) for site in self._small(sites, spots))
+            atoms.update(self._hint("holds-one", site) for site in self._small(sites, spots))
             atoms.update(self._exclusions({spot for _, spot in spots}))
         objects = dict(self.problem.objects)
         for name in self._scene.objects:

@@ -14,7 +14,7 @@ no classifier: `briefing` gives its atoms at the start, and the operators keep t
 | hint | holds if |
 | --- | --- |
 | `(takes ?p ?o)` | the site is offered for the object |
-| `(small ?p)` | the site has room for one object at a time |
+| `(holds-one ?p)` | the site is small: it has room for one object at a time |
 | `(spans ?o ?p)` | the site is one of several that the object is to rest on at once |
 | `(overlaps ?s ?t)` | an object at the one spot is in the way of the other |
 | `(covers ?o ?s)` | the object is in the way of the spot |
@@ -54,7 +54,7 @@ _OBSERVED = """
     (part-of ?r - site ?p - site) (at ?o - movable ?s - spot) (suits ?o - movable ?s - spot)
     (lies-on ?s - spot ?p - site) (grounded ?s - spot) (lies-over ?s - spot ?t - spot)
     (in-posture ?c - posture)"""
-_SITE_HINTS = "(takes ?p - site ?o - movable) (small ?p - site) (spans ?o - movable ?p - site)"
+_SITE_HINTS = "(takes ?p - site ?o - movable) (holds-one ?p - site) (spans ?o - movable ?p - site)"
 _SPOT_HINTS = """
     (overlaps ?s - spot ?t - spot) (covers ?o - movable ?s - spot) (needs ?s - spot ?t - spot) (filled ?s - spot)
     (face-down ?o - movable ?f - face) (calls-for ?s - spot ?o - movable ?f - face) (turns ?f - face ?g - face)"""
@@ -72,7 +72,7 @@ _PICK_AND_PLACE = """
       :effect (and {placed}))
     (:action place-across :parameters (?o - movable ?p - site)
       :precondition (and (holding ?o) (spans ?o ?p)
-        (forall (?q - site ?x - movable) (imply (and (spans ?o ?q) (small ?q)) (not (on ?x ?q)))))
+        (forall (?q - site ?x - movable) (imply (and (spans ?o ?q) (holds-one ?q)) (not (on ?x ?q)))))
       :effect (and (forall (?q - site) (when (spans ?o ?q) (on ?o ?q))) {released}))"""
 _WITH_SPOTS = """
     (:action place-at :parameters (?o - movable ?s - spot)
@@ -89,7 +89,7 @@ _MOVE_TO = "(:action move-to :parameters (?c - posture) :effect (and (in-posture
 # The clauses that operators share. Each may use those after it.
 _CLAUSES = {
     "may_place": """(holding ?o) (takes ?p ?o)
-        (forall (?x - movable) (imply (small ?p) (not (on ?x ?p))))""",
+        (forall (?x - movable) (imply (holds-one ?p) (not (on ?x ?p))))""",
     "placed": "(on ?o ?p) {released} {under_region} {over_spots}",
     "may_place_at": """(holding ?o) (suits ?o ?s)
         (forall (?x - movable) (not (covers ?x ?s)))
@@ -102,7 +102,7 @@ _CLAUSES = {
     "turned": "(face-down ?o ?g) (not (face-down ?o ?f))",
     "released": "(hand-empty) (not (holding ?o)) {moves}",
     "under_region": "(forall (?q - site) (when (part-of ?p ?q) (on ?o ?q)))",
-    "over_spots": "(forall (?s - spot) (when (and (small ?p) (lies-on ?s ?p)) (covers ?o ?s)))",
+    "over_spots": "(forall (?s - spot) (when (and (holds-one ?p) (lies-on ?s ?p)) (covers ?o ?s)))",
     "off_spots": """(forall (?s - spot) (and (not (at ?o ?s)) (not (covers ?o ?s))))
         (forall (?s - spot) (when (at ?o ?s) (not (filled ?s))))""",
     "moves": "(forall (?d - posture) (not (in-posture ?d)))",
