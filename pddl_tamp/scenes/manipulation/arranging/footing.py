@@ -25,6 +25,7 @@ _MOST_OVERLAP = 0.02  # or by so much, if that is less
 _LENIENCE = 0.5  # the factor on both for an item on other items or on several supports, on lenient terms
 _SMALL = 6.0  # an obstacle's top is small if it has less than so many times the area of the item's foot
 _ROAMING = 2.0  # in radii of an item: how far it may go from the box round its points
+_RING = 0.45  # the half axes of a ring of supports, in lengths and widths of their load
 _THIN = 0.001  # the least that a width is taken to be
 
 
@@ -73,6 +74,19 @@ class Footing:
     def _span(self) -> float:
         """The width of the hull of several supports' tops, if they are in a row."""
         return sum(top.face.width for top in self.tops) / len(self.tops)
+
+    def seats(self) -> np.ndarray:
+        """Where its supports are first tried, in its own frame: in a row, or in a ring if it is broad."""
+        count = len(self.tops)
+        if count == 1:
+            return np.zeros((1, 2))
+        along = np.array([math.cos(self.foot.axis), math.sin(self.foot.axis)])
+        length = np.ptp(self.foot.hull.corners[: self.foot.hull.count] @ along)
+        if count == 2 or self.foot.width < 2 * self.width(self.tops[0]):
+            return np.outer(np.linspace(-1, 1, count) * length / 2 * (1 - 1 / (count + 1)), along)
+        angles = math.tau * (np.arange(count) + 0.5) / count
+        axes = np.array([along * length, (-along[1] * self.foot.width, along[0] * self.foot.width)])
+        return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) @ axes * _RING)
 
     def width(self, top: Top) -> float:
         """The side of a square that a full contact with a top would cover."""

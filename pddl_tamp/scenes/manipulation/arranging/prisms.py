@@ -39,6 +39,7 @@ class Face(NamedTuple):
     middle: tuple[float, float]
     hull: np.record
     width: float  # of that hull
+    axis: float  # the direction of its length
 
 
 def clouds_of(solids: Sequence[np.ndarray]) -> Clouds:
@@ -95,8 +96,8 @@ def face_of(prisms: np.ndarray) -> Face | None:
     if not len(prisms):
         return None
     hull = np.zeros(1, PRISM)
-    area, x, y, width = cutting.measure(prisms, np.empty((CORNERS * len(prisms), 2)), hull)
-    return Face(prisms, area, (x, y), hull[0], width)
+    area, x, y, width, axis = cutting.measure(prisms, np.empty((CORNERS * len(prisms), 2)), hull)
+    return Face(prisms, area, (x, y), hull[0], width, axis)
 
 
 def section(clouds: Clouds, level: float) -> Face | None:

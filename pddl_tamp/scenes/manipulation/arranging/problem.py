@@ -22,7 +22,6 @@ _FLUSH = 2e-4  # an obstacle that rises no further over an item's level is benea
 _BEYOND = 1.0  # the depth of a void, which no item can cross
 _WALL = 0.005  # a surface is walled if obstacles stand all round it within this distance
 _GAPS = 0.1  # but for this share of that band
-_TRIALS = 3  # poses from which a relocation descends
 _LEAST_MASS = 1e-6  # kilograms, so that every load has a centre
 
 
@@ -40,7 +39,7 @@ class Obstacles:
 
     def within(self, box: Box, low: float, high: float) -> list[Body]:
         meets = ((self._low <= (*box[2:], high)) & (self._high >= (*box[:2], low))).all(1)
-        return [self.bodies[n] for n in np.flatnonzero(meets)]
+        return [self.bodies[n] for n in np.flatnonzero(meets).tolist()]
 
 
 class Problem:
@@ -229,9 +228,11 @@ class Problem:
                     (sites, sites + len(footing.sites)),
                     footing.bounds,
                     footing.radius,
+                    footing.foot.axis,
                     max(footing.item.body.mass, _LEAST_MASS),
                     footing.margin(lenient),
                     structures[n],
+                    any(top.owner == t.FIXED for top in footing.tops),
                     not whole or structures.count(structures[n]) > 1,
                     footing.centred,
                 )
@@ -244,9 +245,9 @@ class Problem:
                 parts.append(((first, end), (listed, listed + len(edges) + len(ours))))
                 listed += len(edges) + len(ours)
                 edges = []
-            for top in footing.tops:
+            for top, seat in zip(footing.tops, footing.seats()):
                 overlap = footing.overlap(top, lenient)
-                supports.append((top.owner, self._tops[top], top.face.middle, footing.width(top), overlap, (0, 0)))
+                supports.append((top.owner, n, seat, self._tops[top], top.face.middle, footing.width(top), overlap, (0, 0)))
         count = len(items)
         return t.Tables(
             self._local,
@@ -258,12 +259,10 @@ class Problem:
             self._local.copy(),
             np.zeros(count, t.STATE),
             np.zeros(1, t.SEARCH),
-            np.ones((count, count + 1)),
-            np.zeros((count, count + 1)),
+            np.arange(count),
             np.zeros((3 * count + 1, 3 * count)),
             np.zeros(3 * count),
             np.zeros((3 * count + 1, len(supports), t.RESIDUALS)),
             np.zeros(count, t.PRISM),
             np.zeros((3, 8 * t.CORNERS, 2)),
-            np.zeros((_TRIALS, 4)),
         )

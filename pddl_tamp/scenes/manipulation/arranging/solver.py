@@ -19,7 +19,7 @@ from pddl_tamp.robot.geometry.shapes import Body, Shape, primitive
 from pddl_tamp.scenes.manipulation.arranging.footing import footings
 from pddl_tamp.scenes.manipulation.arranging.item import Item
 from pddl_tamp.scenes.manipulation.arranging.kernels.search import arrange
-from pddl_tamp.scenes.manipulation.arranging.kernels.tables import SLACK, Tables
+from pddl_tamp.scenes.manipulation.arranging.kernels.tables import Tables
 from pddl_tamp.scenes.manipulation.arranging.levels import Levels, upright
 from pddl_tamp.scenes.manipulation.arranging.problem import Obstacles, Problem
 
@@ -82,7 +82,7 @@ def arrangements(
         spent += _CALL + tables.search[0].work
         if not solved:
             attempt *= _LONGER
-            kept = {n: level for n, level in enumerate(levels) if tables.violations[n].max() < SLACK}
+            kept = {n: level for n, level in enumerate(levels) if not tables.states[n].blamed}
         elif _is_new(marks := _marks(tables, levels), found):
             found.append(marks)
             yield [

@@ -21,16 +21,16 @@ import numpy as np
 
 from pddl_tamp.jit import routine, subroutine
 from pddl_tamp.scenes.manipulation.arranging.kernels import polygons, tables
-from pddl_tamp.scenes.manipulation.arranging.kernels.placing import place_prisms
+from pddl_tamp.scenes.manipulation.arranging.kernels.placing import place_prisms, to_world
 from pddl_tamp.scenes.manipulation.arranging.kernels.tables import CORNERS, FIXED, SLACK, Record, Tables
 
-_SPREAD = 0.7  # in radii of an item: where its supports are best, well apart and yet wholly beneath it
+_SPREAD = 0.6  # in radii of an item: where its supports are best, well apart and yet wholly beneath it
 _FAINT = 0.3  # the factor on wishes that can seldom be met, so that they give way to the others
-_CLIPPING = 25  # units of work for a pair of edges
+_CLIPPING = 35  # units of work for a pair of edges
 _WEIGHING = 60  # and for an item under one load
 
 
-@routine
+@subroutine
 def _touch(t: Tables, item: int, support: Record, count: int) -> tuple[float, int]:
     """Find a contact, and add its corners to the `count` points in the first scratch list.
 
@@ -74,14 +74,9 @@ def _touch(t: Tables, item: int, support: Record, count: int) -> tuple[float, in
 
 @subroutine
 def _middle(t: Tables, support: Record) -> tuple[float, float]:
-    x = support.middle[0]
-    y = support.middle[1]
     if support.owner == FIXED:
-        return x, y
-    pose = t.states[support.owner].pose
-    cos = math.cos(pose[2])
-    sin = math.sin(pose[2])
-    return pose[0] + cos * x - sin * y, pose[1] + sin * x + cos * y
+        return support.middle[0], support.middle[1]
+    return to_world(t.states[support.owner].pose, support.middle)
 
 
 @routine
@@ -94,7 +89,7 @@ def _rest(t: Tables, item: int, out: np.ndarray) -> None:
     several = row.supports[1] - first > 1
     pull = softness * row.centred / (row.supports[1] - first)
     place_prisms(t, row.feet, item)
-    count = np.int64(0)
+    count = 0
     for s in range(first, row.supports[1]):
         support = t.supports[s]
         if support.owner != FIXED:

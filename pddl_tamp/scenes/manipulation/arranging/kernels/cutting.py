@@ -103,24 +103,28 @@ def cut(
 
 
 @routine
-def _width(prism: Record) -> float:
-    least = math.inf
+def _narrowest(prism: Record) -> tuple[float, int]:
+    """A polygon's least width, and the edge from which that is measured."""
+    least = (math.inf, 0)
     for edge in range(prism.count):
         depth = 0.0
         for k in range(prism.count):
             depth = max(depth, -polygons.height(prism, edge, prism.corners[k, 0], prism.corners[k, 1]))
-        least = min(least, depth)
+        if depth < least[0]:
+            least = (depth, edge)
     return least
 
 
 @kernel
 def subtract(covers: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> int:
-    """Replace the polygon in the first row of `out` by convex pieces of what others leave of it. Returns their count.
+    """Replace the first polygon of `out` by convex pieces of what others leave of it. Returns their count.
 
     A piece that a cover overlaps is split along each of the cover's edges in turn, and what is outside is kept.
     """
     count = 1
-    rest, spare, outside = scratch[0], scratch[1], scratch[2]
+    rest = scratch[0]
+    spare = scratch[1]
+    outside = scratch[2]
     for cover in covers:
         for n in range(count - 1, -1, -1):
             if cover.count < 3 or polygons.contacts(out[n], cover, 0.0)[0][0] + cover.skin > -_CRACK / 10:
@@ -134,15 +138,18 @@ def subtract(covers: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> int:
                 corners = polygons.clip(rest, left, cover, edge, 1.0, outside)
                 if corners:
                     polygons.hull(outside, corners, out[count])
-                    count += _width(out[count]) > _CRACK
+                    count += _narrowest(out[count])[0] > _CRACK
                 left = polygons.clip(rest, left, cover, edge, -1.0, spare)
                 rest, spare = spare, rest
     return count
 
 
 @kernel
-def measure(prisms: np.ndarray, scratch: np.ndarray, hull: np.ndarray) -> tuple[float, float, float, float]:
-    """The sum of some polygons' areas, the x and y of their centroid, and the width of their hull, which is written."""
+def measure(prisms: np.ndarray, scratch: np.ndarray, hull: np.ndarray) -> tuple[float, float, float, float, float]:
+    """Write the hull of some polygons.
+
+    Returns the sum of their areas, the x and y of their centroid, the hull's width, and the direction of its length.
+    """
     area = 0.0
     x = 0.0
     y = 0.0
@@ -154,4 +161,5 @@ def measure(prisms: np.ndarray, scratch: np.ndarray, hull: np.ndarray) -> tuple[
         y += own_y + 1e-12 * prism.corners[0, 1]
         count += polygons.copy_corners(prism, scratch[count:])
     polygons.hull(scratch, count, hull[0])
-    return area, x / area, y / area, _width(hull[0])
+    width, edge = _narrowest(hull[0])
+    return area, x / area, y / area, width, math.atan2(hull[0].normals[edge, 0], -hull[0].normals[edge, 1])

@@ -3,20 +3,23 @@
 import math
 
 from pddl_tamp.jit import routine
-from pddl_tamp.scenes.manipulation.arranging.kernels.energy import energy
+from pddl_tamp.scenes.manipulation.arranging.kernels.energy import linearise
 from pddl_tamp.scenes.manipulation.arranging.kernels.placing import copy_pose, place
 from pddl_tamp.scenes.manipulation.arranging.kernels.tables import SLACK, Tables
 
-SOLVED = SLACK**2  # with less energy than this, every limit is met, since no weight is below 1
+SOLVED = SLACK**2  # with less energy than this, every limit is met
 
 _DAMPING = 0.02  # on the square of the distance moved, where a limit's residual has 1
+_STEPS = 30  # the most in one descent
 _BACKTRACKS = 4  # in one step, before it is given up
 _BACKTRACK = 0.35  # the factor on a step's length each time
 
 
 @routine
-def _solve(t: Tables, first: int, end: int) -> None:
+def _solve(t: Tables) -> None:
     """Write the step that solves the damped normal equations, which Cholesky's factor overwrites."""
+    first = t.search[0].first
+    end = t.search[0].end
     normal = t.normal
     step = t.step
     damping = _DAMPING * (t.search[0].softness ** 2 or 1.0)
@@ -41,35 +44,29 @@ def _solve(t: Tables, first: int, end: int) -> None:
 
 
 @routine
-def _advance(t: Tables, first: int, end: int, length: float) -> float:
-    """Move the items by a share of the step, and return the energy there."""
-    for item in range(first, end):
+def _advance(t: Tables, length: float) -> float:
+    """Move the items by a share of the step from where they started, and return the energy there."""
+    for item in range(t.search[0].first, t.search[0].end):
         for k in range(3):
             t.states[item].pose[k] = t.states[item].start[k] + length * t.step[3 * item + k]
         place(t, item)
-    return energy(t, first, end)
+    return linearise(t)
 
 
 @routine
-def descend(t: Tables, first: int, end: int, steps: int, gain: float) -> float:
-    """Move the items from `first` up to `end`, until a step saves less than a share `gain` of the energy.
-
-    Returns the energy, and leaves their rows of `violations` up to date.
-    """
-    for item in range(first, end):
-        place(t, item)
-    now = energy(t, first, end)
-    for _ in range(steps):
-        if now < SOLVED and not t.search[0].softness:
-            break
-        _solve(t, first, end)
-        for item in range(first, end):
+def descend(t: Tables, gain: float) -> float:
+    """Move the items that are free, until a step saves less than a share `gain` of the energy. Returns that."""
+    search = t.search[0]
+    now = math.inf
+    for steps in range(_STEPS + 1):
+        for item in range(search.first, search.end):
             copy_pose(t.states[item].pose, t.states[item].start)
         before = now
-        for backtracks in range(_BACKTRACKS + 1):
-            now = _advance(t, first, end, _BACKTRACK**backtracks if backtracks < _BACKTRACKS else 0.0)
+        for backtracks in range(_BACKTRACKS + 1):  # the first step, and the last resort, is to stay put
+            now = _advance(t, _BACKTRACK**backtracks if steps and backtracks < _BACKTRACKS else 0.0)
             if now < before:
                 break
-        if now >= (1 - gain) * before:
+        if now < SOLVED * (search.softness**2 or 1.0) or (steps and now >= (1 - gain) * before):
             break
+        _solve(t)
     return now

@@ -1,10 +1,10 @@
-"""The energy of an arrangement, which is a weighted sum of squared residuals, and its normal equations.
+"""The energy of an arrangement, which is a sum of squared residuals, and its normal equations.
 
 A residual is the distance by which something is missed. *Limits* must be met: the clearance at each contact of two
 prisms, each item's bounds, and balance. *Wishes* ask for more, and count only while the search has some softness.
 
-Only the items from `first` up to `end` may move, and what depends on none of them is left out. With `linearise`, a
-function also adds its residuals to `normal`, and notes in `violations` the limits that are missed.
+What depends on no item that is free to move is left out. While the search is `linearising`, each function also adds
+its residuals to `normal`, and notes by how much each item has `missed` its limits.
 """
 
 import math
@@ -15,11 +15,12 @@ from pddl_tamp.jit import routine, subroutine
 from pddl_tamp.scenes.manipulation.arranging.kernels import tables
 from pddl_tamp.scenes.manipulation.arranging.kernels.balance import balance
 from pddl_tamp.scenes.manipulation.arranging.kernels.polygons import contacts, near
-from pddl_tamp.scenes.manipulation.arranging.kernels.tables import FIXED, ROOMY, SLACK, Tables
+from pddl_tamp.scenes.manipulation.arranging.kernels.tables import ROOMY, SLACK, Tables
 
 _NUDGE = 1e-6  # metres or radians, for finite differences
 _BOXES = 3  # units of work for comparing two boxes
-_CORNERS = 4  # for a corner against an edge
+_PAIR = 50  # for finding the contacts of two prisms
+_CORNERS = 4  # more for each corner against an edge
 _CONTACT = 40  # and for adding a contact to the normal equations
 
 Gradient = tuple[float, float, float]  # by an item's x, y and yaw
@@ -40,13 +41,18 @@ def _add_item(normal: np.ndarray, item: int, gradient: Gradient, stiffness: floa
 
 
 @subroutine
+def _blame(t: Tables, item: int, missed: float) -> None:
+    t.states[item].missed = max(t.states[item].missed, missed)
+
+
+@subroutine
 def _opening(pose: np.ndarray, x: float, y: float, normal_x: float, normal_y: float) -> Gradient:
     """The gradient of a gap at a point, which opens as an item moves along a normal."""
     return normal_x, normal_y, (x - pose[0]) * normal_y - (y - pose[1]) * normal_x
 
 
 @routine
-def overlap(t: Tables, part: int, first: int, end: int, linearise: bool, enough: float) -> float:
+def overlap(t: Tables, part: int, enough: float) -> float:
     """The energy of a part's pairs, but for those with later items that move. It stops once it has `enough`."""
     search = t.search[0]
     softness = search.softness**2
@@ -58,26 +64,26 @@ def overlap(t: Tables, part: int, first: int, end: int, linearise: bool, enough:
         item = ours.owner
         other = theirs.owner
         search.work += _BOXES
-        if not near(ours, theirs, within) or item < other < end or (pair.kind == tables.OVERHANG and not softness):
+        if not near(ours, theirs, within) or item < other < search.end or (pair.kind == tables.OVERHANG and not softness):
             continue
-        search.work += _CORNERS * (ours.count + 1) * (theirs.count + 1)
+        search.work += _PAIR + _CORNERS * ours.count * theirs.count
         closer, further, normal_x, normal_y = contacts(ours, theirs, within)
         limit = SLACK + (search.clearance if pair.kind == tables.SOLID else 0.0)
         for gap, x, y in (closer, further):
             if gap >= within:
                 break
             missed = 0.0 if pair.kind == tables.OVERHANG else max(limit - gap, 0.0)
-            weight = t.weights[item, other]
-            total += weight * (missed**2 + softness * (within - gap) ** 2)
-            if not linearise:
+            total += missed**2 + softness * (within - gap) ** 2
+            if not search.linearising:
                 continue
             search.work += _CONTACT
-            t.violations[item, other] = max(t.violations[item, other], missed)
-            stiffness = weight * ((missed > 0) + softness)
-            force = weight * (missed + softness * (within - gap))
+            _blame(t, item, missed)
+            stiffness = (missed > 0) + softness
+            force = missed + softness * (within - gap)
             by_ours = _opening(t.states[item].pose, x, y, normal_x, normal_y)
             _add_item(t.normal, item, by_ours, stiffness, force)
-            if first <= other < end:
+            if search.first <= other < search.end:
+                _blame(t, other, missed)
                 by_theirs = _opening(t.states[other].pose, x, y, -normal_x, -normal_y)
                 _add_item(t.normal, other, by_theirs, stiffness, force)
                 _add_block(t.normal, item, by_ours, other, by_theirs, stiffness)  # only the lower half is used
@@ -87,7 +93,7 @@ def overlap(t: Tables, part: int, first: int, end: int, linearise: bool, enough:
 
 
 @routine
-def straying(t: Tables, item: int, linearise: bool) -> float:
+def straying(t: Tables, item: int) -> float:
     """The energy of the distance from the middle of an item's box to its bounds."""
     row = t.items[item]
     total = 0.0
@@ -99,38 +105,38 @@ def straying(t: Tables, item: int, linearise: bool) -> float:
             high = max(high, prism.box[axis + 2])
         middle = (low + high) / 2
         missed = max(row.bounds[axis] + SLACK - middle, 0.0) - max(middle - row.bounds[axis + 2] + SLACK, 0.0)
-        weight = t.weights[item, item]
-        total += weight * missed**2
-        if linearise and missed:
-            t.violations[item, item] = max(t.violations[item, item], abs(missed))
-            _add_item(t.normal, item, (1.0 - axis, float(axis), 0.0), weight, weight * missed)
+        total += missed**2
+        if t.search[0].linearising and missed:
+            _blame(t, item, abs(missed))
+            _add_item(t.normal, item, (1.0 - axis, float(axis), 0.0), 1.0, missed)
     return total
 
 
 @routine
 def _product(t: Tables, structure: int, a: np.ndarray, b: np.ndarray) -> float:
-    """The weighted inner product of two tables of residuals, over a structure's rows."""
+    """The inner product of two tables of residuals, over a structure's rows."""
     total = 0.0
     for item in range(structure, len(t.items)):
         if t.items[item].structure == structure:
             for s in range(t.items[item].supports[0], t.items[item].supports[1]):
                 for column in range(tables.RESIDUALS):
-                    total += t.weights[item, item] * a[s, column] * b[s, column]
+                    total += a[s, column] * b[s, column]
                 t.search[0].work += tables.RESIDUALS
     return total
 
 
 @routine
-def tipping(t: Tables, structure: int, first: int, end: int, linearise: bool) -> float:
+def tipping(t: Tables, structure: int) -> float:
     """The energy of a structure's balance. Its derivatives are finite differences."""
     if not (t.items[structure].balanced or (t.items[structure].centred and t.search[0].softness)):
         return 0.0
     values = t.residuals[-1]
     balance(t, structure, values)
     total = _product(t, structure, values, values)
-    if not linearise or not total:
+    if not t.search[0].linearising or not total:
         return total
-    for j in range(3 * first, 3 * end):
+    first = t.search[0].first
+    for j in range(3 * first, 3 * t.search[0].end):
         item = j // 3
         if t.items[item].structure != structure:
             continue
@@ -146,27 +152,27 @@ def tipping(t: Tables, structure: int, first: int, end: int, linearise: bool) ->
             if t.items[k // 3].structure == structure:
                 t.normal[j, k] += _product(t, structure, slopes, t.residuals[k])
         for s in range(t.items[item].supports[0], t.items[item].supports[1]):
-            missed = max(values[s, tables.OVERLAP], values[s, tables.MARGIN])
-            t.violations[item, item] = max(t.violations[item, item], missed)
+            _blame(t, item, max(values[s, tables.OVERLAP], values[s, tables.MARGIN]))
     return total
 
 
 @routine
-def energy(t: Tables, first: int, end: int) -> float:
-    """All the energy that depends on the items that may move, which are one or all. It is linearised afresh."""
-    for j in range(3 * first, 3 * end):
+def linearise(t: Tables) -> float:
+    """Write the normal equations for the items that are free to move, and return the energy."""
+    search = t.search[0]
+    for j in range(3 * search.first, 3 * search.end):
+        t.states[j // 3].missed = 0.0
         t.normal[-1, j] = 0.0
-        for k in range(3 * first, j + 1):
+        for k in range(3 * search.first, j + 1):
             t.normal[j, k] = 0.0
-    for item in range(first, end):
-        for other in range(FIXED, len(t.items)):
-            t.violations[item, other] = 0.0
+    search.linearising = True
     total = 0.0
-    for item in range(first, end):
+    for item in range(search.first, search.end):
         row = t.items[item]
-        total += overlap(t, row.body, first, end, True, math.inf) + straying(t, item, True)
+        total += overlap(t, row.body, math.inf) + straying(t, item)
         if row.hands:
-            total += overlap(t, t.states[item].hand, first, end, True, math.inf)
-        if item == first or item == row.structure:
-            total += tipping(t, row.structure, first, end, True)
+            total += overlap(t, t.states[item].hand, math.inf)
+        if item == search.first or item == row.structure:
+            total += tipping(t, row.structure)
+    search.linearising = False
     return total

@@ -8,13 +8,27 @@ from pddl_tamp.jit import routine, subroutine
 from pddl_tamp.scenes.manipulation.arranging.kernels.polygons import fit_box, put
 from pddl_tamp.scenes.manipulation.arranging.kernels.tables import Tables
 
-_PLACING = 30  # units of work for a prism
+_PLACING = 40  # units of work for a prism
 
 
 @subroutine
 def copy_pose(source: np.ndarray, out: np.ndarray) -> None:
     for k in range(3):
         out[k] = source[k]
+
+
+@subroutine
+def free(t: Tables, first: int, end: int) -> None:
+    """Let only the items from `first` up to `end` move: either one, or all."""
+    t.search[0].first = first
+    t.search[0].end = end
+
+
+@routine
+def to_world(pose: np.ndarray, point: np.ndarray) -> tuple[float, float]:
+    cos = math.cos(pose[2])
+    sin = math.sin(pose[2])
+    return pose[0] + cos * point[0] - sin * point[1], pose[1] + sin * point[0] + cos * point[1]
 
 
 @subroutine

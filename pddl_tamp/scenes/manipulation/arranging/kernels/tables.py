@@ -11,7 +11,7 @@ CLEARANCE = 0.0025  # the least between two bodies, or a hand and a body
 ROOMY = 0.015  # more clearance than this is no safer
 SLACK = 1e-4  # a descent aims so far beyond each limit, so that it gets there in a few steps
 CORNERS = 24  # the most that a polygon has, which is enough for a cylinder's surface
-FIXED = -1  # the owner of what is no item's, and so the last column of a table by owners
+FIXED = -1  # the owner of what is no item's
 
 Record = np.record  # a row of one of the tables below
 
@@ -49,15 +49,19 @@ ITEM = _record(
     ("sites", int, 2),
     ("bounds", float, 4),  # a box that the middle of its own box must be in
     ("radius", float),
+    ("axis", float),  # the direction of its length, in its own frame
     ("mass", float),
     ("margin", float),  # by which its centre of mass must be inside the hull of its contacts
     ("structure", int),  # the first of the items that it is joined to by resting or carrying
-    ("balanced", bool),  # whether it could tip
+    ("anchored", bool),  # whether one of its supports is fixed
+    ("balanced", bool),  # whether anything in its structure could tip
     ("centred", bool),  # whether it should be in the middle of what holds it up
 )
 
 SUPPORT = _record(
     ("owner", int),
+    ("load", int),  # the item that rests on it
+    ("seat", float, 2),  # where it is first tried, in the load's frame
     ("tops", int, 2),  # the prisms of its upper side
     ("middle", float, 2),  # of those, in the owner's frame
     ("width", float),  # of those or of the item's feet, whichever is less
@@ -72,9 +76,11 @@ RESIDUALS = 7
 # The state of one item in a search.
 STATE = _record(
     ("pose", float, 3),
-    ("hand", int),  # the row of `parts` for its grasp, if it has any
+    ("hand", int),  # the row of `parts` for its grasp, or for its body if it has none
     ("start", float, 3),  # its pose before a step of descent
-    ("kept", float, 3),  # its pose in the best arrangement so far
+    ("missed", float),  # the most by which a limit that involves it is missed
+    ("kept", float, 3),  # its pose in the arrangement that was last accepted
+    ("blamed", bool),  # whether it misses a limit there
     ("load", float, 3),  # the mass that it passes down, its own included, and that times x and y
     ("added", float, 3),  # the share of that which is due to the latest item
     ("margin", float),  # the least that it has had under any load
@@ -83,6 +89,9 @@ STATE = _record(
 SEARCH = _record(
     ("clearance", float),  # that is now asked for
     ("softness", float),  # the factor on the residuals of wishes, where those of limits have 1
+    ("first", int),  # the items from this one
+    ("end", int),  # up to this one are free to move
+    ("linearising", bool),  # see `energy`
     ("work", int),  # done so far, in units of roughly a nanosecond
 )
 
@@ -98,11 +107,9 @@ class Tables(NamedTuple):
     world: np.ndarray  # `local` as last placed
     states: np.ndarray
     search: np.ndarray  # one row
-    weights: np.ndarray  # item x owner, on the squares of residuals; the diagonal is for bounds and balance
-    violations: np.ndarray  # item x owner: the most by which a limit is missed
+    order: np.ndarray  # of the items, with those that are taken out first
     normal: np.ndarray  # the normal equations: J'J, and -J'r as a last row
     step: np.ndarray  # their solution
     residuals: np.ndarray  # of balance: 3 derivatives an item and then the values, x support x RESIDUALS
     hulls: np.ndarray  # PRISM: the hull of each item's contacts
     scratch: np.ndarray  # 3 lists of points (x, y)
-    trials: np.ndarray  # the best few places for an item: a pose, and its energy
