@@ -7,7 +7,7 @@ At first each item on one obstacle must have its whole foot on it, and one in a 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pddl_tamp.robot.geometry.poses import Pose, shifted
 from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.scenes.manipulation.arranging import prisms
 from pddl_tamp.scenes.manipulation.arranging.item import Item
-from pddl_tamp.scenes.manipulation.arranging.kernels.tables import FIXED, SLACK
+from pddl_tamp.scenes.manipulation.arranging.kernels.tables import FIXED
 from pddl_tamp.scenes.manipulation.arranging.prisms import LEVEL, OUTWARDS, Box, Clouds, Face
 
 _MARGIN = 0.012  # by which a centre of mass must be inside the hull of its contacts
@@ -26,6 +26,8 @@ _LENIENCE = 0.5  # the factor on both for an item on other items or on several s
 _SMALL = 6.0  # an obstacle's top is small if it has less than so many times the area of the item's foot
 _ROAMING = 2.0  # in radii of an item: how far it may go from the box round its points
 _RING = 0.45  # the half axes of a ring of supports, in lengths and widths of their load
+_SOLE = 0.001  # the thickness of the slice of an item that is its foot
+_SUNK = LEVEL + 0.0005  # the most by which a top is lower than its level, since a hull may be within its mesh
 _THIN = 0.001  # the least that a width is taken to be
 
 
@@ -43,6 +45,7 @@ class Footing:
 
     item: Item
     level: float
+    ground: float  # the lowest level of the stack that it is in
     pose: Pose  # of its body in that frame
     pieces: Clouds
     radius: float
@@ -51,7 +54,7 @@ class Footing:
     sites: np.ndarray  # its points (x, y) at this level
     bounds: Box  # for the middle of its box
 
-    @cached_property
+    @property
     def grounded(self) -> bool:
         """Whether it rests on one obstacle alone."""
         return len(self.tops) == 1 and self.tops[0].owner == FIXED
@@ -60,20 +63,20 @@ class Footing:
     def centred(self) -> bool:
         return not self.grounded or self.tops[0].face.area < _SMALL * self.foot.area
 
-    def fits(self, width: float, area: float) -> bool:
-        """Whether its foot may fit within a shape. False is certain, and true is not."""
-        return self.foot.width + 2 * SLACK < width and self.foot.area < area
+    @property
+    def region(self) -> tuple[float, ...]:
+        """The box of its region, if it has one, and then its level."""
+        return () if self.item.rectangle is None else (*np.ravel(self.item.rectangle).tolist(), self.level)
 
     def margin(self, lenient: bool) -> float:
+        """By how much its centre of mass must be inside the hull of its contacts."""
         hull = self.foot.hull
         own = (hull.normals * hull.corners)[: hull.count].sum(1).min()  # its margin on an endless floor
-        narrowest = min(top.face.width for top in self.tops) if len(self.tops) == 1 else self._span()
-        margin = min(_MARGIN, _MOST_MARGIN * min(own, narrowest / 2), own - 2 * SLACK)
-        return margin * _LENIENCE if lenient and not self.grounded and margin > 0 else margin
-
-    def _span(self) -> float:
-        """The width of the hull of several supports' tops, if they are in a row."""
-        return sum(top.face.width for top in self.tops) / len(self.tops)
+        if hull.count < 3 or own <= 0:  # such as a ball, which need only touch
+            return -self.radius / 2
+        span = sum(top.face.width for top in self.tops) / len(self.tops)  # of supports in a row
+        margin = min(_MARGIN, _MOST_MARGIN * min(own, span / 2))
+        return margin * _LENIENCE if lenient and not self.grounded else margin
 
     def seats(self) -> np.ndarray:
         """Where its supports are first tried, in its own frame: in a row, or in a ring if it is broad."""
@@ -83,7 +86,7 @@ class Footing:
         along = np.array([math.cos(self.foot.axis), math.sin(self.foot.axis)])
         length = np.ptp(self.foot.hull.corners[: self.foot.hull.count] @ along)
         if count == 2 or self.foot.width < 2 * self.width(self.tops[0]):
-            return np.outer(np.linspace(-1, 1, count) * length / 2 * (1 - 1 / (count + 1)), along)
+            return np.outer(np.linspace(-1, 1, count) * length / 2 * count / (count + 1), along)
         angles = math.tau * (np.arange(count) + 0.5) / count
         axes = np.array([along * length, (-along[1] * self.foot.width, along[0] * self.foot.width)])
         return np.asarray(np.column_stack([np.cos(angles), np.sin(angles)]) @ axes * _RING)
@@ -93,6 +96,7 @@ class Footing:
         return max(_THIN, min(min(face.width, math.sqrt(face.area)) for face in (self.foot, top.face)))
 
     def overlap(self, top: Top, lenient: bool) -> float:
+        """The least area of its contact with a top, over `width`."""
         if len(self.tops) == 1:
             return 0.0
         return min(_OVERLAP * self.width(top), _MOST_OVERLAP) * (_LENIENCE if lenient else 1.0)
@@ -104,32 +108,36 @@ def footings(
     """The items at some levels, given their upright poses. None if one of them cannot be there."""
     numbers = {item.body.name: n for n, item in enumerate(items)}
     found: list[Footing] = []
-    tops: dict[tuple[str, float], Top] = {}
+
+    @cache
+    def top_of(name: str, level: float) -> Top | None:
+        if name in numbers:
+            pieces = found[numbers[name]].pieces
+        else:
+            pieces = prisms.pieces_at(obstacles[name].geometry, obstacles[name].pose)
+        face = prisms.section(pieces, level - _SUNK, level + LEVEL)
+        return Top(numbers.get(name, FIXED), face) if face else None
+
     for item, upright, level in zip(items, poses, levels):
-        for name in item.on:
-            if (name, level) not in tops:
-                owner = numbers.get(name, FIXED)
-                beneath = (
-                    prisms.pieces_at(obstacles[name].geometry, obstacles[name].pose)
-                    if owner == FIXED
-                    else found[owner].pieces
-                )
-                if not (face := prisms.section(beneath, level - LEVEL / 4)):
-                    return None
-                tops[name, level] = Top(owner, face)
-        own_tops = [tops[name, level] for name in item.on]
-        pose = shifted(upright, (0, 0, level))
-        pieces = prisms.pieces_at(item.body.geometry, pose)
-        radius = float(np.hypot(*pieces.points[:, :2].T).max() + pieces.skins.max())
-        foot = prisms.section(pieces, pieces.points[:, 2].min() - LEVEL / 2)
-        assert foot
-        points = item.points.reshape(-1, 3)
-        sites = points[np.abs(points[:, 2] - level) <= LEVEL, :2]
-        bounds = _bounds(item, radius, sites, own_tops, found)
-        if (bounds[:2] > bounds[2:]).any():
+        tops = [top for name in item.on if (top := top_of(name, level))]
+        if len(tops) < len(item.on):
             return None
-        found.append(Footing(item, level, pose, pieces, radius, foot, own_tops, sites, bounds))
-    return found
+        found.append(_footing(item, upright, level, tops, found))
+    return None if any((footing.bounds[:2] > footing.bounds[2:]).any() for footing in found) else found
+
+
+def _footing(item: Item, upright: Pose, level: float, tops: list[Top], earlier: Sequence[Footing]) -> Footing:
+    ground = min((earlier[top.owner].ground for top in tops if top.owner != FIXED), default=level)
+    pose = shifted(upright, (0, 0, level))
+    pieces = prisms.pieces_at(item.body.geometry, pose)
+    radius = float(np.hypot(*pieces.points[:, :2].T).max() + pieces.skins.max())
+    bottom = pieces.points[:, 2].min()
+    foot = prisms.section(pieces, bottom, bottom + _SOLE)
+    assert foot
+    points = item.points.reshape(-1, 3)
+    sites = points[np.abs(points[:, 2] - level) <= LEVEL, :2]
+    bounds = _bounds(item, radius, sites, tops, earlier)
+    return Footing(item, level, ground, pose, pieces, radius, foot, tops, sites, bounds)
 
 
 def _bounds(item: Item, radius: float, sites: np.ndarray, tops: Sequence[Top], earlier: Sequence[Footing]) -> Box:
@@ -144,4 +152,4 @@ def _bounds(item: Item, radius: float, sites: np.ndarray, tops: Sequence[Top], e
         boxes.append(np.concatenate([sites.min(0), sites.max(0)]) + OUTWARDS * _ROAMING * radius)
     if item.rectangle is not None:
         boxes.append(np.ravel(item.rectangle))
-    return np.asarray(OUTWARDS * (OUTWARDS * np.array(boxes)).min(0))
+    return np.concatenate([np.max(boxes, axis=0)[:2], np.min(boxes, axis=0)[2:]])

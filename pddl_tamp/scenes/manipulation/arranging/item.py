@@ -17,7 +17,7 @@ class Item:
     # For an item on one obstacle, n x 3 points of that body's upward faces that are within reach, on any levels.
     # It stays near them. Otherwise there are none.
     points: np.ndarray
-    # A region's lowest and highest (x, y). The middle of the item's box must be inside, and all of it if it can be.
+    # A region's lowest and highest (x, y). The middle of the item's box must be inside, and all if it can be.
     rectangle: np.ndarray | None = None
     # For each of a few grasps, best first: clouds of points in the body's frame, whose hulls the open hand sweeps.
     # If there are any, one grasp must be clear of the obstacles and of earlier items.

@@ -10,7 +10,7 @@ import numpy as np
 from pddl_tamp.robot.geometry.poses import Pose, moved
 from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.scenes.manipulation.arranging.kernels import cutting
-from pddl_tamp.scenes.manipulation.arranging.kernels.tables import CORNERS, FIXED, PRISM
+from pddl_tamp.scenes.manipulation.arranging.kernels.tables import CORNERS, PRISM
 
 Box = np.ndarray  # in plan: the least x and y, and the greatest
 
@@ -40,6 +40,25 @@ class Face(NamedTuple):
     hull: np.record
     width: float  # of that hull
     axis: float  # the direction of its length
+
+
+class Rows:
+    """A table of prisms that grows by blocks."""
+
+    def __init__(self) -> None:
+        self._blocks: list[bytes] = []  # NumPy is slow to join tables of records
+        self._count = 0
+
+    def add(self, block: np.ndarray, owner: int) -> tuple[int, int]:
+        """Give some prisms an owner and the next rows, and return their range."""
+        block["owner"] = owner
+        self._blocks.append(block.tobytes())
+        self._count += len(block)
+        return self._count - len(block), self._count
+
+    def table(self) -> np.ndarray:
+        """A new copy."""
+        return np.frombuffer(bytearray().join(self._blocks), PRISM)
 
 
 def clouds_of(solids: Sequence[np.ndarray]) -> Clouds:
@@ -75,7 +94,6 @@ def _filled(write: Callable[[np.ndarray], int], rows: int) -> np.ndarray:
     """The prisms that a kernel writes, given more rows until it has enough."""
     while (count := write(out := np.zeros(rows, PRISM))) == cutting.FULL:
         rows *= 4
-    out["owner"][:count] = FIXED
     return out[:count]
 
 
@@ -100,9 +118,9 @@ def face_of(prisms: np.ndarray) -> Face | None:
     return Face(prisms, area, (x, y), hull[0], width, axis)
 
 
-def section(clouds: Clouds, level: float) -> Face | None:
-    """The plan of what some solids have at a level, if they have anything."""
-    return face_of(_cut(clouds, np.array([level - LEVEL, level + LEVEL]), False))
+def section(clouds: Clouds, low: float, high: float) -> Face | None:
+    """The plan of what some solids have between two heights, if they have anything."""
+    return face_of(_cut(clouds, np.array([low, high]), False))
 
 
 def polygon(corners: np.ndarray) -> np.ndarray:

@@ -1,15 +1,16 @@
 """How well the items of a structure hold each other up, as residuals in metres.
 
 A contact is what an item's feet share with a support's top. An item stands if the centre of its own mass and its
-load is inside the hull of its contacts, and that must hold after each later item is put down. A load passes straight
-down to a single support. Several share it at their contacts' centroids, inversely to their distances from it, which
-for two is the law of the lever.
+load is inside the hull of its contacts, and that must hold after each later item is put down. A load passes
+straight down to a single support. Several share it at their contacts' centroids, inversely to their distances from
+it, which for two is the law of the lever.
 
 Each support has a row of residuals, and those of the item as a whole are in its first support's row:
 
     OVERLAP, MORE_OVERLAP   the contact's area over the support's width, short of its limit and of that width
     MARGIN, MORE_MARGIN     the centre of mass's depth in the hull, short of its limit and of the item's radius
-    SPREAD                  the contact's distance from the centre of mass, short of most of that radius
+    SPREAD                  the contact's distance from the centre of mass, short of its seat's
+    SKEW                    how far the item is from square with the support, at that radius
     OFF_X, OFF_Y            from the middle of the contacts, or of a single support, to the centre of mass
 
 OVERLAP and MARGIN are limits, and the rest are wishes.
@@ -24,7 +25,6 @@ from pddl_tamp.scenes.manipulation.arranging.kernels import polygons, tables
 from pddl_tamp.scenes.manipulation.arranging.kernels.placing import place_prisms, to_world
 from pddl_tamp.scenes.manipulation.arranging.kernels.tables import CORNERS, FIXED, SLACK, Record, Tables
 
-_SPREAD = 0.6  # in radii of an item: where its supports are best, well apart and yet wholly beneath it
 _FAINT = 0.3  # the factor on wishes that can seldom be met, so that they give way to the others
 _CLIPPING = 35  # units of work for a pair of edges
 _WEIGHING = 60  # and for an item under one load
@@ -101,10 +101,15 @@ def _rest(t: Tables, item: int, out: np.ndarray) -> None:
         x, y = (support.contact[0], support.contact[1]) if several else _middle(t, support)
         out[first, tables.OFF_X] += pull * (pose[0] - x)
         out[first, tables.OFF_Y] += pull * (pose[1] - y)
+        yaw = 0.0 if support.owner == FIXED else t.states[support.owner].pose[2]
+        skew = pose[2] + row.axis - yaw - support.axis
+        out[s, tables.SKEW] = pull * _FAINT * row.radius * math.sin(2 * skew) / 2
         if several:
             spread = math.hypot(pose[0] - x, pose[1] - y)
             out[s, tables.MORE_OVERLAP] = softness * max(support.width - overlap, 0.0)
-            out[s, tables.SPREAD] = softness * _FAINT * max(_SPREAD * row.radius - spread, 0.0)
+            out[s, tables.SPREAD] = (
+                softness * _FAINT * max(math.hypot(support.seat[0], support.seat[1]) - spread, 0.0)
+            )
     if count:
         polygons.hull(t.scratch[0], count, t.hulls[item])
     else:

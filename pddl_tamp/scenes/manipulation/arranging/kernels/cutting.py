@@ -148,7 +148,7 @@ def subtract(covers: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> int:
 def measure(prisms: np.ndarray, scratch: np.ndarray, hull: np.ndarray) -> tuple[float, float, float, float, float]:
     """Write the hull of some polygons.
 
-    Returns the sum of their areas, the x and y of their centroid, the hull's width, and the direction of its length.
+    Returns the sum of their areas, their centroid's x and y, the hull's width, and the direction of its length.
     """
     area = 0.0
     x = 0.0

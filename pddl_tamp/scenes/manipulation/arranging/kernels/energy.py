@@ -3,8 +3,8 @@
 A residual is the distance by which something is missed. *Limits* must be met: the clearance at each contact of two
 prisms, each item's bounds, and balance. *Wishes* ask for more, and count only while the search has some softness.
 
-What depends on no item that is free to move is left out. While the search is `linearising`, each function also adds
-its residuals to `normal`, and notes by how much each item has `missed` its limits.
+What depends on no item that is free to move is left out. While the search is `linearising`, each function also
+adds its residuals to `normal`, and notes by how much each item has `missed` its limits.
 """
 
 import math
@@ -18,7 +18,8 @@ from pddl_tamp.scenes.manipulation.arranging.kernels.polygons import contacts, n
 from pddl_tamp.scenes.manipulation.arranging.kernels.tables import ROOMY, SLACK, Tables
 
 _NUDGE = 1e-6  # metres or radians, for finite differences
-_BOXES = 3  # units of work for comparing two boxes
+_BOXES = 2  # units of work for comparing two boxes
+_PART = 60  # for starting on a part
 _PAIR = 50  # for finding the contacts of two prisms
 _CORNERS = 4  # more for each corner against an edge
 _CONTACT = 40  # and for adding a contact to the normal equations
@@ -58,13 +59,18 @@ def overlap(t: Tables, part: int, enough: float) -> float:
     softness = search.softness**2
     within = (ROOMY if softness else search.clearance) + SLACK
     total = 0.0
+    search.work += _PART
     for pair in t.pairs[t.parts[part].pairs[0] : t.parts[part].pairs[1]]:
         ours = t.world[pair.ours]
         theirs = t.world[pair.theirs]
         item = ours.owner
         other = theirs.owner
         search.work += _BOXES
-        if not near(ours, theirs, within) or item < other < search.end or (pair.kind == tables.OVERHANG and not softness):
+        if (
+            not near(ours, theirs, within)
+            or item < other < search.end
+            or (pair.kind == tables.OVERHANG and not softness)
+        ):
             continue
         search.work += _PAIR + _CORNERS * ours.count * theirs.count
         closer, further, normal_x, normal_y = contacts(ours, theirs, within)

@@ -83,7 +83,7 @@ def _furthest(points: np.ndarray, x: float, y: float) -> int:
 
 @routine
 def hull(points: np.ndarray, count: int, out: Record) -> None:
-    """Make `out` the hull of the first so many points, which are overwritten. Its skin covers what it leaves out."""
+    """Make `out` the hull of the first so many points, which are overwritten. Its skin covers any left out."""
     x = points[0, 0]
     y = points[0, 1]
     for k in range(2):
@@ -128,7 +128,7 @@ def copy_corners(prism: Record, out: np.ndarray) -> int:
 
 @routine
 def clip(points: np.ndarray, count: int, prism: Record, edge: int, side: float, out: np.ndarray) -> int:
-    """Write the part of a polygon that is outside an edge's line, or inside for a `side` of -1. Returns its count."""
+    """Write the part of a polygon that is outside an edge's line, or inside if `side` is -1. Returns its count."""
     kept = 0
     for n in range(count):
         m = n - 1 if n else count - 1

@@ -96,7 +96,7 @@ def random_site(t: Tables, rng: Generator, item: int) -> tuple[float, float]:
 
 @routine
 def _seat(t: Tables, structure: int) -> float:
-    """From the top down, move each item to the mean of its seats. Returns the sum of the distances between those."""
+    """From the top down, move each item to the mean of its seats. Returns how far those are apart, in all."""
     discord = 0.0
     for item in range(len(t.items) - 1, structure - 1, -1):
         if t.items[item].structure != structure:
@@ -138,8 +138,8 @@ def rebuild(t: Tables, rng: Generator, structure: int) -> None:
             pose = t.states[item].pose
             pose[0] = x
             pose[1] = y
-            spans = row.supports[1] - row.supports[0] > 1
-            pose[2] = heading - row.axis if spans else random_yaw(t, rng, item, heading)
+            stacked = row.supports[1] - row.supports[0] == 1 and not row.anchored
+            pose[2] = random_yaw(t, rng, item, heading) if stacked else heading - row.axis
     discord = _seat(t, structure)
     for _ in range(_RESEATINGS if discord > SLACK else 0):
         one = t.supports[below(rng, len(t.supports))]

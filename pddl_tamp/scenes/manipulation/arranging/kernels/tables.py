@@ -64,14 +64,15 @@ SUPPORT = _record(
     ("seat", float, 2),  # where it is first tried, in the load's frame
     ("tops", int, 2),  # the prisms of its upper side
     ("middle", float, 2),  # of those, in the owner's frame
+    ("axis", float),  # the direction of their length
     ("width", float),  # of those or of the item's feet, whichever is less
     ("overlap", float),  # the least area of the contact, over that width
     ("contact", float, 2),  # scratch: the contact's centroid
 )
 
 # The columns of `residuals`: see `balance`.
-OVERLAP, MARGIN, MORE_OVERLAP, MORE_MARGIN, SPREAD, OFF_X, OFF_Y = range(7)
-RESIDUALS = 7
+OVERLAP, MARGIN, MORE_OVERLAP, MORE_MARGIN, SPREAD, SKEW, OFF_X, OFF_Y = range(8)
+RESIDUALS = 8
 
 # The state of one item in a search.
 STATE = _record(
