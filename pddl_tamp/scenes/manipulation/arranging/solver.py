@@ -34,6 +34,7 @@ _FIRST_ATTEMPT = 1 / 400  # as a share of the budget
 _LONGER = 1.4  # the factor on that at each failure
 _LONGEST_ATTEMPT = 1e8  # which is also the longest between looks at the clock
 _CALL = 2e5  # Python's work for an attempt
+_ANSWER = 6e5  # more if it succeeds
 _SETUP = 5e5  # and for the tables, an item
 _IMPOSSIBLE = 1 / 20  # the share of the budget that is charged for levels that plainly cannot work
 _SAME = 0.005  # metres: an answer in which nothing is further from where it is in another is not new
@@ -79,7 +80,7 @@ def arrangements(
             spent += _IMPOSSIBLE * budget
             continue
         solved = attempt(tables, rng, min(work, _LONGEST_ATTEMPT, budget - spent))
-        spent += _CALL + tables.search[0].work
+        spent += _CALL + _ANSWER * solved + tables.search[0].work
         if not solved:
             work *= _LONGER
             kept = {n: level for n, level in enumerate(levels) if not tables.states[n].blamed}

@@ -80,7 +80,7 @@ def improve(
 ) -> bool:
     """Search on from `states`, for about so much work; with none, only descend.
 
-    Returns whether all limits are met. Each descent ends with a step that saves less than a share `gain` of the energy.
+    Returns whether all limits are met. A descent ends with a step that saves less than a share `gain`.
     """
     search = t.search[0]
     search.clearance = clearance
