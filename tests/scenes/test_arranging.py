@@ -13,7 +13,7 @@ from pddl_tamp.robot.geometry.poses import IDENTITY, moved, pose_at, shifted, to
 from pddl_tamp.robot.geometry.shapes import Body, Shape, compound, primitive
 from pddl_tamp.robot.kinematics.rows import Pieces
 from pddl_tamp.scenes.manipulation.arranging.solver import Item, arrangements, load_kernels
-from pddl_tamp.scenes.manipulation.surfaces import Surface
+from pddl_tamp.scenes.manipulation.placing.surfaces import Surface
 
 CLEARANCE = 0.0025 - 1e-6
 CUBE = (0.04, 0.04, 0.04)

@@ -19,8 +19,8 @@ from pddl_tamp.scenes.manipulation.grasping.handling import Handling
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
 from pddl_tamp.scenes.manipulation.placing.faces import level_pose, up_of
 from pddl_tamp.scenes.manipulation.placing.placements import Placements, radius_of
+from pddl_tamp.scenes.manipulation.placing.surfaces import Surface
 from pddl_tamp.scenes.manipulation.states import holding, pose_of
-from pddl_tamp.scenes.manipulation.surfaces import Surface
 from pddl_tamp.world.state import State
 
 _HANDS = 3  # grasps from above that a layout may choose from for each object, and as many others

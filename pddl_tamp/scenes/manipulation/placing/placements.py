@@ -18,9 +18,9 @@ from pddl_tamp.robot.geometry.poses import Pose, angle_between, moved, pose_at, 
 from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.scenes.manipulation.placing.balance import Balance
+from pddl_tamp.scenes.manipulation.placing.surfaces import Rectangle, Surface
 from pddl_tamp.scenes.manipulation.relations import RAISED, RESTING, Placed, Relations
 from pddl_tamp.scenes.manipulation.states import ROBOT
-from pddl_tamp.scenes.manipulation.surfaces import Rectangle, Surface
 from pddl_tamp.world.state import State
 
 _POINTS = 160  # sampled on a place at a time
