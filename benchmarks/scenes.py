@@ -1,13 +1,15 @@
-"""The public scenes, each plan judged by an outside program; the Fetch in the paper's environments; a large
-scene."""
+"""The public and the hard scenes, each plan judged by outside programs; the Fetch in the paper's environments; a
+large scene."""
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from argparse import Namespace
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import numpy as np
 from measuring import PROGRAM, main, process, table
@@ -60,6 +62,49 @@ def motion(arguments: Namespace) -> None:
     _report(arguments, "motion", ["astar"])
 
 
+def _hard_result(arguments: Namespace, scene: Path, planner: str, seed: int) -> dict:
+    """Its seconds include those of loading the scene and its robot, in a warm process."""
+    out = arguments.out / "hard" / planner / f"{scene.stem}-{seed}"
+    if not (out / "result.json").exists():
+        began = time.perf_counter()
+        environment = pddl_tamp.load_environment(scene)
+        loading = time.perf_counter() - began
+        run = pddl_tamp.run(environment, planner=planner, seed=seed, timeout=30, out=out, force=True)
+        (solution,) = run.solutions
+        judges = arguments.data.parent / "judges"
+        plan = out / "plans" / "p01.json"
+        verdict = judged(judges / "balance_judge.py", scene, plan) if solution.solved else solution.message
+        tries_physics = verdict == "ok" and planner == "astar"
+        result = {
+            "name": f"{scene.stem}, seed {seed}",
+            "seconds": loading + solution.seconds,
+            "length": len(solution.steps) / int(re.findall(r"\d+", scene.read_text())[0]),  # over the known one
+            "verdict": verdict,
+            "physics": judged(judges / "physics_judge.py", scene, plan) if tries_physics else None,
+        }
+        (out / "result.json").write_text(json.dumps(result))
+    return json.loads((out / "result.json").read_text())
+
+
+def hard(arguments: Namespace) -> None:
+    scenes = sorted((arguments.data / "scenes" / "hard").glob("*.toml"))
+    pddl_tamp.load_environment(scenes[0])
+    rows = []
+    failures = []
+    for planner in ("astar", "fast-downward"):
+        results = [_hard_result(arguments, scene, planner, seed=10) for scene in scenes]
+        good = [r for r in results if r["verdict"] == "ok"]
+        seconds = [r["seconds"] for r in good]
+        physical = sum(r["physics"] == "ok" for r in good) if planner == "astar" else ""
+        length = mean(r["length"] for r in good)
+        rows.append((planner, f"{len(good)}/{len(results)}", median(seconds), max(seconds), length, physical))
+        verdicts = [(r["name"], r["physics"] or r["verdict"]) for r in results]
+        failures += [f"{name}, {planner}: {verdict}" for name, verdict in verdicts if verdict != "ok"]
+    headings = ("Planner", "Accepted", "Median (s)", "Slowest (s)", "Steps over the known", "Pass under physics")
+    table("scenes/hard", headings, rows)
+    print(*failures, sep="\n")
+
+
 def robots(arguments: Namespace) -> None:
     folder = arguments.data / "robots" / "fetch_description" / "robots"
     specs = {
@@ -107,4 +152,4 @@ def crowd(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, manipulation, motion, robots, crowd, data=True)
+    main(__doc__, manipulation, motion, hard, robots, crowd, data=True)

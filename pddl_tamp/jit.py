@@ -109,7 +109,7 @@ class _Announcer(event.Listener):
     """Tells the user that a wait is for the compiler."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._package = function.__module__.removeprefix("pddl_tamp.").rpartition(".")[0]
+        self._package = ".".join(function.__module__.split(".")[-3:-1])  # such as search.kernels
 
     def on_start(self, _: event.Event) -> None:
         _announce(self._package)

@@ -62,6 +62,10 @@ def test_the_commands_work(name, cli):
     run_commands(cli, f"docs/{name}.md")
 
 
+def test_the_hard_examples_plan(cli, clone):
+    assert run_commands(cli, "docs/manipulation.md").count("Solved 1 of 1") == 2
+
+
 def test_the_first_scene_plans_as_it_says(cli, write, tmp_path):
     page = "docs/scenes.md"
     write("scene.toml", examples(page, "toml")[0])

@@ -158,7 +158,7 @@ class _Planning:
         self.hints = self.simulator.environment.hint_predicates
         self.task = self.model.task(problem)  # as it is being solved
         self._briefed = self._tasks(problem)
-        self._planless: list[Task] = []  # the briefings that have no plan even without nogoods
+        self._planless: list[Task] = []  # the briefings that gave no plan even without nogoods
         self._slowest = 0.0  # seconds, of the searches that found a plan
 
     def _tasks(self, problem: Problem) -> Iterator[Task]:
@@ -170,7 +170,8 @@ class _Planning:
             return
         for briefed in self.simulator.environment.briefings(self.scenario, problem):
             init = frozenset(atom for atom in briefed.init if atom.predicate not in unknown)
-            yield self.model.task(replace(briefed, init=init))
+            objects = {n: t for n, t in briefed.objects.items() if n in problem.objects or t in domain.types}
+            yield self.model.task(replace(briefed, objects=objects, init=init))
 
     def _briefings(self, count: int | None = None) -> Iterator[Task]:
         """The first few tasks, less those that have no plan. Each becomes the present task in its turn."""
@@ -296,17 +297,22 @@ class _Planning:
         if answer.solved:
             self._slowest = max(self._slowest, time.perf_counter() - began)
             return answer.plan
-        if skeletons.task is self.task and answer.status != Status.UNSOLVABLE:
-            raise Stopped(answer.status, answer.message)
-        if skeletons.task is self.task and not skeletons.rejected:
+        if skeletons.task is not self.task:
+            return None
+        if not skeletons.rejected and answer.status in (Status.UNSOLVABLE, Status.FAILED):
             self._planless.append(self.task)
+        elif answer.status != Status.UNSOLVABLE:
+            raise Stopped(answer.status, answer.message)
         return None
 
     def _failure(self, message: str) -> Stopped:
         """Why the planning ends with no plan: this message, unless the planner never gave a skeleton."""
         if any(answer.solved for answer in self.answers):
             return Stopped(Status.FAILED, message)
-        message = f"the model has no plan: {self.answers[-1].message}"
+        last = self.answers[-1]
+        if last.status != Status.UNSOLVABLE:  # the planner gave up, and proved nothing
+            return Stopped(last.status, last.message)
+        message = f"the model has no plan: {last.message}"
         if doubt := self.simulator.environment.doubt_of_proof(self.scenario):
             return Stopped(Status.FAILED, f"{message}; {doubt}")
         return Stopped(Status.UNSOLVABLE, message)

@@ -6,6 +6,7 @@ from pddl_tamp import Action, Environment, Failure, Predicate, Scenario, Segment
 from pddl_tamp.envs.cover import Cover
 from pddl_tamp.pddl.validation import validate_plan
 from pddl_tamp.refine.bilevel import Bilevel, Strategy
+from pddl_tamp.world.environment import FailureKind
 from tests.support.mishaps import Mishaps
 
 
@@ -198,3 +199,40 @@ def test_the_executor_gives_up_in_the_end(environment, trained):
         env, trained("cover"), scenario, lambda step: step.before, planner="astar", max_replans=3
     )
     assert (execution.finished, len(execution.steps)) == (False, 4)
+
+
+class Hatch(Environment):
+    """A lid bars the hatch until it is lifted. Then samples keep failing for a few rounds."""
+
+    types = ("thing",)
+    predicates = (
+        Predicate("shut", ["thing"], lambda state, t: not state[t]["done"]),
+        Predicate("through", ["thing"], lambda state, t: state[t]["done"]),
+    )
+    actions = (Action("lift", ["thing"]), Action("enter", ["thing"], lambda state, rng, t: [rng.random()]))
+    constants = {"lid": "thing"}  # noqa: RUF012
+    oracle = """(define (domain hatch) (:types thing) (:constants lid - thing)
+      (:predicates (shut ?t - thing) (through ?t - thing))
+      (:action lift :parameters (?t - thing) :precondition (and (shut ?t) (= ?t lid)) :effect (not (shut ?t)))
+      (:action enter :parameters (?t - thing) :precondition (not (= ?t lid)) :effect (through ?t)))"""
+    barred = tries = 0
+
+    def scenario(self, size, rng):
+        state = State({"lid": "thing", "cat": "thing"}, {"lid": {"done": False}, "cat": {"done": False}})
+        return Scenario(state, [self.predicates[1]("cat")])
+
+    def simulate(self, state, action, values):
+        if action.name == "enter" and not state["lid"]["done"]:
+            self.barred += 1
+            return Failure("shut", ["lid"], kind=FailureKind.EXHAUSTIVE, depends=["lid"])
+        self.tries += action.name == "enter"
+        return (
+            Failure() if action.name == "enter" and self.tries < 400 else state.changed(action.args[0], done=True)
+        )
+
+
+def test_a_firm_nogood_is_not_learned_again_in_later_rounds():
+    env = Hatch()
+    solution = pddl_tamp.plan(env, None, env.scenario(1, None), planner="astar")
+    assert solution.solved and solution.skeletons > 3
+    assert env.barred == 2  # the two samples of the first skeleton

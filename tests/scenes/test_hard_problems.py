@@ -192,6 +192,22 @@ def test_the_problem_says_what_geometry_can_tell():
     assert Atom("turns", ("cube-bottom", "cube-top")) not in turning  # the hand would be in the table
 
 
+def test_one_failure_bars_every_object_that_it_would_stop():
+    cubes = [box(f"c{n}", 0.45 - 0.12 * n, 0.4) for n in range(3)]
+    lid = knobbed("lid", 0.5, 0, (0.22, 0.22, 0.01), 0.08)
+    keys = scene(all_on("inside", cubes), [*cubes, lid], [TABLE, BIN], region=INSIDE)
+    (solution,) = pddl_tamp.run(SceneEnvironment(keys), planner="astar").solutions
+    assert (len(solution.steps), solution.skeletons) == (8, 2)
+
+
+def test_low_objects_go_first_where_the_hand_needs_that():
+    posts = [box(f"h{n}", 0.45 - 0.2 * n, 0.4, (0.04, 0.04, h)) for n, h in enumerate((0.05, 0.2))]
+    for order in (posts, posts[::-1]):
+        keys = scene(all_on("tray", order), order, tray(0.055, 0.1, 0.02), grasps="top")
+        (solution,) = pddl_tamp.run(SceneEnvironment(keys), planner="astar").solutions
+        assert [step.action.args[0] for step in solution.steps] == ["h0", "h0", "h1", "h1"]
+
+
 def test_a_hint_that_leaves_no_plan_is_dropped(write):
     pad = box("pad", 0.4, 0.3, (0.05, 0.09, 0.02))
     keys = scene("(or (and (on a pad) (on b pad)) (on a a))", PAIR, [TABLE, pad])
