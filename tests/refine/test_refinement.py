@@ -206,7 +206,7 @@ class Hatch(Environment):
 
     types = ("thing",)
     predicates = (
-        Predicate("shut", ["thing"], lambda state, t: not state[t]["done"]),
+        Predicate("shut", ["thing"], lambda state, t: t == "lid" and not state[t]["done"]),
         Predicate("through", ["thing"], lambda state, t: state[t]["done"]),
     )
     actions = (Action("lift", ["thing"]), Action("enter", ["thing"], lambda state, rng, t: [rng.random()]))
