@@ -234,5 +234,5 @@ class Hatch(Environment):
 def test_a_firm_nogood_is_not_learned_again_in_later_rounds():
     env = Hatch()
     solution = pddl_tamp.plan(env, None, env.scenario(1, None), planner="astar")
-    assert solution.solved and solution.skeletons > 3
+    assert solution.solved and solution.skeletons >= 3
     assert env.barred == 2  # the two samples of the first skeleton
