@@ -16,6 +16,7 @@ doubt that its model allows all that can be done.
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, tee
 
@@ -48,6 +49,7 @@ REFINEMENTS = ("informed", "chronological")
 _ROUNDS = 8  # of informed refinement
 _BLIND_SKELETONS = 4  # how many may fail without a new nogood in the first round; this doubles too
 _FIRST_BRIEFINGS = 2  # how many the first round may use; each later round may use one more
+_TRUSTING_ROUNDS = 2  # in so many, a briefing that has plans left does not give way to the next
 # Nogoods may allow no plan, and proving that can take for ever. So a search with them gets at most this share of
 # the time left; and at most a second more than so many times the slowest that succeeded, doubled each round.
 _SEARCH_SHARE = 0.4
@@ -230,15 +232,17 @@ class _Planning:
 
     def _informed(self) -> _Refined:
         nogoods = Nogoods(self.model, self.task.problem, generalize=True)
+        dead_ends = 0  # how many rounds in a row have ended with no plan left
         for number in range(_ROUNDS):
-            asked = len(self.answers)
             for _ in self._briefings(_FIRST_BRIEFINGS + number):
                 if refined := self._round(nogoods, 2**number):
                     return self._shortened(*refined)
-                if self.answers[-1].solved:  # the briefing has plans left, so it is not to blame
+                if self.answers[-1].solved and number < _TRUSTING_ROUNDS:
                     break
-            if not any(answer.solved for answer in self.answers[asked:]):
+            dead_ends = 0 if self.answers[-1].solved else dead_ends + 1
+            if dead_ends == 2:  # even the firm nogoods are in doubt
                 nogoods.firm.clear()
+                dead_ends = 0
             nogoods = nogoods.kept(generalize=number % 2 == 1)
         samples = self.strategy.samples * 2 ** (_ROUNDS - 1)
         raise self._failure(f"no skeleton could be refined with up to {samples} samples a step")
@@ -280,12 +284,20 @@ class _Planning:
         """Without the steps that only a nogood asked for, where the others work as they are without them."""
         if not self.simulator.environment.shortens_plans or self.model.macros or len(self.answers) == 1:
             return skeleton, steps
-        for kept in shorter_plans(skeleton, self.task, self.deadline):
-            shorter = tuple(skeleton[index] for index in kept)
-            attempt = self._attempt(shorter)
-            if attempt.follow([steps[index] for index in kept]):
-                return self._shortened(shorter, attempt.steps)
+        deadline = (time.perf_counter() + self.deadline) / 2  # a plan in hand must not be lost to the clock
+        with suppress(Stopped):
+            while shorter := self._cut(skeleton, steps, deadline):
+                skeleton, steps = shorter
         return skeleton, steps
+
+    def _cut(self, skeleton: Plan, steps: Sequence[RefinedStep], deadline: float) -> _Refined | None:
+        for kept in shorter_plans(skeleton, self.task, deadline):
+            shorter = tuple(skeleton[index] for index in kept)
+            attempt = replace(self._attempt(shorter), deadline=deadline)
+            works = attempt.follow([steps[index] for index in kept])
+            if works and all(self.simulator.holds(atom, attempt.state) for atom in self.scenario.goal):
+                return shorter, attempt.steps
+        return None
 
     def _next(self, skeletons: Skeletons, deadline: float) -> Plan | None:
         """The next skeleton, or None if the briefing and the failures leave none. A limit ends the planning."""

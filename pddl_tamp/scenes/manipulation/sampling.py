@@ -20,6 +20,7 @@ from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
 from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
 from pddl_tamp.scenes.manipulation.placing.layouts import Layouts
+from pddl_tamp.scenes.manipulation.placing.placements import equivalents
 from pddl_tamp.scenes.manipulation.reaching import Option, Reach, Reaching
 from pddl_tamp.scenes.manipulation.skills import Skills, as_values
 from pddl_tamp.scenes.manipulation.states import ROBOT, hand_empty, holding, pose_of
@@ -103,13 +104,22 @@ class Samplers:
         return reaching.best(self._handling.options(name, order, now, then), may_turn=True, least=unavoidable)
 
     def _grasp_for_layout(self, transfers: Transfers, move: Move, order: Sequence[Grasp]) -> Reach | None:
+        """A grasp for the move's pose in a layout, if it has one. A symmetric object turns as little as it can."""
         notes = transfers.agenda.notes
         now = pose_of(transfers.state[move.name])
         for _ in range(_LAYOUTS):
             target = transfers.layouts.pose(move)
             if target is None:
                 return None
-            if best := self._grasp_for(transfers.reaching, move.name, order, now, target):
+            best = None
+            for pose in equivalents(self._scene.objects[move.name].geometry, target, now):
+                reach = self._grasp_for(transfers.reaching, move.name, order, now, pose)
+                if reach and (best is None or reach.cost < best.cost):
+                    best = reach
+                    notes.poses[move.time] = pose
+                if best and not best.cost:
+                    break
+            if best:
                 return best
             del notes.poses[move.time]
         notes.alone.add(move.time)

@@ -14,10 +14,10 @@ from pddl_tamp.robot.geometry.poses import Pose, inverse, moved, times
 from pddl_tamp.robot.geometry.shapes import Body
 from pddl_tamp.robot.kinematics.contacts import Contact
 from pddl_tamp.scenes.manipulation.arranging.solver import Item
-from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE
+from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
 from pddl_tamp.scenes.manipulation.grasping.handling import Handling
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
-from pddl_tamp.scenes.manipulation.placing.faces import level_pose, up_of
+from pddl_tamp.scenes.manipulation.placing.faces import FROM_BELOW, level_pose, up_of
 from pddl_tamp.scenes.manipulation.placing.placements import Placements, radius_of
 from pddl_tamp.scenes.manipulation.placing.surfaces import Surface
 from pddl_tamp.scenes.manipulation.states import holding, pose_of
@@ -56,6 +56,9 @@ class Items:
             return level_pose(up_of(self._scene.spots[move.spot]))
         if move.up is not None:
             return level_pose(move.up)
+        return self._level_before(move)
+
+    def _level_before(self, move: Move) -> Pose:
         before = self.agenda.last_move(move.name, move.time)
         return self.level(before) if before else level_pose(up_of(pose_of(self.state[move.name])))
 
@@ -88,7 +91,7 @@ class Items:
         level = item.body.pose
         is_held = move.time == self.agenda.now
         contacts = (
-            [self.handling.release(self.state, move.name, level)] if is_held else self._contacts(move.name, level)
+            [self.handling.release(self.state, move.name, level)] if is_held else self._contacts(move, level)
         )
         hands = []
         for contact in contacts:
@@ -101,17 +104,19 @@ class Items:
             hands.append([np.concatenate([points, points + back]) for points in pieces])
         return replace(item, hands=hands)
 
-    def _contacts(self, name: str, level: Pose) -> Iterable[Contact]:
-        grasps = sorted(self.handling.grasps_at(name, level).found, key=lambda grasp: grasp.penalty)
+    def _contacts(self, move: Move, level: Pose) -> Iterable[Contact]:
+        """Of the grasps that the object has before the move, a few that can leave it this way up."""
+        found = self.handling.grasps_at(move.name, self._level_before(move)).found
+        grasps = sorted((g for g in found if up_of(level) @ g.tool[:, 2] < FROM_BELOW), key=lambda g: g.penalty)
         for from_above in (True, False):
-            distinct = []
+            distinct: list[Grasp] = []
             for grasp in grasps:
                 is_wanted = (
                     len(distinct) < _HANDS and (up_of(level) @ grasp.tool[:, 2] < -FROM_ABOVE) == from_above
                 )
                 if is_wanted and not any(_alike(grasp.tool, other.tool) for other in distinct):
                     distinct.append(grasp)
-            yield from (contact for (contact,) in self.handling.options(name, distinct, level))
+            yield from (contact for (contact,) in self.handling.options(move.name, distinct, level))
 
 
 def _alike(tool: Pose, other: Pose) -> bool:

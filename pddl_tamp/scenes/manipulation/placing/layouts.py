@@ -28,7 +28,7 @@ from pddl_tamp.scenes.manipulation.diagnosis import listed
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
 from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
 from pddl_tamp.scenes.manipulation.placing.items import Items
-from pddl_tamp.scenes.manipulation.placing.placements import least_turned, radius_of, size_of
+from pddl_tamp.scenes.manipulation.placing.placements import radius_of, size_of
 from pddl_tamp.scenes.manipulation.relations import RAISED, Placed
 from pddl_tamp.scenes.manipulation.skills import Skills
 from pddl_tamp.scenes.manipulation.states import pose_of
@@ -138,9 +138,7 @@ class Layouts:
         return poses is not None
 
     def _note(self, group: list[Move], poses: Sequence[Pose]) -> None:
-        for move, pose in zip(group, poses):
-            geometry = self._scene.objects[move.name].geometry
-            self._agenda.notes.poses[move.time] = least_turned(geometry, pose, pose_of(self._state[move.name]))
+        self._agenda.notes.poses.update(zip((move.time for move in group), poses))
 
     def _cleared(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
         relations = self._placements.relations

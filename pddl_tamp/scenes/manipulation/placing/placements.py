@@ -245,14 +245,14 @@ def radius_of(geometry: Geometry, pose: Pose) -> float:
     return float(np.hypot(*((geometry.points - geometry.centre) @ pose[:2, :3].T).T).max())
 
 
-def least_turned(geometry: Geometry, pose: Pose, now: Pose) -> Pose:
-    """Of the poses in which a body fills the same room, by quarter turns, the nearest to the one that it has."""
+def equivalents(geometry: Geometry, pose: Pose, now: Pose) -> list[Pose]:
+    """The poses, by quarter turns, in which a body fills the same room. Those nearest to `now` come first."""
     middle = moved(pose, geometry.bounds.mean(0))
     points = moved(pose, geometry.points) - middle
     turns = [pose_at(rpy=(0, 0, angle)) for angle in _QUARTERS]
     same = [turn for turn in turns if _cells(moved(turn, points)) == _cells(points)]
     poses = (shifted(times(turn, shifted(pose, -middle)), middle) for turn in same)
-    return min(poses, key=lambda turned: angle_between(turned, now))
+    return sorted(poses, key=lambda turned: angle_between(turned, now))
 
 
 def _cells(points: np.ndarray) -> set[tuple[float, ...]]:
