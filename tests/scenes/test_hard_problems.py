@@ -83,6 +83,14 @@ PROBLEMS = {
             [TABLE, box("ledge", 0.55, 0, (0.1, 0.05, 0.06))],
         ),
     ),
+    "a bridge with a pillar to stand up": (
+        4,
+        scene(
+            "(and (on plank a) (on plank b))",
+            [PILLARS[0], box("b", 0.4, -0.3, (0.06, 0.04, 0.04)), PLANK],
+            [TABLE],
+        ),
+    ),
     "a spot that spans a ledge and an object": (
         2,
         scene(

@@ -8,7 +8,7 @@ If there is none, these are tried in turn, first briefly and then at length:
 
 1. without the objects that are on or over the site, which the planner is then told to move;
 2. with the lower objects first, since the hand can pass over those, and the planner is then told the order;
-3. with each object on the face on which it needs the least room.
+3. with objects on other faces: those on which a crowd needs the least room, or that make supports level.
 
 The last resort is a layout with no room for the hand, whose prisms may have overstated it.
 """
@@ -17,7 +17,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import pairwise, product
+from itertools import islice, pairwise, product
 
 import numpy as np
 
@@ -39,6 +39,7 @@ _ROUND_OBJECT = 0.01  # metres
 _CROWDED = 0.45  # the share of a site that discs round its objects cover; past it, random packing jams
 _EFFORTS = (0.2, 1.0)  # of the solver, in the first round of refinement
 _NEAR = 0.05  # metres beside or above an item within which an object may be in the way of the hand
+_TURNINGS = 16  # the most ways of turning a group's objects that are tried
 _SAVING = 0.8  # another face is worth trying if the object then covers less than this share of what it did
 
 Solve = Callable[[Sequence[Item]], list[Pose] | None]
@@ -181,35 +182,43 @@ class Layouts:
         return True
 
     def _turned(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
+        for levels in islice(self._other_ways_up(group, items), _TURNINGS):
+            turned = map(self._items.item, group, levels)
+            if self._as_planned(group, list(map(self._items.with_hands, turned, group)), solve):
+                self._agenda.notes.levels.update(zip((move.time for move in group), levels))
+                return True
+        return False
+
+    def _other_ways_up(self, group: list[Move], items: list[Item]) -> Iterator[Sequence[Pose]]:
+        """For a structure, with its supports at any of their heights. For a crowd, each at its narrowest."""
         if any(map(self.is_spanning, group)):
-            return False
-        levels = [self._narrowest(move, item.body.pose) for move, item in zip(group, items)]
-        if all(level is item.body.pose for level, item in zip(levels, items)):
-            return False
-        turned = [
-            self._items.with_hands(self._items.item(move, level), move) for move, level in zip(group, levels)
+            supports = {name for item in items for name in item.on}
+            choices = []
+            for move, item in zip(group, items):
+                levels = self._levels(move, item) if move.label in supports else [item.body.pose]
+                by_height: dict[float, Pose] = {}
+                for level in levels:
+                    by_height.setdefault(round(size_of(item.body.geometry, level)[2], 3), level)
+                choices.append(by_height.values())
+            yield from islice(product(*choices), 1, None)
+            return
+        narrowest = []
+        for move, item in zip(group, items):
+            levels = self._levels(move, item)
+            covered = np.array([size_of(item.body.geometry, level)[:2].prod() for level in levels])
+            narrowest.append(levels[covered.argmin() if covered.min() < _SAVING * covered[0] else 0])
+        if any(level is not item.body.pose for level, item in zip(narrowest, items)):
+            yield narrowest
+
+    def _levels(self, move: Move, item: Item) -> list[Pose]:
+        """The way up that is planned for a move, and then the others that one grasp can give its object."""
+        up = up_of(item.body.pose)
+        may_turn = self._agenda.may_turn(move) and move.time != self._agenda.now
+        others = self._faces.others(move.name, up) if may_turn else []
+        return [
+            item.body.pose,
+            *(level_pose(other) for other in others if self._faces.turns(move.name, up, other)),
         ]
-        if not self._as_planned(group, turned, solve):
-            return False
-        self._agenda.notes.levels.update(zip((move.time for move in group), levels))
-        return True
-
-    def _narrowest(self, move: Move, level: Pose) -> Pose:
-        """The way up, of those that one grasp can give it, in which a move's object covers the least."""
-        if not self._agenda.may_turn(move) or move.time == self._agenda.now:
-            return level
-        geometry = self._scene.objects[move.name].geometry
-
-        def covered(level: Pose) -> float:
-            return float(size_of(geometry, level)[:2].prod())
-
-        ups = (
-            up
-            for up in self._faces.others(move.name, up_of(level))
-            if self._faces.turns(move.name, up_of(level), up)
-        )
-        narrowest = min(map(level_pose, ups), key=covered, default=level)
-        return narrowest if covered(narrowest) < _SAVING * covered(level) else level
 
 
 def _near(bodies: Mapping[str, Placed], low: Vector, high: Vector) -> set[str]:
