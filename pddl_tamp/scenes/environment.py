@@ -99,7 +99,7 @@ class SceneEnvironment(Manipulation):
         for warning in self.robot.warnings:
             log.warning("%s", warning)
         self._setting = Setting(self.scene.fixtures, self.scene.objects)
-        self.declared_spots = set(self.scene.spots)
+        self.declared_spots = set(self.scene.spots)  # before any are added
         self._spots = self._find_spots(symbols)
         self._symbols = replace(symbols, objects=dict.fromkeys(self.scene.spots, SPOT) | dict(symbols.objects))
         self._placements = Placements(self._spots.relations, self.manipulator.chain)
@@ -163,9 +163,7 @@ class SceneEnvironment(Manipulation):
             "suits": lambda state, name, spot: spots.suits(name, spot),
             "lies-on": lambda state, spot, place: place in spots.places.get(spot, ()),
             "grounded": lambda state, spot: bool(spots.places.get(spot)),
-            "lies-over": lambda state, spot, other: (
-                other in spots.beneath.get(spot, ()) and not spots.places[spot]
-            ),
+            "lies-over": lambda state, spot, other: spots.lies_over(spot, other),
             "in-posture": self.skills.in_posture,
         }
         declared = self._symbols.own.predicates
@@ -225,11 +223,9 @@ class SceneEnvironment(Manipulation):
         def offered(atom: Atom) -> bool:
             if atom.predicate == "support":
                 return atom.args[0] in sites
-            return (
-                atom.args in pairs
-                if atom.predicate == "suits"
-                else atom.predicate not in self._symbols.domain.derived
-            )
+            if atom.predicate == "suits":
+                return atom.args in pairs
+            return atom.predicate not in self._symbols.domain.derived
 
         return frozenset(filter(offered, atoms))
 
@@ -248,9 +244,10 @@ class SceneEnvironment(Manipulation):
         return Briefing(*parts, scenario, problem).problems()
 
     def doubt_of_proof(self, scenario: Scenario) -> str:
-        atoms = Simulator(self).abstract(scenario.state, self._symbols.domain.derived)
-        if not self.has_code and is_impossible(self._symbols, atoms, tuple(scenario.goal)):
-            return ""
+        if not self.has_code:  # which could do anything
+            atoms = Simulator(self).abstract(scenario.state, self._symbols.domain.derived)
+            if is_impossible(self._symbols, atoms, tuple(scenario.goal)):
+                return ""
         return "that is no proof, since the operators do not allow all that the robot could do"
 
     def simulate(self, state: State, action: Step, values: Values) -> State | Failure:
@@ -271,9 +268,8 @@ class SceneEnvironment(Manipulation):
             return Failure(f"the rule on 'pick' does not allow {taken}")
         if left and not taken and "place" in self._symbols.rules.operators:
             for site in (*self.scene.fixtures, *self.scene.objects, *self.scene.regions):
-                if self._spots.relations.on(after, left, site) and not self._symbolic.permits(
-                    before, "place", left, site
-                ):
+                is_on = self._spots.relations.on(after, left, site)
+                if is_on and not self._symbolic.permits(before, "place", left, site):
                     return Failure(f"the rule on 'place' does not allow {left} on {site}")
         return None
 

@@ -36,9 +36,8 @@ class Spots:
                 self.places[spot] += [
                     r for r, region in scene.regions.items() if within(self.filled(spot), region)
                 ]
-        self._boxes = np.reshape(
-            [(self.filled(spot).low, self.filled(spot).high) for spot in self.owners], (-1, 2, 3)
-        )
+        corners = [(self.filled(spot).low, self.filled(spot).high) for spot in self.owners]
+        self._boxes = np.reshape(corners, (-1, 2, 3))
         self.beneath = {spot: self._spots_under(spot) for spot in self.owners}  # the spots that each rests on
 
     def filled(self, spot: str) -> Placed:
@@ -47,6 +46,10 @@ class Spots:
 
     def is_held_up(self, spot: str) -> bool:
         return bool(self.places[spot] or self.beneath[spot])
+
+    def lies_over(self, spot: str, other: str) -> bool:
+        """Whether a spot rests on no fixture, but on another spot."""
+        return other in self.beneath.get(spot, ()) and not self.places[spot]
 
     def _at(self, name: str, spot: str) -> Placed:
         return self._placed(self._scene.objects[name].geometry, spot)
@@ -100,26 +103,19 @@ class Spots:
         """New spots, each with its object, for objects that hold up a spot from where they stand at the start."""
         scene = self._scene
         found = dict[str, str]()
-        at_start = (
-            {name: self.relations.placed(body.geometry, body.pose) for name, body in scene.objects.items()}
-            if self.named
-            else {}
-        )
+        at_start = {name: self.relations.placed(body.geometry, body.pose) for name, body in scene.objects.items()}
         for spot in sorted(self.named):
-            there = self.filled(spot)
             under = [
-                name
-                for name, body in at_start.items()
-                if name != self.owners[spot] and self.relations.rests_on(there, body)
-            ]
-            # An object that the goal displaces from a spot beneath is no support.
-            beneath = [self.filled(other) for other in self.beneath[spot]]
-            under = [
-                name for name in under if not any(self.relations.overlaps(at_start[name], b) for b in beneath)
+                name for name, body in at_start.items() if name != self.owners[spot] and self._bears(body, spot)
             ]
             if under and not (self.is_held_up(spot) and self._stands(spot, self.beneath[spot])):
                 found |= {fresh_name(f"{name}-start", scene.names): name for name in under}
         return found
+
+    def _bears(self, body: Placed, spot: str) -> bool:
+        """Whether a spot rests on a body, which is not where a spot beneath that one is."""
+        displacing = (self.relations.overlaps(body, self.filled(other)) for other in self.beneath[spot])
+        return self.relations.rests_on(self.filled(spot), body) and not any(displacing)
 
     def check(self) -> None:
         """Refuse a spot of the goal's that is inside a fixture or in the air."""
