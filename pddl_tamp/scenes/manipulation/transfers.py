@@ -12,6 +12,7 @@ only then asks the arm.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from operator import itemgetter
 
 from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.robot.geometry.poses import Pose
@@ -29,7 +30,6 @@ _POSES = 24  # the most that are kept
 _ONWARD_POSES = 6  # and on each face for the move after
 _GRASPS = 4  # tried with the arm for one pose
 _ARM_POSES = 12  # tried with the arm on one face
-_STUCK = 1e6  # the cost of a pose from which the object cannot go on; above any price of objects in the way
 
 
 @dataclass
@@ -43,36 +43,33 @@ class Transfers:
 
     def grasp(self, move: Move, grasps: Sequence[Grasp], onward: Move | None) -> Reach | None:
         """A grasp for a move, whose pose is then noted. If possible, the `onward` move can start there."""
-        name = move.name
-        handling = self.skills.handling
-        now = pose_of(self.state[name])
-        held = list(filter(self.reaching.hand_fits, handling.options(name, grasps, now)))
-        found: tuple[float, Reach, Pose] | None = None  # the best so far, with its cost
+        now = pose_of(self.state[move.name])
+        held = list(filter(self.reaching.hand_fits, self.skills.handling.options(move.name, grasps, now)))
+        first = None
         for level in self._levels(move, now):
             targets = self._onward_poses(onward, level) if onward else []
-            tries = _ARM_POSES
-            for pose in self._poses(move, level, _POSES):
-                check_deadline(self.agenda.deadline)
-                options = list(islice(self._paired(held, [pose]), _GRASPS))
-                if not options:
-                    continue
-                reach = self.reaching.best(options, may_turn=True)
-                if reach:
-                    is_stuck = bool(onward) and not (targets and self._goes_on(name, pose, targets))
-                    cost = reach.cost + _STUCK * is_stuck
-                    if found is None or cost < found[0]:
-                        found = cost, reach, pose
-                tries -= 1
-                if not tries or (found and found[0] < _STUCK) or (reach and onward and not targets):
+            for reach, pose in self._transfers(move, held, level):
+                if not onward or (targets and self._goes_on(move.name, pose, targets)):
+                    return self._noted(move, reach, pose)
+                first = first or (reach, pose)
+                if not targets:  # no other pose on this face will do better
                     break
-            if found and found[0] < _STUCK:
-                break
-        if found is None:
-            return None
-        _, reach, pose = found
+        return self._noted(move, *first) if first else None
+
+    def _noted(self, move: Move, reach: Reach, pose: Pose) -> Reach:
         self.agenda.notes.poses[move.time] = pose
         self.agenda.notes.levels[move.time] = level_pose(up_of(pose))
         return reach
+
+    def _transfers(self, move: Move, held: Sequence[Option], level: Pose) -> Iterator[tuple[Reach, Pose]]:
+        """Poses on one face that the arm can take the object to, each with its least blocked grasp."""
+        paired = (
+            (list(islice(self._paired(held, [pose]), _GRASPS)), pose) for pose in self._poses(move, level, _POSES)
+        )
+        for options, pose in islice(filter(itemgetter(0), paired), _ARM_POSES):
+            check_deadline(self.agenda.deadline)
+            if reach := self.reaching.best(options, may_turn=True):
+                yield reach, pose
 
     def _levels(self, move: Move, before: Pose) -> Iterator[Pose]:
         """The ways up that a move may leave its object."""

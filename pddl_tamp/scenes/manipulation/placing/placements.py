@@ -162,7 +162,7 @@ class Placements:
                 if resting is None:
                     yield from across  # which gives its poses only once
                     resting = self._set_down(geometry, pose, beneath, _DROP)
-                if resting is not None and (has_foot or not self.toppled(state, name, resting, margin)):
+                if resting is not None and (has_foot or not self._toppled(state, name, resting, margin)):
                     yield resting
         if not len(points):
             yield from across
@@ -182,13 +182,13 @@ class Placements:
         for shift, yaw in zip(shifts, yaws):
             pose = times(pose_at((*(middle[:2] + shift), beneath.low[2]), (0, 0, yaw)), on_origin)
             resting = self._set_down(geometry, pose, beneath, size[2] + RAISED)
-            if resting is not None and not self.toppled(state, name, resting, _STEADY):
+            if resting is not None and not self._toppled(state, name, resting, _STEADY):
                 yield resting
 
-    def toppled(self, state: State, name: str, pose: Pose, *margin: float) -> str | None:
+    def _toppled(self, state: State, name: str, pose: Pose, margin: float) -> str | None:
         """An object that would fall if this one were left at a pose."""
         there = self.relations.placed(self.scene.objects[name].geometry, pose)
-        return self.balance.toppled(self.relations.resting(state) | {name: there}, name, *margin)
+        return self.balance.toppled(self.relations.resting(state) | {name: there}, name, margin)
 
     def _ranked_points(
         self,
@@ -250,13 +250,16 @@ def equivalents(geometry: Geometry, pose: Pose, now: Pose) -> list[Pose]:
     middle = moved(pose, geometry.bounds.mean(0))
     points = moved(pose, geometry.points) - middle
     turns = [pose_at(rpy=(0, 0, angle)) for angle in _QUARTERS]
-    same = [turn for turn in turns if _cells(moved(turn, points)) == _cells(points)]
+    corners = [_in_order(moved(turn, points)) for turn in turns]
+    same = [turn for turn, turned in zip(turns, corners) if np.array_equal(turned, corners[0])]
     poses = (shifted(times(turn, shifted(pose, -middle)), middle) for turn in same)
     return sorted(poses, key=lambda turned: angle_between(turned, now))
 
 
-def _cells(points: np.ndarray) -> set[tuple[float, ...]]:
-    return set(map(tuple, (points + 1e-7).round(5).tolist()))
+def _in_order(points: np.ndarray) -> np.ndarray:
+    """Rounded and sorted. They are nudged first, since round numbers may lie just between two roundings."""
+    rounded = (points + 1e-7).round(5)
+    return np.asarray(rounded[np.lexsort(rounded.T)])
 
 
 def size_of(geometry: Geometry, pose: Pose) -> np.ndarray:
