@@ -37,7 +37,7 @@ _STEP = 1.0  # the longest edge of a tree
 _FIRST_DOMAIN = 3.0  # a node's radius after its first failure
 _SHRINK = 0.9  # the factor on that radius at each further failure
 _LEAST_DOMAIN = 0.7
-_PROGRESS = 0.2  # the share of a step that must be left of it after projection, for a tree to go on connecting
+_PROGRESS = 0.2  # the share of its length by which a projected step must near its target, so that steps end
 _GAIN = 2e-3  # the share of a path's length that a shortcut must save to be worth checking
 
 

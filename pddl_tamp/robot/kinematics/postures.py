@@ -21,6 +21,7 @@ _TUCKS = 6  # the best of those are improved by hill climbing
 _TUCK_STEPS = 50  # for so many steps
 _COMPACT = 24  # so many of the best are also projected into a limit on tilt
 _LEVEL_TUCKS = 10  # and so many of those are kept: more, as the arm cannot get to each within the limit
+_LOOSER = 0.2  # arm's lengths by which one of those may stick out further than the best
 _UP_DIGITS = 1  # loads whose ways up in the hand agree to so many decimals share those
 _LOAD = 0.18  # the diameter of a ball in the hand, in arm's lengths, for which a tucked posture leaves room
 _ROOM = 0.012  # metres that a posture of our choice keeps from everything
@@ -111,11 +112,15 @@ class Postures:
         """The compact postures, projected into a limit. Only a hard limit is worth the time of hill climbing."""
         limit = TiltLimit(self.chain, np.array(up) / math.hypot(*up), angle)
         tucks, others = self._tucks
-        found = sorted(limit.projected(np.array([*tucks, *others[:_COMPACT]])), key=self._sprawl)[:_LEVEL_TUCKS]
+        postures = np.array([*tucks, *others[:_COMPACT]])
+        postures[:, : self.chain.base_joints] = self.chain.start_base
+        found = self._best(list(limit.projected(postures)))[:_LEVEL_TUCKS]
         if hard:
             rng = np.random.default_rng(0)
-            found = [self._improved(q, rng, limit) for q in found]
-        return np.reshape(self._best(found), (-1, len(self.chain.names)))
+            found = self._best([self._improved(q, rng, limit) for q in found])
+        most = self._sprawl(found[0]) + _LOOSER * self.chain.length if found else 0.0
+        found = [q for q in found if self._sprawl(q) <= most]
+        return np.reshape(found, (-1, len(self.chain.names)))
 
     @cached_property
     def _tucks(self) -> tuple[list[np.ndarray], list[np.ndarray]]:

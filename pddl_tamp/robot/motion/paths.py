@@ -1,7 +1,7 @@
 """Collision-free paths between configurations. A path is an array of corners, joined by straight edges.
 
-The straight edge is tried first, then an earlier path bent to the new ends, and then RRT-Connect. Under a
-limit on the load's tilt, the search has the same steps.
+The straight edge is tried first, then an earlier path bent to the new ends, and then RRT-Connect. A limit
+on the load's tilt applies to each of them.
 """
 
 import math
@@ -105,18 +105,30 @@ def _departures(
 ) -> Iterator[np.ndarray]:
     """The configurations in which a base may drive off, best first.
 
-    A tucked posture comes last if the arm cannot easily fold into it and out of it within the limit.
+    A path within a limit is dearer to find. So the nearest tucked posture then comes first, and one comes last
+    if the arm cannot easily fold into it and out of it.
     """
     n = chain.base_joints
+
+    def departure(arm: np.ndarray) -> np.ndarray:
+        q = np.concatenate([start[:n], arm])
+        chain.unwind(q[None], start)
+        return q
+
+    def detour(q: np.ndarray) -> float:
+        return sum(float(np.linalg.norm(((q - end) * chain.weights)[n:])) for end in (start, goal))
+
+    folded = list(map(departure, tucked))
+    if limit and folded:
+        nearest = int(np.argmin([detour(q) for q in folded]))
+        folded.insert(0, folded.pop(nearest))
     awkward = []
-    for number, arm in enumerate((*tucked, start[n:], goal[n:])):
-        departure = np.r_[start[:n], arm]
-        chain.unwind(departure[None], start)
-        if limit and number < len(tucked) and not (limit.joins(start, departure) and limit.joins(departure, goal)):
-            awkward.append(departure)
+    for q in folded:
+        if limit and not (limit.joins(start, q) and limit.joins(q, goal)):
+            awkward.append(q)
         else:
-            yield departure
-    yield from awkward
+            yield q
+    yield from (departure(start[n:]), departure(goal[n:]), *awkward)
 
 
 def joinable(
@@ -129,9 +141,8 @@ def joinable(
     chain = workcell.chain
     goal = np.r_[start[: chain.base_joints], goal[chain.base_joints :]]
     tables = workcell.tables(workcell.linkage.unladen[:0])
-    return (
-        _rrt_connect(chain, start, goal, False, rng, math.inf, 0, limit, tables, _UNOBSTRUCTED_NODES) is not None
-    )
+    path = _rrt_connect(chain, start, goal, False, rng, math.inf, 0, limit, tables, _UNOBSTRUCTED_NODES)
+    return path is not None
 
 
 def load_kernels(linkage: Linkage) -> None:
