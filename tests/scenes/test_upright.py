@@ -203,3 +203,16 @@ def test_replay_refuses_a_motion_that_tilts_between_its_waypoints(write, tmp_pat
     assert float(verdict.message.split()[8]) > 2
     path.write_text(path.read_text().replace("upright = 0.2", ""))
     assert pddl_tamp.replay(plan)
+
+
+def test_the_joints_that_a_posture_leaves_open_keep_the_load_upright():
+    keys = scene(
+        "(and (holding cube) (in-posture raised))",
+        [CUBE | {"upright": 0.1}],
+        posture=[{"name": "raised", "joints": {"panda_joint2": -0.9}}],
+    )
+    env = SceneEnvironment(keys)
+    (solution,) = pddl_tamp.run(env, planner="astar", timeout=10).solutions
+    assert [step.action.name for step in solution.steps] == ["pick", "move-to"]
+    end = solution.steps[-1].after
+    assert env.manipulator.tilt_limit(end).greatest_tilt(np.array([end["robot"]["q"]])) <= 0.1

@@ -51,6 +51,11 @@ class Reach(NamedTuple):
     contact: Contact
     q: np.ndarray
 
+    @property
+    def is_blocked(self) -> bool:
+        """Whether any object is in the way. Each has a price of at least 1."""
+        return self.cost >= 1
+
 
 @dataclass
 class Reaching:
@@ -82,14 +87,9 @@ class Reaching:
         """Whether a brief search finds an option that only objects, if anything, are in the way of."""
         return self._search(options, True, _ANY_COST) is not None
 
-    def free(self, options: Iterable[Option]) -> Reach | None:
-        """The first option that a brief search finds nothing in the way of."""
-        best = self._search(options, True, _NO_COST)
-        return best if best and best.cost <= _NO_COST else None
-
     def hand_fits(self, option: Option) -> bool:
         """Whether no fixture is in the way of the hand."""
-        return self._hand_cost(option) < math.inf
+        return self.hand_cost(option) < math.inf
 
     def _search(self, options: Iterable[Option], may_turn: bool, enough: float) -> Reach | None:
         tries = _ARM_TRIES[self.contacts.chain.mount.base]
@@ -97,7 +97,7 @@ class Reaching:
         blocked = []
         best = None
         for option in islice(options, _HAND_TRIES):
-            cost = self._hand_cost(option)
+            cost = self.hand_cost(option)
             if enough < cost < math.inf:
                 blocked.append((cost + _JITTER * self.rng.random(), cost, option))
             elif cost <= enough and left:
@@ -114,7 +114,8 @@ class Reaching:
                     best = reach
         return best if best and best.cost < math.inf else None
 
-    def _hand_cost(self, option: Option) -> float:
+    def hand_cost(self, option: Option) -> float:
+        """The price of the objects in the way of the hand; infinite if a fixture is."""
         cost = 0.0
         for contact in option:
             hits = self.contacts.hand_hits(contact)
@@ -132,7 +133,7 @@ class Reaching:
                     cost += self._posture(later, q)[0]
             if cost < best.cost:
                 best = Reach(cost, variant[0], q)
-            if best.cost <= self._hand_cost(variant):
+            if best.cost <= self.hand_cost(variant):
                 break
         return best
 
@@ -140,9 +141,9 @@ class Reaching:
         """With the fingers as wide as costs nothing more, and the hand either way round, the easier way first."""
         gripper = self.contacts.chain.robot.gripper
         assert gripper
-        narrow = self._hand_cost(option)
+        narrow = self.hand_cost(option)
         wider = ([_opened(c, extra, gripper) for c in option] for extra in _WIDER)
-        option = next((wide for wide in wider if self._hand_cost(wide) <= narrow), option)
+        option = next((wide for wide in wider if self.hand_cost(wide) <= narrow), option)
         turned = [replace(c, tool=turned_over(c.tool, c.width, gripper)) for c in option]
         first = turned[0]
         load = self.contacts.workcell.geometry[first.name], np.reshape(first.in_hand, (3, 4))
@@ -177,7 +178,7 @@ class Reaching:
             if cost < least:
                 least = cost
                 q = lines.free[0]
-                if not cost or cost <= self._hand_cost([contact]):  # no posture can do better
+                if not cost or cost <= self.hand_cost([contact]):  # no posture can do better
                     break
         return least, q
 

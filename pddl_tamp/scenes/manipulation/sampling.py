@@ -117,7 +117,7 @@ class Samplers:
                 if reach and (best is None or reach.cost < best.cost):
                     best = reach
                     notes.poses[move.time] = pose
-                if best and not best.cost:
+                if best and not best.is_blocked:
                     break
             if best:
                 return best
@@ -170,7 +170,7 @@ class Samplers:
             del agenda.notes.poses[move.time]
             settled = self._placements.settled(state, name, noted)
             best = self._release(state, name, reaching, iter([] if settled is None else [settled])) or best
-            if best and not best.cost:
+            if best and not best.is_blocked:
                 return (*as_values(best.contact.pose), *best.q)
         if move.time in agenda.notes.objections:
             raise Objection(agenda.notes.objections[move.time])
@@ -200,7 +200,7 @@ class Samplers:
         return tuple(best.q) if best else ()
 
     def move_to(self, state: State, rng: np.random.Generator, posture: str) -> Values:
-        """The joints that the posture leaves open stay as they are, if that is free."""
+        """The joints that the posture leaves open stay as they are, if that is free and keeps a load upright."""
         arm = self._manipulator.chain
         wanted = self._scene.postures[posture]
         first = tuple(wanted.get(name, now) for name, now in zip(arm.names, state[ROBOT]["q"]))
@@ -208,10 +208,13 @@ class Samplers:
         if open_joints:
             workcell = self._manipulator.contacts(state).workcell
             moving = self._manipulator.moving(state)
+            limit = self._manipulator.tilt_limit(state)
+            given = [k for k in range(len(first)) if k not in open_joints]
             q = np.array([first])
             for _ in range(_POSTURES):
-                if workcell.free(moving, q):
-                    return tuple(q[0])
+                for level in limit.projected(q, given) if limit and limit.hard else q:
+                    if workcell.free(moving, level[None]):
+                        return tuple(level)
                 q[0, open_joints] = rng.uniform(*arm.span[:, open_joints])
         return first
 
@@ -220,7 +223,7 @@ def _least_blocked_first(reaching: Reaching, options: Iterable[Option]) -> Itera
     """Those at which the hand is free, in their order; and then the others that no fixture bars."""
     blocked = []
     for option in options:
-        cost = reaching._hand_cost(option)
+        cost = reaching.hand_cost(option)
         if not cost:
             yield option
         elif cost < math.inf:
@@ -232,7 +235,7 @@ def _until_blocked(reaching: Reaching, options: Iterator[Option]) -> Iterator[Op
     """The options, until a few have been blocked."""
     left = _BLOCKED
     while left and (option := next(options, None)):
-        left -= bool(reaching._hand_cost(option))
+        left -= bool(reaching.hand_cost(option))
         yield option
 
 

@@ -192,6 +192,8 @@ class Skills:
             hits = workcell.hits(moving, q)
             reason = f"in posture {posture} the robot would hit {hits.fixture or listed(hits.objects)}"
             return self.exhausted(state, reason, hits.objects, [held] if held else [])
+        if tilted := self.manipulator.too_tilted(state, q):
+            return self.exhausted(state, f"in posture {posture}, {tilted.reason}", also=[held or ""])
         after = state.changed(ROBOT, **self.manipulator.standing(values, state[ROBOT]["gripper"], held or ""))
         return after if self.in_posture(after, posture) else Failure(f"that is not posture {posture}")
 

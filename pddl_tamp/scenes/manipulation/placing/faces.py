@@ -82,11 +82,11 @@ class Faces:
 
     def others(self, name: str, up: np.ndarray) -> list[np.ndarray]:
         """The stable faces that an object may be turned onto from this one, those that turn it least first."""
-        if self._scene.objects[name].upright < math.inf:
-            return []
-        stable = self._stable(self._scene.objects[name].geometry)
+        body = self._scene.objects[name]
+        least = math.cos(min(body.upright, math.pi))
+        allowed = (other for other in self._stable(body.geometry) if other @ up_of(body.pose) >= least - 1e-3)
         return sorted(
-            (other for other in stable if not same_face(up, other)), key=lambda other: -round(up @ other, 1)
+            (other for other in allowed if not same_face(up, other)), key=lambda other: -round(up @ other, 1)
         )
 
     def _named(self, name: str) -> Mapping[str, np.ndarray]:
