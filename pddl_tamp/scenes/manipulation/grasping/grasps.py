@@ -49,6 +49,7 @@ _Y = np.array([0.0, 1.0, 0.0])
 PER_RADIAN_ASKEW = 15.0  # an object turns in the grip until the pads lie flat on it
 _PER_METRE_OFF_CENTRE = 60
 _FROM_SIDE = 1.0
+_PER_METRE_ABOVE_CENTRE = 15  # from the side: what hangs below the fingers swings as they move
 _PER_RADIAN_OF_PITCH = 2
 _FOR_SHALLOW = 2.5
 _FOR_LOCAL = 1.0
@@ -199,4 +200,5 @@ def _targets(outline: np.ndarray, centre: np.ndarray, gripper: Gripper, kinds: S
         above = {round(z + share * (highest - z), 2) + 0.0 for share in (0.5, 1)} - {round(z, 2)}
         for height, pitch, side in product((z, *sorted(above)), pitches, (-1, 1)):
             way = np.array([side * math.cos(pitch), -math.sin(pitch)])
-            yield _Aim(np.array([x, height]), way, _FROM_SIDE + _PER_RADIAN_OF_PITCH * pitch)
+            penalty = _FROM_SIDE + _PER_RADIAN_OF_PITCH * pitch + _PER_METRE_ABOVE_CENTRE * (height - z)
+            yield _Aim(np.array([x, height]), way, penalty)
