@@ -161,6 +161,7 @@ class _Planning:
         self.task = self.model.task(problem)  # as it is being solved
         self._briefed = self._tasks(problem)
         self._planless: list[Task] = []  # the briefings that gave no plan even without nogoods
+        self._failed: set[Plan] = set()  # the skeletons that could not be refined
         self._slowest = 0.0  # seconds, of the searches that found a plan
 
     def _tasks(self, problem: Problem) -> Iterator[Task]:
@@ -270,6 +271,7 @@ class _Planning:
             failures = refine_by_backjumping(attempt, self.strategy.samples * effort)
             if failures is None:
                 return skeleton, attempt.steps
+            self._failed.add(skeleton)
             if failures[-1].kind is FailureKind.EXHAUSTIVE:
                 self.ledger.dead_ends[attempt.stage.action] = failures[-1]
             if nogoods.learn(attempt, failures):
@@ -282,7 +284,7 @@ class _Planning:
 
     def _shortened(self, skeleton: Plan, steps: Sequence[RefinedStep]) -> _Refined:
         """Without the steps that only a nogood asked for, where the others work as they are without them."""
-        if not self.simulator.environment.shortens_plans or self.model.macros or len(self.answers) == 1:
+        if not self.simulator.environment.shortens_plans or self.model.macros or not self._failed:
             return skeleton, steps
         deadline = (time.perf_counter() + self.deadline) / 2  # a plan in hand must not be lost to the clock
         with suppress(Stopped):
@@ -293,6 +295,8 @@ class _Planning:
     def _cut(self, skeleton: Plan, steps: Sequence[RefinedStep], deadline: float) -> _Refined | None:
         for kept in shorter_plans(skeleton, self.task, deadline):
             shorter = tuple(skeleton[index] for index in kept)
+            if shorter in self._failed:
+                continue
             attempt = replace(self._attempt(shorter), deadline=deadline)
             works = attempt.follow([steps[index] for index in kept])
             if works and all(self.simulator.holds(atom, attempt.state) for atom in self.scenario.goal):

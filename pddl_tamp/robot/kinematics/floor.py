@@ -57,9 +57,16 @@ class Floor:
         """The cells at which an upright cylinder is free. Those at the grid's edge count as free."""
         half = np.array([radius, radius, max((top - bottom) / 2, 0.01)])
         cylinder = Convex("cylinder", shifted(IDENTITY, (0, 0, (top + bottom) / 2)), half)
-        rows = np.repeat(placed(self._pieces.rows([cylinder]), IDENTITY), self._possibly.size, 0)
-        rows[:, [t.NOW_X, t.NOW_Y]] = self._corner + self._size * np.indices(self._possibly.shape).reshape(2, -1).T
-        free = np.isinf(self._pieces.distances(self._blocking, rows, 1e-4)[:, 0]).reshape(self._possibly.shape)
+        near = np.zeros_like(self._possibly)  # the cells round each piece's box, which are all that it can block
+        lows = self._cells(self._blocking[:, t.LOW : t.LOW + 2] - radius)
+        highs = self._cells(self._blocking[:, t.HIGH : t.HIGH + 2] + radius)
+        for x0, y0, x1, y1 in zip(*lows, *highs):
+            near[x0 : x1 + 1, y0 : y1 + 1] = True
+        cells = np.argwhere(near)
+        rows = np.repeat(placed(self._pieces.rows([cylinder]), IDENTITY), len(cells), 0)
+        rows[:, [t.NOW_X, t.NOW_Y]] = self._corner + self._size * cells
+        free = ~near
+        free[near] = np.isinf(self._pieces.distances(self._blocking, rows, 1e-4)[:, 0])
         free[[0, -1]] = free[:, [0, -1]] = True
         return np.asarray(free)
 
