@@ -229,6 +229,13 @@ def test_an_object_that_must_stay_upright_is_not_laid_down():
     assert not solution.solved and "no room for bar" in solution.message and "roof" in solution.message
 
 
+def test_a_turn_that_cannot_be_made_is_not_blamed_on_reach():
+    keys = PROBLEMS["a cube turned over"][1]
+    keys = keys | {"object": [keys["object"][0] | {"upright": 0.2}]}
+    (solution,) = pddl_tamp.run(SceneEnvironment(keys), planner="astar", timeout=2).solutions
+    assert "its limit on tilt" in solution.message and "reach" not in solution.message
+
+
 def test_a_full_tray_is_called_full():
     keys = scene(
         "(and (on t0 tray) (on cube tray))",

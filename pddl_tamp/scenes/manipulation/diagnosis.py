@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pddl_tamp.robot.kinematics.contacts import Contact
+from pddl_tamp.robot.kinematics.workcell import Hits
 from pddl_tamp.scenes.manipulation.grasping.handling import Handling
 from pddl_tamp.scenes.manipulation.grasping.pads import CLEARANCE
 from pddl_tamp.scenes.manipulation.placing.placements import Placements
@@ -77,28 +78,22 @@ class Diagnosis:
             )
             causes = (met.objects or there)[:_NAMED] + met.fixtures
             return f"there is no room for {name} and the hand {where} because of {listed(causes)}", met.objects
-        if fixture := self._in_way_of_arm(state, name, met.clear):
+        arm = list(self._arm_hits(state, name, met.clear))
+        if fixture := next((hit.fixture for hit in arm if hit.fixture in self._handling.scene.fixtures), None):
             return f"there is no room for the arm to put {name} {where} because of {fixture}", []
         if met.objects:
-            return (
-                f"there is no room for {name} {where}, within reach, because of {listed(met.objects)}",
-                met.objects,
-            )
-        return f"{place} is out of reach", []
+            reason = f"there is no room for {name} {where}, within reach, because of {listed(met.objects)}"
+            return reason, met.objects
+        return f"no way was found to put {name} {where}" if arm else f"{place} is out of reach", []
 
-    def _in_way_of_arm(self, state: State, name: str, contacts: Iterable[Contact]) -> str | None:
-        """A fixture that the arm meets at one of some contacts, from where the base stands."""
+    def _arm_hits(self, state: State, name: str, contacts: Iterable[Contact]) -> Iterator[Hits]:
+        """What the robot meets in each of a few postures at some contacts, from where its base stands."""
         checker = self._manipulator.contacts(state, name)
         q = state[ROBOT]["q"]
         base = self._manipulator.chain.base_joints
         seeds = self._manipulator.postures.seeds[:_SEEDS].copy()
         seeds[:, :base] = q[:base]
-        met = (
-            checker.hits(contact, lines).fixture
-            for contact in contacts
-            for lines in checker.lines(contact, seeds, q)
-        )
-        return next((fixture for fixture in met if fixture in self._handling.scene.fixtures), None)
+        return (checker.hits(contact, lines) for contact in contacts for lines in checker.lines(contact, seeds, q))
 
     def _in_the_way(self, state: State, name: str, contacts: Iterable[Contact]) -> InTheWay:
         checker = self._manipulator.contacts(state, name)

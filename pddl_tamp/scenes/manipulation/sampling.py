@@ -176,8 +176,12 @@ class Samplers:
             raise Objection(agenda.notes.objections[move.time])
         if not layouts.is_spanning(move):
             best = self._release(state, name, reaching, self._poses(state, agenda, move, rng)) or best
-        elif not best and agenda.foresees:
+        # The outcome is not told what the step is for, and so could not say why these fail.
+        if not best and agenda.foresees and layouts.is_spanning(move):
             raise Objection(self._skills.unspanned(state, name, move.sites))
+        if not best and move.up is not None:
+            reason = f"{name} cannot be turned onto another face on {place}"
+            raise Objection(self._skills.exhausted(state, reason, also=[name, place]))
         return (*as_values(best.contact.pose), *best.q) if best else ()
 
     def _release(self, state: State, name: str, reaching: Reaching, poses: Iterator[Pose]) -> Reach | None:
