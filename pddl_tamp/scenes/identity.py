@@ -11,6 +11,7 @@ from pddl_tamp.robot.description.tree import Tree
 from pddl_tamp.scenes.environment import SceneEnvironment
 from pddl_tamp.scenes.manipulation.states import ROBOT, pose_of
 from pddl_tamp.scenes.manipulation.symbolic.actions import FACTS
+from pddl_tamp.scenes.manipulation.symbolic.operators import SPOT
 from pddl_tamp.world.environment import Scenario
 
 _SAME = 1e-6  # metres and radians
@@ -51,7 +52,8 @@ def difference(env: SceneEnvironment, saved: Scenario) -> str | None:
     chain = env.manipulator.chain
     # The spots that only mark where something starts are ours, and plans do not depend on having them all.
     ours = env.scene.spots.keys() - env.declared_spots
-    ours |= {name for name in then.objects.keys() - now.objects.keys() if name.endswith("-start")}
+    gone = then.objects.keys() - now.objects.keys()
+    ours |= {name for name in gone if then.objects[name] == SPOT and name.endswith("-start")}
     if unmatched := (then.objects.keys() ^ now.objects.keys()) - ours:
         name = min(unmatched)
         return f"'{name}' is {'new' if name in now.objects else 'gone'}"

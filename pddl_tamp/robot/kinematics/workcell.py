@@ -17,6 +17,7 @@ from pddl_tamp.robot.kinematics.linkage import MARGIN, Linkage
 _TOUCHING = 1e-3  # metres by which a support may reach above the bottom of what rests on it
 _RAISED = 0.005  # metres: more than the convex pieces of two meshes that touch reach into each other
 _UPWARDS = 0.1  # the least z of the direction from a piece to what is then above it
+_WELL_INTO = 0.002  # metres: deeper than bodies that only touch
 _NO_PAIRS = np.zeros((0, 2), np.int64)
 _MOST_PENDING = 1 << 23  # pairs, at 8 bytes each
 _HAND_JOINTS = 3  # a hand that is checked without its arm slides along the world's x, y and z
@@ -169,6 +170,10 @@ class Workcell:
         if found != t.FREE:
             return Hits("the robot itself" if found == t.SELF else self.names[found])
         return Hits("", tuple(self.names[number] for number in objects))
+
+    def overlapped(self, name: str, pose: Pose) -> set[str]:
+        """The bodies that an object would be well into at a pose."""
+        return {other for other, _, _ in self.near(self.pieces.at(self.geometry[name], pose), 1e-6, _WELL_INTO)}
 
     def near(self, rows: np.ndarray, within: float, inset: float = 0.0) -> Sequence[tuple[str, float, float]]:
         """For each piece within a distance of some rows: its body, the distance, and the direction's z."""

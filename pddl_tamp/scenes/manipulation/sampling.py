@@ -98,9 +98,8 @@ class Samplers:
         self, reaching: Reaching, name: str, order: Sequence[Grasp], now: Pose, then: Pose
     ) -> Reach | None:
         """The least blocked grasp that takes an object from one pose to another."""
-        workcell = reaching.contacts.workcell
-        near = workcell.near(workcell.pieces.at(workcell.geometry[name], then), 1e-6, 0.002)
-        unavoidable = sum(map(reaching.price, {other for other, _, _ in near if other in self._scene.objects}))
+        there = reaching.contacts.workcell.overlapped(name, then)
+        unavoidable = sum(map(reaching.price, there & self._scene.objects.keys()))
         return reaching.best(self._handling.options(name, order, now, then), may_turn=True, least=unavoidable)
 
     def _grasp_for_layout(self, transfers: Transfers, move: Move, order: Sequence[Grasp]) -> Reach | None:

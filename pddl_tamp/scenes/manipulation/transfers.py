@@ -82,12 +82,10 @@ class Transfers:
         """Poses for a move at which no fixture is in the way of the object itself."""
         rng = self.reaching.rng
         workcell = self.reaching.contacts.workcell
-        geometry = workcell.geometry[move.name]
         sampled = islice(self.skills.placements.poses(self.state, move.name, move.sites[0], level, rng), _SAMPLED)
         fitting = 0
         for pose in sampled:
-            near = workcell.near(workcell.pieces.at(geometry, pose), 1e-6, 0.002)
-            if not any(other in self.skills.scene.fixtures for other, _, _ in near):
+            if workcell.overlapped(move.name, pose).isdisjoint(self.skills.scene.fixtures):
                 yield pose
                 fitting += 1
                 if fitting == count:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pddl_tamp.robot.geometry.poses import Pose, moved, shifted
-from pddl_tamp.robot.geometry.shapes import Body, Geometry
+from pddl_tamp.robot.geometry.shapes import Body, Geometry, normals
 from pddl_tamp.scenes.manipulation.arranging.item import Item
 from pddl_tamp.scenes.manipulation.arranging.prisms import LEVEL
 
@@ -33,10 +33,10 @@ def _grouped(heights: np.ndarray, amounts: np.ndarray) -> Shares:
 
 def _tops(geometry: Geometry, pose: Pose) -> Shares:
     """The area of a body's upward faces at each level."""
-    a, b, c = moved(pose, geometry.triangles).transpose(1, 0, 2)
-    outwards = np.cross(b - a, c - a)
+    triangles = moved(pose, geometry.triangles)
+    outwards = normals(triangles)
     flat = outwards[:, 2] > _FLAT * np.linalg.norm(outwards, axis=1)
-    return _grouped((a + b + c)[flat, 2] / 3, outwards[flat, 2])
+    return _grouped(triangles[flat, :, 2].mean(1), outwards[flat, 2])
 
 
 class Levels:

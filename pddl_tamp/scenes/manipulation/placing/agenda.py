@@ -69,7 +69,7 @@ class Agenda:
                 up = next((up for up in map(turned_up, added) if up is not None), None)
                 self.moves.insert(0, Move(step, time, self.picks.get(name, math.inf), sites, up))
 
-    def next_move(self, name: str, after: float = -math.inf) -> Move | None:
+    def next_move(self, name: str, after: int) -> Move | None:
         return next((move for move in self.moves if move.name == name and move.time > after), None)
 
     def last_move(self, name: str, before: int) -> Move | None:

@@ -142,13 +142,13 @@ class Layouts:
         self._agenda.notes.poses.update(zip((move.time for move in group), poses))
 
     def _cleared(self, group: list[Move], items: list[Item], solve: Solve) -> bool:
+        points = np.concatenate([item.points for item in items])
+        if not len(points) or not self._agenda.foresees:
+            return False
         relations = self._placements.relations
         supports = {name for item in items for name in item.on}
         resting = relations.resting(self._state)
-        points = np.concatenate([item.points for item in items])
         height = max(size_of(item.body.geometry, item.body.pose)[2] for item in items)
-        if not len(points) or not self._agenda.foresees:
-            return False
         over = _near(resting, points.min(0), points.max(0) + np.array([0, 0, height])) - supports - items[0].absent
         poses = solve([replace(item, absent=item.absent | over) for item in items]) if over else None
         if poses is None:

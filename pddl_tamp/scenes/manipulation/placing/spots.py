@@ -103,6 +103,8 @@ class Spots:
         """New spots, each with its object, for objects that hold up a spot from where they stand at the start."""
         scene = self._scene
         found = dict[str, str]()
+        if not self.named:
+            return found
         at_start = {name: self.relations.placed(body.geometry, body.pose) for name, body in scene.objects.items()}
         for spot in sorted(self.named):
             under = [

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
+from pddl_tamp.learning.applicability import objects_of
 from pddl_tamp.logic.atoms import OBJECT, Atom, declared_types, fresh_name
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
@@ -82,7 +83,7 @@ class Symbols:
         return [part for part in parts if isinstance(part, Atom)]
 
     def members(self, type_: str) -> list[str]:
-        return [name for name, own in self.objects.items() if self.domain.fits(own, type_)]
+        return objects_of(type_, self.objects, self.domain)
 
 
 def _kinds_of(scene: Scene) -> dict[str, str]:

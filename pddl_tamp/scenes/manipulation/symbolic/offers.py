@@ -71,11 +71,12 @@ class Offers:
         for_all = {*self._symbols.named, *(self.parking if wide else self._roomy)}
         for_all.update(*(atom.args[1:] for atom in goal if atom.predicate != "on"))
         for_all |= {name for name in scene.regions if (wide or name not in wanted) and self._in_reach(name)}
-        if self._could_want_any(goal):
+        wants_any = self._could_want_any(goal)
+        if wants_any:
             for_all |= {*scene.fixtures, *scene.regions}
         if wide:
             for_all |= wanted
-        if (wide or self._could_want_any(goal)) and len(scene.objects) < _FEW_OBJECTS:
+        if (wide or wants_any) and len(scene.objects) < _FEW_OBJECTS:
             for_all |= scene.objects.keys()
         pairs.update(product(scene.objects, for_all))
         return {(name, site) for name, site in pairs if name != site and self._placements.is_support(site)}
