@@ -18,6 +18,7 @@ from pddl_tamp.learning.macros.cost_model import CostModel
 from pddl_tamp.learning.macros.pairs import find_pairs, with_pair_macros
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.operators.learner import learn_operators
+from pddl_tamp.learning.operators.outcomes import Method
 from pddl_tamp.learning.pruning import select_predicates
 from pddl_tamp.learning.transitions import Episode, Transition, episodes
 from pddl_tamp.learning.verdict import verdict_on
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 MACRO_MODES = ("none", "pairs", "auto")
 PRECONDITION_MODES = ("safe", "greedy", "auto")
+LEARNERS = ("default", "loft")
 SELECTION_WORK = 40_000_000  # what `auto` may spend on measuring macros, as grounding and search count work
 PLAIN_ASTAR = CostModel()
 
@@ -45,10 +47,13 @@ def prepare(macros: str, cost_model: CostModel = PLAIN_ASTAR) -> None:
         prepare_selection(cost_model.search)
 
 
-def check_options(noise: float | None, preconditions: str) -> None:
+def check_options(noise: float | None, preconditions: str, learner: str = "default") -> None:
     if noise is not None and not 0 <= noise < 0.5:
         raise InputError(f"the noise is a share of the atoms, from 0 to below 0.5, not {noise}")
     check_choice("preconditions", preconditions, PRECONDITION_MODES)
+    check_choice("learner", learner, LEARNERS)
+    if learner == "loft" and preconditions == "safe":
+        raise InputError("LOFT's preconditions are greedy, so the learner loft cannot have safe ones")
 
 
 def check_choice(option: str, value: str, choices: Sequence[str]) -> None:
@@ -70,6 +75,7 @@ def learn_model(
     seed: int = 0,
     noise: float | None = None,
     preconditions: str = "auto",
+    learner: str = "default",
     cost_model: CostModel = PLAIN_ASTAR,
     review_macros: "Callable[[Model, Chains], Model] | None" = None,
 ) -> Model:
@@ -80,17 +86,20 @@ def learn_model(
     share of atoms that were observed wrongly, or None to estimate it.
     """
     prepare(macros, cost_model)
-    check_options(noise, preconditions)
-    greedy = preconditions == "greedy" or (preconditions == "auto" and macros == "pairs")
+    check_options(noise, preconditions, learner)
+    loft = learner == "loft"
+    greedy = preconditions == "greedy" or (preconditions == "auto" and (loft or macros == "pairs"))
+    method = Method(greedy, loft)
+    goals = {name for problem in problems for name in problem.goal_predicates}
     dataset = dataset_of(demonstrations, exploration, signature, noise)
     demos = dataset.demonstrations
     explored = dataset.exploration
-    primitives = learn_operators(signature, dataset.transitions, greedy=greedy)
+    primitives = learn_operators(signature, dataset.transitions, method, goals if problems else None)
     verdict = verdict_on(primitives, dataset, signature, noise, greedy)
     model = replace(primitives.model, pairs=find_pairs(demos, explored, signature), verdict=verdict)
     if macros == "pairs":
         model = with_pair_macros(
-            model, demos, explored, primitives.explained, signature, random.Random(seed), greedy
+            model, demos, explored, primitives.explained, signature, random.Random(seed), method
         )
     elif macros == "auto":
         from pddl_tamp.learning.macros.chains import find_chains
@@ -102,7 +111,7 @@ def learn_model(
         model = select_macros(model, chains, WorkMeter(model, training, cost_model, SELECTION_WORK))
         if review_macros:
             model = review_macros(model, chains)
-    return select_predicates(model, {name for p in problems for name in p.goal_predicates}) if ips else model
+    return select_predicates(model, goals) if ips else model
 
 
 def dataset_of(

@@ -95,6 +95,8 @@ class Model:
     samplers: Mapping[str, Any] = field(default_factory=dict)  # learned ones, by operator, as plain data
     definitions: Mapping[str, Any] = field(default_factory=dict)  # of invented predicates, as plain data
     curve: Curve = ()
+    # For each operator that has accidents, the predicates that may change in ways that it does not predict.
+    incidental: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, domain: Domain) -> "Model":

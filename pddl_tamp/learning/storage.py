@@ -20,8 +20,10 @@ from pddl_tamp.pddl.reader import read_domain
 from pddl_tamp.pddl.syntax import is_name
 from pddl_tamp.pddl.writer import domain_text
 
-FORMAT = 2  # a model with nothing that format 1 lacks is written in that, which every version reads
+FORMAT = 3  # a model with nothing that format 1 lacks is written in that, which every version reads
 MODEL_FILES = ("domain.pddl", "model.json")
+
+_NEWER_KEYS = ("samplers", "definitions", "curve", "incidental")
 
 
 def save_model(model: Model, folder: PathLike, *, force: bool = False) -> None:
@@ -41,7 +43,7 @@ def model_files(model: Model) -> dict[str, str]:
         if name in model.evidence:
             entry["evidence"] = asdict(model.evidence[name])
         operators[name] = entry
-    newer = {key: value for key in ("samplers", "definitions", "curve") if (value := getattr(model, key))}
+    newer = {key: value for key in _NEWER_KEYS if (value := getattr(model, key))}
     record = {
         "format": FORMAT if newer else 1,
         "operators": operators,
@@ -65,6 +67,9 @@ def model_domain_text(model: Model, problem: Problem | None = None) -> str:
         else:
             action = model.actions[name].step(operator.variables)
             notes[name] = "" if action == (name, operator.variables) else f"Runs the action {action}."
+        if predicates := ", ".join(model.incidental.get(name, ())):
+            caution = f"May also change, for other objects: {predicates}. Plans do not count on that."
+            notes[name] = f"{notes[name]}\n{caution}".strip()
     meanings = {name: comment(entry) for name, entry in model.definitions.items()}
     return domain_text(model.domain, problem, notes, meanings)
 
@@ -122,6 +127,11 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         },
         _definitions(record.get("definitions", {}), domain, path),
         tuple(map(dict, record.get("curve", ()))),
+        {
+            name: tuple(predicate for predicate in predicates if predicate in domain.predicates)
+            for name, predicates in record.get("incidental", {}).items()
+            if name in actions
+        },
     )
 
 

@@ -26,6 +26,8 @@ class Transition:
     history: Plan = field(default=(), repr=False)  # all the steps of its episode
     position: int = 0  # among them
     error_chance: float = 0.0  # if its states were denoised: the probability that its outcome is wrong
+    states: tuple[Atoms, ...] = field(default=(), repr=False)  # of its episode, as they were recorded
+    explored: bool = False  # whether it is a random step, and not a demonstrated one
 
     @cached_property
     def added(self) -> Atoms:
@@ -69,6 +71,8 @@ def episodes(traces: Iterable[Trace], *, exploring: bool) -> list[Episode]:
                 origin=trace.origins[i] if trace.origins else f"{kind} {number}, step {i + 1}",
                 history=trace.steps,
                 position=i,
+                states=trace.states,
+                explored=exploring,
             )
             for i, (before, step, after) in enumerate(zip(trace.states, trace.steps, trace.states[1:]))
         ]

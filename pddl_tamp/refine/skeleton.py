@@ -8,6 +8,7 @@ from pddl_tamp.learning.applicability import successor
 from pddl_tamp.learning.model import Model
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
 from pddl_tamp.logic.domain import Operator
+from pddl_tamp.logic.formulas import literals_of
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.world.state import State
 
@@ -79,7 +80,8 @@ def stages(
             operator = replace(operator, effects=())
             operator = operator.extended(add=sorted(after - atoms), delete=sorted(atoms - after))
         atoms = operator.apply(atoms)
-        candidates = (*operator.delete, *next_false)
+        accidents = model.incidental.get(step.name, ())
+        candidates = (*(atom for atom in operator.delete if atom.predicate not in accidents), *next_false)
         false = tuple(atom for atom in candidates if atom not in atoms and atom.predicate not in no_classifier)
         action = model.actions[step.name].step(step.args)
         sampler = model.samplers.get(step.name)
@@ -87,11 +89,49 @@ def stages(
         hinted = tuple(atom for atom in operator.add if atom.predicate in hints)
         expected = frozenset(atom for atom in atoms if atom.predicate not in hints) if hints else atoms
         result.append(Stage(action, position, added, false, expected, role, sampler, step.args, hinted))
+    if model.incidental:
+        result = _as_needed(result, operators, problem, model)
     derived = tuple(atom for atom in problem.goal if atom.predicate in model.domain.derived)
     derived += tuple(atom for atom in goal if atom not in problem.goal)
     if result and derived:  # no operator adds these, so the last step answers for them
         result[-1] = replace(result[-1], added=result[-1].added + derived)
     return result
+
+
+def _relied_on(operator: Operator, state: Atoms) -> Atoms:
+    """The true atoms that a ground operator may rely on. A formula may read any atom of its predicates."""
+    conditions = (*operator.conditions, *(effect.condition for effect in operator.effects if effect.add))
+    predicates = {atom.predicate for condition in conditions for atom, true in literals_of(condition) if true}
+    return frozenset(operator.pre).union(atom for atom in state if atom.predicate in predicates)
+
+
+def _as_needed(
+    stages: Sequence[Stage], operators: Sequence[Operator], problem: Problem, model: Model
+) -> list[Stage]:
+    """The stages of a model with accidents, each asking what the rest of the plan needs of it.
+
+    Atoms that accidents may change are checked only if they are *necessary* (Kumar and others, 2023), as chaining
+    back from the goal shows. Accidents also have consequences that the model does not foresee, as when a magnet
+    lifts one thing more. So an atom that some later step needs to be false must not come true unannounced: then
+    the step to blame is the one that fails.
+    """
+    loose = set[str]().union(*model.incidental.values())
+    for formula in (*problem.conditions, *(axiom.body for axiom in model.domain.axioms)):
+        loose -= {atom.predicate for atom, _ in literals_of(formula)}
+    unwatched = {EQUALS, *loose, *model.domain.derived}
+    states = [problem.init, *(stage.expected for stage in stages)]
+    needed = set(problem.goal)
+    needed_false = set(problem.goal_not)
+    result = []
+    for stage, operator, before in reversed(list(zip(stages, operators, states))):
+        expected = frozenset(atom for atom in stage.expected if atom.predicate not in loose or atom in needed)
+        added = tuple(atom for atom in stage.added if atom in expected)
+        needed_false = {atom for atom in needed_false - stage.expected if atom.predicate not in unwatched}
+        false = (*stage.false, *sorted(needed_false.difference(stage.false)))
+        result.append(replace(stage, expected=expected, added=added, false=false))
+        needed = needed.difference(stage.added).union(_relied_on(operator, before))
+        needed_false = needed_false.difference(operator.delete).union(operator.pre_not)
+    return result[::-1]
 
 
 def _roles(operators: Sequence[Operator]) -> list[Role]:

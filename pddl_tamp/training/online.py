@@ -15,6 +15,7 @@ import numpy as np
 from pddl_tamp.learning.learner import dataset_of
 from pddl_tamp.learning.model import Curve, Model
 from pddl_tamp.learning.operators.learner import learn_operators
+from pddl_tamp.learning.operators.outcomes import Method
 from pddl_tamp.logic.outcome import Limits, Stopped
 from pddl_tamp.planners.registry import get_planner
 from pddl_tamp.refine.bilevel import Bilevel, Solution, Strategy
@@ -112,4 +113,5 @@ def _current_model(explorer: Explorer) -> Model:
     """The primitive operators so far. They get no verdict, since gaps are no news until the last round."""
     data = explorer.data()
     dataset = dataset_of(data.demonstrations, data.exploration, data.signature, data.noise)
-    return learn_operators(data.signature, dataset.transitions, greedy=True).model
+    goals = {name for problem in data.problems for name in problem.goal_predicates}
+    return learn_operators(data.signature, dataset.transitions, Method(greedy=True), goals).model

@@ -24,7 +24,7 @@ from itertools import chain, pairwise, permutations
 from pddl_tamp.learning.applicability import objects_of, successors
 from pddl_tamp.learning.macros.composition import Calls, compose, unify_arguments
 from pddl_tamp.learning.model import Evidence, Model, Pair
-from pddl_tamp.learning.operators.outcomes import learn_action
+from pddl_tamp.learning.operators.outcomes import Method, learn_action
 from pddl_tamp.learning.transitions import Episode, Transition
 from pddl_tamp.logic.atoms import Atoms, Parameter, Step
 from pddl_tamp.logic.domain import Domain
@@ -101,7 +101,7 @@ def with_pair_macros(
     explained: Mapping[Transition, Step],
     signature: Domain,
     rng: random.Random,
-    greedy: bool,
+    method: Method,
 ) -> Model:
     """Put each macro action through the operator learner, then complete the result so that it is sound.
 
@@ -115,7 +115,7 @@ def with_pair_macros(
         if not macro_action:
             continue
         negatives = synthetic_negatives(actions, macro_action.parameters, pool, primitives, rng)
-        for learned in learn_action(macro_action, [*positives, *negatives], signature, greedy=greedy):
+        for learned in learn_action(macro_action, [*positives, *negatives], signature, method).operators:
             for calls, renamings in sorted(_variants(learned.support, positives, explained).items()):
                 if calls not in model.macros.values() and (sound := compose(calls, primitives.domain)):
                     renaming = renamings[0]

@@ -18,7 +18,7 @@ from pddl_tamp.learning.operators.negation import never_true
 from pddl_tamp.learning.operators.other_objects import Case, observed_parameter, patterns, type_in, witnessed
 from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition, lifted_state
-from pddl_tamp.logic.atoms import Atom, Parameter
+from pddl_tamp.logic.atoms import Atom, Atoms, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import TRUE, Condition, Effect, Not, Variables, conjunction
 from pddl_tamp.logic.lifting import Binding, Lifter
@@ -46,7 +46,7 @@ def is_plural(step: Transition, signature: Domain) -> bool:
 def conditional_effect(action: Operator, steps: Sequence[Transition], signature: Domain) -> Cluster | None:
     """The effect, with the steps that it explains; None if it leaves more than the outliers unexplained."""
     rules = _Rules(action, steps, signature)
-    if not rules.cover(adding=True):
+    if _exceptions(steps) > rules.allowed or not rules.cover(adding=True):
         return None
     for t, binding in rules.given.items():
         rules.added[t] = set(Situation(t.before, t.objects_of(signature)).changes(rules.found, binding).add)
@@ -61,6 +61,42 @@ def conditional_effect(action: Operator, steps: Sequence[Transition], signature:
     cluster = Cluster(action.variables, plain.add, plain.delete, effects=tuple(merged.values()))
     cluster.members = {t: b for t, b in rules.given.items() if cluster.explains(t, b, t.objects_of(signature))}
     return cluster if len(steps) - len(cluster.members) <= rules.allowed else None
+
+
+def _exceptions(steps: Sequence[Transition]) -> int:
+    """How many steps no rules can explain, since the same step in the same state more often went otherwise."""
+    results = defaultdict[object, Counter[Atoms]](Counter)
+    for t in steps:
+        results[t.before, t.step][t.after] += 1
+    return sum(counts.total() - max(counts.values()) for counts in results.values())
+
+
+def is_predictable(
+    action: Operator, steps: Sequence[Transition], signature: Domain, changes: Iterable[Change], *, adding: bool
+) -> bool:
+    """Whether conditional effects can account for these changes, and are borne out by all the steps."""
+    rules = _Rules(action, steps, signature)
+    left = list(changes)
+    while left and (best := rules.best(left, adding)):
+        _, covered = best
+        left = [change for change in left if change not in covered]
+    return not left
+
+
+def usual_literals(scope: Operator, cases: Sequence[Case], slack: int, signature: Domain) -> list[SignedAtom]:
+    """The literals over the parameters of `scope` that held in all the cases but `slack`."""
+    held = Counter(atom for t, binding in cases for atom in lifted_state(t, binding, signature))
+    rare = never_true(scope, {atom for atom, times in held.items() if times > slack}, signature)
+    usual = [SignedAtom(atom) for atom in sorted(held) if held[atom] >= len(cases) - slack]
+    return usual + [SignedAtom(atom, False) for atom in rare]
+
+
+def quantified_effect(rule: Effect, variables: Variables, action: Operator) -> Effect:
+    """The rule for all objects in the place of some variables, which are named after their types."""
+    named: dict[str, Parameter] = {}
+    for name, type_ in variables:
+        named[name] = named_after(type_, [*action.variables, *(p.name for p in named.values())])
+    return replace(rule.bind({n: p.name for n, p in named.items()}), variables=tuple(named.values()))
 
 
 class _Rules:
@@ -80,7 +116,7 @@ class _Rules:
                 by_predicate[atom.predicate][t, atom] = None
         for _, changes in sorted(by_predicate.items()):
             while _steps_in(changes) > min(self.allowed, 1):
-                if (best := self._best(changes, adding)) is None:
+                if (best := self.best(changes, adding)) is None:
                     break
                 rule, covered = best
                 self.found.append(rule)
@@ -92,7 +128,7 @@ class _Rules:
                 return False
         return True
 
-    def _best(self, changes: Collection[Change], adding: bool) -> tuple[Effect, Collection[Change]] | None:
+    def best(self, changes: Collection[Change], adding: bool) -> tuple[Effect, Collection[Change]] | None:
         """The rule that covers the most changes, and those changes. A tie goes to fewer quantified variables."""
         heads: dict[Atom, dict[Change, Binding]] = defaultdict(dict)
         for t, atom in changes:
@@ -123,11 +159,8 @@ class _Rules:
             negatives = list(self._negatives(head, variables, adding))
             if condition := self._condition(variables, positives, negatives):
                 helpers, literals = condition
-                named: dict[str, Parameter] = {}
-                for name, type_ in (*variables, *helpers):
-                    named[name] = named_after(type_, [*self.action.variables, *(p.name for p in named.values())])
                 rule = Effect((), conjunction(literals), (head,) if adding else (), () if adding else (head,))
-                return replace(rule.bind({n: p.name for n, p in named.items()}), variables=tuple(named.values()))
+                return quantified_effect(rule, (*variables, *helpers), self.action)
         return None
 
     def _negatives(self, head: Atom, variables: Variables, adding: bool) -> Iterator[Case]:
@@ -136,7 +169,7 @@ class _Rules:
             for objects in product(*(t.objects_of(self.signature)(type_) for _, type_ in variables)):
                 binding = {**given, **dict(zip(dict(variables), objects))}
                 atom = head.bind(binding)
-                refuted = atom not in t.after if adding else atom in t.after and atom not in self.added[t]
+                refuted = atom not in t.after if adding else atom in t.after and atom not in self.added.get(t, ())
                 if refuted:
                     yield t, binding
 
@@ -149,12 +182,9 @@ class _Rules:
         """
         if not negatives:
             return (), []
-        held = Counter(atom for t, binding in positives for atom in lifted_state(t, binding, self.signature))
         slack = min(self.allowed, (len(positives) - 1) // 4)  # positives that may contradict a literal
         scope = replace(self.action, parameters=self.action.parameters + variables)
-        rare = never_true(scope, {atom for atom, times in held.items() if times > slack}, self.signature)
-        options = [SignedAtom(atom) for atom in sorted(held) if held[atom] >= len(positives) - slack]
-        options += [SignedAtom(atom, False) for atom in rare]
+        options = usual_literals(scope, positives, slack, self.signature)
         if (literals := self._separating(options, negatives)) is not None:
             return (), literals
         seen = [patterns(case, _HELPER, self.signature).values() for case in negatives]

@@ -1,6 +1,6 @@
 """The primitive operators of every action, named, with their evidence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from pddl_tamp.learning.applicability import applicable, successor
@@ -8,7 +8,8 @@ from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.model import Evidence, Model
 from pddl_tamp.learning.naming import operator_name, with_readable_parameters
 from pddl_tamp.learning.operators.coincidence import without_coincidences
-from pddl_tamp.learning.operators.outcomes import learn_action
+from pddl_tamp.learning.operators.incidental import Kind, needed_kinds
+from pddl_tamp.learning.operators.outcomes import LearnedAction, Method, learn_action
 from pddl_tamp.learning.operators.preconditions import LearnedOperator
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import TOTAL_COST, Step
@@ -24,16 +25,25 @@ class Primitives:
     learned: Mapping[str, LearnedOperator]  # by name, each with the operator as the model has it
 
 
-def learn_operators(signature: Domain, transitions: Sequence[Transition], *, greedy: bool = False) -> Primitives:
-    """Learn each action's operators, name them, and say which ground operator each transition was."""
+def learn_operators(
+    signature: Domain, transitions: Sequence[Transition], method: Method, goals: Collection[str] | None = None
+) -> Primitives:
+    """Learn each action's operators, name them, and say which ground operator each transition was.
+
+    `goals` are the predicates that goals name, if that is known.
+    """
+    steps = {name: [t for t in transitions if t.step.name == name] for name in signature.by_name}
+    by_action = _backchained(signature, steps, method, goals)
     found: dict[str, LearnedOperator] = {}
     actions = {}
     explained = {}
+    incidental = {}
     static = set(signature.predicates) - {atom.predicate for t in transitions for atom in t.changes}
     for action in signature.operators:
-        own = [t for t in transitions if t.step.name == action.name]
-        learned = learn_action(action, own, signature, greedy=greedy)
-        searched = greedy and any(t.failed for t in own)
+        own = steps[action.name]
+        learned = by_action[action.name].operators
+        accidents = tuple(sorted({kind.atom.predicate for kind in by_action[action.name].accidents}))
+        searched = method.greedy and any(t.failed for t in own)
         if len(learned) == 1 and not searched:
             failures = [t for t in own if not t.changed and t not in learned[0].support]
             learned = [without_coincidences(learned[0], failures, static, signature)]
@@ -44,6 +54,8 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition], *, gre
             renaming = dict(zip(one.operator.variables, operator.variables))
             found[name] = replace(one, operator=operator, dropped=frozenset(a.bind(renaming) for a in one.dropped))
             actions[name] = Call(action.name, tuple(range(len(action.parameters))))
+            if accidents:
+                incidental[name] = accidents
             for transition, binding in one.support.items():
                 explained[transition] = Step(name, tuple(binding[v] for v in one.operator.variables))
     # Traces show no costs. Unless the signature has some, every step counts 1.
@@ -53,7 +65,7 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition], *, gre
     evidence = {
         name: Evidence(len(one.support), len(one.contrary), one.probability) for name, one in found.items()
     }
-    model = Model(domain, actions, {}, evidence)
+    model = Model(domain, actions, {}, evidence, incidental=incidental)
     for t in transitions:
         # A denoised step that was too unsure to learn from may still fit an operator.
         if t.error_chance and t not in explained and not t.failed:
@@ -61,3 +73,33 @@ def learn_operators(signature: Domain, transitions: Sequence[Transition], *, gre
                 if successor(step, t.before, t.objects, domain) == t.after:
                     explained[t] = step
     return Primitives(model, explained, found)
+
+
+def _backchained(
+    signature: Domain, steps: Mapping[str, Sequence[Transition]], method: Method, goals: Collection[str] | None
+) -> dict[str, LearnedAction]:
+    """Every action, promising just the accidents that are needed.
+
+    At first none is promised. One that is brings new operators, whose preconditions may need more.
+    """
+    learned = {a.name: learn_action(a, steps[a.name], signature, method) for a in signature.operators}
+    promised = {name: set[Kind]() for name in learned}
+    is_settled = False
+    while not is_settled:
+        is_settled = True
+        operators = [one.operator for action in learned.values() for one in action.operators]
+        for name, action in learned.items():
+            # If demonstrations use an action that adds nothing else, its accidents are what it is for.
+            adds = any(effect.add for one in action.operators for effect in one.operator.all_effects)
+            if not adds and not all(t.explored for t in steps[name]):
+                needed = {kind for kind in action.accidents if kind.adding}
+            else:
+                needed = set()
+            needed |= needed_kinds(action.accidents, operators, goals, signature)
+            if not needed <= promised[name]:
+                is_settled = False
+                promised[name] |= needed
+                learned[name] = learn_action(
+                    signature.by_name[name], steps[name], signature, method, promised[name]
+                )
+    return learned

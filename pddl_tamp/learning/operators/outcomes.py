@@ -1,104 +1,176 @@
 """The operators of one action: effects, then preconditions, then probabilities.
 
-Each outcome becomes a deterministic operator of its own (all-outcome determinization).
+The effects are the simplest account of the action's steps, of these in turn:
+
+1. one plain effect;
+2. several, which positive preconditions tell apart;
+3. one operator with conditional and universal effects;
+4. any of those once the action's accidents are set aside (see `incidental`);
+5. several effects that happen by chance. Each is a deterministic operator (all-outcome determinization).
+
+LOFT knows only the second and the last.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 from pddl_tamp.learning.operators.conditional import conditional_effect, is_plural
 from pddl_tamp.learning.operators.effects import Cluster, cluster_effects, single_effect
+from pddl_tamp.learning.operators.incidental import Accidents, Kind, find_accidents, given_up, without_accidents
 from pddl_tamp.learning.operators.outliers import misread, tolerance, trusted
 from pddl_tamp.learning.operators.preconditions import LearnedOperator, safe_outcomes, searched_outcomes
 from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.logic.atoms import EQUALS
 from pddl_tamp.logic.domain import Domain, Operator
 
 MIN_PROBABILITY = 0.001  # LOFT's threshold, below which an outcome is dropped
 
 
+@dataclass(frozen=True)
+class Method:
+    """Both options bear only on an action that was seen to fail, since LOFT's search needs failures."""
+
+    greedy: bool = False  # whether that search chooses the preconditions; otherwise they are safe
+    loft: bool = False  # whether to do no more than LOFT does: clusters of effects, and its search
+
+
+@dataclass(frozen=True)
+class LearnedAction:
+    operators: Sequence[LearnedOperator]
+    accidents: Accidents = field(default_factory=dict)
+
+
 def learn_action(
-    action: Operator, transitions: Sequence[Transition], signature: Domain, *, greedy: bool = False
-) -> list[LearnedOperator]:
-    """The action's operators. With `greedy`, and failures to learn from, this is LOFT; otherwise it is safe."""
+    action: Operator,
+    transitions: Sequence[Transition],
+    signature: Domain,
+    method: Method,
+    promised: Collection[Kind] = (),
+) -> LearnedAction:
+    """The action's operators. Of its accidents, they predict only the `promised` kinds."""
     transitions = trusted(transitions)
+    operators, is_exact = _Account(action, transitions, signature, method).operators()
     successes = [t for t in transitions if not t.failed]
-    too_few = max(min(tolerance(successes), 1), misread(successes) // 2)  # so many steps make no operator
-    if greedy and len(successes) < len(transitions):
-        learned = []
-        for cluster in _believed(cluster_effects(action, successes, signature), too_few):
-            if cluster.add or cluster.delete:
-                negatives = _lofts_negatives(cluster, transitions, signature)
-                learned += searched_outcomes(action, cluster, negatives, signature)
-    else:
-        learned = _safely(action, transitions, too_few, signature)
-    return [one for one in learned if len(one.support) > too_few and one.probability >= MIN_PROBABILITY]
+    accidents = {} if is_exact else find_accidents(action, successes, signature)
+    if not accidents:
+        return LearnedAction(operators)
+    plain = without_accidents(accidents, promised)
+    original = {new: old for old, new in plain.items()}
+    steps = [plain.get(t, t) for t in transitions]
+    operators, _ = _Account(action, steps, signature, method, has_accidents=True).operators()
+    deletes = tuple(given_up(accidents, action, successes, signature))
+    operators = [
+        replace(
+            one,
+            operator=replace(one.operator, effects=one.operator.effects + deletes),
+            support={original.get(t, t): binding for t, binding in one.support.items()},
+            contrary=[original.get(t, t) for t in one.contrary],
+        )
+        for one in operators
+    ]
+    return LearnedAction(operators, accidents)
 
 
-def _safely(
-    action: Operator, transitions: Sequence[Transition], too_few: int, signature: Domain
-) -> list[LearnedOperator]:
-    """Operators with safe preconditions, for the simplest account of the steps.
+class _Account:
+    """The search for an account of one action's steps. `has_accidents` says that some were taken out of them."""
 
-    That is one plain effect if there is one. Next come several effects that positive preconditions tell apart, and
-    last one operator with conditional and universal effects.
-    """
-    changing = [t for t in transitions if t.changed]
-    still = [t for t in transitions if not t.changed]
-    idle = [t for t in still if not t.failed]
+    def __init__(
+        self,
+        action: Operator,
+        transitions: Sequence[Transition],
+        signature: Domain,
+        method: Method,
+        has_accidents: bool = False,
+    ) -> None:
+        self.action = action
+        self.transitions = transitions
+        self.signature = signature
+        self.has_accidents = has_accidents
+        successes = [t for t in transitions if not t.failed]
+        has_failures = len(successes) < len(transitions)
+        self.loft = method.loft and has_failures
+        self.searched = (method.greedy or method.loft) and has_failures
+        self.changing = [t for t in transitions if t.changed]
+        self.too_few = max(min(tolerance(successes), 1), misread(successes) // 2)  # steps to make an operator
 
-    def outcomes(clusters: Sequence[Cluster]) -> list[LearnedOperator]:
-        # What no cluster has is noise, not evidence.
-        believed = [*still, *(t for cluster in clusters for t in cluster.members)]
-        if len(clusters) == 1 and all(_accounts_for(clusters[0], t, signature) for t in idle):
-            # Nothing was seen to fail, so steps whose effects already held worked too.
-            members = clusters[0].members | {t: t.binding(action.variables) for t in idle}
-            clusters = [replace(clusters[0], members=members)]
-        return [
-            one
-            for c in clusters
-            for one in safe_outcomes(action, c, _negatives(c, believed, signature), signature)
-        ]
+    def operators(self) -> tuple[list[LearnedOperator], bool]:
+        """The operators, and whether that is all there is to say. If not, some changes are left to chance."""
+        found, is_exact = self._simplest() if self.changing else ([], True)
+        kept = [one for one in found if len(one.support) > self.too_few and one.probability >= MIN_PROBABILITY]
+        return kept, is_exact
 
-    if not changing:
-        return []
-    if single := single_effect(action, changing, signature):
-        return outcomes([single])
-    clusters = _believed(cluster_effects(action, changing, signature), too_few)
-    plural = sum(is_plural(t, signature) for t in changing) > too_few
-    several = [] if plural else outcomes(clusters)
-    confused = any(t.changed for one in several for t in one.contrary)
-    needs_negation = any(one.operator.conditions or one.operator.pre_not for one in several)
-    if (plural or confused or needs_negation) and (conditional := conditional_effect(action, changing, signature)):
-        if plural or confused or all(cluster.variables == action.variables for cluster in clusters):
-            return outcomes([conditional])
+    def _simplest(self) -> tuple[list[LearnedOperator], bool]:
+        action = self.action
+        single = None if self.loft else single_effect(action, self.changing, self.signature)
+        if single and (not self.searched or self.has_accidents):
+            return self._outcomes([single]), True
+        clusters = cluster_effects(action, self.changing, self.signature)
+        clusters = sorted((c for c in clusters if len(c.members) > self.too_few), key=lambda c: -len(c.members))
+        if self.loft:
+            return self._outcomes(clusters), True
+        plural = sum(is_plural(t, self.signature) for t in self.changing) > self.too_few
+        several = [] if plural else self._outcomes(clusters)
+        inexact = plural or any(self._refutes(t, one.operator) for one in several for t in one.contrary)
+        if single:  # with searched preconditions, several operators are safer: each requires what it deletes
+            return (self._outcomes([single]) if inexact else several), True
+        needs_negation = any(self._is_negative(one.operator) for one in several)
+        conditional = None
+        if inexact or needs_negation or self.has_accidents:
+            conditional = conditional_effect(action, self.changing, self.signature)
+        if conditional is None:
+            return several or self._outcomes(clusters), not inexact
+        if inexact or self.has_accidents or all(cluster.variables == action.variables for cluster in clusters):
+            return self._outcomes([conditional]), True
         # One other object at most was seen to change. Where there are two, the same goes for both.
         universal = tuple(effect for effect in conditional.effects if effect.variables)
-        return outcomes(
-            [c if c.variables == action.variables else replace(c, effects=universal) for c in clusters]
-        )
-    return several or outcomes(clusters)
+        clusters = [c if c.variables == action.variables else replace(c, effects=universal) for c in clusters]
+        return self._outcomes(clusters), True
 
+    def _refutes(self, step: Transition, operator: Operator) -> bool:
+        """Whether a step that went otherwise calls for a better account.
 
-def _believed(clusters: Sequence[Cluster], too_few: int) -> list[Cluster]:
-    """The clusters with enough members, the largest first."""
-    return sorted((c for c in clusters if len(c.members) > too_few), key=lambda cluster: -len(cluster.members))
+        With searched preconditions, a random step that merely deleted more does not: plans like the
+        demonstrations never meet that case, and the domain may stay STRIPS.
+        """
+        is_marginal = self.searched and step.explored and len(step.added) == len(operator.add)
+        return step.changed and not (is_marginal and len(step.deleted) > len(operator.delete))
 
+    def _is_negative(self, operator: Operator) -> bool:
+        """Whether it takes a negation to tell the operator from others. LOFT's inequalities do not count."""
+        if self.searched:
+            return any(atom.predicate != EQUALS for atom in operator.pre_not)
+        return bool(operator.conditions or operator.pre_not)
 
-def _negatives(cluster: Cluster, transitions: Sequence[Transition], signature: Domain) -> list[Transition]:
-    """The steps that went otherwise. One that changed nothing is excused if the effect would do the same."""
-    others = (t for t in transitions if t not in cluster.members)
-    return [t for t in others if t.changed or not _accounts_for(cluster, t, signature)]
+    def _outcomes(self, clusters: Sequence[Cluster]) -> list[LearnedOperator]:
+        """The operators of each cluster: its effect, with preconditions."""
+        still = [t for t in self.transitions if not t.changed]
+        idle = [t for t in still if not t.failed]
+        believed = [*still, *(t for cluster in clusters for t in cluster.members)]  # the rest is noise
+        if len(clusters) == 1 and all(self._accounts_for(clusters[0], t) for t in idle):
+            # Nothing was seen to fail, so steps whose effects already held worked too.
+            members = clusters[0].members | {t: t.binding(self.action.variables) for t in idle}
+            clusters = [replace(clusters[0], members=members)]
+        found = []
+        for cluster in clusters:
+            if self.searched:
+                negatives = self._negatives(cluster, self.transitions)
+                found += searched_outcomes(self.action, cluster, negatives, self.signature, quantify=not self.loft)
+            else:
+                found += safe_outcomes(self.action, cluster, self._negatives(cluster, believed), self.signature)
+        return found
 
+    def _negatives(self, cluster: Cluster, steps: Sequence[Transition]) -> list[Transition]:
+        """The steps that went otherwise. One that changed nothing is excused if the effect would do the same.
 
-def _lofts_negatives(cluster: Cluster, transitions: Sequence[Transition], signature: Domain) -> list[Transition]:
-    """LOFT counts every step that changed nothing, unless all that the effect does is add what already held."""
-    if cluster.delete:
-        return [t for t in transitions if t not in cluster.members]
-    return _negatives(cluster, transitions, signature)
+        LOFT's search does not excuse it if the effect deletes, and so learns to require what is deleted.
+        """
+        others = [t for t in steps if t not in cluster.members]
+        if self.searched and cluster.delete and not cluster.effects and not self.has_accidents:
+            return others
+        return [t for t in others if t.changed or not self._accounts_for(cluster, t)]
 
-
-def _accounts_for(cluster: Cluster, step: Transition, signature: Domain) -> bool:
-    """Whether the effect explains the step with the step's own arguments alone."""
-    if len(cluster.variables) > len(step.step.args):
-        return False
-    return cluster.explains(step, step.binding(cluster.variables), step.objects_of(signature))
+    def _accounts_for(self, cluster: Cluster, step: Transition) -> bool:
+        """Whether the effect explains the step with the step's own arguments alone."""
+        if len(cluster.variables) > len(step.step.args):
+            return False
+        return cluster.explains(step, step.binding(cluster.variables), step.objects_of(self.signature))

@@ -17,13 +17,12 @@ from pddl_tamp.learning.operators.effects import Cluster
 from pddl_tamp.learning.operators.other_objects import Case, observed_parameter, type_in
 from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.operators.precondition_search import search_preconditions
-from pddl_tamp.learning.operators.quantified import Support, applicable_cases, with_quantifier
+from pddl_tamp.learning.operators.quantified import Support, applicable_cases, with_quantifiers
 from pddl_tamp.learning.transitions import Transition, lifted_state
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
 
 MAX_SPLITS = 2  # in depth, of a precondition with alternatives
-MAX_QUANTIFIERS = 3  # quantified preconditions that are added to one operator
 
 States = Mapping[Transition, Atoms]  # lifted, before each transition
 
@@ -59,13 +58,8 @@ def safe_outcomes(
     operator, support, candidates = _with_negations(action, cluster, always, states, negatives, signature)
     unsure = negation.declared(candidates, signature) + negation.possibly_swept(operator, candidates)
     operator = operator.extended(pre_not=unsure)
+    operator, support = with_quantifiers(operator, support, negatives, signature)
     wrong = applicable_cases(operator, negatives, signature)
-    for _ in range(MAX_QUANTIFIERS):
-        narrower = with_quantifier(operator, support, wrong, signature) if wrong else None
-        if not narrower:
-            break
-        operator, support = narrower
-        wrong = applicable_cases(operator, (t for t, _ in wrong), signature)
     if wrong and splits and (parts := _alternatives({t: states[t] for t in support}, wrong, signature)):
         clusters = [replace(cluster, members={t: cluster.members[t] for t in part}) for part in parts]
         return [one for part in clusters for one in safe_outcomes(action, part, negatives, signature, splits - 1)]
@@ -73,9 +67,9 @@ def safe_outcomes(
 
 
 def searched_outcomes(
-    action: Operator, cluster: Cluster, negatives: Sequence[Transition], signature: Domain
+    action: Operator, cluster: Cluster, negatives: Sequence[Transition], signature: Domain, *, quantify: bool
 ) -> list[LearnedOperator]:
-    """An operator for each precondition that LOFT's search finds."""
+    """An operator for each precondition that LOFT's search finds; with quantified ones too, if `quantify`."""
     states = _lifted_states(cluster, signature)
     usual = list(_without_outliers(states).values())
     literals = list(map(SignedAtom, sorted(frozenset().union(*usual))))
@@ -90,11 +84,11 @@ def searched_outcomes(
         left = coverage.covered(coverage.mask(map(SignedAtom, pre)))
         operator, support, _ = _with_negations(action, cluster, pre | aliases, states, left, signature)
         dropped = frozenset.intersection(*(states[t] for t in support)).difference(operator.pre)
-        outcomes.append(
-            LearnedOperator(
-                operator, support, [t for t, _ in applicable_cases(operator, left, signature)], dropped
-            )
-        )
+        if quantify:
+            failures = [t for t in left if t.failed]
+            operator, support = with_quantifiers(operator, support, failures, signature, sparing=True)
+        contrary = [t for t, _ in applicable_cases(operator, left, signature)]
+        outcomes.append(LearnedOperator(operator, support, contrary, dropped))
     return outcomes
 
 

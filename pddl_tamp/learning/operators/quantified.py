@@ -17,10 +17,11 @@ from pddl_tamp.learning.operators.other_objects import Case, Pattern, patterns, 
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import Atom, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
-from pddl_tamp.logic.formulas import Forall, Not, bound, disjunction
+from pddl_tamp.logic.formulas import Condition, Forall, Not, bound, disjunction
 from pddl_tamp.logic.lifting import Binding
 from pddl_tamp.logic.situation import Situation
 
+MAX_QUANTIFIERS = 3  # quantified preconditions that are added to one operator
 MAX_NEW_PARAMETERS = 2  # at once, as in a key that fits the lock of the door
 _NEW = "? new"
 
@@ -48,8 +49,26 @@ def applicable_cases(operator: Operator, transitions: Iterable[Transition], sign
     return found
 
 
-def with_quantifier(
-    operator: Operator, support: Support, wrong: Sequence[Case], signature: Domain
+def with_quantifiers(
+    operator: Operator, support: Support, negatives: Sequence[Transition], signature: Domain, sparing: bool = False
+) -> tuple[Operator, Support]:
+    """The operator with the quantified preconditions that the negatives call for, and its new support.
+
+    To be `sparing` is to leave out a `forall` that no demonstration had to bring about. Plans like those do not
+    need it, and without it the domain may be STRIPS, which every planner reads.
+    """
+    for _ in range(MAX_QUANTIFIERS):
+        wrong = applicable_cases(operator, negatives, signature)
+        narrower = _with_quantifier(operator, support, wrong, signature, sparing) if wrong else None
+        if not narrower:
+            break
+        operator, support = narrower
+        negatives = [t for t, _ in wrong]
+    return operator, support
+
+
+def _with_quantifier(
+    operator: Operator, support: Support, wrong: Sequence[Case], signature: Domain, sparing: bool
 ) -> tuple[Operator, Support] | None:
     """The operator with the quantified precondition that rules out the most `wrong` cases, and its new support.
 
@@ -57,7 +76,8 @@ def with_quantifier(
     """
     good = {pattern for case in support.items() for pattern in patterns(case, _NEW, signature).values()}
     options = [*_some_object(operator, support, MAX_NEW_PARAMETERS, signature)]
-    if universal := _no_object(operator, good, wrong, signature):
+    universal = _no_object(operator, good, wrong, signature)
+    if universal and (not sparing or _is_brought_about(universal.conditions[-1], support, signature)):
         options.append((universal, support))
     # The more that can be said of other objects, the likelier that a pair of such atoms tells them apart by luck.
     sayable = max(len({atom for pattern in good for atom in pattern}), 1)
@@ -71,6 +91,15 @@ def with_quantifier(
         return None
     *_, best = min(ranked)
     return options[best]
+
+
+def _is_brought_about(condition: Condition, support: Support, signature: Domain) -> bool:
+    """Whether, for the objects of some step, the condition was false earlier in its episode."""
+    return any(
+        not Situation(state, t.objects_of(signature)).truth(condition, binding)
+        for t, binding in support.items()
+        for state in t.states[: t.position]
+    )
 
 
 def _some_object(

@@ -1,0 +1,207 @@
+"""Incidental effects: what an action does, by accident, to objects that it does not name.
+
+Moving next to one thing may bring the robot next to others, and the atoms before the step cannot tell which. An
+operator for each such accident would let the planner count on it. So, after Kumar and others, "Learning Efficient
+Abstract Planning Models that Choose What to Predict" (2023), an operator promises only what plans need of it:
+
+1. `find_accidents` groups the changes to unnamed objects by kind. A kind is incidental if no conditional effect
+   predicts it, and its object is not one that the state singles out, as it does the block that is held.
+2. `without_accidents` takes those changes out of the steps, and the usual learner explains what is left.
+3. `given_up` makes a quantified delete for each kind of atom that the action mostly loses. The model then holds
+   fewer atoms than the world, but those that it holds can be relied on.
+4. `needed_kinds` chains back from goals and preconditions. An accident that plans need, and that nothing else
+   achieves, is promised after all: for one object a step, which becomes a parameter of the operator.
+
+Their method searches over sets of operators, and chains back through each demonstration. Ours decides for each
+kind of change, so it also works on traces whose goals are unknown.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+from pddl_tamp.learning.operators.conditional import Change, is_predictable, quantified_effect, usual_literals
+from pddl_tamp.learning.operators.negation import SIGNIFICANCE, is_significant
+from pddl_tamp.learning.operators.other_objects import Case, observed_parameter, patterns
+from pddl_tamp.learning.operators.outliers import tolerance
+from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter
+from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.formulas import Condition, Effect, Not, conjunction, literals_of
+from pddl_tamp.logic.lifting import Lifter, unify
+
+MAX_EXCEPTIONS = 2  # literals in the condition of a quantified delete
+
+
+class Kind(NamedTuple):
+    """A way of changing: an atom over an action's variables, constants, and `others` for unnamed objects."""
+
+    adding: bool
+    atom: Atom
+    others: tuple[str, ...]
+
+
+Accidents = Mapping[Kind, Sequence[Change]]
+
+
+def find_accidents(action: Operator, steps: Sequence[Transition], signature: Domain) -> Accidents:
+    """The incidental changes in an action's successful steps."""
+    changes = defaultdict[Kind, list[Change]](list)
+    for t in steps:
+        for atom in sorted(t.changes):
+            kind = _kind_of(atom, t, action, signature)
+            if kind.others:
+                changes[kind].append((t, atom))
+    return {
+        kind: own
+        for kind, own in sorted(changes.items())
+        if not all(_is_singled_out(other, kind, own, action, steps, signature) for other in kind.others)
+        and not is_predictable(action, steps, signature, own, adding=kind.adding)
+    }
+
+
+def _kind_of(atom: Atom, t: Transition, action: Operator, signature: Domain) -> Kind:
+    binding = t.binding(action.variables)
+    unnamed = dict.fromkeys(obj for obj in atom.args if obj not in t.step.args and obj not in signature.constants)
+    others = {f"? {number}": obj for number, obj in enumerate(unnamed)}
+    lifted = next(Lifter({**binding, **others}, signature.constants).lifts(atom))
+    return Kind(atom not in t.before, lifted, tuple(others))
+
+
+def _case(kind: Kind, change: Change, action: Operator) -> Case:
+    t, atom = change
+    return t, {**t.binding(action.variables), **(unify(kind.atom, atom, {}) or {})}
+
+
+def _is_singled_out(
+    other: str,
+    kind: Kind,
+    changes: Sequence[Change],
+    action: Operator,
+    steps: Sequence[Transition],
+    signature: Domain,
+) -> bool:
+    """Whether the object that changes is always the only one with certain atoms, and that is more than luck.
+
+    The atom that changes does not count: that the robot was next to one thing only says nothing of the next time.
+    """
+    described = {t: patterns((t, t.binding(action.variables)), other, signature) for t in steps}
+    objects = {(t, binding[other]) for t, binding in (_case(kind, change, action) for change in changes)}
+    shared = frozenset.intersection(*(described[t].get(obj, frozenset()) for t, obj in objects)) - {kind.atom}
+    ambiguous = sum(sum(shared <= pattern for pattern in seen.values()) > 1 for seen in described.values())
+    if not shared or ambiguous > tolerance(steps):
+        return False
+    luck = 1.0
+    for t, obj in objects:
+        luck /= len(set(t.objects_of(signature)(t.objects[obj])).difference(t.step.args))
+    return luck < SIGNIFICANCE
+
+
+def without_accidents(accidents: Accidents, promised: Collection[Kind]) -> dict[Transition, Transition]:
+    """For each step that has accidents, the same step without them.
+
+    A step with a change of a `promised` kind keeps all that happened to the objects of one such change. That is
+    one whose objects the next step names, if there is one.
+    """
+    incidental = defaultdict[Transition, dict[Atom, Kind]](dict)
+    for kind, changes in accidents.items():
+        for t, atom in changes:
+            incidental[t][atom] = kind
+    plain = {}
+    for t, kinds in incidental.items():
+        next_named = {obj for step in t.history[t.position + 1 : t.position + 2] for obj in step.args}
+        wanted = [atom for atom, kind in kinds.items() if kind in promised]
+        wanted.sort(key=lambda atom: -len(next_named.intersection(atom.args)))
+        kept = {obj for atom in wanted[:1] for obj in atom.args}
+        undone = {atom for atom, kind in kinds.items() if not kept.issuperset(_other_objects(kind, atom))}
+        plain[t] = replace(t, after=t.after ^ undone)
+    return plain
+
+
+def _other_objects(kind: Kind, atom: Atom) -> list[str]:
+    return [obj for term, obj in zip(kind.atom.args, atom.args) if term in kind.others]
+
+
+def given_up(
+    accidents: Accidents, action: Operator, steps: Sequence[Transition], signature: Domain
+) -> Iterator[Effect]:
+    """A quantified delete for each kind of atom that the action's steps lose more often than they keep.
+
+    It spares the atoms that were never seen to be lost, such as those of a thing that is carried along, if a
+    literal or two tell them apart.
+    """
+    for kind, changes in accidents.items():
+        if kind.adding:
+            continue
+        lost = [_case(kind, change, action) for change in changes]
+        kept = [
+            _case(kind, (t, atom), action)
+            for t in steps
+            for atom in sorted(t.before & t.after)
+            if atom.predicate == kind.atom.predicate and _kind_of(atom, t, action, signature) == kind
+        ]
+        variables = tuple(observed_parameter(other, lost, signature) for other in kind.others)
+        literals, kept = _exceptions(
+            replace(action, parameters=action.parameters + variables), lost, kept, signature
+        )
+        if len(lost) > len(kept):
+            rule = Effect((), conjunction([*_unnamed(variables, action, signature), *literals]), (), (kind.atom,))
+            yield quantified_effect(rule, variables, action)
+
+
+def _exceptions(
+    scope: Operator, lost: Sequence[Case], kept: list[Case], signature: Domain
+) -> tuple[list[Condition], list[Case]]:
+    """Greedily, literals that held wherever the atom was lost and seldom elsewhere; and the kept cases left."""
+    options = [one for one in usual_literals(scope, lost, 0, signature) if one.atom.predicate != EQUALS]
+    literals: list[Condition] = []
+    while kept and options and len(literals) < MAX_EXCEPTIONS:
+        left = {
+            one: [(t, b) for t, b in kept if one.atom.bind(b).holds(t.before) == one.positive] for one in options
+        }
+        best = min(options, key=lambda one: len(left[one]))
+        if not is_significant(len(kept), len(left[best]), len(lost), len(options) * round(1 / SIGNIFICANCE)):
+            break
+        literals.append(best.atom if best.positive else Not(best.atom))
+        kept = left[best]
+    return literals, kept
+
+
+def _unnamed(variables: Iterable[Parameter], action: Operator, signature: Domain) -> Iterator[Condition]:
+    """The inequalities that keep quantified variables off the action's own objects."""
+    for variable, own in product(variables, action.parameters):
+        if signature.overlap(variable.type, own.type):
+            yield Not(Atom(EQUALS, (variable.name, own.name)))
+
+
+def needed_kinds(
+    accidents: Accidents, operators: Sequence[Operator], goals: Collection[str] | None, signature: Domain
+) -> set[Kind]:
+    """The accidents that a goal or an operator asks for, and that no operator brings about.
+
+    `goals` are the predicates that goals name; with None, they may name any.
+    """
+    asked = {(name, True) for name in (signature.predicates if goals is None else goals)}
+    for operator in operators:
+        conditions = (operator.precondition, *(effect.condition for effect in operator.effects if effect.add))
+        asked.update((atom.predicate, true) for condition in conditions for atom, true in literals_of(condition))
+    return {
+        kind
+        for kind, changes in accidents.items()
+        if (kind.atom.predicate, kind.adding) in asked
+        and not all(any(_achieves(op, change, kind.adding, signature) for op in operators) for change in changes)
+    }
+
+
+def _achieves(operator: Operator, change: Change, adding: bool, signature: Domain) -> bool:
+    """Whether the operator adds, or deletes, atoms of the same predicate for objects of such types."""
+    t, ground = change
+    for effect in operator.all_effects:
+        types = dict((*operator.parameters, *effect.variables))
+        for atom in effect.add if adding else effect.delete:
+            binding = unify(atom, ground, {})
+            if binding is not None and all(signature.fits(t.objects[binding[v]], types[v]) for v in binding):
+                return True
+    return False
