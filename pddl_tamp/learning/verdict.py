@@ -84,7 +84,7 @@ def verdict_on(
 def _unexplained(primitives: Primitives, dataset: Dataset) -> Iterator[tuple[Transition, str]]:
     applied = {t for one in primitives.learned.values() for t in one.contrary}
     for t in dataset.transitions:
-        if t in primitives.explained:
+        if t in primitives.explained or t in primitives.accidental:
             continue
         if t.changed:
             yield t, f"contradicts the other steps of '{t.step.name}', and was left out"

@@ -24,12 +24,12 @@ from typing import NamedTuple
 
 from pddl_tamp.learning.operators.conditional import Change, is_predictable, quantified_effect, usual_literals
 from pddl_tamp.learning.operators.negation import SIGNIFICANCE, is_significant
-from pddl_tamp.learning.operators.other_objects import Case, observed_parameter, patterns
+from pddl_tamp.learning.operators.other_objects import Case, patterns
 from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
-from pddl_tamp.logic.formulas import Condition, Effect, Not, conjunction, literals_of
+from pddl_tamp.logic.formulas import Condition, Effect, Not, Variables, conjunction, literals_of
 from pddl_tamp.logic.lifting import Lifter, unify
 
 MAX_EXCEPTIONS = 2  # literals in the condition of a quantified delete
@@ -40,26 +40,42 @@ class Kind(NamedTuple):
 
     adding: bool
     atom: Atom
-    others: tuple[str, ...]
+    others: Variables
 
 
 Accidents = Mapping[Kind, Sequence[Change]]
 
 
 def find_accidents(action: Operator, steps: Sequence[Transition], signature: Domain) -> Accidents:
-    """The incidental changes in an action's successful steps."""
+    """The incidental changes in an action's successful steps.
+
+    Accidents to other objects may show in the atoms of the named ones too, as in "is next to nothing". So where
+    there are any, those atoms are looked at as well; but what the action usually adds to them is its aim.
+    """
     changes = defaultdict[Kind, list[Change]](list)
     for t in steps:
         for atom in sorted(t.changes):
-            kind = _kind_of(atom, t, action, signature)
-            if kind.others:
-                changes[kind].append((t, atom))
-    return {
-        kind: own
-        for kind, own in sorted(changes.items())
-        if not all(_is_singled_out(other, kind, own, action, steps, signature) for other in kind.others)
-        and not is_predictable(action, steps, signature, own, adding=kind.adding)
-    }
+            changes[_kind_of(atom, t, action, signature)].append((t, atom))
+
+    def unpredictable(kinds: Iterable[Kind]) -> Accidents:
+        return {
+            kind: changes[kind]
+            for kind in sorted(kinds)
+            if not is_predictable(action, steps, signature, changes[kind], adding=kind.adding)
+        }
+
+    def is_aim(kind: Kind) -> bool:
+        could = sum(kind.atom.bind(t.binding(action.variables)) not in t.before for t in steps)
+        return kind.adding and 2 * len(changes[kind]) > could
+
+    to_others = unpredictable(
+        kind
+        for kind, own in changes.items()
+        if not all(_is_singled_out(other, kind, own, action, steps, signature) for other, _ in kind.others)
+    )
+    if not to_others:
+        return {}
+    return {**to_others, **unpredictable(kind for kind in changes if not kind.others and not is_aim(kind))}
 
 
 def _kind_of(atom: Atom, t: Transition, action: Operator, signature: Domain) -> Kind:
@@ -67,7 +83,7 @@ def _kind_of(atom: Atom, t: Transition, action: Operator, signature: Domain) -> 
     unnamed = dict.fromkeys(obj for obj in atom.args if obj not in t.step.args and obj not in signature.constants)
     others = {f"? {number}": obj for number, obj in enumerate(unnamed)}
     lifted = next(Lifter({**binding, **others}, signature.constants).lifts(atom))
-    return Kind(atom not in t.before, lifted, tuple(others))
+    return Kind(atom not in t.before, lifted, tuple(Parameter(v, t.objects[obj]) for v, obj in others.items()))
 
 
 def _case(kind: Kind, change: Change, action: Operator) -> Case:
@@ -115,19 +131,19 @@ def without_accidents(accidents: Accidents, promised: Collection[Kind]) -> dict[
         wanted = [atom for atom, kind in kinds.items() if kind in promised]
         wanted.sort(key=lambda atom: -len(next_named.intersection(atom.args)))
         kept = {obj for atom in wanted[:1] for obj in atom.args}
-        undone = {atom for atom, kind in kinds.items() if not kept.issuperset(_other_objects(kind, atom))}
+        undone = {a for a, kind in kinds.items() if not wanted or not kept.issuperset(_other_objects(kind, a))}
         plain[t] = replace(t, after=t.after ^ undone)
     return plain
 
 
 def _other_objects(kind: Kind, atom: Atom) -> list[str]:
-    return [obj for term, obj in zip(kind.atom.args, atom.args) if term in kind.others]
+    return [obj for term, obj in zip(kind.atom.args, atom.args) if term in dict(kind.others)]
 
 
 def given_up(
     accidents: Accidents, action: Operator, steps: Sequence[Transition], signature: Domain
 ) -> Iterator[Effect]:
-    """A quantified delete for each kind of atom that the action's steps lose more often than they keep.
+    """A delete, for all objects, of each kind of atom that the action's steps lose more often than they keep.
 
     It spares the atoms that were never seen to be lost, such as those of a thing that is carried along, if a
     literal or two tell them apart.
@@ -142,7 +158,7 @@ def given_up(
             for atom in sorted(t.before & t.after)
             if atom.predicate == kind.atom.predicate and _kind_of(atom, t, action, signature) == kind
         ]
-        variables = tuple(observed_parameter(other, lost, signature) for other in kind.others)
+        variables = kind.others
         literals, kept = _exceptions(
             replace(action, parameters=action.parameters + variables), lost, kept, signature
         )

@@ -23,6 +23,7 @@ class Primitives:
     model: Model
     explained: Mapping[Transition, Step]  # for each transition that an operator accounts for, the ground one
     learned: Mapping[str, LearnedOperator]  # by name, each with the operator as the model has it
+    accidental: Collection[Transition] = ()  # steps in which nothing but accidents happened
 
 
 def learn_operators(
@@ -72,7 +73,8 @@ def learn_operators(
             for step in applicable(t.step, t.before, t.objects, model):
                 if successor(step, t.before, t.objects, domain) == t.after:
                     explained[t] = step
-    return Primitives(model, explained, found)
+    accidental = {t for action in by_action.values() for t in action.only_accidents}
+    return Primitives(model, explained, found, accidental - explained.keys())
 
 
 def _backchained(
@@ -92,7 +94,7 @@ def _backchained(
             # If demonstrations use an action that adds nothing else, its accidents are what it is for.
             adds = any(effect.add for one in action.operators for effect in one.operator.all_effects)
             if not adds and not all(t.explored for t in steps[name]):
-                needed = {kind for kind in action.accidents if kind.adding}
+                needed = {kind for kind in action.accidents if kind.adding and kind.others}
             else:
                 needed = set()
             needed |= needed_kinds(action.accidents, operators, goals, signature)

@@ -13,6 +13,7 @@ LOFT knows only the second and the last.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from pddl_tamp.learning.operators.conditional import conditional_effect, is_plural
 from pddl_tamp.learning.operators.effects import Cluster, cluster_effects, single_effect
@@ -22,6 +23,7 @@ from pddl_tamp.learning.operators.preconditions import LearnedOperator, safe_out
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import EQUALS
 from pddl_tamp.logic.domain import Domain, Operator
+from pddl_tamp.logic.formulas import TRUE, Effect
 
 MIN_PROBABILITY = 0.001  # LOFT's threshold, below which an outcome is dropped
 
@@ -38,6 +40,7 @@ class Method:
 class LearnedAction:
     operators: Sequence[LearnedOperator]
     accidents: Accidents = field(default_factory=dict)
+    only_accidents: Collection[Transition] = ()  # the steps in which nothing else happened
 
 
 def learn_action(
@@ -49,26 +52,33 @@ def learn_action(
 ) -> LearnedAction:
     """The action's operators. Of its accidents, they predict only the `promised` kinds."""
     transitions = trusted(transitions)
-    operators, is_exact = _Account(action, transitions, signature, method).operators()
+    account = _Account(action, transitions, signature, method)
     successes = [t for t in transitions if not t.failed]
-    accidents = {} if is_exact else find_accidents(action, successes, signature)
+    accidents = {} if account.exact is not None else find_accidents(action, successes, signature)
     if not accidents:
-        return LearnedAction(operators)
+        return LearnedAction(account.operators())
     plain = without_accidents(accidents, promised)
     original = {new: old for old, new in plain.items()}
     steps = [plain.get(t, t) for t in transitions]
-    operators, _ = _Account(action, steps, signature, method, has_accidents=True).operators()
+    account = _Account(action, steps, signature, method, has_accidents=True)
     deletes = tuple(given_up(accidents, action, successes, signature))
     operators = [
         replace(
             one,
-            operator=replace(one.operator, effects=one.operator.effects + deletes),
+            operator=_with_deletes(one.operator, deletes),
             support={original.get(t, t): binding for t, binding in one.support.items()},
             contrary=[original.get(t, t) for t in one.contrary],
         )
-        for one in operators
+        for one in account.operators()
     ]
-    return LearnedAction(operators, accidents)
+    return LearnedAction(operators, accidents, [old for old, new in plain.items() if not new.changed])
+
+
+def _with_deletes(operator: Operator, deletes: Sequence[Effect]) -> Operator:
+    """The operator with more deletes. Those that hold always, and of no other objects, are plain ones."""
+    plain = [effect for effect in deletes if not effect.variables and effect.condition == TRUE]
+    operator = operator.extended(delete=[a for effect in plain for a in effect.delete if a not in operator.add])
+    return replace(operator, effects=(*operator.effects, *(effect for effect in deletes if effect not in plain)))
 
 
 class _Account:
@@ -90,41 +100,53 @@ class _Account:
         has_failures = len(successes) < len(transitions)
         self.loft = method.loft and has_failures
         self.searched = (method.greedy or method.loft) and has_failures
-        self.changing = [t for t in transitions if t.changed]
+        # A step that had only accidents shows as much about the effect as any other.
+        self.changing = successes if has_accidents else [t for t in transitions if t.changed]
         self.too_few = max(min(tolerance(successes), 1), misread(successes) // 2)  # steps to make an operator
 
-    def operators(self) -> tuple[list[LearnedOperator], bool]:
-        """The operators, and whether that is all there is to say. If not, some changes are left to chance."""
-        found, is_exact = self._simplest() if self.changing else ([], True)
-        kept = [one for one in found if len(one.support) > self.too_few and one.probability >= MIN_PROBABILITY]
-        return kept, is_exact
+    def operators(self) -> list[LearnedOperator]:
+        found = self._several if self.exact is None else self.exact
+        return [one for one in found if len(one.support) > self.too_few and one.probability >= MIN_PROBABILITY]
 
-    def _simplest(self) -> tuple[list[LearnedOperator], bool]:
+    @cached_property
+    def _clusters(self) -> list[Cluster]:
+        """Those with enough members, the largest first."""
+        clusters = cluster_effects(self.action, self.changing, self.signature)
+        return sorted((c for c in clusters if len(c.members) > self.too_few), key=lambda c: -len(c.members))
+
+    @cached_property
+    def _several(self) -> list[LearnedOperator]:
+        return self._outcomes(self._clusters)
+
+    @cached_property
+    def exact(self) -> list[LearnedOperator] | None:
+        """The operators, if some account leaves nothing to chance. LOFT's is taken as it comes."""
         action = self.action
-        single = None if self.loft else single_effect(action, self.changing, self.signature)
+        if self.loft or not self.changing:
+            return self._several
+        single = single_effect(action, self.changing, self.signature)
         if single and (not self.searched or self.has_accidents):
-            return self._outcomes([single]), True
-        clusters = cluster_effects(action, self.changing, self.signature)
-        clusters = sorted((c for c in clusters if len(c.members) > self.too_few), key=lambda c: -len(c.members))
-        if self.loft:
-            return self._outcomes(clusters), True
+            return self._outcomes([single])
         plural = sum(is_plural(t, self.signature) for t in self.changing) > self.too_few
-        several = [] if plural else self._outcomes(clusters)
-        inexact = plural or any(self._refutes(t, one.operator) for one in several for t in one.contrary)
+        inexact = plural or any(self._refutes(t, one.operator) for one in self._several for t in one.contrary)
         if single:  # with searched preconditions, several operators are safer: each requires what it deletes
-            return (self._outcomes([single]) if inexact else several), True
-        needs_negation = any(self._is_negative(one.operator) for one in several)
-        conditional = None
-        if inexact or needs_negation or self.has_accidents:
-            conditional = conditional_effect(action, self.changing, self.signature)
+            return self._outcomes([single]) if inexact else self._several
+        if (
+            not inexact
+            and not self.has_accidents
+            and not any(self._is_negative(o.operator) for o in self._several)
+        ):
+            return self._several
+        conditional = conditional_effect(action, self.changing, self.signature)
         if conditional is None:
-            return several or self._outcomes(clusters), not inexact
-        if inexact or self.has_accidents or all(cluster.variables == action.variables for cluster in clusters):
-            return self._outcomes([conditional]), True
+            return None if inexact else self._several
+        if inexact or self.has_accidents or all(c.variables == action.variables for c in self._clusters):
+            return self._outcomes([conditional])
         # One other object at most was seen to change. Where there are two, the same goes for both.
         universal = tuple(effect for effect in conditional.effects if effect.variables)
-        clusters = [c if c.variables == action.variables else replace(c, effects=universal) for c in clusters]
-        return self._outcomes(clusters), True
+        return self._outcomes(
+            [c if c.variables == action.variables else replace(c, effects=universal) for c in self._clusters]
+        )
 
     def _refutes(self, step: Transition, operator: Operator) -> bool:
         """Whether a step that went otherwise calls for a better account.
@@ -143,6 +165,7 @@ class _Account:
 
     def _outcomes(self, clusters: Sequence[Cluster]) -> list[LearnedOperator]:
         """The operators of each cluster: its effect, with preconditions."""
+        clusters = [cluster for cluster in clusters if cluster.add or cluster.delete or cluster.effects]
         still = [t for t in self.transitions if not t.changed]
         idle = [t for t in still if not t.failed]
         believed = [*still, *(t for cluster in clusters for t in cluster.members)]  # the rest is noise
