@@ -72,6 +72,7 @@ def run(
         chosen.prepare()
         model, learn_s = source.obtain(simulator, seed, path)
         bilevel = Bilevel(simulator, model, chosen, strategy)
+        model = bilevel.model  # a scene completes one that was learned
         solutions = []
         for index in range(problems):
             solution = bilevel.solve_test_problem(seed, index, size, limits)

@@ -97,11 +97,18 @@ class Model:
     curve: Curve = ()
     # For each operator that has accidents, the predicates that may change in ways that it does not predict.
     incidental: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    saw_failures: bool = False  # whether failed steps shaped its preconditions
+    hints: frozenset[str] = frozenset()  # if a scene completed it: the predicates that carry that scene's geometry
 
     @classmethod
     def of(cls, domain: Domain) -> "Model":
         """A domain as it stands: each operator is an action of its own."""
         return cls(domain, {op.name: Call(op.name, tuple(range(len(op.parameters)))) for op in domain.operators})
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether its primitive operators rest on traces, and were not written by hand."""
+        return not self.evidence.keys().isdisjoint(self.actions)
 
     @property
     def predicates(self) -> tuple[str, ...]:

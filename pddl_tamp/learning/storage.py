@@ -52,6 +52,10 @@ def model_files(model: Model) -> dict[str, str]:
         "pairs": [asdict(pair) for pair in model.pairs],
         "decisions": [asdict(decision) for decision in model.decisions],
     }
+    if model.saw_failures:
+        record["saw_failures"] = True
+    if model.hints:
+        record["hints"] = sorted(model.hints)
     if model.verdict:
         record["verdict"] = asdict(model.verdict)
     return {"domain.pddl": model_domain_text(model), "model.json": json_text(record | newer)}
@@ -109,6 +113,7 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
             actions[name] = _call(entry["action"], entry["indices"], count)
         if "evidence" in entry:
             evidence[name] = Evidence(**entry["evidence"])
+    verdict = _verdict(record["verdict"]) if "verdict" in record else None
     return Model(
         domain,
         actions,
@@ -119,7 +124,7 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
         bool(record["counts_steps"]) and any(op.cost for op in domain.operators),
         tuple(Pair(**{**pair, "predicates": tuple(pair["predicates"])}) for pair in record["pairs"]),
         tuple(Decision(**{**entry, "steps": tuple(entry["steps"])}) for entry in record["decisions"]),
-        _verdict(record["verdict"]) if "verdict" in record else None,
+        verdict,
         {
             name: checked_sampler(name, entry, len(domain.by_name[name].parameters))
             for name, entry in record.get("samplers", {}).items()
@@ -132,6 +137,8 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
             for name, predicates in record.get("incidental", {}).items()
             if name in actions
         },
+        bool(record.get("saw_failures", verdict is not None and verdict.greedy and "hints" not in record)),
+        frozenset(domain.predicates).intersection(record.get("hints", ())),
     )
 
 

@@ -33,9 +33,10 @@ from pddl_tamp.planners.checking import checked
 from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.chronological import refine_chronologically
+from pddl_tamp.refine.completion import can_complete, completed, fitted
 from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.nogoods import Nogoods
-from pddl_tamp.refine.oracle import check_fit, oracle_model
+from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.refine.replaying import replay_steps
 from pddl_tamp.refine.shortening import shorter_plans, shortest
 from pddl_tamp.refine.skeleton import stages
@@ -112,6 +113,7 @@ class Bilevel:
             from pddl_tamp.refine.invented import equipped
 
             object.__setattr__(self, "simulator", equipped(self.simulator, self.model))
+        object.__setattr__(self, "model", completed(self.model, self.simulator))
 
     @classmethod
     def checked(
@@ -119,9 +121,7 @@ class Bilevel:
     ) -> "Bilevel":
         """One for a model that may not fit the environment. None means the environment's own operators."""
         simulator = Simulator(environment)
-        model = model or oracle_model(simulator)
-        check_fit(model, simulator, "the model")
-        return cls(simulator, model, planner, strategy)
+        return cls(simulator, fitted(model or oracle_model(simulator), simulator), planner, strategy)
 
     def solve(self, scenario: Scenario, limits: Limits, rng: np.random.Generator) -> Solution:
         self.planner.prepare()
@@ -153,7 +153,7 @@ class _Planning:
         self.ledger = Ledger()
         self.answers = list[Result]()
         with self.ledger.timing("sampling"):
-            learned = not self.model.evidence.keys().isdisjoint(self.model.actions)
+            learned = self.model.is_learned and not can_complete(self.model, self.simulator.environment)
             problem = self.simulator.problem(scenario, self.model.pruned, whole=learned)
             if not learned:
                 problem = with_goal(problem, self.simulator.environment.goal_condition(scenario.goal))
@@ -265,7 +265,7 @@ class _Planning:
                 break
             if self.simulator.environment.shortens_plans and not skeletons.rejected:
                 with self.ledger.timing("search"):
-                    plan = shortest(plan, skeletons.task, nogoods.original, self.deadline)
+                    plan = shortest(self.model.unfold(plan), skeletons.task, nogoods.original, self.deadline)
             skeleton = nogoods.original(plan)
             attempt = self._attempt(skeleton, effort)
             failures = refine_by_backjumping(attempt, self.strategy.samples * effort)
@@ -284,8 +284,9 @@ class _Planning:
 
     def _shortened(self, skeleton: Plan, steps: Sequence[RefinedStep]) -> _Refined:
         """Without the steps that only a nogood asked for, where the others work as they are without them."""
-        if not self.simulator.environment.shortens_plans or self.model.macros or not self._failed:
+        if not self.simulator.environment.shortens_plans or not self._failed:
             return skeleton, steps
+        skeleton = self.model.unfold(skeleton)
         deadline = (time.perf_counter() + self.deadline) / 2  # a plan in hand must not be lost to the clock
         with suppress(Stopped):
             while shorter := self._cut(skeleton, steps, deadline):

@@ -39,6 +39,7 @@ from pddl_tamp.scenes.manipulation.symbolic.domain import Symbols, symbols_of
 from pddl_tamp.scenes.manipulation.symbolic.offers import Offers
 from pddl_tamp.scenes.manipulation.symbolic.operators import ACTIONS, OBSERVED, SPOT
 from pddl_tamp.scenes.manipulation.symbolic.proofs import is_impossible
+from pddl_tamp.scenes.manipulation.symbolic.rules import Rules
 from pddl_tamp.scenes.robot_environment import Manipulation
 from pddl_tamp.world.environment import Action, Failure, Predicate, Scenario, Values
 from pddl_tamp.world.simulator import Simulator
@@ -62,6 +63,7 @@ class SceneEnvironment(Manipulation):
     resizable = False
     oriented = True
     shortens_plans = True
+    geometric_predicates = frozenset(OBSERVED)
     timeout = 60.0
     training_sizes = (1, 2)  # how many atoms a practice goal has
     test_sizes = (1,)
@@ -242,6 +244,10 @@ class SceneEnvironment(Manipulation):
     def briefings(self, scenario: Scenario, problem: Problem) -> Iterator[Problem]:
         parts = self._symbols, self._offers, self._placements, self._spots, self._faces
         return Briefing(*parts, scenario, problem).problems()
+
+    def with_rules(self, operator: Operator, rules: Mapping[str, Operator]) -> Operator:
+        """What was learned of `place` holds at spots too."""
+        return Rules(self._symbols.domain, rules).imposed(operator)
 
     def doubt_of_proof(self, scenario: Scenario) -> str:
         if not self.has_code:  # which could do anything

@@ -7,7 +7,8 @@ from pddl_tamp.files.reading import PathLike
 from pddl_tamp.learning.model import Model
 from pddl_tamp.learning.storage import as_model
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.refine.oracle import check_fit, oracle_model
+from pddl_tamp.refine.completion import fitted
+from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.training.pipeline import Training
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
@@ -43,8 +44,8 @@ class ModelSource:
         elif self.given is None:
             model, learn_s = self.training.train(simulator, seed, folder)
         else:
-            model = as_model(self.given)
-            check_fit(model, simulator, "the model" if model is self.given else str(self.given))
+            name = "the model" if isinstance(self.given, Model) else str(self.given)
+            model = fitted(as_model(self.given), simulator, name)
             if self.training.macros == "none":
                 model = model.without_macros()
             if not self.training.ips:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pddl_tamp.logic.atoms import Atom, Atoms, Step
+from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.formulas import Condition, conjunction
 from pddl_tamp.logic.task import Problem
@@ -160,6 +161,8 @@ class Environment(ABC):
 
     # Predicates of the oracle that have no classifier. They only guide the planner, and `briefings` gives them.
     hint_predicates: frozenset[str] = frozenset()
+    # Predicates about which the oracle knows all there is. If there are any, it completes learned models.
+    geometric_predicates: frozenset[str] = frozenset()
     shortens_plans: bool = False  # whether steps that serve nothing are taken out of the planner's plans
 
     @abstractmethod
@@ -185,6 +188,10 @@ class Environment(ABC):
     def briefings(self, scenario: Scenario, problem: Problem) -> Iterator[Problem]:
         """The problem with hints added, in ever more lenient versions. Each is tried if the last has no plan."""
         yield problem
+
+    def with_rules(self, operator: Operator, rules: Mapping[str, Operator]) -> Operator:
+        """An oracle operator of an action that a model never saw, bound by the model's rules on other actions."""
+        return operator
 
     def doubt_of_proof(self, scenario: Scenario) -> str:
         """Why a scenario may be solvable though the model has no plan; if it may be."""

@@ -66,7 +66,8 @@ def learn_operators(
     evidence = {
         name: Evidence(len(one.support), len(one.contrary), one.probability) for name, one in found.items()
     }
-    model = Model(domain, actions, {}, evidence, incidental=incidental)
+    saw_failures = any(t.failed and t.explored for t in transitions)
+    model = Model(domain, actions, {}, evidence, incidental=incidental, saw_failures=saw_failures)
     for t in transitions:
         # A denoised step that was too unsure to learn from may still fit an operator.
         if t.error_chance and t not in explained and not t.failed:
