@@ -55,6 +55,7 @@ def run(
     predicates: str = "given",
     demos: int | None = None,
     rounds: int = 0,
+    learner: str = "default",
     robot: str | None = None,
     out: PathLike | None = None,
     force: bool = False,
@@ -62,7 +63,8 @@ def run(
     """Collect, learn, plan and refine. With `model` or `oracle`, plan with those operators instead of learning."""
     strategy = Strategy(refinement, samples)
     limits = Limits(timeout, memory_mb)
-    source = ModelSource(model, oracle, Training(macros, ips, samplers, predicates, demos, rounds), macro_costs)
+    training = Training(macros, ips, samplers, predicates, demos, rounds, learner)
+    source = ModelSource(model, oracle, training, macro_costs)
     check_counts(problems, size)
     path = None if out is None else Path(out)
     folder = path and RunFolder(path, problems, model, force=force, rounds=rounds)

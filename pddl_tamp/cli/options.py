@@ -29,6 +29,7 @@ PlannerName = Annotated[
 Timeout = Annotated[float | None, Option(metavar="S", help="Seconds for each problem.")]
 Memory = Annotated[float, Option(metavar="MB", help="Megabytes for the planner.")]
 Macros = Annotated[str, Option(metavar="M", help="none, pairs (the paper's) or auto (chains that pay).")]
+Learner = Annotated[str, Option(metavar="L", help="Of operators: default, or loft (the paper's).")]
 NoIps = Annotated[bool, Option("--no-ips", help="Keep predicates that no operator uses.")]
 MacroCosts = Annotated[bool, Option("--macro-costs", help="Make each macro cost as many as it has steps.")]
 Robot = Annotated[

@@ -8,6 +8,8 @@ from statistics import mean
 from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
+from pddl_tamp.cli.summaries import blame_text, verdict_headline
+
 if TYPE_CHECKING:
     from pddl_tamp import Run
 
@@ -34,6 +36,10 @@ def summary(run: "Run") -> Iterator[str]:
         yield shorten(
             f"Left out, as no operator needs them: the predicates {', '.join(sorted(model.pruned))}", _WIDTH
         )
+    if model.hints:
+        yield "They are the scene's own operators, with the rules, macros and placements that were learned."
+    if run.learned and model.verdict:
+        yield from verdict_headline(model.verdict)
     yield ""
     if run.learned and model.curve:
         yield from _curve(model.curve)
@@ -71,11 +77,19 @@ def _outcome(run: "Run") -> Iterator[str]:
         statuses = Counter(solution.status for solution in failed.values())
         yield "Not solved: " + ", ".join(f"{times} {status}" for status, times in statuses.most_common())
     yield from _listed([f"p{number:02d}: {s.status}: {s.message}" for number, s in failed.items()])
+    if not run.learned and run.model.is_learned and len(failed) > len(solved):
+        from pddl_tamp.training.trial import blame_for
+
+        if (blame := blame_for(run.solutions, run.model)) and blame.operator:
+            yield blame_text(*blame)
 
 
 def files(run: "Run", folder: Path, env: str, can_draw: bool, render: Path | None) -> Iterator[str]:
     """Where things were written, and the command that replays the first plan."""
-    yield f"The PDDL domain is {folder}/model/domain.pddl"
+    from pddl_tamp.runs.run_folder import AS_USED
+
+    model = AS_USED if (folder / AS_USED / "model.json").exists() else "model"
+    yield f"The PDDL domain is {folder}/{model}/domain.pddl"
     yield f"Its problems are in {folder}/problems" + (f", and their plans in {folder}/plans" if run.solved else "")
     if run.learned and run.model.curve:
         yield f"The learning curve is drawn in {folder}/curve.png"

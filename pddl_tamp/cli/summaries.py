@@ -52,15 +52,30 @@ def verdict_record(verdict: "Verdict") -> dict[str, Any]:
     return {**asdict(verdict), "unexplained": unexplained}
 
 
-def verdict_lines(verdict: "Verdict | None") -> Iterator[str]:
-    if verdict is None:
-        return
+def verdict_headline(verdict: "Verdict") -> Iterator[str]:
+    """The verdict and its ground; and if problems failed in the trial, where and how."""
     meanings = {
         "good": "every step is explained, and every operator rests on enough of them",
         "doubtful": "usable, but check what follows",
         "poor": "the data is too poor to trust this model",
     }
-    yield f"Verdict: {verdict.trust}; {meanings[verdict.trust]}."
+    trial = verdict.trial
+    if trial is None:
+        yield f"Verdict: {verdict.trust}; {meanings[verdict.trust]}."
+        return
+    yield f"Verdict: {verdict.trust}; the model solved {trial.solved} of {trial.problems} fresh problems."
+    if trial.cause:
+        yield f"  {blame_text(trial.operator, trial.cause)}"
+
+
+def blame_text(operator: str, cause: str) -> str:
+    return f"The operator '{operator}' failed: {cause}" if operator else f"No one operator is to blame: {cause}"
+
+
+def verdict_lines(verdict: "Verdict | None") -> Iterator[str]:
+    if verdict is None:
+        return
+    yield from verdict_headline(verdict)
     yield f"Noise: {verdict.noise:.2%} of the observed atoms ({'given' if verdict.noise_given else 'estimated'})"
     yield f"Unexplained: {len(verdict.unexplained)} of {verdict.steps} steps"
     yield from (f"  {entry.origin}: {entry.step} {entry.reason}" for entry in verdict.unexplained[:_LISTED])
@@ -68,7 +83,7 @@ def verdict_lines(verdict: "Verdict | None") -> Iterator[str]:
         yield f"  and {len(verdict.unexplained) - _LISTED} more, listed in model.json"
     if verdict.thin:
         yield "Thin evidence, in steps: " + ", ".join(f"{name} {count}" for name, count in verdict.thin.items())
-    if verdict.greedy:
+    if verdict.greedy and not verdict.trial:
         yield "LOFT's greedy search chose the preconditions, so plans may be false; see --preconditions."
     if verdict.guesses:
         yield "Guesses:"

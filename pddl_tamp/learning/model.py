@@ -65,6 +65,16 @@ class Guess:
 
 
 @dataclass(frozen=True)
+class Trial:
+    """How a model did on fresh problems in a simulator."""
+
+    problems: int
+    solved: int
+    operator: str = ""  # at which the most problems failed, if one is to blame
+    cause: str = ""  # how they failed
+
+
+@dataclass(frozen=True)
 class Verdict:
     """How far a learned model can be trusted."""
 
@@ -77,6 +87,7 @@ class Verdict:
     thin: Mapping[str, int] = field(default_factory=dict)  # the steps of each operator or action that has few
     guesses: tuple[Guess, ...] = ()
     advice: tuple[str, ...] = ()  # what to record next
+    trial: Trial | None = None  # if there was one, it alone decides `trust`
 
 
 @dataclass(frozen=True)

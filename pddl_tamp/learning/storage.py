@@ -9,7 +9,7 @@ from pddl_tamp.files.records import expecting, json_text, read_record
 from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.macros.consistency import with_current_macros
-from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Unexplained, Verdict
+from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Trial, Unexplained, Verdict
 from pddl_tamp.learning.predicates.definitions import comment, mistake_in
 from pddl_tamp.learning.samplers.checking import checked_sampler
 from pddl_tamp.logic.domain import Domain
@@ -57,7 +57,9 @@ def model_files(model: Model) -> dict[str, str]:
     if model.hints:
         record["hints"] = sorted(model.hints)
     if model.verdict:
-        record["verdict"] = asdict(model.verdict)
+        verdict = asdict(model.verdict)
+        trial = verdict.pop("trial")  # kept apart, where a reader of format 1 passes over it
+        record |= {"verdict": verdict, "trial": trial} if trial else {"verdict": verdict}
     return {"domain.pddl": model_domain_text(model), "model.json": json_text(record | newer)}
 
 
@@ -113,7 +115,7 @@ def _model(record: dict[str, Any], domain: Domain, path: Path) -> Model:
             actions[name] = _call(entry["action"], entry["indices"], count)
         if "evidence" in entry:
             evidence[name] = Evidence(**entry["evidence"])
-    verdict = _verdict(record["verdict"]) if "verdict" in record else None
+    verdict = _verdict(record["verdict"], record.get("trial")) if "verdict" in record else None
     return Model(
         domain,
         actions,
@@ -150,10 +152,11 @@ def _definitions(record: dict[str, Any], domain: Domain, path: Path) -> dict[str
     return definitions
 
 
-def _verdict(record: dict[str, Any]) -> Verdict:
+def _verdict(record: dict[str, Any], trial: dict[str, Any] | None) -> Verdict:
     unexplained = tuple(Unexplained(**entry) for entry in record["unexplained"])
     guesses = tuple(Guess(**entry) for entry in record["guesses"])
-    return replace(Verdict(**record), unexplained=unexplained, guesses=guesses, advice=tuple(record["advice"]))
+    verdict = Verdict(**record, trial=Trial(**trial) if trial else None)
+    return replace(verdict, unexplained=unexplained, guesses=guesses, advice=tuple(record["advice"]))
 
 
 def _call(name: str, indices: list[int], count: int) -> Call:

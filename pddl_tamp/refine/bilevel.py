@@ -17,7 +17,7 @@ doubt that its model allows all that can be done.
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, tee
 
 import numpy as np
@@ -34,7 +34,7 @@ from pddl_tamp.refine.attempt import Attempt
 from pddl_tamp.refine.backjumping import refine_by_backjumping
 from pddl_tamp.refine.chronological import refine_chronologically
 from pddl_tamp.refine.completion import can_complete, completed, fitted
-from pddl_tamp.refine.ledger import Ledger
+from pddl_tamp.refine.ledger import Blame, Ledger
 from pddl_tamp.refine.nogoods import Nogoods
 from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.refine.replaying import replay_steps
@@ -89,6 +89,7 @@ class Solution:
     skeletons: int = 0
     samples: int = 0
     expanded: int | None = None
+    blame: Blame | None = field(default=None, repr=False)  # if it is not solved, and some step failed
 
     @property
     def solved(self) -> bool:
@@ -194,7 +195,7 @@ class _Planning:
                 solution = replace(solution, skeleton=skeleton, steps=tuple(steps))
             except Stopped as stop:
                 message = "; ".join(filter(None, (stop.message, self.ledger.diagnosis())))
-                solution = replace(solution, status=stop.status, message=message)
+                solution = replace(solution, status=stop.status, message=message, blame=self.ledger.blame())
         counts = [answer.expanded for answer in self.answers if answer.expanded is not None]
         return replace(
             solution,
@@ -336,6 +337,7 @@ class _Planning:
 
     def _attempt(self, skeleton: Plan, effort: int = 1) -> Attempt:
         expanded = stages(skeleton, self.model, self.task.problem, self.scenario.goal, self.hints)
+        self.ledger.operators.update((stage.action, stage.operator.name) for stage in expanded)
         return Attempt(
             self.simulator,
             self.scenario.state,

@@ -4,6 +4,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.world.environment import Failure
@@ -13,12 +14,20 @@ _REASONS = 3
 _BLOCKERS = 5
 
 
+class Blame(NamedTuple):
+    """The operator whose steps failed most, and how they did."""
+
+    operator: str
+    cause: str
+
+
 class Ledger:
     def __init__(self) -> None:
         self.seconds = defaultdict[str, float](float)  # by phase: search, sampling or motion
         self.samples = 0
         self.failures = defaultdict[Step, list[Failure]](list)
         self.dead_ends: dict[Step, Failure] = {}  # the exhaustive failures at which skeletons were given up
+        self.operators: dict[Step, str] = {}  # as which each action was last planned
         self._phase = ""
         self._since = 0.0
 
@@ -46,8 +55,12 @@ class Ledger:
             ordered = sorted(self.dead_ends.values(), key=lambda failure: bool(failure.blockers))
             reasons = list(dict.fromkeys(failure.reason for failure in ordered))
             return "; ".join(reasons[:_REASONS])
+        blame = self.blame()
+        return blame.cause if blame else ""
+
+    def blame(self) -> Blame | None:
         if not self.failures:
-            return ""
+            return None
         action, failures = max(self.failures.items(), key=lambda item: len(item[1]))
         blockers = Counter(name for failure in failures for name in failure.blockers)
         if blockers:
@@ -55,4 +68,4 @@ class Ledger:
         else:
             reason, _ = Counter(failure.reason for failure in failures).most_common(1)[0]
             cause = f"most often, {reason}"
-        return f"{action} failed most, {len(failures)} times; {cause}"
+        return Blame(self.operators.get(action, ""), f"{action} failed most, {len(failures)} times; {cause}")

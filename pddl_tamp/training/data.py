@@ -85,7 +85,12 @@ def trace_of(demo: Demonstration, abstract: Callable[[State], Atoms]) -> Trace:
 
 
 def learn_from(
-    data: TrainingData, macros: str, ips: bool, seed: int, simulator: Simulator | None = None
+    data: TrainingData,
+    macros: str,
+    ips: bool,
+    seed: int,
+    simulator: Simulator | None = None,
+    learner: str = "default",
 ) -> tuple[Model, float]:
     """The model, and the seconds that learning it took. With a simulator, macros must pay in refinement too."""
     prepare(macros)
@@ -104,6 +109,7 @@ def learn_from(
         noise=data.noise,
         # The simulator checks every plan, so a precondition too few costs a skeleton; one too many, the problem.
         preconditions="greedy",
+        learner=learner,
         review_macros=review,
     )
     seconds = time.perf_counter() - start

@@ -10,6 +10,7 @@ from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.completion import fitted
 from pddl_tamp.refine.oracle import oracle_model
 from pddl_tamp.training.pipeline import Training
+from pddl_tamp.training.trial import with_trial
 from pddl_tamp.world.environment import Environment
 from pddl_tamp.world.simulator import Simulator
 
@@ -28,7 +29,7 @@ class ModelSource:
             raise InputError("give either a model or the oracle, not both")
         if (self.given is not None or self.oracle) and self.training.needs_learning:
             raise InputError(
-                "samplers, predicates, demos and rounds are for learning, so give no model and no oracle"
+                "samplers, predicates, demos, rounds and learner are for learning, so give no model and no oracle"
             )
 
     def uses_oracle(self, environment: Environment) -> bool:
@@ -43,6 +44,7 @@ class ModelSource:
             model = oracle_model(simulator)
         elif self.given is None:
             model, learn_s = self.training.train(simulator, seed, folder)
+            model = with_trial(model, simulator, seed)
         else:
             name = "the model" if isinstance(self.given, Model) else str(self.given)
             model = fitted(as_model(self.given), simulator, name)

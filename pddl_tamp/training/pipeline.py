@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pddl_tamp.learning.learner import check_choice, prepare
+from pddl_tamp.learning.learner import LEARNERS, check_choice, prepare
 from pddl_tamp.learning.model import Curve, Model
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.training.data import gather, learn_from
@@ -35,10 +35,12 @@ class Training:
     predicates: str = "given"
     demos: int | None = None
     rounds: int = 0
+    learner: str = "default"
 
     def __post_init__(self) -> None:
         check_choice("samplers", self.samplers, ("given", "learned"))
         check_choice("predicates", self.predicates, ("given", "invented"))
+        check_choice("learner", self.learner, LEARNERS)
         check_demos(self.demos)
         if not 0 <= self.rounds <= MAX_ROUNDS:
             raise InputError(f"the number of rounds must be from 0 to {MAX_ROUNDS}, not {self.rounds}")
@@ -73,7 +75,8 @@ class Training:
         elif definitions:
             data = with_every_situation(exploring, data, seed)
         # Trying macros out in the simulator would be acting beyond the steps that the curve counts.
-        model, learn_s = learn_from(data, self.macros, self.ips, seed, None if self.rounds else exploring)
+        reviewer = None if self.rounds else exploring
+        model, learn_s = learn_from(data, self.macros, self.ips, seed, reviewer, self.learner)
         model = replace(model, definitions=definitions, curve=curve)
         if self.samplers == "learned":
             with _timed(durations):

@@ -9,6 +9,7 @@ import numpy as np
 from pddl_tamp.logic.atoms import Atoms, Step
 from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
+from pddl_tamp.world.environment import Failure, FailureKind
 from pddl_tamp.world.observations import Tried
 from pddl_tamp.world.simulator import Simulator
 from pddl_tamp.world.state import State
@@ -78,4 +79,6 @@ def explore(
                     pool.append((outcome, after))
                 known.add(after)
                 break
+            if isinstance(outcome, Failure) and outcome.kind is FailureKind.EXHAUSTIVE:
+                break  # the sampler has searched widely already
         yield Trace(dict(state.objects), (before, after), (action,))

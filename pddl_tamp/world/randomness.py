@@ -10,7 +10,7 @@ from pddl_tamp.logic.errors import InputError
 class Stream(IntEnum):
     """What random numbers are for. The values go into the seeds, so to reorder them would change every result."""
 
-    TRAINING, EXPLORATION, TEST, REFINEMENT, CHECK, ACTING = range(6)
+    TRAINING, EXPLORATION, TEST, REFINEMENT, CHECK, ACTING, TRIAL = range(7)
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

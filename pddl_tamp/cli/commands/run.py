@@ -1,6 +1,7 @@
 """`pddl-tamp run`"""
 
 from contextlib import nullcontext
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,6 +45,7 @@ def command(
     rounds: Annotated[
         int, typer.Option(metavar="N", help="Rounds of learning by acting, after the demonstrations.")
     ] = 0,
+    learner: options.Learner = "default",
     robot: options.Robot = None,
     render: options.Render = None,
     gui: options.Gui = False,
@@ -88,6 +90,7 @@ def command(
                 predicates=predicates,
                 demos=demos,
                 rounds=rounds,
+                learner=learner,
                 out=folder,
                 force=force,
             )
@@ -96,6 +99,7 @@ def command(
         if first:
             pictures.show(environment, first.scenario.state, first.steps, picture, gui)
     record = {"solved": result.solved, **model_record(result.model), "learn_s": result.learn_s, "out": str(folder)}
+    record["verdict"] = result.model.verdict and asdict(result.model.verdict)
     record["curve"] = list(result.model.curve)
     record["problems"] = [_problem_record(solution) for solution in result.solutions]
     lines = [*run_summary.summary(result), "", *run_summary.files(result, folder, env, can_draw, render)]
