@@ -45,6 +45,7 @@ def verdict_on(
     def actions_of(operators: Iterable[str]) -> list[str]:
         return sorted({model.actions[name].name for name in operators})
 
+    is_restless = len(actions_of(model.incidental)) > max(len(operators_of) / 2, 1)  # which is more like noise
     rare = actions_of(thin.keys() - missing)
     undecided = sorted({role.action for role, _ in dataset.undecided})
     unproven = actions_of(name for name, one in primitives.learned.items() if one.dropped)
@@ -59,10 +60,12 @@ def verdict_on(
     advice = [text.format(", ".join(actions)) for text, actions in for_actions.items() if actions]
     if erratic:
         advice.append("Check the unexplained steps, and record the states after each action has ended.")
+    if is_restless:
+        advice.append("Most actions change other objects at random. If that is noise, give its rate with --noise.")
     if noise > POOR_NOISE:
         advice.append("Record longer episodes, or improve the sensors: noise is undone by seeing an atom again.")
 
-    if missing or erratic or noise > POOR_NOISE or 2 * len(thin) > len(support):
+    if missing or erratic or is_restless or noise > POOR_NOISE or 2 * len(thin) > len(support):
         trust = "poor"
     elif unexplained or thin or guesses or chancy:
         trust = "doubtful"
@@ -100,6 +103,8 @@ def _guesses(primitives: Primitives, dataset: Dataset, greedy: bool) -> Iterator
         else:
             reason = "always held, but was dropped as a coincidence"
         yield from (Guess(name, str(atom), reason) for atom in sorted(one.dropped))
+        for predicate in primitives.model.incidental.get(name, ()):
+            yield Guess(name, predicate, "also changes for other objects, by accident; that is not promised")
         for effect in one.operator.effects:
             condition = "always" if effect.condition == TRUE else f"when {condition_text(effect.condition)}"
             changes = " ".join(map(condition_text, (*effect.add, *map(negated, effect.delete))))

@@ -18,7 +18,7 @@ from pddl_tamp.learning.operators.negation import never_true
 from pddl_tamp.learning.operators.other_objects import Case, observed_parameter, patterns, type_in, witnessed
 from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition, lifted_state
-from pddl_tamp.logic.atoms import Atom, Atoms, Parameter
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import TRUE, Condition, Effect, Not, Variables, conjunction
 from pddl_tamp.logic.lifting import Binding, Lifter
@@ -71,23 +71,30 @@ def _exceptions(steps: Sequence[Transition]) -> int:
     return sum(counts.total() - max(counts.values()) for counts in results.values())
 
 
-def is_predictable(
+def predicting_rules(
     action: Operator, steps: Sequence[Transition], signature: Domain, changes: Iterable[Change], *, adding: bool
-) -> bool:
-    """Whether conditional effects can account for these changes, and are borne out by all the steps."""
+) -> list[Effect] | None:
+    """Conditional effects that account for these changes, and are borne out by all the steps; if there are any."""
     rules = _Rules(action, steps, signature)
     left = list(changes)
     while left and (best := rules.best(left, adding)):
-        _, covered = best
+        rule, covered = best
+        rules.found.append(rule)
         left = [change for change in left if change not in covered]
-    return not left
+    return None if left else rules.found
 
 
 def usual_literals(scope: Operator, cases: Sequence[Case], slack: int, signature: Domain) -> list[SignedAtom]:
-    """The literals over the parameters of `scope` that held in all the cases but `slack`."""
+    """The well-typed literals over the parameters of `scope` that held in all the cases but `slack`."""
     held = Counter(atom for t, binding in cases for atom in lifted_state(t, binding, signature))
+    types = {**dict(scope.parameters), **signature.constants}
+
+    def is_well_typed(atom: Atom) -> bool:
+        wanted = signature.predicates.get(atom.predicate, ())
+        return all(signature.fits(types[term], parameter.type) for term, parameter in zip(atom.args, wanted))
+
+    usual = [SignedAtom(a) for a in sorted(held) if held[a] >= len(cases) - slack and is_well_typed(a)]
     rare = never_true(scope, {atom for atom, times in held.items() if times > slack}, signature)
-    usual = [SignedAtom(atom) for atom in sorted(held) if held[atom] >= len(cases) - slack]
     return usual + [SignedAtom(atom, False) for atom in rare]
 
 
@@ -157,8 +164,9 @@ class _Rules:
         observed = tuple(observed_parameter(name, positives, self.signature) for name in names)
         for variables in dict.fromkeys((declared, observed)):
             negatives = list(self._negatives(head, variables, adding))
-            if condition := self._condition(variables, positives, negatives):
+            if condition := self._condition(variables, positives, negatives, adding):
                 helpers, literals = condition
+                literals = [literal for literal in literals if adding or literal != head]  # which says nothing
                 rule = Effect((), conjunction(literals), (head,) if adding else (), () if adding else (head,))
                 return quantified_effect(rule, (*variables, *helpers), self.action)
         return None
@@ -174,17 +182,23 @@ class _Rules:
                     yield t, binding
 
     def _condition(
-        self, variables: Variables, positives: list[Case], negatives: list[Case]
+        self, variables: Variables, positives: list[Case], negatives: list[Case], adding: bool
     ) -> tuple[Variables, list[Condition]] | None:
         """Literals that tell the positives from the negatives, with the helper variable if they need it.
 
-        The helper stands for one more object, such as the room in which the robot is.
+        The helper stands for one more object, such as the room in which the robot is. If an add reached
+        every object every time, it is promised only for objects like those: with the atoms that they all had.
         """
-        if not negatives:
+        if not negatives and not (adding and variables):
             return (), []
         slack = min(self.allowed, (len(positives) - 1) // 4)  # positives that may contradict a literal
         scope = replace(self.action, parameters=self.action.parameters + variables)
         options = usual_literals(scope, positives, slack, self.signature)
+        if not negatives:
+            own = dict(variables).keys()
+            return (), [
+                atom for atom, true in options if true and own & set(atom.args) and atom.predicate != EQUALS
+            ]
         if (literals := self._separating(options, negatives)) is not None:
             return (), literals
         seen = [patterns(case, _HELPER, self.signature).values() for case in negatives]

@@ -4,9 +4,10 @@ Moving next to one thing may bring the robot next to others, and the atoms befor
 operator for each such accident would let the planner count on it. So, after Kumar and others, "Learning Efficient
 Abstract Planning Models that Choose What to Predict" (2023), an operator promises only what plans need of it:
 
-1. `find_accidents` groups the changes to unnamed objects by kind. A kind is incidental if no conditional effect
+1. `find_side_effects` groups the changes to unnamed objects by kind. A kind is incidental if no conditional effect
    predicts it, and its object is not one that the state singles out, as it does the block that is held.
-2. `without_accidents` takes those changes out of the steps, and the usual learner explains what is left.
+2. `without_side_effects` takes those changes out of the steps, and the ones that conditional effects do predict.
+   The usual learner explains what is left.
 3. `given_up` makes a quantified delete for each kind of atom that the action mostly loses. The model then holds
    fewer atoms than the world, but those that it holds can be relied on.
 4. `needed_kinds` chains back from goals and preconditions. An accident that plans need, and that nothing else
@@ -22,7 +23,7 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
-from pddl_tamp.learning.operators.conditional import Change, is_predictable, quantified_effect, usual_literals
+from pddl_tamp.learning.operators.conditional import Change, predicting_rules, quantified_effect, usual_literals
 from pddl_tamp.learning.operators.negation import SIGNIFICANCE, is_significant
 from pddl_tamp.learning.operators.other_objects import Case, patterns
 from pddl_tamp.learning.operators.outliers import tolerance
@@ -46,8 +47,16 @@ class Kind(NamedTuple):
 Accidents = Mapping[Kind, Sequence[Change]]
 
 
-def find_accidents(action: Operator, steps: Sequence[Transition], signature: Domain) -> Accidents:
-    """The incidental changes in an action's successful steps.
+class SideEffects(NamedTuple):
+    """What an action with accidents does besides its own effect: those, and changes that rules predict."""
+
+    accidents: Accidents
+    predicted: Sequence[Change]
+    rules: Sequence[Effect]
+
+
+def find_side_effects(action: Operator, steps: Sequence[Transition], signature: Domain) -> SideEffects | None:
+    """The side effects in an action's successful steps, or None if none of them is an accident.
 
     Accidents to other objects may show in the atoms of the named ones too, as in "is next to nothing". So where
     there are any, those atoms are looked at as well; but what the action usually adds to them is its aim.
@@ -57,25 +66,26 @@ def find_accidents(action: Operator, steps: Sequence[Transition], signature: Dom
         for atom in sorted(t.changes):
             changes[_kind_of(atom, t, action, signature)].append((t, atom))
 
-    def unpredictable(kinds: Iterable[Kind]) -> Accidents:
-        return {
-            kind: changes[kind]
-            for kind in sorted(kinds)
-            if not is_predictable(action, steps, signature, changes[kind], adding=kind.adding)
-        }
+    def rules_for(kinds: Iterable[Kind]) -> dict[Kind, list[Effect] | None]:
+        return {k: predicting_rules(action, steps, signature, changes[k], adding=k.adding) for k in sorted(kinds)}
 
     def is_aim(kind: Kind) -> bool:
         could = sum(kind.atom.bind(t.binding(action.variables)) not in t.before for t in steps)
         return kind.adding and 2 * len(changes[kind]) > could
 
-    to_others = unpredictable(
+    to_others = rules_for(
         kind
         for kind, own in changes.items()
         if not all(_is_singled_out(other, kind, own, action, steps, signature) for other, _ in kind.others)
     )
-    if not to_others:
-        return {}
-    return {**to_others, **unpredictable(kind for kind in changes if not kind.others and not is_aim(kind))}
+    if all(to_others.values()):
+        return None
+    to_own = rules_for(kind for kind in changes if not kind.others and not is_aim(kind))
+    return SideEffects(
+        {kind: changes[kind] for kind, rules in (to_others | to_own).items() if not rules},
+        [change for kind, rules in to_others.items() if rules for change in changes[kind]],
+        list(dict.fromkeys(rule for rules in to_others.values() for rule in rules or ())),
+    )
 
 
 def _kind_of(atom: Atom, t: Transition, action: Operator, signature: Domain) -> Kind:
@@ -115,25 +125,28 @@ def _is_singled_out(
     return luck < SIGNIFICANCE
 
 
-def without_accidents(accidents: Accidents, promised: Collection[Kind]) -> dict[Transition, Transition]:
-    """For each step that has accidents, the same step without them.
+def without_side_effects(side_effects: SideEffects, promised: Collection[Kind]) -> dict[Transition, Transition]:
+    """For each step that has side effects, the same step without them.
 
     A step with a change of a `promised` kind keeps all that happened to the objects of one such change. That is
     one whose objects the next step names, if there is one.
     """
     incidental = defaultdict[Transition, dict[Atom, Kind]](dict)
-    for kind, changes in accidents.items():
+    for kind, changes in side_effects.accidents.items():
         for t, atom in changes:
             incidental[t][atom] = kind
-    plain = {}
+    undone = defaultdict[Transition, set[Atom]](set)
+    for t, atom in side_effects.predicted:
+        undone[t].add(atom)
     for t, kinds in incidental.items():
         next_named = {obj for step in t.history[t.position + 1 : t.position + 2] for obj in step.args}
         wanted = [atom for atom, kind in kinds.items() if kind in promised]
         wanted.sort(key=lambda atom: -len(next_named.intersection(atom.args)))
         kept = {obj for atom in wanted[:1] for obj in atom.args}
-        undone = {a for a, kind in kinds.items() if not wanted or not kept.issuperset(_other_objects(kind, a))}
-        plain[t] = replace(t, after=t.after ^ undone)
-    return plain
+        for atom, kind in kinds.items():
+            if not wanted or not kept.issuperset(_other_objects(kind, atom)):
+                undone[t].add(atom)
+    return {t: replace(t, after=t.after ^ atoms) for t, atoms in undone.items()}
 
 
 def _other_objects(kind: Kind, atom: Atom) -> list[str]:

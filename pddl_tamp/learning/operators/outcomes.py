@@ -17,7 +17,13 @@ from functools import cached_property
 
 from pddl_tamp.learning.operators.conditional import conditional_effect, is_plural
 from pddl_tamp.learning.operators.effects import Cluster, cluster_effects, single_effect
-from pddl_tamp.learning.operators.incidental import Accidents, Kind, find_accidents, given_up, without_accidents
+from pddl_tamp.learning.operators.incidental import (
+    Accidents,
+    Kind,
+    find_side_effects,
+    given_up,
+    without_side_effects,
+)
 from pddl_tamp.learning.operators.outliers import misread, tolerance, trusted
 from pddl_tamp.learning.operators.preconditions import LearnedOperator, safe_outcomes, searched_outcomes
 from pddl_tamp.learning.transitions import Transition
@@ -54,14 +60,15 @@ def learn_action(
     transitions = trusted(transitions)
     account = _Account(action, transitions, signature, method)
     successes = [t for t in transitions if not t.failed]
-    accidents = {} if account.exact is not None else find_accidents(action, successes, signature)
-    if not accidents:
+    side_effects = find_side_effects(action, successes, signature) if account.exact is None else None
+    if side_effects is None:
         return LearnedAction(account.operators())
-    plain = without_accidents(accidents, promised)
+    plain = without_side_effects(side_effects, promised)
     original = {new: old for old, new in plain.items()}
     steps = [plain.get(t, t) for t in transitions]
-    account = _Account(action, steps, signature, method, has_accidents=True)
-    deletes = tuple(given_up(accidents, action, successes, signature))
+    account = _Account(action, steps, signature, method, [rule for rule in side_effects.rules if rule.add])
+    deletes = [rule for rule in side_effects.rules if rule.delete]
+    deletes += given_up(side_effects.accidents, action, successes, signature)
     operators = [
         replace(
             one,
@@ -71,7 +78,7 @@ def learn_action(
         )
         for one in account.operators()
     ]
-    return LearnedAction(operators, accidents, [old for old, new in plain.items() if not new.changed])
+    return LearnedAction(operators, side_effects.accidents, [old for old, new in plain.items() if not new.changed])
 
 
 def _with_deletes(operator: Operator, deletes: Sequence[Effect]) -> Operator:
@@ -82,7 +89,10 @@ def _with_deletes(operator: Operator, deletes: Sequence[Effect]) -> Operator:
 
 
 class _Account:
-    """The search for an account of one action's steps. `has_accidents` says that some were taken out of them."""
+    """The search for an account of one action's steps.
+
+    If side effects were taken out of the steps, `rules` are the adds among them that every operator gets back.
+    """
 
     def __init__(
         self,
@@ -90,18 +100,19 @@ class _Account:
         transitions: Sequence[Transition],
         signature: Domain,
         method: Method,
-        has_accidents: bool = False,
+        rules: Sequence[Effect] | None = None,
     ) -> None:
         self.action = action
         self.transitions = transitions
         self.signature = signature
-        self.has_accidents = has_accidents
+        self.rules = tuple(rules or ())
+        self.has_accidents = rules is not None
         successes = [t for t in transitions if not t.failed]
         has_failures = len(successes) < len(transitions)
         self.loft = method.loft and has_failures
         self.searched = (method.greedy or method.loft) and has_failures
         # A step that had only accidents shows as much about the effect as any other.
-        self.changing = successes if has_accidents else [t for t in transitions if t.changed]
+        self.changing = successes if self.has_accidents else [t for t in transitions if t.changed]
         self.too_few = max(min(tolerance(successes), 1), misread(successes) // 2)  # steps to make an operator
 
     def operators(self) -> list[LearnedOperator]:
@@ -165,6 +176,7 @@ class _Account:
 
     def _outcomes(self, clusters: Sequence[Cluster]) -> list[LearnedOperator]:
         """The operators of each cluster: its effect, with preconditions."""
+        clusters = [replace(cluster, effects=cluster.effects + self.rules) for cluster in clusters]
         clusters = [cluster for cluster in clusters if cluster.add or cluster.delete or cluster.effects]
         still = [t for t in self.transitions if not t.changed]
         idle = [t for t in still if not t.failed]
