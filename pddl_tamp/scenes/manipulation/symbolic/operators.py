@@ -24,7 +24,7 @@ no classifier: `briefing` gives its atoms at the start, and the operators keep t
 | `(turns ?f ?g)` | one grasp can take an object off the one face and put it on the other |
 
 Only the objects that some spot wants another way up have faces. `support`, `grounded` and `lies-over` are for
-learned and saved models, which have no hints.
+traces, and for saved models that have no hints.
 """
 
 import re
