@@ -34,6 +34,7 @@ from pddl_tamp.logic.formulas import Condition, Effect, Not, Variables, conjunct
 from pddl_tamp.logic.lifting import Lifter, unify
 
 MAX_EXCEPTIONS = 2  # literals in the condition of a quantified delete
+CHANGES_PER_LITERAL = 5  # with fewer, some condition or other will fit a rare accident by luck
 
 
 class Kind(NamedTuple):
@@ -66,21 +67,24 @@ def find_side_effects(action: Operator, steps: Sequence[Transition], signature: 
         for atom in sorted(t.changes):
             changes[_kind_of(atom, t, action, signature)].append((t, atom))
 
-    def rules_for(kinds: Iterable[Kind]) -> dict[Kind, list[Effect] | None]:
-        return {k: predicting_rules(action, steps, signature, changes[k], adding=k.adding) for k in sorted(kinds)}
+    def rules_for(kind: Kind) -> list[Effect] | None:
+        rules = predicting_rules(action, steps, signature, changes[kind], adding=kind.adding)
+        literals = [a for rule in rules or () for a, _ in literals_of(rule.condition) if a.predicate != EQUALS]
+        return rules if len(changes[kind]) >= CHANGES_PER_LITERAL * len(literals) else None
 
     def is_aim(kind: Kind) -> bool:
         could = sum(kind.atom.bind(t.binding(action.variables)) not in t.before for t in steps)
         return kind.adding and 2 * len(changes[kind]) > could
 
-    to_others = rules_for(
-        kind
-        for kind, own in changes.items()
-        if not all(_is_singled_out(other, kind, own, action, steps, signature) for other, _ in kind.others)
-    )
+    def is_named(kind: Kind) -> bool:
+        return all(
+            _is_singled_out(other, kind, changes[kind], action, steps, signature) for other, _ in kind.others
+        )
+
+    to_others = {kind: rules_for(kind) for kind in sorted(changes) if not is_named(kind)}
     if all(to_others.values()):
         return None
-    to_own = rules_for(kind for kind in changes if not kind.others and not is_aim(kind))
+    to_own = {kind: rules_for(kind) for kind in sorted(changes) if not kind.others and not is_aim(kind)}
     return SideEffects(
         {kind: changes[kind] for kind, rules in (to_others | to_own).items() if not rules},
         [change for kind, rules in to_others.items() if rules for change in changes[kind]],
@@ -186,7 +190,7 @@ def _exceptions(
     """Greedily, literals that held wherever the atom was lost and seldom elsewhere; and the kept cases left."""
     options = [one for one in usual_literals(scope, lost, 0, signature) if one.atom.predicate != EQUALS]
     literals: list[Condition] = []
-    while kept and options and len(literals) < MAX_EXCEPTIONS:
+    while kept and options and len(literals) < min(MAX_EXCEPTIONS, len(lost) // CHANGES_PER_LITERAL):
         left = {
             one: [(t, b) for t, b in kept if one.atom.bind(b).holds(t.before) == one.positive] for one in options
         }
