@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pddl_tamp.api.export import export
     from pddl_tamp.api.graph import draw_causal_graph
     from pddl_tamp.api.learn import learn
+    from pddl_tamp.api.learn_from_logs import learn_from_logs
     from pddl_tamp.api.macros import add_macros
     from pddl_tamp.api.plan import plan
     from pddl_tamp.api.replay import replay
@@ -65,6 +66,7 @@ _HOMES = {
     "api.export": ("export",),
     "api.graph": ("draw_causal_graph",),
     "api.learn": ("learn",),
+    "api.learn_from_logs": ("learn_from_logs",),
     "api.macros": ("add_macros",),
     "api.plan": ("plan",),
     "api.replay": ("replay",),
@@ -143,6 +145,7 @@ __all__ = [
     "export",
     "get_planner",
     "learn",
+    "learn_from_logs",
     "list_planners",
     "load_environment",
     "load_model",

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from pddl_tamp.learning.samplers.checking import PLACEMENTS
 from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.memory import Memory
-from pddl_tamp.refine.mixing import learned_draw
+from pddl_tamp.refine.mixing import keeps_habits, learned_draw
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.dependencies import DependencyTracker
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, Objection, RefinedStep, Values
@@ -38,7 +39,7 @@ class Attempt:
     def __post_init__(self) -> None:
         self._dependencies = DependencyTracker(self.simulator)
         self._memory = Memory(self.rng) if self.remember else None
-        self._draws = Counter[int]()  # by step, for those that have a learned sampler
+        self._draws = Counter[int]()  # by step
         self._notes: dict[Any, Any] = {}  # that samplers leave for those of later steps
         self._connected = 0  # how many of the steps have their motions
 
@@ -89,9 +90,13 @@ class Attempt:
         """Values for the next step, and whether they are the roomiest place that a learned sampler could find."""
         index = len(self.steps)
         rng = self._memory.generator(index, stage.role) if self._memory else self.rng
-        if stage.sampler:
-            drawn = learned_draw(self.simulator, state, self.stages[index:], self._draws[index], rng)
-            self._draws[index] += 1
+        earlier = self._draws[index]
+        self._draws[index] += 1
+        habits = ()
+        if stage.sampler and PLACEMENTS in stage.sampler:
+            habits = stage.sampler[PLACEMENTS] if keeps_habits(earlier, self.effort) else ()
+        elif stage.sampler:
+            drawn = learned_draw(self.simulator, state, self.stages[index:], earlier, rng)
             if drawn:
                 return drawn.values, drawn.cramped
         intent = None
@@ -106,6 +111,7 @@ class Attempt:
                 notes=self._notes,
                 deadline=self.deadline,
                 effort=self.effort,
+                habits=habits,
             )
         return self.simulator.sample(state, stage.action, rng, intent), False
 

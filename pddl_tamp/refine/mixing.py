@@ -22,6 +22,15 @@ _LEAST_STRETCH = 0.15
 _MOST_STRETCH = 3.0
 
 
+def keeps_habits(earlier: int, effort: float) -> bool:
+    """Whether a step that has had `earlier` draws first tries the placements that were learned from logs.
+
+    Those are a few exact poses, so one draw tries them all. If the step is sampled again, or a whole round of
+    refinement has failed, they may be the cause, and the scene's own sampler is left to itself.
+    """
+    return earlier == 0 and effort <= 1
+
+
 def learned_draw(
     simulator: Simulator, state: State, ahead: Sequence[Stage], earlier: int, rng: np.random.Generator
 ) -> Draw | None:

@@ -104,6 +104,7 @@ class Intent:
     notes: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)  # kept from step to step
     deadline: float = field(default=math.inf, repr=False)
     effort: float = field(default=1.0, repr=False)  # how hard to search; it grows as rounds of refinement fail
+    habits: Sequence[Any] = field(default=(), repr=False)  # placements that were learned, to be tried first
 
 
 @dataclass(frozen=True)

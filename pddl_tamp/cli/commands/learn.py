@@ -1,6 +1,8 @@
 """`pddl-tamp learn`"""
 
+import functools
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -9,17 +11,22 @@ import typer
 from pddl_tamp.cli import options
 from pddl_tamp.cli.output import begin
 from pddl_tamp.cli.summaries import model_lines, model_record, verdict_lines, verdict_record
+from pddl_tamp.logic.errors import InputError
 
 
 def command(
     context: typer.Context,
     traces: Annotated[
-        list[Path], typer.Argument(metavar="TRACE...", help="Demonstrations: files, or folders of them.")
-    ],
-    signature: Annotated[
-        Path, typer.Option(metavar="FILE", help="A PDDL domain with the types, predicates and actions.")
+        list[Path], typer.Argument(metavar="TRACE...", help="Traces, or pose logs with --scene: files or folders.")
     ],
     out: options.Out,
+    signature: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A PDDL domain with the types, predicates and actions.")
+    ] = None,
+    scene: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The scene of pose logs, which are CSV files or ROS 2 bags."),
+    ] = None,
     explore: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Random actions, failed ones too: files or folders.")
     ] = None,
@@ -46,28 +53,50 @@ def command(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Learn a model from traces."""
+    """Learn a model from traces, or from pose logs."""
     output = begin(context, as_json)
-    from pddl_tamp.api.learn import learn
     from pddl_tamp.learning.learner import prepare
     from pddl_tamp.learning.macros.cost_model import cost_model_for
+    from pddl_tamp.learning.model import Model
 
+    learner: Callable[..., Model]
+    if signature and not scene:
+        from pddl_tamp.api.learn import learn
+
+        learner = functools.partial(
+            learn,
+            signature,
+            explore=explore or (),
+            problems=problem or (),
+            noise=noise,
+            partial=partial,
+            preconditions=preconditions,
+        )
+    elif scene and not signature:
+        from pddl_tamp.api.learn_from_logs import learn_from_logs
+
+        for_traces = {
+            "--explore": explore,
+            "--problem": problem,
+            "--noise": noise is not None,
+            "--partial": partial,
+            "--preconditions": preconditions != "auto",
+        }
+        if given := [flag for flag, is_given in for_traces.items() if is_given]:
+            raise InputError(f"{given[0]} is for traces with --signature, and not for pose logs with --scene")
+        learner = functools.partial(learn_from_logs, scene)
+    else:
+        raise InputError("give either --signature, to learn from traces, or --scene, to learn from pose logs")
     prepare(macros, cost_model_for(planner))  # so that loading the search is not timed as learning
     start = time.perf_counter()
-    model = learn(
-        signature,
+    model = learner(
         traces,
-        explore=explore or (),
-        problems=problem or (),
         macros=macros,
         ips=not no_ips,
         macro_costs=macro_costs,
         seed=seed,
         out=out,
         force=force,
-        noise=noise,
-        partial=partial,
-        preconditions=preconditions,
         planner=planner,
     )
     seconds = time.perf_counter() - start

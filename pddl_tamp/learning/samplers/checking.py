@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+PLACEMENTS = "placements"  # the key of a sampler that is a list of habits; see `placing/habits.py` in `scenes`
+
 # The types of the parts of each kind of input; `inputs.py` says what they mean.
 _INPUTS: dict[str, tuple[Any, ...]] = {
     "argument": (int, str, int | None),
@@ -20,6 +22,11 @@ def checked_sampler(name: str, sampler: Any, parameters: int) -> Any:
     """The sampler of an operator with so many parameters, or a ValueError that says what is wrong with it."""
     try:
         _require(isinstance(sampler, dict), "it must be an object")
+        if PLACEMENTS in sampler:
+            _require(isinstance(sampler[PLACEMENTS], list), f"'{PLACEMENTS}' must be a list")
+            for habit in sampler[PLACEMENTS]:
+                _check_habit(habit)
+            return sampler
         count = len(sampler["rules"])
         for rules in (sampler["rules"], *(sampler["cases"].values() if "by" in sampler else ())):
             _require(
@@ -40,6 +47,18 @@ def checked_sampler(name: str, sampler: Any, parameters: int) -> Any:
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise ValueError(f"in the sampler of '{name}', {error}") from None
     return sampler
+
+
+def _check_habit(habit: dict[str, Any]) -> None:
+    for key in ("sites", "objects"):
+        is_names = isinstance(habit[key], list) and all(isinstance(name, str) for name in habit[key])
+        _require(is_names, f"'{key}' must be a list of names")
+    _require(habit["kind"] in ("object", "fixture", "region"), "'kind' must be object, fixture or region")
+    for key in ("size", "anchor", "offset") if habit.keys() & {"anchor", "offset"} else ("size",):
+        _require(_numbers(habit[key]) and len(habit[key]) == 2, f"'{key}' must be two numbers")
+    if "yaw" in habit:
+        _require(_numbers([habit["yaw"], habit["period"]]), "'yaw' and 'period' must be numbers")
+        _require(0.1 <= habit["period"] <= 6.3, "'period' must be from 0.1 to a full turn, in radians")
 
 
 def _check_rule(rule: dict[str, Any]) -> None:

@@ -19,6 +19,7 @@ from pddl_tamp.robot.geometry.poses import Pose, inverse, times
 from pddl_tamp.scenes.manipulation.grasping.grasps import FROM_ABOVE, Grasp
 from pddl_tamp.scenes.manipulation.placing.agenda import Agenda, Move
 from pddl_tamp.scenes.manipulation.placing.faces import Faces, level_pose, up_of
+from pddl_tamp.scenes.manipulation.placing.habits import habitual_poses
 from pddl_tamp.scenes.manipulation.placing.layouts import Layouts
 from pddl_tamp.scenes.manipulation.placing.placements import equivalents
 from pddl_tamp.scenes.manipulation.reaching import Option, Reach, Reaching
@@ -154,7 +155,7 @@ class Samplers:
         return transfers.grasp(move, order, None)
 
     def place(self, state: State, rng: np.random.Generator, name: str, place: str, intent: Intent) -> Values:
-        """The placement that was noted for this step, or one that is free and out of the way of later steps."""
+        """The placement that was noted for this step, or a habitual one, or one out of the way of later steps."""
         if not holding(state, name) or name == place:
             return ()
         agenda = Agenda(Step("place", (name, place)), intent, self._turned_up)
@@ -174,6 +175,13 @@ class Samplers:
         if move.time in agenda.notes.objections:
             raise Objection(agenda.notes.objections[move.time])
         if not layouts.is_spanning(move):
+            if intent.habits:
+                poses = habitual_poses(
+                    intent.habits, self._placements, state, name, place, _level(state, agenda), rng
+                )
+                usual = self._release(state, name, reaching, poses)
+                if usual and not usual.is_blocked:
+                    return (*as_values(usual.contact.pose), *usual.q)
             best = self._release(state, name, reaching, self._poses(state, agenda, move, rng)) or best
         # The outcome is not told what the step is for, and so could not say why these fail.
         if not best and agenda.foresees and layouts.is_spanning(move):
@@ -191,8 +199,7 @@ class Samplers:
         place = move.sites[0]
         avoid = [self._scene.spots[m.spot][:, 3] for m in agenda.moves if m.spot and m.name not in (name, place)]
         avoid += [pose_of(state[other])[:, 3] for other in agenda.picks if other not in (name, place)]
-        level = level_pose(up_of(pose_of(state[name])) if move.up is None else move.up)
-        level = agenda.notes.levels.get(move.time, level)
+        level = _level(state, agenda)
         return self._placements.poses(state, name, place, level, rng, avoid, bool(agenda.joining(move)))
 
     def place_at(self, state: State, rng: np.random.Generator, name: str, spot: str) -> Values:
@@ -220,6 +227,13 @@ class Samplers:
                         return tuple(level)
                 q[0, open_joints] = rng.uniform(*arm.span[:, open_joints])
         return first
+
+
+def _level(state: State, agenda: Agenda) -> Pose:
+    """The orientation, but for the yaw, in which the next move leaves its object."""
+    move = agenda.moves[0]
+    level = level_pose(up_of(pose_of(state[move.name])) if move.up is None else move.up)
+    return agenda.notes.levels.get(move.time, level)
 
 
 def _least_blocked_first(reaching: Reaching, options: Iterable[Option]) -> Iterator[Option]:

@@ -19,7 +19,7 @@ from pddl_tamp.robot.geometry.shapes import Geometry
 from pddl_tamp.robot.kinematics.chain import Chain
 from pddl_tamp.scenes.manipulation.placing.balance import Balance
 from pddl_tamp.scenes.manipulation.placing.surfaces import Rectangle, Surface
-from pddl_tamp.scenes.manipulation.relations import RAISED, RESTING, Placed, Relations
+from pddl_tamp.scenes.manipulation.relations import RAISED, RESTING, Placed, Relations, within
 from pddl_tamp.scenes.manipulation.states import ROBOT
 from pddl_tamp.world.state import State
 
@@ -166,6 +166,25 @@ class Placements:
                     yield resting
         if not len(points):
             yield from across
+
+    def poses_at(self, state: State, name: str, place: str, pose: Pose) -> Iterator[Pose]:
+        """The poses straight above or below this one at which an object stands on a place: one for each level."""
+        geometry = self.scene.objects[name].geometry
+        beneath = self.relations.body(state, self.body_of(place))
+        radius = radius_of(geometry, pose)
+        surface = self._surface(state, place)
+        if not surface:
+            return
+        points = surface.above(moved(pose, geometry.centre)[None, :2])
+        points = points[surface.holds(points, min(_FOOT, radius / 3))] if len(points) else points
+        bottom = moved(pose, geometry.points)[:, 2].min()
+        for height in np.unique(points[:, 2].round(4)):
+            resting = self._set_down(geometry, shifted(pose, (0, 0, height - bottom)), beneath, RAISED)
+            if resting is None or self._toppled(state, name, resting, min(_STEADY, radius / 10)):
+                continue
+            region = self.scene.regions.get(place)
+            if region is None or within(self.relations.placed(geometry, resting), region):
+                yield resting
 
     def _across(
         self, state: State, name: str, place: str, on_origin: Pose, square: np.ndarray, rng: np.random.Generator

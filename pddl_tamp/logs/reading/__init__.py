@@ -1,0 +1,1 @@
+"""Pose logs from CSV files and ROS 2 bags, checked against their scene."""
