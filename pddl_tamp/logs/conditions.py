@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter
 from pddl_tamp.logic.domain import Domain
-from pddl_tamp.logic.formulas import Condition, Forall, Not, bound, disjunction, negated
+from pddl_tamp.logic.formulas import Condition, Forall, Not, bound, conjunction, disjunction, negated
 from pddl_tamp.scenes.manipulation.symbolic.operators import FIXTURE, MOVABLE, REGION, SITE, SPOT
 
 THING = "?o"
@@ -18,10 +18,11 @@ PLACE = "?p"
 _OTHER = Parameter("?other", MOVABLE)
 
 # Prior odds. A condition becomes a rule if luck would have kept to it less often than this.
-_POSITIVE = 0.3  # a lab states a fact because it matters
-_NEGATIVE = 0.05  # most things that never happen are not forbidden
+_RELATION = 0.9  # a fact that joins an object with a place was most likely stated as a rule
+_POSITIVE = 0.3
+_NEGATIVE = 0.15  # most things that never happen are not forbidden
 _FOR_ONE_KIND = 0.25  # times those, for a condition on only one kind of site
-_LONG = 0.05  # shared among all the long conditions
+_LONG = 0.05  # shared among the long conditions of one form
 
 
 class Candidate(NamedTuple):
@@ -35,38 +36,65 @@ def nothing_on(term: str) -> Condition:
     return Forall((_OTHER,), Not(Atom("on", (_OTHER.name, term))))
 
 
-def on_picking(domain: Domain, predicates: Collection[str]) -> list[Candidate]:
-    return _short(_literals(domain, predicates, {THING: MOVABLE}))
+class Candidates:
+    """`facts` has the types of the arguments of each atom of the user's that is ever true."""
 
+    def __init__(self, domain: Domain, facts: Collection[Atom]) -> None:
+        self._domain = domain
+        self._facts = facts
 
-def on_spots(domain: Domain, predicates: Collection[str]) -> list[Candidate]:
-    return _on_pairs(domain, predicates, SPOT, [], [])
+    def of(self, action: str) -> list[Candidate]:
+        if action == "pick":
+            return _short(self._literals({THING: MOVABLE}))
+        if action == "place-at":
+            return self._on_pairs(SPOT, [], [])
+        # What may share a site with the object, as in "never beside what it reacts with".
+        other = {_OTHER.name: MOVABLE}
+        beside = Not(Atom("on", (_OTHER.name, PLACE)))
+        company = self._literals({THING: MOVABLE} | other) + self._literals(other)
+        shared = [Forall((_OTHER,), disjunction([beside, literal])) for literal in company]
+        found = self._on_pairs(SITE, [nothing_on(PLACE)], shared)
+        return found + [one for short in found if short.is_short for one in _for_each_kind(short)]
 
+    def _on_pairs(self, type_: str, short: Sequence[Condition], long: Sequence[Condition]) -> list[Candidate]:
+        """With exclusions, as in "the heavy never go on the fragile", equivalences and implications."""
+        of_thing = self._literals({THING: MOVABLE})
+        of_place = self._literals({PLACE: type_})
+        of_both = [*self._literals({THING: MOVABLE, PLACE: type_}), *short]
+        exclusions = [
+            disjunction(pair) for pair in product(of_thing, of_place) if all(isinstance(one, Not) for one in pair)
+        ]
+        clauses = map(disjunction, [*product(of_thing, of_place), *product(of_thing + of_place, of_both)])
+        implications = [clause for clause in clauses if clause not in exclusions]
+        equivalences = [
+            conjunction([disjunction([negated(first), second]), disjunction([first, negated(second)])])
+            for first, second in product(of_thing, of_place)
+            if isinstance(first, Atom)
+        ]
+        found = _short([*of_both, *of_place])
+        for family in (exclusions, equivalences, implications, long):
+            found += [Candidate(one, _LONG / len(family), False) for one in family]
+        return found
 
-def on_sites(domain: Domain, predicates: Collection[str]) -> list[Candidate]:
-    """Among the long ones: what may share a site with the object, as in "never beside what it reacts with"."""
-    other = {_OTHER.name: MOVABLE}
-    beside = Not(Atom("on", (_OTHER.name, PLACE)))
-    company = _literals(domain, predicates, {THING: MOVABLE} | other) + _literals(domain, predicates, other)
-    shared = [Forall((_OTHER,), disjunction([beside, literal])) for literal in company]
-    found = _on_pairs(domain, predicates, SITE, [nothing_on(PLACE)], shared)
-    return found + [one for short in found if short.is_short for one in _for_each_kind(short)]
-
-
-def _on_pairs(
-    domain: Domain, predicates: Collection[str], type_: str, short: Sequence[Condition], long: Sequence[Condition]
-) -> list[Candidate]:
-    """The long ones are implications, such as "what is heavy never goes on what is fragile"."""
-    of_thing = _literals(domain, predicates, {THING: MOVABLE})
-    of_place = _literals(domain, predicates, {PLACE: type_})
-    of_both = [*_literals(domain, predicates, {THING: MOVABLE, PLACE: type_}), *short]
-    clauses = [*product(of_thing, of_place), *product(of_thing + of_place, of_both)]
-    long = [*map(disjunction, clauses), *long]
-    return _short([*of_both, *of_place]) + [Candidate(one, _LONG / len(long), False) for one in long]
+    def _literals(self, terms: dict[str, str]) -> list[Condition]:
+        """The atoms that have each of the terms once and may be true, and then their negations."""
+        atoms = {
+            Atom(fact.predicate, args)
+            for fact in self._facts
+            if len(fact.args) == len(terms)
+            for args in permutations(terms)
+            if all(self._domain.fits(type_, terms[arg]) for type_, arg in zip(fact.args, args))
+        }
+        return [*sorted(atoms), *map(negated, sorted(atoms))]
 
 
 def _short(conditions: Sequence[Condition]) -> list[Candidate]:
-    return [Candidate(one, _NEGATIVE if isinstance(one, Not) else _POSITIVE) for one in conditions]
+    def odds(condition: Condition) -> float:
+        if isinstance(condition, Not):
+            return _NEGATIVE
+        return _RELATION if isinstance(condition, Atom) and len(condition.args) > 1 else _POSITIVE
+
+    return [Candidate(condition, odds(condition)) for condition in conditions]
 
 
 def _for_each_kind(candidate: Candidate) -> Iterator[Candidate]:
@@ -75,15 +103,3 @@ def _for_each_kind(candidate: Candidate) -> Iterator[Candidate]:
         site = Parameter(f"?{kind}", kind)
         body = disjunction([Not(Atom(EQUALS, (site.name, PLACE))), bound(candidate.condition, {PLACE: site.name})])
         yield Candidate(Forall((site,), body), candidate.odds * _FOR_ONE_KIND, False, kind)
-
-
-def _literals(domain: Domain, predicates: Collection[str], terms: dict[str, str]) -> list[Condition]:
-    """The well-typed atoms that have each of the terms once, and then their negations."""
-    atoms = [
-        Atom(name, args)
-        for name in sorted(predicates)
-        if len(domain.predicates[name]) == len(terms)
-        for args in permutations(terms)
-        if all(domain.overlap(terms[arg], own.type) for arg, own in zip(args, domain.predicates[name]))
-    ]
-    return [*atoms, *map(negated, atoms)]

@@ -7,7 +7,7 @@
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from pddl_tamp.learning.applicability import applicable, successor
@@ -20,9 +20,10 @@ from pddl_tamp.learning.transitions import Transition, episodes
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter, Plan
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import bound, conjunction, literals_of, separated
+from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.logic.trace import Trace
-from pddl_tamp.logs.conditions import PLACE, THING, Candidate, nothing_on, on_picking, on_sites, on_spots
+from pddl_tamp.logs.conditions import PLACE, THING, Candidate, Candidates, nothing_on
 from pddl_tamp.logs.placements import learn_habits
 from pddl_tamp.logs.rules import Choice, Findings, Option, learn_rules
 from pddl_tamp.logs.tracing import Reading
@@ -59,10 +60,10 @@ def learn_from_readings(
     )
     domain = vocabulary.with_definitions(signature)
     steps = [step for episode in episodes(traces, exploring=False) for step in episode]
-    candidates = {"pick": on_picking, "place": on_sites, "place-at": on_spots}
+    candidates = Candidates(domain, _kinds_of_facts(steps, vocabulary.facts, domain))
     findings = {
-        action: learn_rules(action, [*_choices(action, steps, domain)], find(domain, vocabulary.facts), domain)
-        for action, find in candidates.items()
+        action: learn_rules(action, [*_choices(action, steps, domain)], candidates.of(action), domain)
+        for action in ("pick", "place", "place-at")
     }
     model = _with_rules(model, signature, domain, findings)
     if macros == "auto":
@@ -78,6 +79,15 @@ def learn_from_readings(
 
 def _observed(state: Atoms) -> Atoms:
     return frozenset(atom for atom in state if atom.predicate in _PHYSICAL)
+
+
+def _kinds_of_facts(steps: Sequence[Transition], predicates: Collection[str], domain: Domain) -> set[Atom]:
+    """The atoms of these predicates that hold before some step, with types in place of their objects."""
+    found = set[Atom]()
+    for step in steps:
+        situation = Situation(step.before, step.objects_of(domain), axioms=domain.axioms)
+        found.update(atom.bind(step.objects) for atom in situation.atoms(predicates))
+    return found
 
 
 def _second(atoms: Atoms, predicate: str, first: str) -> list[str]:

@@ -9,7 +9,8 @@ condition that only echoes a rule has no evidence left. At the end, each rule is
 
 Three things keep a mere taste from passing for a rule. A step that is repeated from the same state counts once.
 Each kind of site is weighted by how readily the lab used it, so a lab that never stacks shows nothing about what
-may be stacked on. And a condition on what is on a site is tested only among the sites that were ever used.
+may be stacked on. And a condition on what is on a site is tested only among the sites that were ever used, so a
+crowded table that nothing was put on does not teach that a site must be clear.
 """
 
 from collections.abc import Iterator, Sequence
@@ -30,6 +31,7 @@ from pddl_tamp.pddl.writer import condition_text
 
 _FIRM = 20  # the odds from which a rule is no guess
 _NO_EVIDENCE = 0.999  # a luck that is 1 but for rounding
+_LEAST_LUCK = 1e-300  # so that odds stay finite
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,9 @@ def learn_rules(
                 doubts.append(guess(one, f"is required, but luck keeps to it {_how_often(luck)}"))
         elif luck < _NO_EVIDENCE and (one.is_short or luck < 1 / _FIRM):
             doubts.append(guess(one, f"always held, but is not required: luck keeps to it {_how_often(luck)}"))
+        elif twin := next((r for r in rules if np.array_equal(evidence.truths(r), evidence.truths(one))), None):
+            if one.is_short or (not twin.is_short and one.odds == twin.odds):
+                unknowns.append(guess(one, f"may be the rule in place of {condition_text(twin.condition)}"))
         elif one.is_short and (isinstance(one.condition, Atom) or not evidence.truths(one).all()):
             unknowns.append(guess(one, "always held, but is not required: no step could have broken it alone"))
     for one, broken in breaches.items():
@@ -149,10 +154,15 @@ class _Evidence:
     def luck(self, candidate: Candidate, rules: Sequence[Candidate]) -> float:
         """The probability that the steps which kept to a condition would all have, under these rules alone."""
         truths = self.truths(candidate)
-        reads_state = any(atom.predicate == "on" for atom, _ in literals_of(candidate.condition))
-        offered = np.all([self._is_used | (not reads_state), *map(self.truths, rules)], axis=0)
+        allowed = np.all([np.ones(len(truths), bool), *map(self.truths, rules)], axis=0)
+        among_used = self._luck(truths, allowed & self._is_used)
+        if any(atom.predicate == "on" for atom, _ in literals_of(candidate.condition)):
+            return among_used
+        return min(among_used, self._luck(truths, allowed))
+
+    def _luck(self, truths: np.ndarray, offered: np.ndarray) -> float:
         kinds = self._kinds.max() + 1
         taken = np.bincount(self._kinds[self._taken], minlength=kinds)
         weights = offered * (taken / np.maximum(np.bincount(self._kinds, offered, kinds), 1))[self._kinds]
         shares = np.bincount(self._owners, weights * truths) / np.bincount(self._owners, weights)
-        return max(float(shares[truths[self._taken]].prod()), 1e-300)
+        return max(float(shares[truths[self._taken]].prod()), _LEAST_LUCK)
