@@ -21,7 +21,7 @@ _OTHER = Parameter("?other", MOVABLE)
 _RELATION = 0.9  # a fact that joins an object with a place was most likely stated as a rule
 _POSITIVE = 0.3
 _NEGATIVE = 0.15  # most things that never happen are not forbidden
-_FOR_ONE_KIND = 0.25  # times those, for a condition on only one kind of site
+_FOR_ONE_KIND = 0.07  # for a condition on only one kind of site
 _LONG = 0.05  # shared among the long conditions of one form
 
 
@@ -102,4 +102,4 @@ def _for_each_kind(candidate: Candidate) -> Iterator[Candidate]:
     for kind in (MOVABLE, REGION, FIXTURE):
         site = Parameter(f"?{kind}", kind)
         body = disjunction([Not(Atom(EQUALS, (site.name, PLACE))), bound(candidate.condition, {PLACE: site.name})])
-        yield Candidate(Forall((site,), body), candidate.odds * _FOR_ONE_KIND, False, kind)
+        yield Candidate(Forall((site,), body), _FOR_ONE_KIND, False, kind)

@@ -16,6 +16,7 @@ crowded table that nothing was put on does not teach that a site must be clear.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain
-from pddl_tamp.logic.formulas import literals_of
+from pddl_tamp.logic.formulas import literals_of, terms_of
 from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logs.conditions import PLACE, THING, Candidate
 from pddl_tamp.pddl.writer import condition_text
@@ -91,6 +92,10 @@ def learn_rules(
         if one in rules:
             if odds_of(one) < _FIRM:
                 doubts.append(guess(one, f"is required, but luck keeps to it {_how_often(luck)}"))
+            elif name := evidence.only_example(one):
+                unknowns.append(
+                    guess(one, f"is required, but {name} alone shows it, and may be special otherwise")
+                )
         elif luck < _NO_EVIDENCE and (one.is_short or luck < 1 / _FIRM):
             doubts.append(guess(one, f"always held, but is not required: luck keeps to it {_how_often(luck)}"))
         elif twin := next((r for r in rules if np.array_equal(evidence.truths(r), evidence.truths(one))), None):
@@ -121,7 +126,7 @@ class _Evidence:
             Situation(choice.step.before, choice.step.objects_of(domain), axioms=domain.axioms)
             for choice in choices
         ]
-        options = [option for choice in choices for option in choice.options]
+        self._options = options = [option for choice in choices for option in choice.options]
         sizes = [len(choice.options) for choice in choices]
         self._owners = np.repeat(np.arange(len(choices)), sizes)
         self._taken = np.cumsum([0, *sizes[:-1]])
@@ -150,6 +155,14 @@ class _Evidence:
             return map(partial(self._holds, candidate, situation), choice.options)
 
         return np.array([truth for pair in zip(self._choices, self._situations) for truth in of(*pair)])
+
+    def only_example(self, candidate: Candidate) -> str | None:
+        """The one object or site that is in every option which breaks a condition, if there is just one."""
+        breaking = list(compress(self._options, ~self.truths(candidate)))
+        terms = terms_of(candidate.condition)
+        names = {option.thing for option in breaking if THING in terms}
+        names |= {option.places[0] for option in breaking if PLACE in terms}
+        return names.pop() if len(names) == 1 else None
 
     def luck(self, candidate: Candidate, rules: Sequence[Candidate]) -> float:
         """The probability that the steps which kept to a condition would all have, under these rules alone."""
