@@ -96,7 +96,7 @@ def find_grips(log: Log, tracks: Mapping[str, Track]) -> list[Grip]:
             _, rank, _, name = max(claims)
             grips.append(replace(readings[-rank], name=name))
             witnesses[name].carried(grips[-1])
-        elif math.isfinite(readings[0].end - readings[0].start):  # at either end of a log, fingers merely idle
+        elif readings[0].start > -math.inf and readings[0].end < math.inf:  # at a log's ends, fingers merely idle
             grips.append(readings[0])
     return grips
 

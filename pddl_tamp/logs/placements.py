@@ -22,6 +22,7 @@ _RADIUS = 0.02  # metres, of a group
 _MOST = 0.7  # the share of the placements that must keep to the habits
 _MOST_GROUPS = 8
 _EDGE = 1 / 3  # of the way from a site's middle to its edge; what is further out is measured from the edge
+_CENTRED = 0.004  # metres; so small an offset is error, which would add up in a tower
 _PERIODS = (math.tau, math.pi, math.pi / 2)
 _SAME_YAW = 0.15  # radians
 _LUCK = 0.05  # the most chance that yaws at random would agree as well
@@ -54,6 +55,7 @@ def _habits(placements: Sequence[Placement]) -> list[Habit]:
         shares = np.median(points[group] / halves[group], axis=0)
         anchor = np.sign(shares) * (np.abs(shares) > _EDGE)
         offset = np.median(points[group] - anchor * halves[group], axis=0)
+        offset[(anchor == 0) & (np.abs(offset) < _CENTRED)] = 0
         members = [placement for placement, is_in in zip(placements, group) if is_in]
         position = {"anchor": anchor.astype(int).tolist(), "offset": offset.round(_DIGITS).tolist()}
         habits.append(_seen_with(members) | position | _yaw(members))

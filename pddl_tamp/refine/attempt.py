@@ -39,7 +39,8 @@ class Attempt:
     def __post_init__(self) -> None:
         self._dependencies = DependencyTracker(self.simulator)
         self._memory = Memory(self.rng) if self.remember else None
-        self._draws = Counter[int]()  # by step
+        self._draws = Counter[int]()  # by step, for those that have a learned sampler
+        self._sampled_in: dict[int, State] = {}  # the latest, for the steps that have learned placements
         self._notes: dict[Any, Any] = {}  # that samplers leave for those of later steps
         self._connected = 0  # how many of the steps have their motions
 
@@ -90,13 +91,14 @@ class Attempt:
         """Values for the next step, and whether they are the roomiest place that a learned sampler could find."""
         index = len(self.steps)
         rng = self._memory.generator(index, stage.role) if self._memory else self.rng
-        earlier = self._draws[index]
-        self._draws[index] += 1
         habits = ()
         if stage.sampler and PLACEMENTS in stage.sampler:
-            habits = stage.sampler[PLACEMENTS] if keeps_habits(earlier, self.effort) else ()
+            if keeps_habits(self._sampled_in.get(index) is state, self.effort):
+                habits = stage.sampler[PLACEMENTS]
+            self._sampled_in[index] = state
         elif stage.sampler:
-            drawn = learned_draw(self.simulator, state, self.stages[index:], earlier, rng)
+            drawn = learned_draw(self.simulator, state, self.stages[index:], self._draws[index], rng)
+            self._draws[index] += 1
             if drawn:
                 return drawn.values, drawn.cramped
         intent = None

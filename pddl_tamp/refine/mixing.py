@@ -22,13 +22,13 @@ _LEAST_STRETCH = 0.15
 _MOST_STRETCH = 3.0
 
 
-def keeps_habits(earlier: int, effort: float) -> bool:
-    """Whether a step that has had `earlier` draws first tries the placements that were learned from logs.
+def keeps_habits(is_retry: bool, effort: float) -> bool:
+    """Whether a step first tries the placements that were learned from logs.
 
-    Those are a few exact poses, so one draw tries them all. If the step is sampled again, or a whole round of
-    refinement has failed, they may be the cause, and the scene's own sampler is left to itself.
+    Those are a few exact poses, so one draw tries them all. If the step is sampled again in the same state, or
+    a whole round of refinement has failed, they may be the cause, and the scene's own sampler is left to itself.
     """
-    return earlier == 0 and effort <= 1
+    return not is_retry and effort <= 1
 
 
 def learned_draw(

@@ -47,6 +47,7 @@ SAVED = {
     "shuffled": by_rows(lambda rows: random.Random(0).sample(rows, len(rows))),
     "repeated": by_rows(lambda rows: [row for row in rows for _ in range(2)]),
     "whole seconds": by_rows(lambda rows: [row[:10] + row[15:] for row in rows]),
+    "a clock that is not set": by_rows(lambda rows: ["0" + rows[0][15:], *rows]),
     "zeros for unseen": lambda text: text.replace(",,", ",0,").replace(",,", ",0,"),
 }
 
@@ -78,6 +79,7 @@ def without(start):
         (without("b2."), "no column 'b2.x'; the scene has an object 'b2'"),
         (without("b0.qw"), "no column 'b0.qw'"),
         (scaled(np.nan, "b1.z"), "column 'b1.z' is empty"),
+        (scaled(np.nan, "b1.qw"), "column 'b1.qw' is empty"),
         (scaled(np.nan, "gripper"), "no reading in column 'gripper'"),
         (scaled(1000, ".x", ".y", ".z"), "column 'hand.x' reaches .* millimetres"),
         (scaled(1000, "b3.z"), "column 'b3.z' reaches .* millimetres"),

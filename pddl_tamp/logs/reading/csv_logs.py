@@ -18,6 +18,7 @@ _TIME = "time"
 _POSITION = ("x", "y", "z")
 _QUATERNION = ("qx", "qy", "qz", "qw")
 _ANGLES = ("roll", "pitch", "yaw")
+_STRAY = 1000  # usual steps between a time and any other, such as the 0 of a clock that is not yet set
 _MOST_RADIANS = 4 * math.pi  # an angle that was unwrapped may pass a full turn
 _MOST_JITTER = 0.25  # radians from one row to the next; a tracker with less than a degree has more, in degrees
 _UNIT_LENGTH = 0.1  # a quaternion's length may be so far from 1
@@ -35,13 +36,14 @@ def read_csv_log(path: Path, scene: Scene) -> Log:
     times = _times(path, table)
 
     def cells(columns: Sequence[str]) -> np.ndarray:
+        """Of columns that are read together, and so are all empty if one is."""
+        empty = [column for column in columns if np.isnan(table.columns[column]).all()]
+        if 0 < len(empty) < len(columns):
+            raise InputError(f"{path}: column '{empty[0]}' is empty")
         return np.column_stack([table.columns[column] for column in columns])
 
     def position(name: str) -> Signal:
         values = cells(_of(name, _POSITION))
-        for column, is_empty in zip(_of(name, _POSITION), np.isnan(values).all(0)):
-            if is_empty and (name == HAND or np.isfinite(values).any()):
-                raise InputError(f"{path}: column '{column}' is empty")
         lost = ~values.any(1, keepdims=True)  # many trackers write zeros for what they cannot see
         return Signal.of(times, np.where(lost, np.nan, values))
 
@@ -93,11 +95,14 @@ def _times(path: Path, table: Table) -> np.ndarray:
     if len(ticks) < 2:
         cause = "has only one value; was it rounded when it was saved?" if len(ticks) else "is empty"
         raise InputError(f"{path}: column '{_TIME}' {cause}")
+    steps = np.diff(ticks)
+    is_stray = np.minimum(np.append(np.inf, steps), np.append(steps, np.inf)) > _STRAY * np.median(steps)
+    times[np.isin(times, ticks[is_stray])] = np.nan
     order = np.argsort(times, kind="stable")
     ordered = times[order]
     first = ordered.searchsorted(ordered)
     shares = (np.arange(len(times)) - first) / (ordered.searchsorted(ordered, "right") - first)
-    times[order] = ordered - ticks[0] + shares * np.median(np.diff(ticks))
+    times[order] = ordered - ordered[0] + shares * np.median(steps)
     return times
 
 

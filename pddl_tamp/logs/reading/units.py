@@ -80,7 +80,7 @@ def _check_time(log: Log) -> None:
         unit = next((unit for unit, factor in _TIMES.items() if period < 0.9 * factor), "another unit")
         raise InputError(
             f"{log.path}: column 'time' goes up by {period:.4g} a row: "
-            f"it is in seconds, and this looks like {unit}"
+            f"times are in seconds, and this looks like {unit}"
         )
     if log.duration < _SHORTEST_LOG:
         raise InputError(f"{log.path}: column 'time' spans too little for a pick or a place; is it in seconds?")
@@ -90,7 +90,11 @@ def _check_gap(log: Log, widest: float) -> None:
     gaps = log.gripper.filtered(0.5).values
     where = f"{log.path}: {log.label(GRIPPER)}"
     if gaps.max() > widest:
-        looks = "a share of the opening, or a joint's angle" if gaps.max() < 1.6 else "millimetres or percent"
+        looks = (
+            "a share of the opening, or a joint's angle"
+            if gaps.max() < 1.6
+            else "millimetres, centimetres or percent"
+        )
         raise InputError(
             f"{where} reaches {gaps.max():.3g}: it is the gap between the fingers in metres, "
             f"and this looks like {looks}"
