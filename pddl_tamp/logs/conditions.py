@@ -36,6 +36,22 @@ def nothing_on(term: str) -> Condition:
     return Forall((_OTHER,), Not(Atom("on", (_OTHER.name, term))))
 
 
+def beneath(rule: Candidate, action: str) -> Iterator[Condition]:
+    """A rule on sites, as asked of what lies beneath the region of a `place` or the spot of a `place-at`."""
+    site = Parameter("?beneath", SITE)
+    spot = Parameter("?lower", SPOT)
+    holds = bound(rule.condition, {PLACE: site.name})
+    if action == "place":
+        if rule.kind in (SITE, FIXTURE):
+            yield Forall((site,), disjunction([Not(Atom("part-of", (PLACE, site.name))), holds]))
+        return
+    if rule.kind != MOVABLE:
+        yield Forall((site,), disjunction([Not(Atom("lies-on", (PLACE, site.name))), holds]))
+    if rule.kind in (SITE, MOVABLE):
+        stacked = Atom("lies-over", (PLACE, spot.name)), Atom("at", (site.name, spot.name))
+        yield Forall((spot, site._replace(type=MOVABLE)), disjunction([*map(Not, stacked), holds]))
+
+
 class Candidates:
     """`facts` has the types of the arguments of each atom of the user's that is ever true."""
 

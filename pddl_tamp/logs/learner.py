@@ -17,24 +17,28 @@ from pddl_tamp.learning.macros.cost_model import CostModel
 from pddl_tamp.learning.model import Model, Unexplained
 from pddl_tamp.learning.pruning import select_predicates
 from pddl_tamp.learning.transitions import Transition, episodes
-from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Parameter, Plan
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan
 from pddl_tamp.logic.domain import Domain, Operator
-from pddl_tamp.logic.formulas import bound, conjunction, literals_of, separated
+from pddl_tamp.logic.formulas import Condition, Not, bound, conjunction, literals_of, separated
 from pddl_tamp.logic.situation import Situation
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.logic.trace import Trace
-from pddl_tamp.logs.conditions import PLACE, THING, Candidate, Candidates, nothing_on
+from pddl_tamp.logs.conditions import PLACE, THING, Candidate, Candidates, beneath, nothing_on
 from pddl_tamp.logs.placements import learn_habits
 from pddl_tamp.logs.rules import Choice, Findings, Option, learn_rules
 from pddl_tamp.logs.tracing import Reading
 from pddl_tamp.logs.vocabulary import Vocabulary
 from pddl_tamp.pddl.writer import condition_text
-from pddl_tamp.scenes.manipulation.symbolic.operators import FIXTURE, MOVABLE, REGION, SITE
-from pddl_tamp.scenes.manipulation.symbolic.rules import Rules
+from pddl_tamp.scenes.manipulation.symbolic.operators import FIXTURE, MOVABLE, REGION
 
 logger = logging.getLogger(__name__)
 
 _PHYSICAL = ("on", "holding", "hand-empty", "part-of", "at", "lies-on", "lies-over")  # what effects depend on
+_DEMANDED: dict[str, tuple[Condition, ...]] = {
+    "pick": (nothing_on(THING),),
+    "place": (Atom("support", (PLACE,)), Not(Atom(EQUALS, (THING, PLACE)))),
+    "place-at": (Atom("suits", (THING, PLACE)),),
+}
 
 
 def learn_from_readings(
@@ -63,9 +67,10 @@ def learn_from_readings(
     candidates = Candidates(domain, _kinds_of_facts(steps, vocabulary.facts, domain))
     findings = {
         action: learn_rules(action, [*_choices(action, steps, domain)], candidates.of(action), domain)
-        for action in ("pick", "place", "place-at")
+        for action in _DEMANDED
     }
-    model = _with_rules(model, signature, domain, findings)
+    has_regions = any(atom.predicate == "part-of" for atom in vocabulary.static)
+    model = _with_rules(model, signature, domain, findings, has_regions)
     if macros == "auto":
         model = _with_macros(model, traces, cost_model)
     placements = [event.placement for reading in readings for event in reading.events if event.placement]
@@ -125,7 +130,9 @@ def _choices(action: str, steps: Sequence[Transition], domain: Domain) -> Iterat
             yield Choice(step, [Option(thing, tuple(on), kind(step, on[0])) for on in (left_on, *others)])
 
 
-def _with_rules(model: Model, signature: Domain, domain: Domain, findings: dict[str, Findings]) -> Model:
+def _with_rules(
+    model: Model, signature: Domain, domain: Domain, findings: dict[str, Findings], has_regions: bool
+) -> Model:
     """The model with the rules as preconditions, in its macros too. `domain` defines the derived predicates."""
     rules = [(action, rule) for action, found in findings.items() for rule in found.rules]
     for action, rule in rules:
@@ -133,7 +140,7 @@ def _with_rules(model: Model, signature: Domain, domain: Domain, findings: dict[
     if not any(atom.predicate in domain.derived for _, rule in rules for atom, _ in literals_of(rule.condition)):
         domain = signature
     primitives = [
-        _ruled(model.domain.by_name[name], call.name, rules, domain) for name, call in model.actions.items()
+        _ruled(model.domain.by_name[name], call.name, rules, has_regions) for name, call in model.actions.items()
     ]
     macros = [model.domain.by_name[name] for name in model.macros]
     model = replace(model, domain=replace(domain, operators=(*primitives, *macros)))
@@ -142,28 +149,16 @@ def _with_rules(model: Model, signature: Domain, domain: Domain, findings: dict[
     return replace(model, domain=replace(domain, operators=(*primitives, *filter(None, composed.values()))))
 
 
-def _ruled(operator: Operator, action: str, rules: Sequence[tuple[str, Candidate]], domain: Domain) -> Operator:
+def _ruled(operator: Operator, action: str, rules: Sequence[tuple[str, Candidate]], has_regions: bool) -> Operator:
     """An operator with the rules, and with what the scene itself demands of its action."""
-    terms = dict(zip((THING, PLACE), operator.variables))
-    asked = [nothing_on(terms[THING])] if action == "pick" else []
-    on_every_site = []
+    asked = [*_DEMANDED[action]]
     for ruled, rule in rules:
-        if ruled == "place" and (action == "place-at" or rule.kind in (SITE, FIXTURE)):
-            on_every_site.append(rule.condition)
-        elif ruled == action:
-            asked.append(bound(rule.condition, terms))
-    true, false, others = separated(conjunction(asked))
-    operator = replace(operator.extended(pre=true, pre_not=false), conditions=operator.conditions + others)
-    if action == "place":
-        operator = operator.extended(
-            pre=[Atom("support", (terms[PLACE],))], pre_not=[Atom(EQUALS, operator.variables[:2])]
-        )
-    elif action == "place-at":
-        operator = operator.extended(pre=[Atom("suits", operator.variables[:2])])
-    parameters = (Parameter(THING, MOVABLE), Parameter(PLACE, SITE))
-    return Rules(domain, {"place": Operator("place", parameters, conditions=tuple(on_every_site))}).imposed(
-        operator
-    )
+        if ruled == action:
+            asked.append(rule.condition)
+        if ruled == "place" and (action == "place-at" or (action == "place" and has_regions)):
+            asked += beneath(rule, action)
+    true, false, others = separated(bound(conjunction(asked), dict(zip((THING, PLACE), operator.variables))))
+    return replace(operator.extended(pre=true, pre_not=false), conditions=operator.conditions + others)
 
 
 def _with_macros(model: Model, traces: Sequence[Trace], cost_model: CostModel) -> Model:

@@ -43,19 +43,24 @@ class Vocabulary:
             self._listed.add("part-of")
         if scene.spots:
             self._listed |= {"at", "suits", "lies-on", "lies-over"}
+        self._for_hints = {p.type for hint in environment.hint_predicates for p in domain.predicates[hint]} - {
+            MOVABLE,
+            SITE,
+            SPOT,
+        }
         simulator = Simulator(environment)
         others = simulator.signature.predicates.keys() - self._listed
         self.static: Atoms = simulator.abstract(environment.start, others.union(CHANGED_BY_ROBOT))
 
     def signature(self, traces: Iterable[Trace]) -> Domain:
-        """With the predicates that the traces list, and the actions that they show."""
-        traces = list(traces)
+        """With the scene's own predicates, the facts that the traces list, and the actions that they show."""
         seen = {step.name for trace in traces for step in trace.steps} | {"pick"}
         if "place-at" not in seen:
             seen.add("place")  # so that the verdict misses it
-        predicates = {name: ps for name, ps in self._domain.predicates.items() if name in self._listed}
-        used = {p.type for ps in predicates.values() for p in ps}.union(*(t.objects.values() for t in traces))
-        types = {name: above for name, above in self._domain.types.items() if name in used or name != "face"}
+        predicates = {
+            name: ps for name, ps in self._domain.predicates.items() if name in {*OBSERVED, *self._listed}
+        }
+        types = {name: above for name, above in self._domain.types.items() if name not in self._for_hints}
         return Domain(self._domain.name, types, {}, predicates, tuple(a for a in _ACTIONS if a.name in seen))
 
     def with_definitions(self, signature: Domain) -> Domain:

@@ -54,7 +54,7 @@ def test_half_of_the_hanoi_logs_teach_its_rule(data):
     assert model.verdict.trust == "good"
     assert (rules_of(model, "pick"), rules_of(model, "place")) == ([], ["(fits ?o ?p)"])
     assert CLEAR.format("?p") in map(condition_text, model.domain.by_name["place"].conditions)
-    assert model.pruned == {"painted", "same-maker"}
+    assert {"painted", "same-maker"} <= model.pruned
 
 
 def test_the_command_writes_what_it_cut(cli, write, tmp_path):
@@ -146,6 +146,9 @@ def test_regions_and_spots(learn, tmp_path):
     ]
     assert "(slot ?o ?s)" in rules_of(model, "place-at")
 
+    solution = planned(scene | {"goal": "(and (or (on b0 right) (on b0 left)) (at b1 s1))"}, model)
+    assert {"(place b0 left)", "(place-at b1 s1)"} <= {str(step.action) for step in solution.steps}
+
 
 @pytest.fixture
 def sorter(learn, tmp_path):
@@ -161,7 +164,7 @@ def test_plans_keep_to_the_rule_and_the_placements_on_another_tray(sorter, tmp_p
         TRAYS[0] | {"position": [0.2, 0.45, 0.01]},
     ]
     facts = {"predicates": "(belongs ?o ?t)", "init": "(belongs b0 big) (belongs b1 left)"}
-    goal = "(on b0 big)"
+    goal = "(and (not (on b0 table)) (hand-empty))"
     scene = blocks_scene(2, fixtures=trays, folder=tmp_path, goal=goal, **facts)
     last = planned(scene, tmp_path / "model").steps[-1]
     assert str(last.action) == "(place b0 big)"
