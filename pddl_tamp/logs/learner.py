@@ -7,17 +7,21 @@
 """
 
 import logging
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from pddl_tamp.learning.applicability import applicable, successor
 from pddl_tamp.learning.learner import SELECTION_WORK, learn_model
 from pddl_tamp.learning.macros.chains import find_chains
 from pddl_tamp.learning.macros.cost_model import CostModel
 from pddl_tamp.learning.model import Model, Unexplained
+from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.pruning import select_predicates
 from pddl_tamp.learning.transitions import Transition, episodes
-from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan
+from pddl_tamp.learning.verdict import ENOUGH_STEPS
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import Condition, Not, bound, conjunction, literals_of, separated
 from pddl_tamp.logic.situation import Situation
@@ -52,16 +56,7 @@ def learn_from_readings(
 ) -> Model:
     traces = [trace for reading in readings for trace in reading.traces]
     signature = vocabulary.signature(traces)
-    own = replace(signature, predicates={p: ps for p, ps in signature.predicates.items() if p in _PHYSICAL})
-    model = learn_model(
-        own,
-        [replace(trace, states=tuple(map(_observed, trace.states))) for trace in traces],
-        macros="pairs" if macros == "pairs" else "none",
-        ips=False,
-        seed=seed,
-        noise=0,
-        preconditions="safe",
-    )
+    model = _operators(signature, traces, "pairs" if macros == "pairs" else "none", seed)
     domain = vocabulary.with_definitions(signature)
     steps = [step for episode in episodes(traces, exploring=False) for step in episode]
     candidates = Candidates(domain, _kinds_of_facts(steps, vocabulary.facts, domain))
@@ -80,6 +75,39 @@ def learn_from_readings(
         logger.info("Placements learned for: %s", ", ".join(sorted({s for h in habits for s in h["sites"]})))
     model = _with_verdict(model, readings, list(findings.values()), vocabulary)
     return select_predicates(model) if ips else model
+
+
+def _operators(signature: Domain, traces: Sequence[Trace], macros: str, seed: int) -> Model:
+    """What the usual learner makes of the scene's own predicates.
+
+    It would take a rare outcome, such as the one pick from a spot, for an error in the traces. These have none, so
+    it is shown such steps several times, and the evidence is then counted again.
+    """
+    own = replace(signature, predicates={p: ps for p, ps in signature.predicates.items() if p in _PHYSICAL})
+    traces = [replace(trace, states=tuple(map(_observed, trace.states))) for trace in traces]
+    steps = [step for episode in episodes(traces, exploring=False) for step in episode]
+    by_outcome = defaultdict(list)
+    for step in steps:
+        by_outcome[step.step.name, *sorted(atom.predicate for atom in step.changes)].append(step)
+    dismissed = tolerance(steps)
+    rare = [step for alike in by_outcome.values() if len(alike) <= dismissed for step in alike]
+    again = [Trace(t.objects, (t.before, t.after), (t.step,), (t.origin,)) for t in rare] * dismissed
+    model = learn_model(own, traces + again, macros=macros, ips=False, seed=seed, noise=0, preconditions="safe")
+    assert model.verdict
+    seen = Counter(operator.name for t in steps if (operator := _operator_of(t, model)))
+    counted = {name: replace(model.evidence[name], transitions=seen[name]) for name in model.actions}
+    thin = {name: seen[name] for name in (*model.verdict.thin, *model.actions) if seen[name] < ENOUGH_STEPS}
+    unexplained = tuple(dict.fromkeys(model.verdict.unexplained))
+    verdict = replace(model.verdict, steps=len(steps), thin=thin, unexplained=unexplained)
+    return replace(model, evidence={**model.evidence, **counted}, verdict=verdict)
+
+
+def _operator_of(step: Transition, model: Model) -> Step | None:
+    """The ground operator that does what a step did, if there is one."""
+    options = applicable(step.step, step.before, step.objects, model)
+    return next(
+        (one for one in options if successor(one, step.before, step.objects, model.domain) == step.after), None
+    )
 
 
 def _observed(state: Atoms) -> Atoms:
@@ -178,14 +206,8 @@ def _with_macros(model: Model, traces: Sequence[Trace], cost_model: CostModel) -
 
 def plan_of(trace: Trace, model: Model) -> Plan:
     """A trace as ground operators, for as long as the model explains it."""
-    plan = []
-    for before, action, after in zip(trace.states, trace.steps, trace.states[1:]):
-        steps = applicable(action, before, trace.objects, model)
-        step = next((s for s in steps if successor(s, before, trace.objects, model.domain) == after), None)
-        if step is None:
-            break
-        plan.append(step)
-    return tuple(plan)
+    (steps,) = episodes([trace], exploring=False)
+    return tuple(filter(None, takewhile(bool, (_operator_of(step, model) for step in steps))))
 
 
 def _with_verdict(
@@ -211,7 +233,7 @@ def _with_verdict(
         advice.append(
             f"No log shows {', '.join(vocabulary.unseen)}; state any rule on that in the scene's domain."
         )
-    trust = "doubtful" if verdict.trust == "good" and (faults or doubts) else verdict.trust
+    trust = "doubtful" if verdict.trust == "good" and (faults or doubts or verdict.thin) else verdict.trust
     verdict = replace(
         verdict,
         trust="poor" if 4 * len(faults) > verdict.steps else trust,

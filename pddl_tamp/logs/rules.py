@@ -78,10 +78,8 @@ def learn_rules(
     def guess(candidate: Candidate, reason: str) -> Guess:
         return Guess(action, condition_text(candidate.condition), reason)
 
-    while (best := max((one for one in kept if one not in rules), key=odds_of, default=None)) and odds_of(
-        best
-    ) > 1:
-        rules.append(best)
+    while likely := [one for one in kept if one not in rules and odds_of(one) > 1]:
+        rules.append(max(likely, key=odds_of))
     while rules and odds_of(worst := min(rules, key=odds_of)) <= 1:
         rules.remove(worst)
 
@@ -126,7 +124,8 @@ class _Evidence:
             Situation(choice.step.before, choice.step.objects_of(domain), axioms=domain.axioms)
             for choice in choices
         ]
-        self._options = options = [option for choice in choices for option in choice.options]
+        options = [option for choice in choices for option in choice.options]
+        self._options = options
         sizes = [len(choice.options) for choice in choices]
         self._owners = np.repeat(np.arange(len(choices)), sizes)
         self._taken = np.cumsum([0, *sizes[:-1]])

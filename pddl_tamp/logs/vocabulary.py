@@ -43,11 +43,8 @@ class Vocabulary:
             self._listed.add("part-of")
         if scene.spots:
             self._listed |= {"at", "suits", "lies-on", "lies-over"}
-        self._for_hints = {p.type for hint in environment.hint_predicates for p in domain.predicates[hint]} - {
-            MOVABLE,
-            SITE,
-            SPOT,
-        }
+        of_hints = {p.type for hint in environment.hint_predicates for p in domain.predicates[hint]}
+        self._for_hints = of_hints - {MOVABLE, SITE, SPOT}  # the types that only hints have
         simulator = Simulator(environment)
         others = simulator.signature.predicates.keys() - self._listed
         self.static: Atoms = simulator.abstract(environment.start, others.union(CHANGED_BY_ROBOT))

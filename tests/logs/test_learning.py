@@ -150,6 +150,15 @@ def test_regions_and_spots(learn, tmp_path):
     assert {"(place b0 left)", "(place-at b1 s1)"} <= {str(step.action) for step in solution.steps}
 
 
+def test_a_rare_outcome_is_no_error(learn):
+    scene = blocks_scene(3, spot=[{"name": "start", "position": [0.5, 0.2, 0.02]}])
+    lab = Lab(start_of(scene) | {"b0": (0.5, 0.2, 0.02, 0)}, SLOW)
+    lab.move("b0", *start_of(scene)["b0"])
+    model = learn(scene, [lab.columns(), stacking(scene, lambda *_: True, SLOW, seed=0, moves=20)[0]])
+    assert not model.verdict.unexplained
+    assert sum(evidence.transitions for evidence in model.evidence.values()) == model.verdict.steps == 42
+
+
 @pytest.fixture
 def sorter(learn, tmp_path):
     """A model of a lab that lines blocks up along the far edge of their trays, turned by 0.5 rad."""

@@ -9,8 +9,8 @@ import pytest
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from pddl_tamp import InputError
-from pddl_tamp.logs.reading.files import listed_logs
+from pddl_tamp import InputError, SceneEnvironment
+from pddl_tamp.logs.reading.files import listed_logs, read_log
 from tests.support.pose_logs import USUAL, csv_text, stacking
 
 
@@ -124,7 +124,16 @@ def test_a_broken_file_is_refused(sample, events, write, change, message):
         events(write("broken.csv", change(csv_text(sample[0]))))
 
 
-def write_bag(path, columns, storage, *, static=True, fingers=("panda_finger_joint1", "panda_finger_joint2")):
+def write_bag(
+    path,
+    columns,
+    storage,
+    *,
+    static=True,
+    fingers=("panda_finger_joint1", "panda_finger_joint2"),
+    root="world",
+    hand="hand",
+):
     """The hand hangs from a wrist. The objects are seen by a camera that is turned by a right angle about z."""
     store = get_typestore(Stores.ROS2_HUMBLE)
 
@@ -151,13 +160,13 @@ def write_bag(path, columns, storage, *, static=True, fingers=("panda_finger_joi
 
         times = [round(time * 1e9) for time in columns["time"]]
         fixed = [
-            link(0, "wrist", "hand", (0, 0, 0.1)),
-            link(0, "world", "camera", (1, 0, 1), (0, 0, 0.5**0.5, 0.5**0.5)),
+            link(0, "wrist", hand, (0, 0, 0.1)),
+            link(0, root, "camera", (1, 0, 1), (0, 0, 0.5**0.5, 0.5**0.5)),
         ]
         send("/tf_static", times[0], fixed if static else fixed[:1])
         for row, time in enumerate(times):
             x, y, z = (columns[f"hand.{axis}"][row] for axis in "xyz")
-            links = [link(time, "world", "wrist", (x, y, z + 0.1), (1, 0, 0, 0))]
+            links = [link(time, root, "wrist", (x, y, z + 0.1), (1, 0, 0, 0))]
             for name in (column[:-2] for column in columns if column.endswith(".x") and column != "hand.x"):
                 x, y, z = (columns[f"{name}.{axis}"][row] for axis in "xyz")
                 links += [] if np.isnan(x) else [link(time, "/camera", name.upper(), (y, 1 - x, z - 1))]
@@ -179,6 +188,18 @@ def test_bags(sample, events, tmp_path, storage):
     file.write_bytes(file.read_bytes()[:5000])
     with pytest.raises(InputError, match="cannot read it as a ROS 2 bag"):
         events(bag)
+
+
+def test_a_bag_may_have_only_the_robots_own_frames(sample, blocks, events, tmp_path):
+    """Its root is the robot's base, which the scene has elsewhere, and the hand's link is above the fingers."""
+    columns, steps = sample
+    environment = SceneEnvironment(blocks | {"robot": {"urdf": "panda", "position": [-0.1, 0, 0.05]}})
+    gripper = environment.robot.gripper
+    columns = scaled(1, ".z", shift=-0.05)(scaled(1, ".x", shift=0.1)(columns))
+    columns = scaled(1, "hand.z", shift=gripper.tool[2, 3])(columns)
+    bag = write_bag(tmp_path / "run", columns, StoragePlugin.MCAP, root="panda_link0", hand=gripper.hand)
+    assert events(bag, environment) == steps
+    assert read_log(bag, environment.scene).hand.values[0] == pytest.approx([0.3, 0, 0.4], abs=0.003)
 
 
 @pytest.mark.parametrize(
