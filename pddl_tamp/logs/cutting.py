@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.logs.grips import Grip, Track, distance, find_grips, hand_of, tracks_of
+from pddl_tamp.logs.grips import SIGHTINGS, Grip, Track, distance, find_grips, hand_of, tracks_of
 from pddl_tamp.logs.signals import GRIPPER, HAND, Log, Signal
 from pddl_tamp.scenes.file.scene import Scene
 
@@ -58,16 +58,20 @@ def _rests(track: Track, turns: Signal | None, grips: Sequence[Grip], hand: Sign
         if start == end:  # the log begins or ends in that grip
             continue
         stays = _stays(track.seen.between(start, end), track.least_move)
+        offset = rests[-1].position - hand.at(last.start) if last and rests else 0.0
+        expected = hand.at(start if last else end) + offset
+        if last:
+            stays = [
+                s for s in stays if len(s) >= SIGHTINGS or distance(s.median, expected) < 2 * track.least_move
+            ]
         if not stays:
-            offset = rests[-1].position - hand.at(last.start) if last and rests else 0.0
-            position = hand.at(start if last else end) + offset
-            rests.append(Rest(start, position, None, 2 * track.least_move, last is not None))
+            rests.append(Rest(start, expected, None, 2 * track.least_move, last is not None))
         for number, stay in enumerate(stays):
             is_placed = False
             if last and number == 0:
                 released = hand.at(start)
                 fall = np.clip(released[2] - stay.median[2], 0, _FURTHEST_FALL)
-                is_placed = bool(track.is_by(stay.median, released - (0, 0, fall)))
+                is_placed = bool(track.is_by(stay.median, released - (0, 0, fall), hand.pause_at(start)))
             orientation = _usual(turns.between(stay.times[0], stay.times[-1])) if turns else None
             begins = stay.times[0] if number else start
             rests.append(Rest(begins, stay.median, orientation, track.least_move / len(stay) ** 0.5, is_placed))

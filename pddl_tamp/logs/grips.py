@@ -20,16 +20,19 @@ import numpy as np
 from pddl_tamp.logs.signals import Log, Signal
 from pddl_tamp.scenes.file.scene import Scene
 
+SIGHTINGS = 3  # fewer may be a glitch
+
 _GLITCH = 0.4  # seconds of the running medians
 _LEAST_CLOSING = 0.0015  # of the gap
 _CLOSING_NOISES = 4  # and in standard deviations of its noise, which the running median has made smaller
 _DEPTHS = (0.0, 0.3, 0.7)  # shares of a valley's depth that may count as closed, since a soft object yields
+_BRIEF_OPENING = 0.6  # seconds; fingers that are back at the same gap so soon never let go
 _ON_NOTHING = 0.002  # fingers with a smaller gap hold nothing
 _LEAST_MOVE = 0.008
 _MOVE_NOISES = 5  # a move is also so many standard deviations of the noise
 _BETWEEN_FINGERS = 0.015  # the most from the hand to a box round a hidden object that it holds
 _BY_THE_HAND = 0.13  # and to one that is seen to move, which allows for a hand that is tracked at its flange
-_SIGHTINGS = 3  # fewer may be a glitch
+_SPEED = 0.4  # metres a second that the hand may make where the log has no rows
 _RECENT = 9  # sightings that say where an object was before a grip
 _ARRIVED_SHARE = 0.3  # of the sightings after a grip
 
@@ -54,9 +57,9 @@ class Track:
     radius: float  # from its frame to its furthest point
     least_move: float
 
-    def is_by(self, points: np.ndarray, hand: np.ndarray) -> np.ndarray:
-        """Whether the hand may be holding it, at each of some points."""
-        return distance(points, hand) < self.radius + _BY_THE_HAND
+    def is_by(self, points: np.ndarray, hand: np.ndarray, unseen: float = 0.0) -> np.ndarray:
+        """Whether the hand may be holding it, at each of some points, if it moved `unseen` for so many seconds."""
+        return distance(points, hand) < self.radius + _BY_THE_HAND + _SPEED * unseen
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -81,9 +84,15 @@ def hand_of(log: Log) -> Signal:
 def find_grips(log: Log, tracks: Mapping[str, Track]) -> list[Grip]:
     hand = hand_of(log)
     closing = max(_LEAST_CLOSING, _CLOSING_NOISES * log.gripper.noise)
-    valleys = list(_valleys(log.gripper.filtered(_GLITCH), closing))
+    valleys: list[list[Grip]] = []
+    for readings in _valleys(log.gripper.filtered(_GLITCH), closing):
+        last = valleys[-1][0] if valleys else None
+        if last and readings[0].start - last.end < _BRIEF_OPENING and abs(readings[0].gap - last.gap) < closing:
+            readings = [replace(reading, start=last.start) for reading in readings]
+            valleys.pop()
+        valleys.append(readings)
     witnesses = {name: _Witness(track, hand) for name, track in tracks.items()}
-    grips = []
+    grips: list[Grip] = []
     for number, readings in enumerate(valleys):
         later = [valley[0].start for valley in valleys[number + 1 :]]
         claims = [
@@ -131,12 +140,13 @@ def _valleys(gripper: Signal, closing: float) -> Iterator[list[Grip]]:
         lowest = int(inside.argmin())
         rims = [side.max() - inside[lowest] for side in (inside[: lowest + 1], inside[lowest:])]
         depth = min((rim for rim in rims if rim > closing), default=None)
-        if depth is not None:
-            levels = [inside[lowest] + max(share * depth, min(closing, depth / 2)) for share in _DEPTHS]
-            if min(rims) <= closing:  # the log begins or ends in it, so that side must count as closed
-                levels = [max(level, inside[lowest] + closing) for level in levels]
-            closed = [first + np.flatnonzero(inside <= level) for level in levels]
-            yield list(dict.fromkeys(Grip(times[c[0]], times[c[-1]], np.median(gaps[c])) for c in closed))
+        if depth is None:
+            continue
+        levels = [inside[lowest] + max(share * depth, min(closing, depth / 2)) for share in _DEPTHS]
+        if min(rims) <= closing:  # the log begins or ends in it, so that side must count as closed
+            levels = [max(level, inside[lowest] + closing) for level in levels]
+        closed = [first + np.flatnonzero(inside <= level) for level in levels]
+        yield list(dict.fromkeys(Grip(times[c[0]], times[c[-1]], np.median(gaps[c])) for c in closed))
 
 
 class _Witness:
@@ -161,15 +171,18 @@ class _Witness:
         start = self._hand.at(grip.start)
         end = self._hand.at(grip.end)
         earlier = track.seen.between(self._released, grip.start).only(slice(-_RECENT, None))
-        before = earlier.median if earlier else self._left_at
+        before = earlier.median if len(earlier) >= (1 if self._left_at is None else SIGHTINGS) else self._left_at
         during = track.seen.between(grip.start, grip.end)
         after = track.seen.between(grip.end, later[0] if later else math.inf)
-        if not after:  # it stays where it is until the fingers next close near either end of this grip
+        if (
+            len(after) < SIGHTINGS
+        ):  # it stays where it is until the fingers next close near either end of this grip
             near = (time for time in later if track.is_by(np.array([start, end]), self._hand.at(time)).any())
             after = track.seen.between(grip.end, next(near, math.inf)).only(slice(_RECENT))
 
-        if before is not None and after and track.is_by(before, start):
-            arrived = track.is_by(after.values, end) & (distance(after.values, before) > 2 * track.least_move)
+        if before is not None and after and track.is_by(before, start, self._hand.pause_at(grip.start)):
+            arrived = track.is_by(after.values, end, self._hand.pause_at(grip.end))
+            arrived &= distance(after.values, before) > 2 * track.least_move
             if arrived.mean() > _ARRIVED_SHARE and distance(start, end) > track.least_move:
                 yield _ARRIVED, float(distance(before, start) + distance(after.only(arrived).median, end)) / 2
         if grip.gap < _ON_NOTHING:
@@ -179,15 +192,15 @@ class _Witness:
         if during:
             moving = distance(during.values, during.median) > track.least_move
             with_hand = track.is_by(during.values, hands)
-            if (moving & with_hand).sum() >= _SIGHTINGS and with_hand.mean() > 1 - _ARRIVED_SHARE:
+            if (moving & with_hand).sum() >= SIGHTINGS and with_hand.mean() > 1 - _ARRIVED_SHARE:
                 yield _FOLLOWED, float(np.median(distance(during.values, hands)))
             offsets = during.values - hands
             usual = offsets[0] if before is None else before - start
-            stays = (distance(offsets, usual) > 2 * track.least_move).sum() >= min(_SIGHTINGS, len(during))
+            stays = (distance(offsets, usual) > 2 * track.least_move).sum() >= SIGHTINGS
 
         path = self._hand.between(grip.start, grip.end).values
         ends = [] if before is None else [distance(before, start)]
-        ends += [distance(after.median, end)] if after else []
+        ends += [distance(after.median, end)] if len(after) >= SIGHTINGS else []
         is_lifted = len(path) > 0 and distance(path, start).max() > 3 * track.least_move
         if is_lifted and not stays and ends and max(ends) < track.radius + _BETWEEN_FINGERS:
             yield _PRESUMED, float(np.mean(ends))

@@ -43,6 +43,11 @@ class Signal:
         """Interpolated linearly, and constant beyond its ends."""
         return np.stack([np.interp(times, self.times, column) for column in self.values.T], axis=-1)
 
+    def pause_at(self, time: float) -> float:
+        """The longest that it goes without a reading, just before or after a time."""
+        index = int(self.times.searchsorted(time))
+        return float(np.diff(self.times[max(index - 1, 0) : index + 2]).max(initial=0))
+
     @property
     def median(self) -> np.ndarray:
         return np.asarray(np.median(self.values, axis=0))

@@ -96,11 +96,16 @@ def test_an_object_that_is_not_seen_between_two_moves_is_where_the_hand_left_it(
     lab.move("b0", *ON_LEFT)
     lab.move("b0", *ON_RIGHT)
     steps = ["(pick b0)", "(place b0 left)", "(pick b0)", "(place b0 right)"]
-    assert events(hide(lab.columns(), "b0", 2, 99)) == steps
+    columns = hide(lab.columns(), "b0", 2, 99)
+    assert events(columns) == steps
+    for axis, stray in zip("xyz", (0.45, 0.1, 0.1)):
+        columns[f"b0.{axis}"][[60, 100]] = stray
+    assert events(columns) == steps
 
 
-def test_no_row_at_all_while_the_fingers_close(blocks, events):
-    columns = two_moves(lab_in(blocks, missed=0, hidden=0))
+@SEEN_OR_HIDDEN
+def test_no_row_at_all_while_the_fingers_close(blocks, events, hidden):
+    columns = two_moves(lab_in(blocks, missed=0, hidden=hidden))
     assert events(hide(columns, "", 2.6, 4.2)) == TWO_MOVES
 
 
@@ -108,7 +113,7 @@ def test_a_marker_that_is_elsewhere_for_a_while_is_a_glitch(blocks, events):
     columns = two_moves(lab_in(blocks))
     columns["b2.y"][20:45] += 0.4
     columns["b0.x"][-8:] += 0.2
-    columns["gripper"][70:73] = 0.08
+    columns["gripper"][62:68] = 0.08
     assert events(columns) == TWO_MOVES
 
 
