@@ -135,7 +135,7 @@ def test_regions_and_spots(learn, tmp_path):
         "init": BELONGS + "".join(f"(slot b{n} s{n})" for n in range(4)),
     }
     scene = blocks_scene(4, folder=tmp_path, region=regions, spot=spots, **facts)
-    logs = [sorting(scene, tray_of, SLOW, seed, height=0.02)[0] for seed in range(2)]
+    logs = [sorting(scene, tray_of, SLOW, seed, height=0.02)[0] for seed in range(3)]
     lab = Lab(start_of(scene), replace(SLOW, orientation=""))
     for number, spot in enumerate(spots):
         lab.move(f"b{number}", *spot["position"])
