@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from pddl_tamp.learning.samplers.checking import PLACEMENTS
 from pddl_tamp.logic.outcome import check_deadline
 from pddl_tamp.refine.ledger import Ledger
 from pddl_tamp.refine.memory import Memory
-from pddl_tamp.refine.mixing import learned_draw
+from pddl_tamp.refine.mixing import keeps_habits, learned_draw
 from pddl_tamp.refine.skeleton import Stage
 from pddl_tamp.world.dependencies import DependencyTracker
 from pddl_tamp.world.environment import Failure, FailureKind, Intent, Objection, RefinedStep, Values
@@ -39,6 +40,7 @@ class Attempt:
         self._dependencies = DependencyTracker(self.simulator)
         self._memory = Memory(self.rng) if self.remember else None
         self._draws = Counter[int]()  # by step, for those that have a learned sampler
+        self._sampled_in: dict[int, State] = {}  # the latest, for the steps that have learned placements
         self._notes: dict[Any, Any] = {}  # that samplers leave for those of later steps
         self._connected = 0  # how many of the steps have their motions
 
@@ -89,7 +91,12 @@ class Attempt:
         """Values for the next step, and whether they are the roomiest place that a learned sampler could find."""
         index = len(self.steps)
         rng = self._memory.generator(index, stage.role) if self._memory else self.rng
-        if stage.sampler:
+        habits = ()
+        if stage.sampler and PLACEMENTS in stage.sampler:
+            if keeps_habits(self._sampled_in.get(index) is state, self.effort):
+                habits = stage.sampler[PLACEMENTS]
+            self._sampled_in[index] = state
+        elif stage.sampler:
             drawn = learned_draw(self.simulator, state, self.stages[index:], self._draws[index], rng)
             self._draws[index] += 1
             if drawn:
@@ -106,6 +113,7 @@ class Attempt:
                 notes=self._notes,
                 deadline=self.deadline,
                 effort=self.effort,
+                habits=habits,
             )
         return self.simulator.sample(state, stage.action, rng, intent), False
 
