@@ -29,6 +29,7 @@ def learn(
     partial: bool = False,
     preconditions: str = "auto",
     planner: str | Planner | None = None,
+    learner: str = "default",
 ) -> Model:
     """Learn a model from files of demonstrations and, if there are any, of exploration and training problems.
 
@@ -36,7 +37,7 @@ def learn(
     """
     cost_model = cost_model_for(planner)
     prepare(macros, cost_model)
-    check_options(noise, preconditions)
+    check_options(noise, preconditions, learner)
     traces, explore, problems = map(listed_files, (traces, explore, problems))
     inputs = [signature, *traces, *explore, *problems]
     folder = None if out is None else OutputFolder(out, MODEL_FILES, force=force, inputs=inputs)
@@ -56,6 +57,7 @@ def learn(
         seed=seed,
         noise=noise,
         preconditions=preconditions,
+        learner=learner,
         cost_model=cost_model,
     )
     if not model.domain.operators:

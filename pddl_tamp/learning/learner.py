@@ -47,7 +47,7 @@ def prepare(macros: str, cost_model: CostModel = PLAIN_ASTAR) -> None:
         prepare_selection(cost_model.search)
 
 
-def check_options(noise: float | None, preconditions: str, learner: str = "default") -> None:
+def check_options(noise: float | None, preconditions: str, learner: str) -> None:
     if noise is not None and not 0 <= noise < 0.5:
         raise InputError(f"the noise is a share of the atoms, from 0 to below 0.5, not {noise}")
     check_choice("preconditions", preconditions, PRECONDITION_MODES)

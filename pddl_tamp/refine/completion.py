@@ -19,6 +19,7 @@ from typing import Any
 
 from pddl_tamp.learning.macros.composition import compose, unify_arguments
 from pddl_tamp.learning.model import Evidence, Model
+from pddl_tamp.learning.samplers.checking import PLACEMENTS
 from pddl_tamp.logic.atoms import EQUALS, Atom, Step
 from pddl_tamp.logic.domain import Operator
 from pddl_tamp.logic.errors import InputError
@@ -84,9 +85,8 @@ def completed(model: Model, simulator: Simulator) -> Model:
         if sources:
             evidence[name] = Evidence(sum(model.evidence.get(op.name, Evidence(0)).transitions for op in sources))
         for source in sources:
-            if source.name in model.samplers and len(source.parameters) == len(
-                result.domain.by_name[name].parameters
-            ):
+            is_alike = len(source.parameters) == len(result.domain.by_name[name].parameters)
+            if source.name in model.samplers and (is_alike or PLACEMENTS in model.samplers[source.name]):
                 samplers.setdefault(name, model.samplers[source.name])
     result = _with_macros(replace(result, evidence=evidence, samplers=samplers), model)
     return result.counting_steps() if model.counts_steps else result

@@ -15,6 +15,7 @@ import numpy as np
 from pddl_tamp.logic.atoms import OBJECT, Atom, Atoms, Parameter, Step
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
+from pddl_tamp.logic.formulas import literals_of
 from pddl_tamp.logic.outcome import Stopped
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.pddl.syntax import is_name
@@ -187,7 +188,8 @@ class Simulator:
         Unless `whole`, it has only the atoms that the environment calls relevant. Learned operators may need any
         atom that their traces showed.
         """
-        init = self.abstract(scenario.state, pruned - {atom.predicate for atom in scenario.goal})
+        in_goal = {atom.predicate for atom, _ in literals_of(self.environment.goal_condition(scenario.goal))}
+        init = self.abstract(scenario.state, pruned - in_goal)
         if not whole:
             init = self.environment.relevant(init, scenario.goal)
         return Problem(name, dict(scenario.state.objects), init, tuple(dict.fromkeys(scenario.goal)))

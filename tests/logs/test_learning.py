@@ -148,6 +148,7 @@ def test_regions_and_spots(learn, tmp_path):
 
     solution = planned(scene | {"goal": "(and (or (on b0 right) (on b0 left)) (at b1 s1))"}, model)
     assert {"(place b0 left)", "(place-at b1 s1)"} <= {str(step.action) for step in solution.steps}
+    assert solution.steps[-1].after["b0"]["y"] == pytest.approx(0.33, abs=0.005)
 
 
 def test_a_rare_outcome_is_no_error(learn):
@@ -180,6 +181,14 @@ def test_plans_keep_to_the_rule_and_the_placements_on_another_tray(sorter, tmp_p
     block = last.after["b0"]
     assert min(math.dist((block["x"], block["y"]), (x, 0.31)) for x in (0.38, 0.5)) < 0.005
     assert block["yaw"] == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_goal_may_read_a_fact_that_was_pruned(learn, tmp_path):
+    goal = "(forall (?o - movable) (imply (shiny ?o) (on ?o left)))"
+    scene = blocks_scene(3, fixtures=TRAYS, folder=tmp_path, predicates="(shiny ?o)", init=SHINY, goal=goal)
+    model = learn(scene, [sorting(scene, tray_of, SLOW, seed=0)[0]])
+    assert "shiny" in model.pruned
+    assert len(planned(scene, model).steps) == 4
 
 
 def test_placements_give_way(sorter, tmp_path):

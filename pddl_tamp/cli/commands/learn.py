@@ -49,6 +49,7 @@ def command(
     preconditions: Annotated[
         str, typer.Option(metavar="R", help="safe, or greedy (LOFT's); auto is greedy only with --macros pairs.")
     ] = "auto",
+    learner: options.Learner = "default",
     seed: options.Seed = 0,
     force: options.Force = False,
     as_json: options.Json = False,
@@ -59,11 +60,11 @@ def command(
     from pddl_tamp.learning.macros.cost_model import cost_model_for
     from pddl_tamp.learning.model import Model
 
-    learner: Callable[..., Model]
+    learn_from: Callable[..., Model]
     if signature and not scene:
         from pddl_tamp.api.learn import learn
 
-        learner = functools.partial(
+        learn_from = functools.partial(
             learn,
             signature,
             explore=explore or (),
@@ -71,6 +72,7 @@ def command(
             noise=noise,
             partial=partial,
             preconditions=preconditions,
+            learner=learner,
         )
     elif scene and not signature:
         from pddl_tamp.api.learn_from_logs import learn_from_logs
@@ -81,15 +83,16 @@ def command(
             "--noise": noise is not None,
             "--partial": partial,
             "--preconditions": preconditions != "auto",
+            "--learner": learner != "default",
         }
         if given := [flag for flag, is_given in for_traces.items() if is_given]:
             raise InputError(f"{given[0]} is for traces with --signature, and not for pose logs with --scene")
-        learner = functools.partial(learn_from_logs, scene)
+        learn_from = functools.partial(learn_from_logs, scene)
     else:
         raise InputError("give either --signature, to learn from traces, or --scene, to learn from pose logs")
     prepare(macros, cost_model_for(planner))  # so that loading the search is not timed as learning
     start = time.perf_counter()
-    model = learner(
+    model = learn_from(
         traces,
         macros=macros,
         ips=not no_ips,
