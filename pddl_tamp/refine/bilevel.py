@@ -266,13 +266,15 @@ class _Planning:
                 break
             if self.simulator.environment.shortens_plans and not skeletons.rejected:
                 with self.ledger.timing("search"):
-                    plan = shortest(self.model.unfold(plan), skeletons.task, nogoods.original, self.deadline)
+                    primitive = self.model.unfold(plan)
+                    short = shortest(primitive, skeletons.task, nogoods.original, self.deadline)
+                plan = short if len(short) < len(primitive) else plan
             skeleton = nogoods.original(plan)
             attempt = self._attempt(skeleton, effort)
             failures = refine_by_backjumping(attempt, self.strategy.samples * effort)
             if failures is None:
                 return skeleton, attempt.steps
-            self._failed.add(skeleton)
+            self._failed.add(self.model.unfold(skeleton))
             if failures[-1].kind is FailureKind.EXHAUSTIVE:
                 self.ledger.dead_ends[attempt.stage.action] = failures[-1]
             if nogoods.learn(attempt, failures):
@@ -287,10 +289,9 @@ class _Planning:
         """Without the steps that only a nogood asked for, where the others work as they are without them."""
         if not self.simulator.environment.shortens_plans or not self._failed:
             return skeleton, steps
-        skeleton = self.model.unfold(skeleton)
         deadline = (time.perf_counter() + self.deadline) / 2  # a plan in hand must not be lost to the clock
         with suppress(Stopped):
-            while shorter := self._cut(skeleton, steps, deadline):
+            while shorter := self._cut(self.model.unfold(skeleton), steps, deadline):
                 skeleton, steps = shorter
         return skeleton, steps
 

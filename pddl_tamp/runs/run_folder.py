@@ -19,7 +19,7 @@ from pddl_tamp.training.saved_rounds import round_file
 from pddl_tamp.world.environment import Environment
 
 CURVE = "curve.png"
-AS_USED = "model-as-used"  # for a model that the run changed, where the one that it was given is in the way
+AS_USED = "model-as-used"  # for a model that a scene completed, where the one that it was given is in the way
 
 # An earlier run's plan would pass for this one's.
 _STALE = rf"problems/p\d+\.pddl|plans/p\d+\.(plan|json)|{AS_USED}/.*"
@@ -42,7 +42,7 @@ class RunFolder:
         self._folder = OutputFolder(out, names, force=force, inputs=inputs)
 
     def write(self, model: Model, solutions: Sequence[Solution], env: Environment, spec: str) -> None:
-        home = AS_USED if self._in_place else "model"
+        home = AS_USED if self._in_place and model.hints else "model"
         files: dict[str, str | bytes] = {f"{home}/{name}": text for name, text in model_files(model).items()}
         if self._in_place and model_files(model) == model_files(load_model(self._folder.path / "model")):
             files = {}

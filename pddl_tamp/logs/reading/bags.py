@@ -58,7 +58,9 @@ def _messages(path: Path) -> Iterator[tuple[str, float, int, Any]]:
         from rosbags.highlevel import AnyReader
         from rosbags.typesys import Stores, get_typestore
     except ImportError:
-        raise InputError(f"{path}: to read a ROS 2 bag, install rosbags: pip install 'pddl-tamp[ros]'") from None
+        raise InputError(
+            f"{path}: to read a ROS 2 bag, install the extra 'ros', or just: pip install rosbags"
+        ) from None
     if not path.exists():
         raise InputError(f"{path}: cannot read it: No such file or directory")
     try:
