@@ -15,6 +15,7 @@ from pddl_tamp.learning.samplers.inputs import is_number
 from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.logic.errors import InputError, suggestion
 from pddl_tamp.pddl.validation import misuse
+from pddl_tamp.training.denoising import denoised
 from pddl_tamp.world.environment import Failure, RefinedStep, Scenario
 from pddl_tamp.world.observations import Demonstration
 from pddl_tamp.world.randomness import Stream, generator
@@ -28,6 +29,7 @@ FORMAT = 2  # 1 is a saved plan's
 # What may stand between records, which can be on a line each, spread over many, or in a list.
 _BETWEEN = re.compile(r"(?:[\s,\[\]]|(?:#|//).*)*+")
 _STEP_KEYS = ("action", "objects", "values", "after", "motion")
+_WARNINGS = 5  # demonstrations that are named when they are left out
 
 
 def demonstrations_text(demos: Sequence[Demonstration]) -> str:
@@ -51,19 +53,45 @@ def has_numbers(path: PathLike) -> bool:
     return re.match(r"(?:\s|(?:#|//).*)*+[\[{]", read_text(path, MAX_RECORD_MIB)) is not None
 
 
-def read_demonstrations(path: PathLike, simulator: Simulator) -> list[Demonstration]:
-    """Every demonstration in a file, checked against the environment."""
+def read_demonstrations(paths: Sequence[PathLike], simulator: Simulator) -> list[Demonstration]:
+    """The demonstrations in some files, checked against the environment and denoised.
+
+    One that does not reach its goal is left out with a warning, unless none would be left.
+    """
+    recorded = [entry for path in paths for entry in _read_file(path, simulator)]
+    kept = []
+    faults = []
+    for (origin, _), demo in zip(recorded, denoised([demo for _, demo in recorded], simulator)):
+        if demo is None:
+            faults.append(f"{origin}: the simulator cannot reproduce its steps within the noise")
+        elif unmet := [atom for atom in demo.scenario.goal if not simulator.holds(atom, demo.states[-1])]:
+            faults.append(f"{origin}: the goal {unmet[0]} does not hold after the last step")
+        else:
+            kept.append(demo)
+    if faults and not kept:
+        others = ", and no other demonstration is of use" if len(faults) > 1 else ""
+        raise InputError(faults[0] + others)
+    for fault in faults[:_WARNINGS]:
+        log.warning("%s, so this demonstration is left out", fault)
+    if len(faults) > _WARNINGS:
+        log.warning("in all, %d of %d demonstrations are left out", len(faults), len(recorded))
+    return kept
+
+
+def _read_file(path: PathLike, simulator: Simulator) -> list[tuple[str, Demonstration]]:
+    """Every demonstration in a file as it was recorded, each after its file and line."""
     demos = []
     warned = False
     for line, record in _records(read_text(path, MAX_RECORD_MIB), path):
-        with expecting(f"{path}:{line}", "a demonstration"):
+        origin = f"{path}:{line}"
+        with expecting(origin, "a demonstration"):
             try:
-                demos.append(_demonstration(record, simulator))
+                demos.append((origin, _demonstration(record, simulator)))
             except InputError as error:
-                raise InputError(f"{path}:{line}: {error}") from None
+                raise InputError(f"{origin}: {error}") from None
         if not warned and _has_non_finite(record):
             warned = True
-            log.warning("%s:%d: a feature is NaN or infinite, so no sampler will depend on it", path, line)
+            log.warning("%s: a feature is NaN or infinite, so no sampler will depend on it", origin)
     if not demos:
         raise InputError(f"{path}:1: it holds no demonstration")
     return demos
@@ -106,9 +134,6 @@ def _demonstration(record: dict[str, Any], simulator: Simulator) -> Demonstratio
             raise InputError(f"step {number}: {error}") from None
         steps.append(step)
         state = step.after
-    for atom in scenario.goal:
-        if not simulator.holds(atom, state):
-            raise InputError(f"the goal {atom} does not hold after the last step")
     return Demonstration(scenario, steps)
 
 

@@ -55,8 +55,7 @@ def demonstrations(simulator: Simulator, seed: int, count: int | None = None) ->
 
 
 def _recorded(simulator: Simulator, count: int | None) -> list[Demonstration]:
-    paths = filter(has_numbers, simulator.environment.traces)
-    demos = [demo for path in paths for demo in read_demonstrations(path, simulator)]
+    demos = read_demonstrations(list(filter(has_numbers, simulator.environment.traces)), simulator)
     if count and count > len(demos):
         log.warning("%d demonstrations were asked for, but the files have %d with numbers", count, len(demos))
     return demos[:count]

@@ -173,7 +173,7 @@ def test_collected_numbers_replace_the_oracle_and_the_samplers(cli, tmp_path):
     )
     file = tmp_path / "d/demos.jsonl"
     simulator = Simulator(pddl_tamp.load_environment("cover"))
-    read = read_demonstrations(file, simulator)
+    read = read_demonstrations([file], simulator)
     made = demonstrations(simulator, 0, 30)
     assert [(d.states, [s.values for s in d.steps]) for d in read] == [
         (d.states, [s.values for s in d.steps]) for d in made
@@ -193,8 +193,8 @@ def test_demonstrations_are_read_however_they_are_saved(saved, tmp_path):
     file = STORED / "cover-demos.jsonl"
     simulator = Simulator(bare_cover())
     (tmp_path / "other").write_bytes(saved([json.loads(line) for line in file.read_text().splitlines()]))
-    stored = read_demonstrations(file, simulator)
-    assert read_demonstrations(tmp_path / "other", simulator) == stored
+    stored = read_demonstrations([file], simulator)
+    assert read_demonstrations([tmp_path / "other"], simulator) == stored
     assert len(stored) == 3
 
 
@@ -213,7 +213,6 @@ def test_a_saved_plan_is_a_demonstration():
         ('"values": [', '"values": [NaN, ', "finite numbers"),
         ('"after"', '"afer"', "unknown key 'afer'"),
         ('"height"', '"hight"', "KeyError: 'height'"),
-        ('"steps": [', '"steps": [], "was": [', "does not hold after the last step"),
         ("]}\n", "\n", "not valid JSON"),
     ],
 )
