@@ -10,7 +10,8 @@ from pddl_tamp.files.writing import OutputFolder
 from pddl_tamp.learning.macros.composition import Call
 from pddl_tamp.learning.macros.consistency import with_current_macros
 from pddl_tamp.learning.model import Decision, Evidence, Guess, Model, Pair, Trial, Unexplained, Verdict
-from pddl_tamp.learning.predicates.definitions import comment, mistake_in
+from pddl_tamp.learning.predicates.definitions import mistake_in
+from pddl_tamp.learning.predicates.naming import comment
 from pddl_tamp.learning.samplers.checking import checked_sampler
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.errors import InputError

@@ -1,21 +1,27 @@
 """The cost of planning with a set of candidate predicates, by which predicate invention makes its last choices.
 
-The demonstrated problems are solved afresh with the approximate operators that the predicates give. The cost is
+The demonstrated problems are solved afresh with operators that are learned for the predicates. The cost is
 the samples that refinement takes, plus a little for each state that search expands.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pddl_tamp.learning.model import Model
+from pddl_tamp.learning.operators.learner import learn_operators
+from pddl_tamp.learning.operators.outcomes import Method
 from pddl_tamp.learning.predicates.classifiers import Classifier
 from pddl_tamp.learning.predicates.definitions import definition
-from pddl_tamp.learning.predicates.description_length import approximate_model
 from pddl_tamp.learning.predicates.selection import Chosen, PredicateSearch
-from pddl_tamp.logic.atoms import fresh_name
+from pddl_tamp.learning.predicates.table import Candidate, FeatureTable
+from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.logic.atoms import Atom, Step, fresh_name
+from pddl_tamp.logic.domain import Domain
+from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.outcome import Status, Stopped
 from pddl_tamp.logic.task import Task
 from pddl_tamp.refine.attempt import Attempt
@@ -31,6 +37,7 @@ from pddl_tamp.world.randomness import Stream, generator
 from pddl_tamp.world.simulator import Simulator
 
 PROBLEMS = 25  # the longest demonstrations
+COPIES = 4  # of steps that are alike, among those from which operators are learned
 SAMPLES = 10  # a step
 PATIENCE = 30  # samples for each demonstrated step, after which a problem counts as lost and costs as many
 SEARCH_WORK = 5_000_000  # for one problem, as grounding and search count it
@@ -59,6 +66,7 @@ class PlanningCost:
         self._search = search
         self._seed = seed
         self._demos = sorted(demos, key=lambda d: -len(d.steps))[:PROBLEMS]
+        self.floor = sum(len(demo.steps) for demo in self._demos)  # if no sample ever failed
         warm_up(AStar)
 
     def __call__(self, chosen: Chosen, enough: float) -> float:
@@ -73,13 +81,48 @@ class PlanningCost:
         simulator = Simulator(bare.environment, predicates)
         simulator.samplers = bare.samplers
         simulator.intentional = bare.intentional
-        model = approximate_model(self._search.case_sets(chosen), names, simulator.signature)
+        model = self._model(names, simulator.signature)
         cost = 0.0
         for number, demo in enumerate(self._demos):
             cost += _cost(simulator, model, demo, generator(self._seed, Stream.CHECK, number))
             if cost >= enough:
                 break
         return cost
+
+    def _model(self, names: Mapping[Candidate, str], signature: Domain) -> Model:
+        """Operators for these predicates. With so few steps, they require all that always held or never did."""
+        cautious = replace(signature, requirements=signature.requirements | {":negative-preconditions"})
+        transitions = list(_transitions(self._search.table, names))
+        return learn_operators(cautious, transitions, Method(), self._bare.classifiers.keys()).model
+
+
+def _transitions(table: FeatureTable, names: Mapping[Candidate, str]) -> Iterator[Transition]:
+    """The tries as symbolic steps, with just a few of those that are alike."""
+    atoms = [list[Atom]() for _ in table.states]
+    for predicate, name in names.items():
+        for row, *places in np.argwhere(predicate.truth).tolist():
+            atoms[row].append(Atom(name, tuple(table.objects[row][place] for place in places)))
+    states = list(map(frozenset, atoms))
+    seen = Counter[object]()
+    for t in table.tries:
+        objects = table.states[t.before].objects
+        before = states[t.before]
+        after = before if t.after is None else states[t.after]
+        step = Step(t.action, tuple(table.objects[t.before][place] for place in t.args))
+        # Steps are alike if their arguments have the same atoms, and other objects the same predicates.
+        lifter = Lifter({f"?{i}": name for i, name in enumerate(step.args)}, ())
+        others = objects.keys() - step.args
+        kind = (
+            t.action,
+            *(
+                (lifter.state(own), frozenset(frozenset(a.predicate for a in own if o in a.args) for o in others))
+                for own in (before, before ^ after)
+            ),
+        )
+        seen[kind] += 1
+        if seen[kind] <= COPIES:
+            explored = not t.demonstrated
+            yield Transition(before, step, after, objects, explored and before == after, explored=explored)
 
 
 def _cost(simulator: Simulator, model: Model, demo: Demonstration, rng: np.random.Generator) -> float:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from pddl_tamp.learning.predicates.definitions import comment, definition, readable_name
+from pddl_tamp.learning.predicates.definitions import definition
+from pddl_tamp.learning.predicates.naming import comment, readable_names
 from pddl_tamp.learning.predicates.selection import PredicateSearch
 from pddl_tamp.learning.predicates.table import FeatureTable
-from pddl_tamp.logic.atoms import fresh_name
 from pddl_tamp.logic.errors import InputError
 from pddl_tamp.refine.invented import with_predicates
 from pddl_tamp.training.learned_samplers import with_imitation
@@ -40,17 +40,18 @@ def invent(simulator: Simulator, demos: Sequence[Demonstration], seed: int) -> t
         for demo in demos
         for before, step in zip(demo.states, demo.steps)
     ]
-    table = FeatureTable(steps, random_probes(bare, steps, seed), bare.signature)
+    table = FeatureTable(steps, random_probes(bare, demos, seed), bare.signature)
     if not table.numbers and not table.texts:
         raise InputError(
             f"predicates cannot be invented in '{simulator.name}': no feature is a number or a string"
         )
     search = PredicateSearch(table, [table.given(name, bare.holds) for name in bare.classifiers])
-    chosen = search.cheapest(search.most_predictive(), PlanningCost(bare, search, demos, seed))
-    definitions: dict[str, Any] = {}
+    cost = PlanningCost(bare, search, demos, seed)
+    chosen = search.cheapest(search.most_predictive(), cost, cost.floor)
+    invented = search.finished(chosen)
     taken = {*(p.name for p in env.predicates), *bare.signature.types, *bare.samplers}
-    for candidate in search.as_needed(chosen):
-        name = fresh_name(readable_name(candidate.formula), {*taken, *definitions})
-        definitions[name] = definition(candidate.types, candidate.formula)
-        log.info("  %s: %s", name, comment(definitions[name]))
+    entries = [definition(predicate.types, predicate.formula) for predicate in invented]
+    definitions = dict(zip(readable_names(entries, list(map(search.achiever, invented)), taken), entries))
+    for name, entry in definitions.items():
+        log.info("  %s: %s", name, comment(entry))
     return with_predicates(simulator, in_goals, definitions), definitions

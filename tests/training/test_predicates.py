@@ -10,8 +10,9 @@ import pytest
 import pddl_tamp
 from pddl_tamp import Action, Environment, Failure, InputError, Predicate, Scenario, State
 from pddl_tamp.learning.predicates.classifiers import Classifier
-from pddl_tamp.learning.predicates.definitions import comment, definition, mistake_in, readable_name
+from pddl_tamp.learning.predicates.definitions import definition, mistake_in
 from pddl_tamp.learning.predicates.grammar import conjunctions, negated
+from pddl_tamp.learning.predicates.naming import comment, readable_name
 from pddl_tamp.learning.predicates.selection import PredicateSearch
 from pddl_tamp.learning.predicates.table import FeatureTable
 from pddl_tamp.logic.atoms import Parameter, Step

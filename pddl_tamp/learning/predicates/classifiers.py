@@ -2,22 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from pddl_tamp.learning.predicates.definitions import VARIABLES, Formula, free_variables
+from pddl_tamp.learning.predicates.terms import Reader, compiled_term
 from pddl_tamp.logic.domain import Domain
+from pddl_tamp.world.features import SEQUENCES, as_number
 from pddl_tamp.world.state import State
-
-Reader = Callable[[State, Mapping[str, str]], Any]  # from a state, and the object of each variable
-SEQUENCES = (list, tuple, np.ndarray)
-
-
-def as_number(value: Any) -> float:
-    """NaN for what is missing or no number, so that it is within no bounds."""
-    return float(value) if isinstance(value, float | int | Real | np.bool_) else math.nan
 
 
 def names(value: Any, name: str) -> bool:
@@ -55,13 +46,15 @@ class Classifier:
                 first = self._compiled(left)
                 second = self._compiled(right)
                 return lambda state, binding: first(state, binding) and second(state, binding)
+            case ["all", variable, type_, body]:
+                return self._compiled(["not", ["some", variable, type_, ["not", body]]])
             case ["some", variable, type_, body]:
                 return self._some(variable, type_, body)
             case ["atom", name, args]:
                 holds = self._given[name]
                 return lambda state, binding: holds(state, *[binding[arg] for arg in args])
             case ["within", term, low, high]:
-                value = _term(term)
+                value = compiled_term(term, _number)
                 low = -math.inf if low is None else low
                 high = math.inf if high is None else high
                 return lambda state, binding: low < value(state, binding) <= high
@@ -110,17 +103,6 @@ def _feature(feature: Formula) -> Reader:
     return value
 
 
-def _term(term: Formula) -> Reader:
-    match term:
-        case ["minus", left, right]:
-            first = _term(left)
-            second = _term(right)
-            return lambda state, binding: first(state, binding) - second(state, binding)
-        case ["times", factor, inner]:
-            value = _term(inner)
-            return lambda state, binding: factor * value(state, binding)
-        case ["distance", terms]:
-            parts = [_term(part) for part in terms]
-            return lambda state, binding: math.hypot(*[part(state, binding) for part in parts])
-    value = _feature(term)
+def _number(feature: Formula) -> Reader:
+    value = _feature(feature)
     return lambda state, binding: as_number(value(state, binding))

@@ -1,13 +1,11 @@
-"""Definitions of invented predicates as plain data: their form, their wording and their names.
+"""Definitions of invented predicates as plain data: their form, and how it is checked.
 
 A formula is a list that starts with its kind, such as `["not", ["is", FEATURE, "red"]]`. `_PARTS` is the grammar,
 and docs/predicates.md says what each kind means. A feature's owner is a variable, or a thing that is no object.
 """
 
 import json
-import math
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from pddl_tamp.logic.domain import Domain
@@ -16,13 +14,13 @@ Formula = Sequence[Any]
 
 VARIABLES = ("?a", "?b")  # a predicate's parameters, in order
 _MAX_DEPTH = 20  # of a stored formula, so that a malformed file cannot overflow the stack
-_MAX_NAME = 60  # characters
 # For each category, its kinds, each with the categories of its parts.
 _PARTS: dict[str, dict[str, tuple[str, ...]]] = {
     "formula": {
         "not": ("formula",),
         "and": ("formula", "formula"),
         "some": ("new variable", "type", "formula"),
+        "all": ("new variable", "type", "formula"),
         "atom": ("predicate", "variables"),
         "within": ("term", "bound", "bound"),
         "is": ("feature", "text"),
@@ -34,6 +32,11 @@ _PARTS: dict[str, dict[str, tuple[str, ...]]] = {
         "minus": ("term", "term"),
         "times": ("number", "term"),
         "distance": ("terms",),
+        "direction": ("term", "term"),
+        "angle": ("term", "number"),
+        "yaw": ("term", "term", "term", "term"),
+        "off-axis": ("terms", "terms"),
+        "aside": ("terms", "terms"),
     },
     "feature": {"feature": ("owner", "text", "index")},
 }
@@ -110,91 +113,22 @@ def free_variables(formula: Any) -> set[str]:
     if formula[0] in ("is", "feature") and len(formula) > 2:
         return free_variables(formula[1])
     inner = set[str]().union(*map(free_variables, formula))
-    return inner - {formula[1]} if formula[0] == "some" and len(formula) == 4 else inner
+    return inner - {formula[1]} if formula[0] in ("some", "all") and len(formula) == 4 else inner
+
+
+def features_in(formula: Any) -> Iterator[Formula]:
+    """The features that a formula or a term reads."""
+    if isinstance(formula, list | tuple) and formula:
+        if formula[0] == "feature" and len(formula) == 4:
+            yield formula
+        else:
+            for part in formula:
+                yield from features_in(part)
 
 
 def negation(formula: Formula) -> Formula:
     return formula[1] if formula[0] == "not" else ("not", formula)
 
 
-def comment(entry: Mapping[str, Any]) -> str:
-    """A definition in words, on one line, with the variables that a signature has."""
-    own = {variable: f"?x{number}" for number, variable in enumerate(VARIABLES[: len(entry["parameters"])])}
-    return " ".join(_words(renamed(entry["formula"], own)).split()).encode("ascii", "backslashreplace").decode()
-
-
-def _enclosed(formula: Formula) -> str:
-    return _words(formula) if formula[0] == "atom" else f"({_words(formula)})"
-
-
-def _words(formula: Formula) -> str:
-    match formula:
-        case ["not", ["some", variable, type_, body]]:
-            return f"no {type_} {variable} has {_enclosed(body)}"
-        case ["not", body]:
-            return f"not {_enclosed(body)}"
-        case ["and", left, right]:
-            return f"{_words(left)} and {_words(right)}"
-        case ["some", variable, type_, body]:
-            return f"some {type_} {variable} has {_enclosed(body)}"
-        case ["atom", name, args]:
-            return f"({' '.join([name, *args])})"
-        case ["within", term, low, high]:
-            if low is None:
-                return f"{_words(term)} <= {math.inf if high is None else high}"
-            return f"{_words(term)} > {low}" if high is None else f"{low} < {_words(term)} <= {high}"
-        case ["is", feature, text]:
-            return f"{_words(feature)} = {json.dumps(text)}"
-        case ["names", feature, variable]:
-            return f"{_words(feature)} names {variable}"
-        case ["same", left, right]:
-            return f"{_words(left)} = {_words(right)}"
-        case ["feature", owner, name, index]:
-            return f"{owner}.{name}{'' if index is None else f'[{index}]'}"
-        case ["minus", left, right]:
-            return f"{_words(left)} - {_words(right)}"
-        case ["times", factor, term]:
-            return f"{factor} * {_words(term)}"
-    # "distance" is the one kind left.
-    return f"length of ({', '.join(map(_words, formula[1]))})"
-
-
-def readable_name(formula: Formula) -> str:
-    """A PDDL name that says what a formula looks at."""
-    name = re.sub(r"[^a-z0-9]+", "-", _name(formula).lower()).strip("-")[:_MAX_NAME].rstrip("-")
-    return name if name[:1].isalpha() else f"has-{name}".rstrip("-")
-
-
-def _name(formula: Formula) -> str:
-    match formula:
-        case ["not", ["within", term, low, high]] if (low is None) != (high is None):
-            return _name(("within", term, high, low))
-        case ["not", ["some", _, _, body]]:
-            if len(free_variables(body)) < 2:
-                return f"none {_name(body)}"
-            return _name(formula[1]).replace("some", "nothing", 1)
-        case ["not", body]:
-            return f"not {'both' if body[0] == 'and' else ''} {_name(body)}"
-        case ["and", left, right]:
-            return f"{_name(left)} and {_name(right)}"
-        case ["some", variable, _, ["atom", name, [first, _]]] if first != variable:
-            return f"{name} some"
-        case ["some", _, _, body]:
-            return f"some {_name(body)}"
-        case ["within", term, None, _]:
-            return f"{_name(term)} low"
-        case ["within", term, _, high]:
-            return f"{_name(term)} {'high' if high is None else 'in range'}"
-        case ["is", feature, text]:
-            return f"{_name(feature)} {text or 'empty'}"
-        case ["same", feature, _]:
-            return f"same {feature[2]}"
-        case ["feature", owner, name, index]:
-            return f"{'' if owner.startswith('?') else owner} {name}{'' if index is None else index}"
-        case ["minus", left, ["times", _, _]] | ["names", left, _]:
-            return _name(left)
-        case ["minus", left, right]:
-            return f"{_name(left)} from {'other' if right[1].startswith('?') else right[1]}"
-        case ["distance", [["minus", _, right], *_]]:
-            return "distance" if right[1].startswith("?") else f"{right[1]} distance"
-    return str(formula[1])  # an atom's predicate
+def conjuncts(formula: Formula) -> list[Formula]:
+    return [one for part in formula[1:] for one in conjuncts(part)] if formula[0] == "and" else [formula]

@@ -8,25 +8,32 @@ approximate operator, whose precondition is every literal that always held befor
 where n probes met the outcome's precondition, k of those had the outcome, and H is the binary entropy. Good
 predicates make few outcomes, each of which is certain where its precondition holds. Only probes count in n, since
 a demonstration's outcomes reflect its goal and not what the action does at random.
+
+An action with continuous values can be sampled until an invented predicate comes out as wanted. So its outcomes
+that differ only in those count as one, of m cases, and the last term becomes
+
+    (k / m) * n * H(m / n)  +  CHOSEN * m * H(k / m)
+
+Changes to objects outside the slots are not predicted: operators give those atoms up, by a quantified delete. That
+costs as much as an operator, and a little for each step that loses something by it.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import combinations
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pddl_tamp.learning.macros.composition import Call
-from pddl_tamp.learning.model import Model
-from pddl_tamp.learning.predicates.cases import CaseSet
+import numpy as np
+
+from pddl_tamp.learning.predicates.cases import CaseSet, Grouping
 from pddl_tamp.learning.predicates.table import Candidate
-from pddl_tamp.logic.atoms import EQUALS, Atom, Parameter
-from pddl_tamp.logic.domain import Domain, Operator
 
 # What it costs to describe, in nats: an operator, a predicate, and each unit of a predicate's size.
 OPERATOR = 6.0
 PREDICATE = 8.0
 SIZE = 3.0
+UNMARKED = 12.0  # an extra object with no atom of its own, which the operator learner cannot bind well
+CHOSEN = 0.1  # the weight of doubt that refinement can remove by sampling again
+UNPREDICTED = 0.05  # and a step in which a predicate changes for bystanders
 
 
 class CandidateLiteral(NamedTuple):
@@ -40,18 +47,51 @@ def description_length(
 ) -> float:
     """The length as above. `conditions` are predicates that count in preconditions only, and cost nothing."""
     length = sum(PREDICATE + SIZE * predicate.size for predicate in predicates)
+    length += UNMARKED * sum(_unmarked_slots(case_set, predicates) for case_set in case_sets)
+    return length + sum(OPERATOR + doubt for doubt in doubt_of_outcomes(case_sets, predicates, conditions))
+
+
+def _unmarked_slots(case_set: CaseSet, predicates: Sequence[Candidate]) -> int:
+    """How many of the extra objects are told from others only by what does not hold of them."""
+    extra = set(range(len(case_set.slots) - len(case_set.extra_types), len(case_set.slots)))
+    for predicate in predicates if extra else ():
+        for atom in case_set.lifted(predicate):
+            ways = (atom.true, atom.false) if predicate.opposite else (atom.true,)
+            if any(held & case_set.worked == case_set.worked for held in ways):
+                extra.difference_update(atom.slots)
+    return len(extra)
+
+
+def doubt_of_outcomes(
+    case_sets: Sequence[CaseSet], predicates: Sequence[Candidate], conditions: Sequence[Candidate] = ()
+) -> Iterator[float]:
+    """For each outcome, the nats that its operator leaves unexplained."""
     for case_set in case_sets:
         atoms = [atom for predicate in (*predicates, *conditions) for atom in case_set.lifted(predicate)]
         literals = [held for atom in atoms for held in (atom.true, atom.false)]
+        kinds = case_set.outcomes([p for p in predicates if p.formula[0] == "atom"]) if case_set.sampled else ()
         for outcome in case_set.outcomes(predicates):
             met = case_set.probed
             for held in literals:
                 if held & outcome == outcome:
                     met &= held
             worked = (outcome & met).bit_count()
-            tried = met.bit_count()
-            length += OPERATOR + sum(n * math.log(tried / n) for n in (worked, tried - worked) if n)
-    return length
+            alike = next((kind & met for kind in kinds if kind & outcome), outcome & met).bit_count()
+            yield CHOSEN * _nats(worked, alike) + worked / max(alike, 1) * _nats(alike, met.bit_count())
+
+
+def _nats(some: int, total: int) -> float:
+    """The length of saying which of `total` cases are the `some`: total * H(some / total)."""
+    return sum(n * math.log(total / n) for n in (some, total - some) if n)
+
+
+def incidental_length(predicate: Candidate, grouping: Grouping) -> float:
+    """The length of giving up a predicate's changes for bystanders."""
+    table = grouping.table
+    actions = [
+        table.tries[table.successes[step]].action for step in np.flatnonzero(grouping.bystanders(predicate))
+    ]
+    return OPERATOR * len(set(actions)) + UNPREDICTED * len(actions)
 
 
 def needed_literals(
@@ -72,42 +112,3 @@ def needed_literals(
             break
         yield best
         met &= best.cases
-
-
-def approximate_model(case_sets: Sequence[CaseSet], names: Mapping[Candidate, str], signature: Domain) -> Model:
-    """The approximate operators as a model. `signature` declares the predicates, under these names."""
-    operators = list[Operator]()
-    actions = {}
-    for case_set in case_sets:
-        for operator in _operators(case_set, names, signature):
-            name = f"{case_set.action}-{len(operators)}"
-            operators.append(replace(operator, name=name))
-            actions[name] = Call(case_set.action, tuple(range(len(case_set.slots) - len(case_set.extra_types))))
-    return Model(replace(signature, operators=tuple(operators)), actions)
-
-
-def _operators(case_set: CaseSet, names: Mapping[Candidate, str], signature: Domain) -> Iterator[Operator]:
-    types = [
-        *(parameter.type for parameter in signature.by_name[case_set.action].parameters),
-        *case_set.extra_types,
-    ]
-    variables = [f"?x{number}" for number in range(len(types))]
-    extra = variables[len(types) - len(case_set.extra_types) :]
-    distinct = [Atom(EQUALS, (a, b)) for a, b in combinations(variables, 2) if b in extra]
-    lifted = [
-        (Atom(name, tuple(variables[slot] for slot in one.slots)), one)
-        for predicate, name in names.items()
-        for one in case_set.lifted(predicate)
-    ]
-    for outcome in case_set.outcomes(list(names)):
-        add = tuple(a for a, one in lifted if one.added & outcome)
-        delete = tuple(a for a, one in lifted if one.deleted & outcome)
-        if add or delete:
-            yield Operator(
-                case_set.action,
-                tuple(map(Parameter, variables, types)),
-                pre=tuple(a for a, one in lifted if one.true & outcome == outcome),
-                pre_not=(*(a for a, one in lifted if one.false & outcome == outcome), *distinct),
-                add=add,
-                delete=delete,
-            )
