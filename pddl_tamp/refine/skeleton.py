@@ -110,22 +110,22 @@ def _as_needed(
 ) -> list[Stage]:
     """The stages of a model with accidents, each asking what the rest of the plan needs of it.
 
-    Atoms that accidents may change are checked only if they are *necessary* (Kumar and others, 2023), as chaining
-    back from the goal shows. Accidents also have consequences that the model does not foresee, as when a magnet
-    lifts one thing more. So an atom that some later step needs to be false must not come true unannounced: then
-    the step to blame is the one that fails.
+    Accidents, and their consequences, change atoms that the model does not foresee, as when a magnet lifts one
+    thing more. So only the *necessary* atoms are expected to hold (Kumar and others, 2023), as chaining back from
+    the goal finds them. And a consequence that some later step needs to be false must not come true unannounced:
+    then the step that fails is the one to blame.
     """
     loose = set[str]().union(*model.incidental.values())
-    for formula in (*problem.conditions, *(axiom.body for axiom in model.domain.axioms)):
-        loose -= {atom.predicate for atom, _ in literals_of(formula)}
+    formulas = (*problem.conditions, *(axiom.body for axiom in model.domain.axioms))
+    in_formulas = {atom.predicate for formula in formulas for atom, _ in literals_of(formula)}
     unwatched = {EQUALS, *loose, *model.domain.derived}
     states = [problem.init, *(stage.expected for stage in stages)]
     needed = set(problem.goal)
     needed_false = set(problem.goal_not)
     result = []
     for stage, operator, before in reversed(list(zip(stages, operators, states))):
-        expected = frozenset(atom for atom in stage.expected if atom.predicate not in loose or atom in needed)
-        added = tuple(atom for atom in stage.added if atom in expected)
+        expected = frozenset(atom for atom in stage.expected if atom in needed or atom.predicate in in_formulas)
+        added = tuple(atom for atom in stage.added if atom in expected or atom.predicate not in loose)
         needed_false = {atom for atom in needed_false - stage.expected if atom.predicate not in unwatched}
         false = (*stage.false, *sorted(needed_false.difference(stage.false)))
         result.append(replace(stage, expected=expected, added=added, false=false))

@@ -27,7 +27,6 @@ from pddl_tamp.learning.operators.incidental import (
 from pddl_tamp.learning.operators.outliers import misread, tolerance, trusted
 from pddl_tamp.learning.operators.preconditions import LearnedOperator, safe_outcomes, searched_outcomes
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.logic.atoms import EQUALS
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import TRUE, Effect
 
@@ -142,12 +141,10 @@ class _Account:
         inexact = plural or any(self._refutes(t, one.operator) for one in self._several for t in one.contrary)
         if single:  # with searched preconditions, several operators are safer: each requires what it deletes
             return self._outcomes([single]) if inexact else self._several
-        if (
-            not inexact
-            and not self.has_accidents
-            and not any(self._is_negative(o.operator) for o in self._several)
-        ):
-            return self._several
+        if not inexact and not self.has_accidents:
+            needs_negation = any(one.operator.conditions or one.operator.pre_not for one in self._several)
+            if self.searched or not needs_negation:
+                return self._several
         conditional = conditional_effect(action, self.changing, self.signature)
         if conditional is None:
             return None if inexact else self._several
@@ -167,12 +164,6 @@ class _Account:
         """
         is_marginal = self.searched and step.explored and len(step.added) == len(operator.add)
         return step.changed and not (is_marginal and len(step.deleted) > len(operator.delete))
-
-    def _is_negative(self, operator: Operator) -> bool:
-        """Whether it takes a negation to tell the operator from others. LOFT's inequalities do not count."""
-        if self.searched:
-            return any(atom.predicate != EQUALS for atom in operator.pre_not)
-        return bool(operator.conditions or operator.pre_not)
 
     def _outcomes(self, clusters: Sequence[Cluster]) -> list[LearnedOperator]:
         """The operators of each cluster: its effect, with preconditions."""
