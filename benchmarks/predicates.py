@@ -25,8 +25,8 @@ SHARED = ROOT.parent / "shared" / "environments"
 OUTSIDE = {"screws": f"{SHARED}/screws.py:Screws", "satellites": f"{SHARED}/satellites.py:Satellites"}
 BUILT_IN = ("cover", "blocks", "painting", "kitchen")
 SIZES = {"cover": 4}  # Cover's own tests are no larger than its demonstrations
-NOISES = (1e-6, 1e-4, 2e-3)  # metres; angles get ten times as many radians
-SEEDS = 5
+NOISES = (1e-6, 2e-3)  # metres; angles get ten times as many radians
+SEEDS = range(10, 15)
 PROBLEMS = 20
 DEMONSTRATIONS = 50
 TIMEOUT = 5.0  # seconds
@@ -94,17 +94,26 @@ def record(setting: Setting, seed: int, arguments: Namespace) -> Any:
 def report(title: str, settings: Sequence[Setting], arguments: Namespace) -> None:
     rows = []
     for setting in settings:
-        records = [record(setting, seed, arguments) for seed in range(SEEDS)]
+        records = [record(setting, seed, arguments) for seed in SEEDS]
         name = f"{setting.environment}, {1000 * setting.noise:g} mm" if setting.noise else setting.environment
-        solved = f"{sum(own['solved'] for own in records)}/{SEEDS * PROBLEMS}"
+        solved = f"{sum(own['solved'] for own in records)}/{len(SEEDS) * PROBLEMS}"
         means = (fmean(own[key] for own in records) for key in ("predicates", "operators", "invention_s"))
         rows.append((name, solved, *means, max(own["invention_s"] for own in records)))
     headings = "Environment", "Solved", "Invented predicates", "Operators", "Invention (s)", "At most (s)"
-    table(f"{title}; {DEMONSTRATIONS} demonstrations; {SEEDS} seeds of {PROBLEMS} problems", headings, rows)
+    table(f"{title}; {DEMONSTRATIONS} demonstrations; {len(SEEDS)} seeds of {PROBLEMS} problems", headings, rows)
 
 
 def invented(arguments: Namespace) -> None:
     report("The built-in environments", [Setting(name) for name in BUILT_IN], arguments)
+
+
+def given(arguments: Namespace) -> None:
+    rows = []
+    for name, source in OUTSIDE.items():
+        runs = [pddl_tamp.run(source, problems=PROBLEMS, planner="astar", timeout=TIMEOUT, seed=s) for s in SEEDS]
+        solved = f"{sum(run.solved for run in runs)}/{len(SEEDS) * PROBLEMS}"
+        rows.append((name, solved, fmean(len(run.model.actions) for run in runs)))
+    table("With the environments' own predicates", ("Environment", "Solved", "Operators"), rows)
 
 
 def incidental(arguments: Namespace) -> None:
@@ -121,4 +130,4 @@ def samplers(arguments: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, invented, incidental, noise, samplers)
+    main(__doc__, given, invented, incidental, noise, samplers)

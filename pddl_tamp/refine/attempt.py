@@ -121,7 +121,7 @@ class Attempt:
         """How a step's outcome differs from what the skeleton expects. A world that declares success is right."""
         if self.simulator.environment.finished(after):
             return ""
-        doubted = self._dependencies.affected(stage.expected, before, after) if self.steps else None
+        doubted = self._dependencies.affected(stage.watched, before, after) if self.steps else None
         return stage.surprise(self._dependencies.holds, after, doubted)
 
     def follow(self, steps: Sequence[RefinedStep]) -> bool:

@@ -35,6 +35,12 @@ class Stage:
     sampler: Mapping[str, Any] | None = None  # its operator's learned one
     objects: tuple[str, ...] = ()  # its operator's arguments
     hints: tuple[Atom, ...] = ()  # what it adds that no classifier can check
+    necessary: Atoms | None = None  # if the model has accidents: the expected atoms that later steps need
+
+    @property
+    def watched(self) -> Atoms:
+        """The atoms that must hold after it."""
+        return self.expected if self.necessary is None else self.necessary
 
     @property
     def operator(self) -> Step:
@@ -53,7 +59,7 @@ class Stage:
         for atom in self.false:
             if holds(atom, state):
                 return f"{atom} holds afterwards"
-        kept = (atom for atom in (self.expected if doubted is None else doubted) if atom not in self.added)
+        kept = (atom for atom in (self.watched if doubted is None else doubted) if atom not in self.added)
         lost = [atom for atom in kept if not holds(atom, state)]
         return f"{min(lost)} does not hold afterwards" if lost else ""
 
@@ -111,7 +117,7 @@ def _as_needed(
     """The stages of a model with accidents, each asking what the rest of the plan needs of it.
 
     Accidents, and their consequences, change atoms that the model does not foresee, as when a magnet lifts one
-    thing more. So only the *necessary* atoms are expected to hold (Kumar and others, 2023), as chaining back from
+    thing more. So only the *necessary* atoms must hold (Kumar and others, 2023), as chaining back from
     the goal finds them. And a consequence that some later step needs to be false must not come true unannounced:
     then the step that fails is the one to blame.
     """
@@ -124,11 +130,11 @@ def _as_needed(
     needed_false = set(problem.goal_not)
     result = []
     for stage, operator, before in reversed(list(zip(stages, operators, states))):
-        expected = frozenset(atom for atom in stage.expected if atom in needed or atom.predicate in in_formulas)
-        added = tuple(atom for atom in stage.added if atom in expected or atom.predicate not in loose)
+        necessary = frozenset(atom for atom in stage.expected if atom in needed or atom.predicate in in_formulas)
+        added = tuple(atom for atom in stage.added if atom in necessary or atom.predicate not in loose)
         needed_false = {atom for atom in needed_false - stage.expected if atom.predicate not in unwatched}
         false = (*stage.false, *sorted(needed_false.difference(stage.false)))
-        result.append(replace(stage, expected=expected, added=added, false=false))
+        result.append(replace(stage, necessary=necessary, added=added, false=false))
         needed = needed.difference(stage.added).union(_relied_on(operator, before))
         needed_false = needed_false.difference(operator.delete).union(operator.pre_not)
     return result[::-1]
