@@ -174,9 +174,8 @@ class _Witness:
         before = earlier.median if len(earlier) >= (1 if self._left_at is None else SIGHTINGS) else self._left_at
         during = track.seen.between(grip.start, grip.end)
         after = track.seen.between(grip.end, later[0] if later else math.inf)
-        if (
-            len(after) < SIGHTINGS
-        ):  # it stays where it is until the fingers next close near either end of this grip
+        if len(after) < SIGHTINGS:
+            # It stays where it is until the fingers next close near either end of this grip.
             near = (time for time in later if track.is_by(np.array([start, end]), self._hand.at(time)).any())
             after = track.seen.between(grip.end, next(near, math.inf)).only(slice(_RECENT))
 

@@ -19,6 +19,7 @@ from pddl_tamp.learning.macros.cost_model import CostModel
 from pddl_tamp.learning.model import Model, Unexplained
 from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.pruning import select_predicates
+from pddl_tamp.learning.samplers.checking import PLACEMENTS
 from pddl_tamp.learning.transitions import Transition, episodes
 from pddl_tamp.learning.verdict import ENOUGH_STEPS
 from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
@@ -71,7 +72,7 @@ def learn_from_readings(
     placements = [event.placement for reading in readings for event in reading.events if event.placement]
     if habits := learn_habits(placements):
         placing = [name for name, call in model.actions.items() if call.name == "place"]
-        model = replace(model, samplers={name: {"placements": habits} for name in placing})
+        model = replace(model, samplers={name: {PLACEMENTS: habits} for name in placing})
         logger.info("Placements learned for: %s", ", ".join(sorted({s for h in habits for s in h["sites"]})))
     model = _with_verdict(model, readings, list(findings.values()), vocabulary)
     return select_predicates(model) if ips else model

@@ -13,7 +13,7 @@ A completed model can be completed again, for another scene.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -45,8 +45,12 @@ from pddl_tamp.world.simulator import Simulator
 def can_complete(model: Model, environment: Environment) -> bool:
     """Whether the model was learned in an environment of this kind, and with its predicates."""
     geometry = environment.geometric_predicates
-    speaks_of_it = geometry and geometry <= model.domain.predicates.keys()
-    return bool(speaks_of_it) and model.is_learned and not model.definitions
+    return (
+        bool(geometry)
+        and geometry <= model.domain.predicates.keys()
+        and model.is_learned
+        and not model.definitions
+    )
 
 
 def fitted(model: Model, simulator: Simulator, source: str = "the model") -> Model:
@@ -63,7 +67,7 @@ def completed(model: Model, simulator: Simulator) -> Model:
         return model
     own = oracle_model(simulator)
     learned = defaultdict[str, list[Operator]](list)  # by action, the best supported first
-    for name in sorted(model.actions, key=lambda name: -model.evidence.get(name, Evidence(0)).transitions):
+    for name in sorted(model.actions, key=lambda name: -_support(name, model)):
         if model.actions[name].name in simulator.signature.by_name:
             learned[model.actions[name].name].append(model.domain.by_name[name])
     rules = {
@@ -78,17 +82,7 @@ def completed(model: Model, simulator: Simulator) -> Model:
     known = {call.name for call in own.actions.values()}
     extra = [operator for name in learned.keys() - known for operator in learned[name]]
     result = _with_operators(own, [*operators, *sorted(extra, key=lambda op: op.name)], model, simulator)
-    evidence = {}
-    samplers = dict[str, Any]()
-    for name, call in result.actions.items():
-        sources = [op for op in learned.get(call.name, ()) if name in (call.name, op.name)]
-        if sources:
-            evidence[name] = Evidence(sum(model.evidence.get(op.name, Evidence(0)).transitions for op in sources))
-        for source in sources:
-            is_alike = len(source.parameters) == len(result.domain.by_name[name].parameters)
-            if source.name in model.samplers and (is_alike or PLACEMENTS in model.samplers[source.name]):
-                samplers.setdefault(name, model.samplers[source.name])
-    result = _with_macros(replace(result, evidence=evidence, samplers=samplers), model)
+    result = _with_macros(_with_records(result, learned, model), model)
     return result.counting_steps() if model.counts_steps else result
 
 
@@ -150,6 +144,26 @@ def _with_operators(own: Model, operators: Sequence[Operator], model: Model, sim
         curve=model.curve,
         hints=simulator.environment.hint_predicates,
     )
+
+
+def _with_records(result: Model, learned: Mapping[str, Sequence[Operator]], model: Model) -> Model:
+    """The evidence and samplers of an action's `learned` operators go to the operator of the action's name."""
+    evidence = {}
+    samplers = dict[str, Any]()
+    for name, call in result.actions.items():
+        sources = [op for op in learned.get(call.name, ()) if name in (call.name, op.name)]
+        if sources:
+            evidence[name] = Evidence(sum(_support(op.name, model) for op in sources))
+        for source in sources:
+            # A sampler's inputs are given by parameter, but placements name their sites.
+            is_alike = len(source.parameters) == len(result.domain.by_name[name].parameters)
+            if source.name in model.samplers and (is_alike or PLACEMENTS in model.samplers[source.name]):
+                samplers.setdefault(name, model.samplers[source.name])
+    return replace(result, evidence=evidence, samplers=samplers)
+
+
+def _support(name: str, model: Model) -> int:
+    return model.evidence[name].transitions if name in model.evidence else 0
 
 
 def _with_macros(result: Model, model: Model) -> Model:

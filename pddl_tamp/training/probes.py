@@ -13,6 +13,7 @@ from itertools import islice, product
 import numpy as np
 
 from pddl_tamp.logic.atoms import Step
+from pddl_tamp.logic.errors import InputError
 from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.training.data import TrainingData
@@ -150,7 +151,12 @@ def _probe(
         if is_mixed and len(other := simulator.sample(state, action, rng)) == len(values) > 1:
             index = int(rng.integers(len(values)))
             values = (*values[:index], other[index], *values[index + 1 :])
-        outcome = simulator.step(state, action, values)
+        try:
+            outcome = simulator.step(state, action, values)
+        except InputError:
+            if is_mixed:  # a simulator need not expect values that its sampler never gives
+                continue
+            raise
         if isinstance(outcome, State) and outcome != state:
             return Tried(state, action, values, outcome)
     return Tried(state, action, values, None)

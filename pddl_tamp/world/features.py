@@ -10,9 +10,8 @@ import numpy as np
 from pddl_tamp.world.state import State
 
 SEQUENCES = (list, tuple, np.ndarray)
-LONGEST_LIST = (
-    8  # of numbers whose items count as features; a pose has 7, and a longer list is a picture or a path
-)
+# Of numbers whose items count as features. A pose has 7, and a longer list is a picture or a path.
+LONGEST_LIST = 8
 
 
 class FeatureKey(NamedTuple):

@@ -90,9 +90,8 @@ def _holds(formula: Formula, table: FeatureTable, rows: np.ndarray, places: Plac
             return table.atoms[name][(rows, *(places[arg] for arg in args))]
         case ["within", term, low, high]:
             values = values_at(term, table, rows, places)
-            return (values > (-math.inf if low is None else low)) & (
-                values <= (math.inf if high is None else high)
-            )
+            is_above = values > (-math.inf if low is None else low)
+            return is_above & (values <= (math.inf if high is None else high))
         case ["is", feature, wanted]:
             return text(feature) == wanted
         case ["names", feature, variable]:

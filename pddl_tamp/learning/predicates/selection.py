@@ -60,9 +60,8 @@ class PredicateSearch:
         plain = Grouping(table, given, self._touched)
         pool = candidates(table, plain, given)
         # A witness is a copy, so that the candidate may also be taken as incidental.
-        witnesses = sorted((replace(c) for c in pool if is_witness(c, plain)), key=lambda c: c.size)[
-            :MAX_WITNESSES
-        ]
+        witnesses = [replace(candidate) for candidate in pool if is_witness(candidate, plain)]
+        witnesses = sorted(witnesses, key=lambda candidate: candidate.size)[:MAX_WITNESSES]
         self._witnesses = set(witnesses)
         self.pool = [*witnesses, *pool]
         self._groupings: dict[Chosen, Grouping] = {(): plain}
