@@ -1,7 +1,7 @@
-"""Every kind of file that release 45614e4 stored opens whole. Earlier formats are tested beside their readers.
+"""Every kind of file that release 45614e4 stored opens whole, and so do models of format 3.
 
-The samples are as that release wrote them, except that the paths in saved plans were made relative and the
-trajectories compressed.
+Earlier formats are tested beside their readers. The samples are as that release wrote them, except that the paths in
+saved plans were made relative and the trajectories compressed.
 """
 
 import gzip
@@ -114,3 +114,13 @@ def test_results_are_reported(tmp_path):
     pddl_tamp.report(tmp_path)
     rows = (tmp_path / "runs.csv").read_text().splitlines()[1:]
     assert sorted(row.split(",")[0] for row in rows) == ["cover", "scene"]
+
+
+@pytest.mark.parametrize(
+    ("name", "key"), [("accidents", "incidental"), ("in-view", "definitions"), ("logs", "samplers")]
+)
+def test_a_model_of_format_3_loses_nothing(name, key, tmp_path):
+    folder = ROOT / "tests/data/format-3" / name
+    pddl_tamp.save_model(pddl_tamp.load_model(folder), tmp_path)
+    then, now = (json.loads((one / "model.json").read_text()) for one in (folder, tmp_path))
+    assert then[key] and all(now[part] == then[part] for part in then if part != "format")
