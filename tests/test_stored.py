@@ -1,7 +1,7 @@
 """Every kind of file that release 45614e4 stored opens whole, and so do models of format 3.
 
-Earlier formats are tested beside their readers. The samples are as that release wrote them, except that the paths in
-saved plans were made relative and the trajectories compressed.
+Earlier formats are tested beside their readers. The samples are as that release wrote them, except that the paths
+in saved plans were made relative and the trajectories compressed.
 """
 
 import gzip
