@@ -1,5 +1,6 @@
 """What `--macros pairs` changes in the hard scenes: learned in the scene itself, or in a smaller one."""
 
+import gc
 import json
 from argparse import Namespace
 from pathlib import Path
@@ -9,7 +10,7 @@ from measuring import main, table
 
 import pddl_tamp
 
-SEEDS = (20, 21, 22)
+SEEDS = (20, 21, 22, 23, 24)
 TIMEOUT = 30
 # The scene to learn in, for each of the long ones.
 SMALLER = {
@@ -37,6 +38,7 @@ def _compared(arguments: Namespace, scene: Path, source: Path, planner: str) -> 
         solutions: dict[str, list[pddl_tamp.Solution]] = {way: [] for way in models}
         for seed in (0, *SEEDS):  # the first only warms up
             for way, model in models.items():
+                gc.collect()  # or one would hit either way at random, and take as long as a small scene
                 solutions[way] += pddl_tamp.run(
                     scene, model=model, planner=planner, seed=seed, timeout=TIMEOUT
                 ).solutions
