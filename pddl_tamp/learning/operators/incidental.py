@@ -56,8 +56,13 @@ class SideEffects(NamedTuple):
     rules: Sequence[Effect]
 
 
-def find_side_effects(action: Operator, steps: Sequence[Transition], signature: Domain) -> SideEffects | None:
+def find_side_effects(
+    action: Operator, steps: Sequence[Transition], puzzling: Collection[Transition], signature: Domain
+) -> SideEffects | None:
     """The side effects in an action's successful steps, or None if none of them is an accident.
+
+    An accident must show in a `puzzling` step: one that operators with plain effects get wrong. Otherwise it is
+    just a rare outcome, which has preconditions of its own.
 
     Accidents to other objects may show in the atoms of the named ones too, as in "is next to nothing". So where
     there are any, those atoms are looked at as well; but what the action usually adds to them is its aim.
@@ -82,7 +87,7 @@ def find_side_effects(action: Operator, steps: Sequence[Transition], signature: 
         )
 
     to_others = {kind: rules_for(kind) for kind in sorted(changes) if not is_named(kind)}
-    if all(to_others.values()):
+    if not any(t in puzzling for kind, rules in to_others.items() if not rules for t, _ in changes[kind]):
         return None
     to_own = {kind: rules_for(kind) for kind in sorted(changes) if not kind.others and not is_aim(kind)}
     return SideEffects(

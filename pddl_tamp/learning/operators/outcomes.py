@@ -59,7 +59,9 @@ def learn_action(
     transitions = trusted(transitions)
     account = _Account(action, transitions, signature, method)
     successes = [t for t in transitions if not t.failed]
-    side_effects = find_side_effects(action, successes, signature) if account.exact is None else None
+    side_effects = None
+    if account.exact is None:
+        side_effects = find_side_effects(action, successes, account.puzzling, signature)
     if side_effects is None:
         return LearnedAction(account.operators())
     plain = without_side_effects(side_effects, promised)
@@ -129,6 +131,13 @@ class _Account:
         return self._outcomes(self._clusters)
 
     @cached_property
+    def puzzling(self) -> set[Transition]:
+        """The steps that refute an operator with a plain effect; all, if some do one thing to several objects."""
+        if sum(is_plural(t, self.signature) for t in self.changing) > self.too_few:
+            return set(self.changing)
+        return {t for one in self._several for t in one.contrary if self._refutes(t, one.operator)}
+
+    @cached_property
     def exact(self) -> list[LearnedOperator] | None:
         """The operators, if some account leaves nothing to chance. LOFT's is taken as it comes."""
         action = self.action
@@ -137,8 +146,7 @@ class _Account:
         single = single_effect(action, self.changing, self.signature)
         if single and (not self.searched or self.has_accidents):
             return self._outcomes([single])
-        plural = sum(is_plural(t, self.signature) for t in self.changing) > self.too_few
-        inexact = plural or any(self._refutes(t, one.operator) for one in self._several for t in one.contrary)
+        inexact = bool(self.puzzling)
         if single:  # with searched preconditions, several operators are safer: each requires what it deletes
             return self._outcomes([single]) if inexact else self._several
         if not inexact and not self.has_accidents:
