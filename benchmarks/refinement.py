@@ -28,7 +28,7 @@ environment = functools.cache(pddl_tamp.load_environment)
 
 @functools.cache
 def model(name, macros):
-    learned = pddl_tamp.train(environment(name), macros=macros)
+    learned = pddl_tamp.train(environment(name), macros=macros, learner="loft")
     pddl_tamp.run(environment(name), model=learned, planner="astar", problems=2, seed=99)
     return learned
 
@@ -118,7 +118,7 @@ def memory(arguments: Namespace) -> None:
         env = pddl_tamp.load_environment(name)
         samples = []
         for mode in ("none", "auto"):
-            model = pddl_tamp.train(env, macros=mode)
+            model = pddl_tamp.train(env, macros=mode, learner="loft")
             for remember in (False, True):
                 bilevel = Bilevel.checked(env, model, pddl_tamp.get_planner("astar"), Strategy(remember=remember))
                 places = product(range(ROUNDS), range(problems))

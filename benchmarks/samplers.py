@@ -89,7 +89,7 @@ def written(arguments: Namespace) -> None:
     def line(name):
         def measure(seed):
             env = pddl_tamp.load_environment(name)
-            model = pddl_tamp.train(env, samplers="learned", demos=DEMONSTRATIONS, seed=seed)
+            model = pddl_tamp.train(env, samplers="learned", demos=DEMONSTRATIONS, seed=seed, learner="loft")
             before = _solve(env, name, replace(model, samplers={}), seed)
             return {"before": before, "after": _solve(env, name, model, seed)}
 

@@ -218,5 +218,5 @@ def test_what_a_bag_lacks_is_named(sample, events, tmp_path, change, options, me
 
 def test_a_bag_needs_the_extra(events, write, monkeypatch):
     monkeypatch.setitem(sys.modules, "rosbags.highlevel", None)
-    with pytest.raises(InputError, match=r"pip install 'pddl-tamp\[ros\]'"):
+    with pytest.raises(InputError, match="pip install rosbags"):
         events(write("run.mcap", "?"))

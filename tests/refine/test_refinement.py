@@ -125,8 +125,8 @@ def test_an_unrefinable_first_skeleton_gives_way_to_the_next(planner):
 
 @pytest.mark.parametrize("planner", ["astar", "fast-downward"])
 @pytest.mark.parametrize("name", ["kitchen-tight", "clutter"])
-def test_hard_environments_are_solved_by_telling_the_planner(name, planner, environment, trained):
-    model = trained(name)
+def test_hard_environments_are_solved_by_telling_the_planner(name, planner, environment):
+    model = pddl_tamp.train(environment(name), learner="loft")  # which cannot say that a place must be empty
     for solution in solutions(
         environment(name), oracle=False, model=model, planner=planner, problems=2, timeout=120
     ):

@@ -71,6 +71,13 @@ def test_on_the_papers_environments_both_learners_give_the_same_strips_domain(na
     assert loft == trained(name, "pairs").domain and all(operator.is_strips for operator in loft.operators)
 
 
+def test_a_place_that_takes_one_thing_must_be_empty_and_nothing_else_is_asked(trained):
+    for place in ("board", "burner"):
+        operator = trained("kitchen-tight").domain.by_name[f"place-on-{place}"]
+        assert [atom.predicate for atom in operator.pre] == ["holding"]
+        assert [condition.body.atom.predicate for condition in operator.conditions] == [f"on-{place}"]
+
+
 def test_an_unknown_learner_is_refused():
     with pytest.raises(InputError, match="learner must be default or loft, not 'lofty'"):
         pddl_tamp.train("cover", learner="lofty")

@@ -55,7 +55,8 @@ def with_quantifiers(
     """The operator with the quantified preconditions that the negatives call for, and its new support.
 
     To be `sparing` is to leave out a `forall` that no demonstration had to bring about. Plans like those do not
-    need it, and without it the domain may be STRIPS, which every planner reads.
+    need it, and without it the domain may be STRIPS, which every planner reads. It is also to leave out an object
+    that has no relation to the step's own: that "something is done already" is seldom why a step works.
     """
     for _ in range(MAX_QUANTIFIERS):
         wrong = applicable_cases(operator, negatives, signature)
@@ -76,6 +77,8 @@ def _with_quantifier(
     """
     good = {pattern for case in support.items() for pattern in patterns(case, _NEW, signature).values()}
     options = [*_some_object(operator, support, MAX_NEW_PARAMETERS, signature)]
+    if sparing:
+        options = [(wider, own) for wider, own in options if _is_linked(wider, operator)]
     universal = _no_object(operator, good, wrong, signature)
     if universal and (not sparing or _is_brought_about(universal.conditions[-1], support, signature)):
         options.append((universal, support))
@@ -91,6 +94,11 @@ def _with_quantifier(
         return None
     *_, best = min(ranked)
     return options[best]
+
+
+def _is_linked(wider: Operator, operator: Operator) -> bool:
+    """Whether a new precondition relates a new parameter to an old one, as a key's does to its door."""
+    return any(not set(atom.args).isdisjoint(operator.variables) for atom in wider.pre[len(operator.pre) :])
 
 
 def _is_brought_about(condition: Condition, support: Support, signature: Domain) -> bool:
