@@ -14,7 +14,7 @@ from typing import Any
 from pddl_tamp.logic.atoms import Atom
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.errors import InputError, suggestion
-from pddl_tamp.logic.features import DERIVED, features_of, opaque_features
+from pddl_tamp.logic.features import CLASSICAL, DERIVED, features_of, opaque_features
 from pddl_tamp.logic.outcome import Limits, Result, Status, Stopped
 from pddl_tamp.logic.task import Problem, Task
 from pddl_tamp.pddl.rewrites.metrics import WholeCosts
@@ -95,11 +95,26 @@ class EnginePlanner(ExternalPlanner):
     def search(self, task: Task, limits: Limits, *, first: bool) -> Result:
         try:
             self.prepare()
+        except Stopped as stop:
+            return Result(stop.status, message=stop.message, planner=self.name)
+        deadline = limits.deadline()
+        result = self._search_with(self.dialect.features, task, limits, first)
+        # Some of Fast Downward's heuristics, such as LM-cut, take neither conditional effects nor the axioms that
+        # its translator makes of quantifiers. Only a run tells which.
+        if self.configuration and result.status == Status.UNSUPPORTED and CLASSICAL & features_of(task).keys():
+            in_strips = self._search_with(frozenset(), task, limits.until(deadline), first)
+            if in_strips.status != Status.UNSUPPORTED:
+                return in_strips
+        return result
+
+    def _search_with(self, features: frozenset[str], task: Task, limits: Limits, first: bool) -> Result:
+        """Searches the task's reduction to `features`, and translates the plan back."""
+        try:
             deadline = limits.deadline()
-            reduction = reduced(task, self.dialect.features)
+            reduction = reduced(task, features)
             if not reduction.problem.metric and validate_plan(task, ()):  # several engines choke on such a task
                 return Result(Status.SOLVED, planner=self.name)
-            missing = features_of(reduction).keys() - self.dialect.features
+            missing = features_of(reduction).keys() - features
             if missing:  # name features of the user's task, not those that a rewrite brought in
                 return refused(self.name, task, missing & features_of(task).keys() or features_of(task))
             return finished(

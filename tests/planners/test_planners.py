@@ -119,6 +119,31 @@ def test_fast_downward_takes_searches_and_aliases(rooms):
         get_planner("piperplan")
 
 
+@pytest.mark.parametrize(
+    "action",
+    [
+        ":precondition (forall (?y) (not (lit ?y))) :effect (and (lit ?x) (seen ?x))",
+        ":effect (and (seen ?x) (forall (?y) (when (seen ?y) (lit ?y))))",
+        ":precondition (dark) :effect (and (lit ?x) (seen ?x))",
+    ],
+)
+def test_a_search_that_takes_only_strips_gets_strips(write, action):
+    derived = "(:derived (dark) (not (exists (?y) (lit ?y))))" if "(dark)" in action else ""
+    domain = write(
+        "d.pddl",
+        f"""(define (domain lamps) (:requirements :adl :derived-predicates) (:predicates (lit ?x) (seen ?x) (dark))
+        {derived} (:action light :parameters (?x) {action})
+        (:action dim :parameters (?x) :precondition (lit ?x) :effect (not (lit ?x))))""",
+    )
+    problem = write(
+        "p.pddl",
+        "(define (problem p) (:domain lamps) (:objects a b) (:init) (:goal (and (seen a) (seen b) (lit a))))",
+    )
+    result = pddl_tamp.solve(domain, problem, planner="fast-downward:astar(lmcut())")
+    assert result.validated
+    assert len(result.plan) == len(pddl_tamp.solve(domain, problem, planner="astar:blind").plan)
+
+
 def test_only_a_proof_gives_unsolvable():
     with get_planner("fast-downward") as planner:
         assert planner.solve(pigeons(2), Limits()).status == Status.UNSOLVABLE
