@@ -22,7 +22,7 @@ _SCENE_KEY = re.compile(
     r"(?im)^[ \t]*(\[+\s*(robot|fixture|object)\s*\]|(goal|fixture|object)\s*=|robot\s*(\.|=\s*\{))"
 )
 _BASES = ("none", "pairs", "auto", "oracle")
-_MODIFIERS = ("no-ips", "costs", "chronological")
+_MODIFIERS = ("no-ips", "costs", "chronological", "loft")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Variant:
     ips: bool  # whether the paper's predicate selection prunes the model
     costs: bool  # whether a macro costs as much as its steps
     refinement: str
+    learner: str
 
     @classmethod
     def parse(cls, text: str) -> "Variant":
@@ -43,7 +44,14 @@ class Variant:
                 usage = f"{', '.join(_BASES)}, then any of {', '.join('+' + m for m in _MODIFIERS)}"
                 raise InputError(f"unknown variant '{text}'{suggestion(word, known)} (use {usage})")
         refinement = "chronological" if "chronological" in modifiers else "informed"
-        return cls(text.lower(), base, "no-ips" not in modifiers, "costs" in modifiers, refinement)
+        learner = "loft" if "loft" in modifiers else "default"
+        return cls(text.lower(), base, "no-ips" not in modifiers, "costs" in modifiers, refinement, learner)
+
+    @property
+    def needs_environment(self) -> bool:
+        """Whether it says how to learn operators or to refine, neither of which happens on PDDL files."""
+        usual = self.ips and self.refinement == "informed" and self.learner == "default"
+        return self.base not in ("none", "auto") or not usual
 
 
 @dataclass(frozen=True)

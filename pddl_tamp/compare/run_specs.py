@@ -83,7 +83,7 @@ def _pddl_runs(suite: Suite, planners: list[_ResolvedPlanner]) -> Iterator[RunSp
     root = Path(suite.source)
     variants = suite.parsed_variants()
     for variant in variants:
-        if variant.base not in ("none", "auto") or not variant.ips or variant.refinement != "informed":
+        if variant.needs_environment:
             raise InputError(
                 f"{root}: variant '{variant.name}' needs an environment; PDDL takes none, auto or auto+costs"
             )
@@ -142,7 +142,9 @@ def _environment_runs(suite: Suite, planners: list[_ResolvedPlanner]) -> Iterato
                 else:
                     experience = experience or gather(simulator, seed)
                     log.info("Learning %s, %s, seed %d", suite.label, variant.name, seed)
-                    model, learn_s = learn_from(experience, variant.base, variant.ips, seed, simulator)
+                    model, learn_s = learn_from(
+                        experience, variant.base, variant.ips, seed, simulator, variant.learner
+                    )
                 model = model.counting_steps() if variant.costs else model
                 counts = {
                     "operators": len(model.domain.operators),

@@ -158,6 +158,15 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(suite, write, tmp_pa
     assert len(read_results(tmp_path / "dask/results.jsonl")) == 14
 
 
+def test_a_variant_chooses_the_learner(suite, tmp_path):
+    grid = {"planners": ["astar"], "variants": ["none", "none+loft"], "problems": 1, "size": 3}
+    rows = pddl_tamp.compare_planners("kitchen-tight", tmp_path / "c", **grid)
+    skeletons = {row["variant"]: row["skeletons"] for row in rows if row["status"] == "solved"}
+    assert skeletons["none"] == 1 < skeletons["none+loft"]  # LOFT's operators do not know that a place is full
+    with pytest.raises(InputError, match="'none\\+loft' needs an environment"):
+        pddl_tamp.compare_planners(suite, tmp_path / "d", planners=["astar"], variants=["none+loft"])
+
+
 def test_an_environment_grid_from_a_toml_file(write, tmp_path):
     text = 'planners = ["astar"]\nseeds = [0, 3]\nproblems = 2\n'
     text += '[[suite]]\nsource = "cover"\nvariants = ["none", "pairs+no-ips", "oracle"]\n'

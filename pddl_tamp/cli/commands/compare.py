@@ -24,7 +24,7 @@ def command(
             "--variant",
             "--macros",
             metavar="V",
-            help="none, pairs, auto or oracle, then +no-ips, +costs or +chronological; repeatable.",
+            help="none, pairs, auto or oracle, then +no-ips, +costs, +chronological or +loft; repeatable.",
         ),
     ] = None,
     seeds: Annotated[
