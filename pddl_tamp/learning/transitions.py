@@ -57,6 +57,10 @@ class Transition:
 Episode = list[Transition]
 
 
+def states_around(transitions: Iterable[Transition]) -> set[Atoms]:
+    return {state for t in transitions for state in (t.before, t.after)}
+
+
 def episodes(traces: Iterable[Trace], *, exploring: bool) -> list[Episode]:
     """Every step of a demonstration succeeded. In exploration, a step that changes nothing failed."""
     kind = "exploration" if exploring else "demonstration"

@@ -10,6 +10,7 @@ import pytest
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Step, Task
+from pddl_tamp.learning.applicability import applicable, successor
 from pddl_tamp.learning.learner import learn_model
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.plans import plan_text
@@ -168,6 +169,57 @@ def test_an_action_that_sweeps_is_kept_from_what_it_was_never_seen_to_sweep():
         domain, "(define (problem p) (:domain d) (:objects a b) (:init (dust a) (mud b)) (:goal (and)))"
     )
     assert parts(learned(task, walks(task, 8))["sweep"])[1] == {"(gold ?0)"}
+
+
+TRAYS = """(define (domain d) (:predicates (on-tray ?x) (washed ?x))
+  (:action load :parameters (?x) :effect (on-tray ?x))
+  (:action empty :parameters () :effect (forall (?x) (when (on-tray ?x) (and (washed ?x) (not (on-tray ?x)))))))"""
+
+
+def played(task, *steps):
+    plan = tuple(Step(name, tuple(args)) for name, *args in map(str.split, steps))
+    states = [task.problem.init]
+    for step in plan:
+        states.append(successor(step, states[-1], task.objects, task.domain))
+    return Trace(task.objects, tuple(states), plan)
+
+
+@pytest.mark.parametrize("preconditions", ["safe", "greedy"])
+@pytest.mark.parametrize("rare", [("load a", "load b"), ("load a", "load b", "empty")])
+def test_what_was_done_to_one_object_goes_for_all_if_two_were_ever_like_it(rare, preconditions):
+    task = task_of(TRAYS, "(define (problem p) (:domain d) (:objects a b c) (:init) (:goal (and)))")
+    usual = [played(task, f"load {cup}", "empty") for cup in "abc" * 10]
+    options = {"macros": "none", "preconditions": preconditions, "noise": 0}
+    tries = [played(task, "empty")]
+    assert learn_model(task.domain, usual, tries, **options).domain.by_name["empty"].is_strips
+    model = learn_model(task.domain, [*usual, played(task, *rare)], tries, **options)
+    full = played(task, "load a", "load b", "load c", "empty").states
+    step = next(iter(applicable(Step("empty", ()), full[-2], task.objects, model)))
+    assert successor(step, full[-2], task.objects, model.domain) == full[-1]
+    assert not model.verdict.unexplained
+
+
+@pytest.mark.parametrize("preconditions", ["safe", "greedy"])
+def test_the_planner_cannot_choose_which_unnamed_object_gains_an_atom(preconditions):
+    domain = """(define (domain d) (:predicates (off ?x))
+      (:action light :parameters (?x)
+        :effect (and (not (off ?x)) (forall (?y) (when (not (= ?x ?y)) (off ?y))))))"""
+    task = task_of(
+        domain, "(define (problem p) (:domain d) (:objects a b c) (:init (off a) (off b)) (:goal (and)))"
+    )
+    demos = [played(task, *(f"light {lamp}" for lamp in "abcba"))] * 3
+    model = learn_model(task.domain, demos, [played(task, "light c")], macros="none", preconditions=preconditions)
+    before, after = demos[0].states[:2]
+    steps = applicable(demos[0].steps[0], before, task.objects, model)
+    assert {successor(step, before, task.objects, model.domain) for step in steps} == {after}
+
+
+def test_one_step_with_two_objects_gives_lofts_operator_no_second_parameter():
+    task = task_of(TRAYS, "(define (problem p) (:domain d) (:objects a b c) (:init) (:goal (and)))")
+    usual = [played(task, f"load {cup}", "empty") for cup in "abc" * 10]
+    rare = played(task, "load a", "load b", "empty")
+    model = learn_model(task.domain, [*usual, rare], [played(task, "empty")], macros="none", learner="loft")
+    assert len(model.domain.by_name["empty"].parameters) == 1
 
 
 @pytest.mark.parametrize("exploring", [False, True])

@@ -25,7 +25,7 @@ from pddl_tamp.learning.applicability import objects_of, successors
 from pddl_tamp.learning.macros.composition import Calls, compose, unify_arguments
 from pddl_tamp.learning.model import Evidence, Model, Pair
 from pddl_tamp.learning.operators.outcomes import Method, learn_action
-from pddl_tamp.learning.transitions import Episode, Transition
+from pddl_tamp.learning.transitions import Episode, Transition, states_around
 from pddl_tamp.logic.atoms import Atoms, Parameter, Step
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.lifting import Binding
@@ -110,12 +110,13 @@ def with_pair_macros(
     """
     primitives = model
     pool = list(chain(*(exploration or demos)))
+    states = states_around(chain(*demos, *exploration))
     for actions, positives in sorted(build_macros(model.pairs, [*demos, *exploration]).items()):
         macro_action = compose(actions, signature)
         if not macro_action:
             continue
         negatives = synthetic_negatives(actions, macro_action.parameters, pool, primitives, rng)
-        for learned in learn_action(macro_action, [*positives, *negatives], signature, method).operators:
+        for learned in learn_action(macro_action, [*positives, *negatives], signature, method, states).operators:
             for calls, renamings in sorted(_variants(learned.support, positives, explained).items()):
                 if calls not in model.macros.values() and (sound := compose(calls, primitives.domain)):
                     renaming = renamings[0]

@@ -48,9 +48,9 @@ class Cluster:
 def cluster_effects(action: Operator, successes: Sequence[Transition], signature: Domain) -> list[Cluster]:
     """Group transitions with equal effects, up to a renaming of objects that agrees on the action's arguments.
 
-    Each transition joins the first cluster that explains it, or starts a new one. An object that changes and is no
-    argument becomes an extra variable. The least ambiguous transitions go first: those with the most distinct
-    arguments, and then the most changes.
+    Each transition joins the first cluster that explains it, or starts a new one. Each object that changes and
+    is no argument has an extra variable of its own. The least ambiguous transitions go first: those with the
+    most distinct arguments, and then the most changes.
     """
     clusters: list[Cluster] = []
     for t in sorted(successes, key=lambda t: (-len(set(t.step.args)), -len(t.added) - len(t.deleted))):
@@ -82,7 +82,9 @@ def _match(cluster: Cluster, transition: Transition, given: Binding) -> Binding 
 
     def bindings(binding: Binding, done: int) -> Iterator[Binding]:
         if len(binding) == len(cluster.variables):
-            yield {variable: binding[variable] for variable in cluster.variables}
+            others = [binding[variable] for variable in cluster.variables[len(given) :]]
+            if len(set(others)) == len(others):
+                yield {variable: binding[variable] for variable in cluster.variables}
         elif done < len(changes) and next(steps) < _MAX_MATCH_STEPS:
             ground, effects = changes[done]
             for lifted in effects:

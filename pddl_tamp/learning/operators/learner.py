@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from pddl_tamp.learning.applicability import applicable, successor
 from pddl_tamp.learning.macros.composition import Call
@@ -11,7 +12,7 @@ from pddl_tamp.learning.operators.coincidence import without_coincidences
 from pddl_tamp.learning.operators.incidental import Kind, needed_kinds
 from pddl_tamp.learning.operators.outcomes import LearnedAction, Method, learn_action
 from pddl_tamp.learning.operators.preconditions import LearnedOperator
-from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.learning.transitions import Transition, states_around
 from pddl_tamp.logic.atoms import TOTAL_COST, Step
 from pddl_tamp.logic.domain import Domain
 
@@ -85,7 +86,8 @@ def _backchained(
 
     At first none is promised. One that is brings new operators, whose preconditions may need more.
     """
-    learned = {a.name: learn_action(a, steps[a.name], signature, method) for a in signature.operators}
+    states = states_around(chain(*steps.values()))
+    learned = {a.name: learn_action(a, steps[a.name], signature, method, states) for a in signature.operators}
     promised = {name: set[Kind]() for name in learned}
     is_settled = False
     while not is_settled:
@@ -103,6 +105,6 @@ def _backchained(
                 is_settled = False
                 promised[name] |= needed
                 learned[name] = learn_action(
-                    signature.by_name[name], steps[name], signature, method, promised[name]
+                    signature.by_name[name], steps[name], signature, method, states, promised[name]
                 )
     return learned

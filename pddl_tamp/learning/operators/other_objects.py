@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import product
 
 from pddl_tamp.learning.transitions import Transition
-from pddl_tamp.logic.atoms import OBJECT, Atom, Parameter
+from pddl_tamp.logic.atoms import OBJECT, Atom, Atoms, Parameter
 from pddl_tamp.logic.domain import Domain
 from pddl_tamp.logic.lifting import Binding, Lifter
 
@@ -46,6 +46,16 @@ def witnessed(cases: Sequence[Case], variable: str, signature: Domain) -> dict[P
         return [next(obj for obj, own in objects.items() if pattern <= own) for objects in seen]
 
     return {pattern: witnesses(pattern) for pattern in shared}
+
+
+def is_unique(variable: str, atom: Atom, states: Iterable[Atoms]) -> bool:
+    """Whether, given its other terms, the atom is true of one object at most in each of the states."""
+    others = [place for place, term in enumerate(atom.args) if term != variable]
+    for state in states:
+        keys = [tuple(args[place] for place in others) for name, args in state if name == atom.predicate]
+        if len(set(keys)) < len(keys):
+            return False
+    return True
 
 
 def type_in(atoms: Iterable[Atom], variable: str, signature: Domain, type_: str = OBJECT) -> str:

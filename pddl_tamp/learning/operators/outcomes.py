@@ -3,7 +3,7 @@
 The effects are the simplest account of the action's steps, of these in turn:
 
 1. one plain effect;
-2. several, which positive preconditions tell apart;
+2. several, which positive preconditions tell apart, and which single out any other object that they change;
 3. one operator with conditional and universal effects;
 4. any of those once the action's accidents are set aside (see `incidental`);
 5. several effects that happen by chance. Each is a deterministic operator (all-outcome determinization).
@@ -24,9 +24,11 @@ from pddl_tamp.learning.operators.incidental import (
     given_up,
     without_side_effects,
 )
+from pddl_tamp.learning.operators.other_objects import is_unique
 from pddl_tamp.learning.operators.outliers import misread, tolerance, trusted
 from pddl_tamp.learning.operators.preconditions import LearnedOperator, safe_outcomes, searched_outcomes
 from pddl_tamp.learning.transitions import Transition
+from pddl_tamp.logic.atoms import Atoms
 from pddl_tamp.logic.domain import Domain, Operator
 from pddl_tamp.logic.formulas import TRUE, Effect
 
@@ -53,11 +55,15 @@ def learn_action(
     transitions: Sequence[Transition],
     signature: Domain,
     method: Method,
+    states: Collection[Atoms],
     promised: Collection[Kind] = (),
 ) -> LearnedAction:
-    """The action's operators. Of its accidents, they predict only the `promised` kinds."""
+    """The action's operators. Of its accidents, they predict only the `promised` kinds.
+
+    `states` are all that were seen, around any action.
+    """
     transitions = trusted(transitions)
-    account = _Account(action, transitions, signature, method)
+    account = _Account(action, transitions, signature, method, states)
     successes = [t for t in transitions if not t.failed]
     side_effects = None
     if account.exact is None:
@@ -67,7 +73,7 @@ def learn_action(
     plain = without_side_effects(side_effects, promised)
     original = {new: old for old, new in plain.items()}
     steps = [plain.get(t, t) for t in transitions]
-    account = _Account(action, steps, signature, method, [rule for rule in side_effects.rules if rule.add])
+    account = _Account(action, steps, signature, method, states, [rule for rule in side_effects.rules if rule.add])
     deletes = [rule for rule in side_effects.rules if rule.delete]
     deletes += given_up(side_effects.accidents, action, successes, signature)
     operators = [
@@ -101,11 +107,13 @@ class _Account:
         transitions: Sequence[Transition],
         signature: Domain,
         method: Method,
+        states: Collection[Atoms],
         rules: Sequence[Effect] | None = None,
     ) -> None:
         self.action = action
         self.transitions = transitions
         self.signature = signature
+        self.states = states
         self.rules = tuple(rules or ())
         self.has_accidents = rules is not None
         successes = [t for t in transitions if not t.failed]
@@ -149,19 +157,31 @@ class _Account:
         inexact = bool(self.puzzling)
         if single:  # with searched preconditions, several operators are safer: each requires what it deletes
             return self._outcomes([single]) if inexact else self._several
-        if not inexact and not self.has_accidents:
+        may_be_plural = self.has_accidents or any(self._is_ambiguous(one.operator) for one in self._several)
+        if not inexact and not may_be_plural:
             needs_negation = any(one.operator.conditions or one.operator.pre_not for one in self._several)
             if self.searched or not needs_negation:
                 return self._several
         conditional = conditional_effect(action, self.changing, self.signature)
         if conditional is None:
             return None if inexact else self._several
-        if inexact or self.has_accidents or all(c.variables == action.variables for c in self._clusters):
+        if inexact or may_be_plural or all(c.variables == action.variables for c in self._clusters):
             return self._outcomes([conditional])
         # One other object at most was seen to change. Where there are two, the same goes for both.
         universal = tuple(effect for effect in conditional.effects if effect.variables)
         return self._outcomes(
             [c if c.variables == action.variables else replace(c, effects=universal) for c in self._clusters]
+        )
+
+    def _is_ambiguous(self, operator: Operator) -> bool:
+        """Whether the operator changes an unnamed object, and no precondition of it is true of one object at most.
+
+        A tray that was only ever emptied of one cup, but was once seen with two, is taken to be emptied of all.
+        """
+        changed = {term for atom in (*operator.add, *operator.delete) for term in atom.args}
+        return any(
+            not any(is_unique(variable, atom, self.states) for atom in operator.pre if variable in atom.args)
+            for variable in changed.intersection(operator.variables[len(self.action.variables) :])
         )
 
     def _refutes(self, step: Transition, operator: Operator) -> bool:
