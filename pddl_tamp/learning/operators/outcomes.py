@@ -157,15 +157,16 @@ class _Account:
         inexact = bool(self.puzzling)
         if single:  # with searched preconditions, several operators are safer: each requires what it deletes
             return self._outcomes([single]) if inexact else self._several
-        may_be_plural = self.has_accidents or any(self._is_ambiguous(one.operator) for one in self._several)
-        if not inexact and not may_be_plural:
+        # `_several` comes last: its cost is exponential in the number of like objects that one step changes.
+        may_be_plural = inexact or self.has_accidents or any(self._is_ambiguous(o.operator) for o in self._several)
+        if not may_be_plural:
             needs_negation = any(one.operator.conditions or one.operator.pre_not for one in self._several)
             if self.searched or not needs_negation:
                 return self._several
         conditional = conditional_effect(action, self.changing, self.signature)
         if conditional is None:
             return None if inexact else self._several
-        if inexact or may_be_plural or all(c.variables == action.variables for c in self._clusters):
+        if may_be_plural or all(c.variables == action.variables for c in self._clusters):
             return self._outcomes([conditional])
         # One other object at most was seen to change. Where there are two, the same goes for both.
         universal = tuple(effect for effect in conditional.effects if effect.variables)

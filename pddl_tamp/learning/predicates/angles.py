@@ -2,8 +2,8 @@
 
 Nothing says which features are angles. A *heading* may be any number, in radians or degrees; or the yaw of four
 numbers in a row that make a unit quaternion; or the direction of two that make a unit vector. A difference of two
-angles is offered if it keeps to an arc whenever some outcome happens, though neither angle does. The measure of
-that is the mean resultant length R = |mean of exp(i * angle)|, with Rayleigh's test that it is no accident. The
+angles is offered if, whenever some outcome happens, it keeps to a narrower arc than either angle does. The measure
+of that is the mean resultant length R = |mean of exp(i * angle)|, with Rayleigh's test that it is no accident. The
 term is wrapped opposite that arc, so that one interval describes it.
 """
 
@@ -21,8 +21,9 @@ from pddl_tamp.learning.predicates.table import FeatureTable, Owner, Pairing
 _DEGREE = math.pi / 180
 _UNIT = 0.05  # by which the squared length of a unit vector may be off, after noise
 _LEAST_RANGE = 0.3  # radians that a heading's values span
-_ARC = 0.4  # R at least; angles spread evenly over two thirds of a turn have that
-_TIGHTER = 0.2  # by which a difference's R exceeds that of each of its angles
+# How far a difference's R must be on the way to 1, from that of each of its angles. Angles that are spread evenly
+# over two thirds of a turn have this R.
+_TIGHTER = 0.4
 _RAYLEIGH = 12.0  # n * R^2 at least, which n random angles reach once in 160,000 times
 _BEARING_SIZE = 4
 _ALIGNMENT_SIZE = 4
@@ -100,7 +101,7 @@ def _concentrated(
         second = second[:, distinct]
         resultants = first @ second.conj().T / len(distinct)
         alone = np.maximum(abs(first.mean(1))[:, None], abs(second.mean(1)))
-        least = np.maximum(alone + _TIGHTER, max(_ARC, math.sqrt(_RAYLEIGH / len(distinct))))
+        least = np.maximum(alone + _TIGHTER * (1 - alone), math.sqrt(_RAYLEIGH / len(distinct)))
         for i, j in np.argwhere(abs(resultants) > least):
             quarters = round(float(np.angle(resultants[i, j])) / (math.pi / 2)) % 4
             found["angle", ("minus", angles[i], headings[j]), round(quarters * math.pi / 2, 4)] = None
