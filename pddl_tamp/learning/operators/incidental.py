@@ -168,7 +168,7 @@ def given_up(
     """A delete, for all objects, of each kind of atom that the action's steps lose more often than they keep.
 
     It spares the atoms that were never seen to be lost, such as those of a thing that is carried along, if a
-    literal or two tell them apart.
+    literal or two about their own objects tell them apart.
     """
     for kind, changes in accidents.items():
         if kind.adding:
@@ -181,19 +181,20 @@ def given_up(
             if atom.predicate == kind.atom.predicate and _kind_of(atom, t, action, signature) == kind
         ]
         variables = kind.others
-        literals, kept = _exceptions(
-            replace(action, parameters=action.parameters + variables), lost, kept, signature
-        )
+        literals, kept = _exceptions(action, variables, lost, kept, signature)
         if len(lost) > len(kept):
             rule = Effect((), conjunction([*_unnamed(variables, action, signature), *literals]), (), (kind.atom,))
             yield quantified_effect(rule, variables, action)
 
 
 def _exceptions(
-    scope: Operator, lost: Sequence[Case], kept: list[Case], signature: Domain
+    action: Operator, others: Variables, lost: Sequence[Case], kept: list[Case], signature: Domain
 ) -> tuple[list[Condition], list[Case]]:
     """Greedily, literals that held wherever the atom was lost and seldom elsewhere; and the kept cases left."""
+    scope = replace(action, parameters=action.parameters + others)
     options = [one for one in usual_literals(scope, lost, 0, signature) if one.atom.predicate != EQUALS]
+    if others:
+        options = [one for one in options if not dict(others).keys().isdisjoint(one.atom.args)]
     literals: list[Condition] = []
     while kept and options and len(literals) < min(MAX_EXCEPTIONS, len(lost) // CHANGES_PER_LITERAL):
         left = {

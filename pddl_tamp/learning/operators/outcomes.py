@@ -85,7 +85,20 @@ def learn_action(
         )
         for one in account.operators()
     ]
-    return LearnedAction(operators, side_effects.accidents, [old for old, new in plain.items() if not new.changed])
+    misses = _misses(operators)
+    idle = [old for old, new in plain.items() if not new.changed]
+    idle += [t for one in misses for t in one.support]
+    return LearnedAction([one for one in operators if one not in misses], side_effects.accidents, idle)
+
+
+def _misses(operators: Sequence[LearnedOperator]) -> list[LearnedOperator]:
+    """Undemonstrated outcomes in which an action misses its aim by chance, and only loses atoms."""
+    aimed = {t for one in operators if one.operator.add for t in one.support}
+    return [
+        one
+        for one in operators
+        if not one.operator.add and all(t.explored for t in one.support) and not aimed.isdisjoint(one.contrary)
+    ]
 
 
 def _with_deletes(operator: Operator, deletes: Sequence[Effect]) -> Operator:
