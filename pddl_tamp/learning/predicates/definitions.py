@@ -130,5 +130,13 @@ def negation(formula: Formula) -> Formula:
     return formula[1] if formula[0] == "not" else ("not", formula)
 
 
+def is_in_way(formula: Formula) -> bool:
+    """Whether it says, first of all, that an object lies between two others."""
+    match conjuncts(formula)[0]:
+        case ["within", ["aside", *_], *_]:
+            return True
+    return False
+
+
 def conjuncts(formula: Formula) -> list[Formula]:
     return [one for part in formula[1:] for one in conjuncts(part)] if formula[0] == "and" else [formula]

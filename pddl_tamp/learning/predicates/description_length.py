@@ -65,10 +65,14 @@ def _unmarked_slots(case_set: CaseSet, predicates: Sequence[Candidate]) -> int:
 def doubt_of_outcomes(
     case_sets: Sequence[CaseSet], predicates: Sequence[Candidate], conditions: Sequence[Candidate] = ()
 ) -> Iterator[float]:
-    """For each outcome, the nats that its operator leaves unexplained."""
+    """For each outcome, the nats that its operator leaves unexplained.
+
+    A conjunction earns nothing by being false. That would hide a disjunction, as in "not both far and dirty".
+    """
+    deniable = [predicate for predicate in (*predicates, *conditions) if predicate.formula[0] != "and"]
     for case_set in case_sets:
-        atoms = [atom for predicate in (*predicates, *conditions) for atom in case_set.lifted(predicate)]
-        literals = [held for atom in atoms for held in (atom.true, atom.false)]
+        literals = [atom.true for predicate in (*predicates, *conditions) for atom in case_set.lifted(predicate)]
+        literals += [atom.false for predicate in deniable for atom in case_set.lifted(predicate)]
         kinds = case_set.outcomes([p for p in predicates if p.formula[0] == "atom"]) if case_set.sampled else ()
         for outcome in case_set.outcomes(predicates):
             met = case_set.probed

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ Places = Mapping[str, Any]  # for each variable, a place or an array of them
 
 _naming = np.frompyfunc(names, 2, 1)
 _is_same = np.frompyfunc(lambda one, other: isinstance(one, str) and names(other, one), 2, 1)
+
+
+class Others(NamedTuple):
+    """The objects that a further variable ranges over: those of a type, other than the parameters."""
+
+    variable: str
+    type: str
+    condition: Formula | None = None  # that they must meet
+
+    def some(self, test: Formula) -> Formula:
+        return "some", self.variable, self.type, ("and", test, self.condition) if self.condition else test
 
 
 def _reader(feature: Formula, arrays: Mapping[FeatureKey, np.ndarray]) -> Reader:
@@ -37,20 +48,22 @@ def _everywhere(table: FeatureTable, arity: int) -> tuple[np.ndarray, Places]:
 
 
 def term_values(
-    term: Formula, types: Sequence[str], table: FeatureTable, least_over: tuple[str, str] | None = None
+    term: Formula, types: Sequence[str], table: FeatureTable, least_over: Others | None = None
 ) -> np.ndarray:
     """A term's values by row and by the place of each parameter; NaN where the types do not fit.
 
-    With `least_over`, a further variable and its type, they are the least over all the other objects of that type.
+    With `least_over`, they are the least over all those objects.
     """
     rows, places = _everywhere(table, len(types))
     if least_over is None:
         values = values_at(term, table, rows, places)
     else:
-        variable, type_ = least_over
+        variable, type_, condition = least_over
         values = np.asarray(math.inf)
         for place in range(table.width):
             allowed = _may_take(place, type_, free_variables(term) - {variable}, table, rows, places)
+            if condition:
+                allowed = allowed & _holds(condition, table, rows, {variable: place})
             own = values_at(term, table, rows, {**places, variable: place})
             values = np.fmin(values, np.where(allowed, own, math.inf))
     return np.where(table.fitting(types), values, math.nan)

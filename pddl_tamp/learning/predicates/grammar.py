@@ -16,7 +16,7 @@ from itertools import permutations, product
 import numpy as np
 
 from pddl_tamp.learning.predicates.cases import Grouping, Occasions
-from pddl_tamp.learning.predicates.definitions import Formula, free_variables, negation, renamed
+from pddl_tamp.learning.predicates.definitions import Formula, free_variables, is_in_way, negation, renamed
 from pddl_tamp.learning.predicates.description_length import SIZE, incidental_length
 from pddl_tamp.learning.predicates.evaluation import truth_of
 from pddl_tamp.learning.predicates.relations import numeric_terms
@@ -100,6 +100,16 @@ def quantified(candidate: Candidate, table: FeatureTable) -> Iterator[Candidate]
         swapped = renamed(candidate.formula, _SWAPPED)
         yield bound(formula=("some", "?b", second, candidate.formula), types=(first,), truth=truth.any(2))
         yield bound(formula=("some", "?b", first, swapped), types=(second,), truth=truth.any(1))
+
+
+def with_obstacle_named(candidate: Candidate, table: FeatureTable) -> Candidate | None:
+    """For "something is in the way of ?a", the relation "?a is in the way of ?b"; for any other, None."""
+    match candidate.formula, candidate.types:
+        case ["some", variable, type_, body], [own_type] if is_in_way(body):
+            formula = renamed(body, {variable: "?a", "?a": "?b"})
+            types = type_, own_type
+            return Candidate(formula, types, truth_of(formula, types, table), candidate.size)
+    return None
 
 
 def conjunctions(one: Candidate, other: Candidate, table: FeatureTable) -> Iterator[Candidate]:

@@ -10,7 +10,14 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from pddl_tamp.learning.predicates.definitions import VARIABLES, Formula, conjuncts, features_in, renamed
+from pddl_tamp.learning.predicates.definitions import (
+    VARIABLES,
+    Formula,
+    conjuncts,
+    features_in,
+    is_in_way,
+    renamed,
+)
 from pddl_tamp.logic.atoms import fresh_name
 
 _MAX_NAME = 60  # characters
@@ -115,7 +122,7 @@ def _is_flag(test: Formula) -> bool:
 
 def _name(formula: Formula) -> str:
     match formula:
-        case ["some", _, _, ["within", ["aside", *_], *_]]:
+        case ["some", _, _, body] if is_in_way(body):
             return "something between"
         case ["some", variable, _, ["atom", name, [first, _]]]:
             return f"something {name}" if first == variable else f"{name} something"
@@ -144,6 +151,8 @@ def _test_name(term: Formula, low: float | None, high: float | None) -> str:
             return f"{'near' if round_zero else 'in range'} {'of' if things and not round_zero else ''} {things}"
         case ["angle", ["minus", ["direction", ["minus" | "distance", *_], _], _], _] | ["off-axis", *_]:
             return f"{things} facing"
+        case ["aside", *_]:
+            return "in way of"
         case ["angle", *_]:
             return f"aligned {'with' if things else ''} {things}"
         case ["minus", left, ["feature", *_]] if round_zero and low is not None:

@@ -14,10 +14,10 @@ import numpy as np
 
 from pddl_tamp.learning.predicates.angles import angular_terms
 from pddl_tamp.learning.predicates.cases import Occasions
-from pddl_tamp.learning.predicates.definitions import Formula, features_in
-from pddl_tamp.learning.predicates.evaluation import term_values, values_at
+from pddl_tamp.learning.predicates.definitions import Formula, features_in, negation, renamed
+from pddl_tamp.learning.predicates.evaluation import Others, term_values, truth_of, values_at
 from pddl_tamp.learning.predicates.table import FeatureTable, Owner, Pairing
-from pddl_tamp.learning.predicates.thresholds import Term
+from pddl_tamp.learning.predicates.thresholds import Term, between, levels_of
 
 MAX_COORDINATES = 4  # among which distances are taken
 THIRD = "?d"  # the variable of an object that may be in the way
@@ -31,6 +31,7 @@ _POSITION_SIZE = 9  # a coordinate alone; a fixed place may be elsewhere in a ne
 _DIFFERENCE_SIZE = 3.5
 _DISTANCE_SIZE = 4  # and one less along a single coordinate
 _THIRD_SIZE = 5  # the least distance of a third object
+_CONDITION_SIZE = 2  # and a condition on that object
 
 
 def numeric_terms(table: FeatureTable, occasions: Occasions) -> Iterator[Term]:
@@ -108,7 +109,8 @@ def _pairings(one: Owner, other: Owner, table: FeatureTable, occasions: Occasion
 def _with_third_object(one: Owner, other: Owner, space: Sequence[Pairing], table: FeatureTable) -> Iterator[Term]:
     """The least distance of any other object from the line between the two, and from the first of them.
 
-    The third object may be of any type that names its coordinates as one of the two does.
+    The third object may be of any type that names its coordinates as one of the two does. Between an object and a
+    thing that is no object, such as the robot, it may be an obstacle only until it has been dealt with.
     """
     types = one.types + other.types
     if not types:
@@ -119,9 +121,33 @@ def _with_third_object(one: Owner, other: Owner, space: Sequence[Pairing], table
         named = [its_own.get(ours[2:]) or its_own.get(theirs[2:]) for ours, theirs in space]
         if all(named):
             offset = tuple(("minus", feature, ours) for feature, (ours, _) in zip(named, space))
-            terms: dict[Formula, tuple[str, ...]] = {("aside", offset, line): types}
+            everything = Others(THIRD, type_)
+            yield _least(("aside", offset, line), types, everything, table)
             if other.type == type_:
-                terms["distance", offset] = one.types
-            for formula, own_types in terms.items():
-                values = term_values(formula, own_types, table, (THIRD, type_))
-                yield Term(formula, own_types, values, _THIRD_SIZE, (THIRD, type_))
+                yield _least(("distance", offset), one.types, everything, table)
+            if len(types) == 1:
+                for condition in _still_in_play(type_, table):
+                    yield _least(("aside", offset, line), types, Others(THIRD, type_, condition), table)
+
+
+def _least(formula: Formula, types: tuple[str, ...], others: Others, table: FeatureTable) -> Term:
+    size = _THIRD_SIZE + (_CONDITION_SIZE if others.condition else 0)
+    return Term(formula, types, term_values(formula, types, table, others), size, others)
+
+
+def _still_in_play(type_: str, table: FeatureTable) -> Iterator[Formula]:
+    """Conditions on the third object that steps end and never restore, as "not yet thrown away".
+
+    Each is a goal predicate or a feature with two values, or the negation of one.
+    """
+    owner = Owner("?a", type_)
+    tests: list[Formula] = [("atom", name, ("?a",)) for name, truth in table.atoms.items() if truth.ndim == 2]
+    for feature in table.features_of(owner):
+        if len(levels := levels_of(table.readings(feature, owner))) == 2:
+            tests.append(("within", feature, between(*levels), None))
+    for test in tests:
+        truth = truth_of(test, [type_], table)
+        is_gained = (truth[table.after] > truth[table.before]).any()
+        is_lost = (truth[table.after] < truth[table.before]).any()
+        if is_gained != is_lost:
+            yield renamed(negation(test) if is_gained else test, {"?a": THIRD})

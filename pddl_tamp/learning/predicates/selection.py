@@ -14,7 +14,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -27,7 +27,13 @@ from pddl_tamp.learning.predicates.description_length import (
     incidental_length,
     needed_literals,
 )
-from pddl_tamp.learning.predicates.grammar import candidates, conjunctions, is_witness, negated
+from pddl_tamp.learning.predicates.grammar import (
+    candidates,
+    conjunctions,
+    is_witness,
+    negated,
+    with_obstacle_named,
+)
 from pddl_tamp.learning.predicates.table import Candidate, FeatureTable
 from pddl_tamp.learning.predicates.widening import widened
 
@@ -179,6 +185,15 @@ class PredicateSearch:
         for reserve in self._best_conditions(chosen, self.pool)[:RESERVES]:
             yield min([(*chosen, reserve), *self._with_conjunction(chosen, [reserve])], key=self.length)
 
+    def _with_obstacles_named(self, chosen: Chosen) -> Iterator[Chosen]:
+        """The set with "something is in the way" replaced by a relation that says what is.
+
+        That predicts no step better, but it tells the planner what to clear away first.
+        """
+        for old in chosen:
+            if relation := with_obstacle_named(old, self.table):
+                yield *_without(chosen, old), relation
+
     def cheapest(self, chosen: Chosen, cost: Callable[[Chosen, float], float], floor: float) -> Chosen:
         """Add and drop predicates by what planning costs. `cost` may give up once it reaches its second argument.
 
@@ -188,7 +203,8 @@ class PredicateSearch:
         least = cost(chosen, math.inf)
         for _ in range(RESERVES):
             enough = (1 - MIN_SAVING) * least
-            for wider in self._with_reserves(chosen) if enough > floor else ():
+            changes = chain(self._with_obstacles_named(chosen), self._with_reserves(chosen))
+            for wider in changes if enough > floor else ():
                 if (own := cost(wider, enough)) < enough:
                     chosen = wider
                     least = own

@@ -4,6 +4,7 @@ A useful bound separates the values that a term has before or after some outcome
 values. So for each outcome, bounds are put in the gaps just outside those values. The widest gaps among all the
 term's values, its *levels*, give thresholds too. A bound in a narrow gap is likelier to be an accident, so it
 makes the candidate larger. Values that differ by no more than their noise are kept on one side of a bound.
+Outcomes that depend on one true bound each stop a little short of it, so bounds that nearly agree are made one.
 
 Where the values drift with a *setting*, a feature that is fixed within a problem, the bounds are put on the
 residual of a least-squares line instead.
@@ -18,6 +19,7 @@ import numpy as np
 from pddl_tamp.learning.denoising.features import SIGMAS
 from pddl_tamp.learning.predicates.cases import Occasions
 from pddl_tamp.learning.predicates.definitions import Formula, features_in
+from pddl_tamp.learning.predicates.evaluation import Others
 from pddl_tamp.learning.predicates.table import OBJECTS, Candidate, FeatureTable
 from pddl_tamp.world.features import FeatureKey
 
@@ -26,6 +28,7 @@ RESOLUTION = 1e-6  # of a term's range: values closer than that are the same
 TAIL = 0.1  # the share of values that must lie beyond a bound that is in no gap
 GEOMETRIC_TAIL = 0.005  # the same for a distance or an angle, which does not grow with the problem
 GAP = 0.05  # of the range within the bounds, at least
+SAME_BOUND = 0.03  # of the range within them, by which two estimates of one bound differ at most
 CLEAR_GAP = 50  # usual spacings between values, in a gap that is no accident
 NARROW_GAP_SIZE = 0.3  # in size, for each factor of e by which the gap at a bound is narrower than the range
 COINCIDENT = 1e-3  # of the range: bounds so close to zero test that two things are in exactly one place
@@ -45,7 +48,7 @@ class Term(NamedTuple):
     types: tuple[str, ...]
     values: np.ndarray
     size: float
-    least_over: tuple[str, str] | None = None  # a further variable and its type, over which the values are least
+    least_over: Others | None = None  # the objects over which the values are least
     is_position: bool = False  # whether it is one coordinate of where something is
 
 
@@ -58,13 +61,21 @@ class _Scale(NamedTuple):
     spacing: float  # the median gap between levels
 
 
+class _Seen(NamedTuple):
+    """The bounds round a term's values on one occasion, and the range of those values."""
+
+    low: float | None
+    high: float | None
+    spread: float
+
+
 def threshold_tests(term: Term, table: FeatureTable, occasions: Occasions) -> Iterator[Candidate]:
     """The candidates that bound the term."""
     term = term._replace(values=_finite(term.values))
     if (scale := _scale(term, table)) is None:
         return
     levels = scale.levels
-    found = dict[Interval, None]()
+    seen = list[_Seen]()
     drifts = False
     settings = _settings(table) if term.formula[0] == "feature" else []
     for rows, places in occasions.fitting(term.types):
@@ -78,11 +89,13 @@ def threshold_tests(term: Term, table: FeatureTable, occasions: Occasions) -> It
             if its_scale := _scale(detrended, table):
                 yield from _within(detrended, [_around(detrended.values[at][known], its_scale)], its_scale, table)
         else:
-            low, high = _around(values[known], scale)
-            if term.least_over:
-                found |= dict.fromkeys([(None, low), (None, high)])
-            else:
-                found |= dict.fromkeys([(low, None), (None, high), (low, high)])
+            seen.append(_Seen(*_around(values[known], scale), float(np.ptp(values[known]))))
+    found = dict[Interval, None]()
+    for low, high in _shared(seen):
+        if term.least_over:
+            found |= dict.fromkeys([(None, low), (None, high)])
+        else:
+            found |= dict.fromkeys([(low, None), (None, high), (low, high)])
     if drifts:
         term = term._replace(size=term.size + DRIFT_SIZE)
     elif not term.least_over:
@@ -90,6 +103,18 @@ def threshold_tests(term: Term, table: FeatureTable, occasions: Occasions) -> It
             if levels[gap + 1] - levels[gap] > scale.resolution:
                 found[between(levels[gap], levels[gap + 1]), None] = None
     yield from _within(term, found, scale, table)
+
+
+def _shared(seen: Sequence[_Seen]) -> Iterator[Interval]:
+    """Each interval, with its bounds moved out to the furthest of the others' that are nearly the same."""
+    lows = [one.low for one in seen if one.low is not None]
+    highs = [one.high for one in seen if one.high is not None]
+    for low, high, spread in seen:
+        reach = SAME_BOUND * spread
+        yield (
+            None if low is None else min(other for other in lows if other >= low - reach),
+            None if high is None else max(other for other in highs if other <= high + reach),
+        )
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -128,7 +153,7 @@ def _within(term: Term, intervals: Iterable[Interval], scale: _Scale, table: Fea
             formula: Formula = "within", term.formula, low, high
             opposite = None
             if term.least_over:
-                formula = "some", *term.least_over, formula
+                formula = term.least_over.some(formula)
             elif len(gaps) == 1 and always_known and not is_flag:
                 opposite = "within", term.formula, high, low
             yield Candidate(formula, term.types, above & below, size, opposite, term.is_position)

@@ -15,7 +15,7 @@ from operator import getitem
 import numpy as np
 
 from pddl_tamp.learning.predicates.definitions import Formula
-from pddl_tamp.learning.predicates.evaluation import term_values, truth_of
+from pddl_tamp.learning.predicates.evaluation import Others, term_values, truth_of
 from pddl_tamp.learning.predicates.table import Candidate, FeatureTable
 from pddl_tamp.learning.predicates.thresholds import between, in_clear_gap, levels_of
 
@@ -33,18 +33,18 @@ def widened(candidate: Candidate, table: FeatureTable, length: Callable[[Candida
     return candidate
 
 
-def _bounds(
-    formula: Formula, path: Path, quantifier: tuple[str, str] | None
-) -> Iterator[tuple[Path, Formula, tuple[str, str] | None]]:
-    """Where each bound is, with its term and the variable over which that is minimized, if there is one."""
+def _bounds(formula: Formula, path: Path, others: Others | None) -> Iterator[tuple[Path, Formula, Others | None]]:
+    """Where each bound is, with its term and the objects over which that is minimized, if it is."""
     match formula:
         case ["within", term, *bounds]:
-            yield from (((*path, i), term, quantifier) for i, bound in enumerate(bounds, 2) if bound is not None)
+            yield from (((*path, i), term, others) for i, bound in enumerate(bounds, 2) if bound is not None)
         case ["some", variable, type_, ["within", _, None, _] as body]:
-            yield from _bounds(body, (*path, 3), (variable, type_))
+            yield from _bounds(body, (*path, 3), Others(variable, type_))
+        case ["some", variable, type_, ["and", ["within", _, None, _] as body, condition]]:
+            yield from _bounds(body, (*path, 3, 1), Others(variable, type_, condition))
         case ["not" | "and", *parts]:
             for position, part in enumerate(parts, 1):
-                yield from _bounds(part, (*path, position), quantifier)
+                yield from _bounds(part, (*path, position), others)
 
 
 def _with_part(formula: Formula, path: Path, part: float) -> Formula:
@@ -81,5 +81,7 @@ def _moved(
             else:
                 bad = middle
         reached.append(good)
+    if reached == [first, last]:  # the description does not depend on it, and so cannot say which way is out
+        return candidate
     furthest = max(reached, key=lambda gap: abs(gap - start))
     return candidate if furthest == start else in_gap(furthest)
