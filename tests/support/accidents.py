@@ -76,6 +76,18 @@ class Wandering(Errands):
         return Step("move", ())
 
 
+class Clumsy(Errands):
+    """Dots are crowded, and a move misses its dot half the time."""
+
+    actions = (
+        Action("move", ["thing"], lambda state, rng, thing: [state[thing]["x"] + rng.uniform(-1.1, 1.1)]),
+        *Errands.actions[1:],
+    )
+    training_sizes = (12, 14)
+    test_sizes = (16,)
+    demonstrations = 8
+
+
 WATERED = Predicate("watered", ["plant"], lambda state, plant: state[plant]["wet"])
 TIDY = Predicate("tidy", ["plant"], lambda state, plant: not state[plant]["leaves"])
 

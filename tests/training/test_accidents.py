@@ -7,10 +7,10 @@ import pytest
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError
-from pddl_tamp.logic.formulas import Not, conjuncts
+from pddl_tamp.logic.formulas import Not, conjuncts, literals_of
 from pddl_tamp.training.trial import with_trial
 from pddl_tamp.world.simulator import Simulator
-from tests.support.accidents import Bumpy, Errands, Garden, Trolley, Wandering
+from tests.support.accidents import Bumpy, Clumsy, Errands, Garden, Trolley, Wandering
 from tests.support.samples import ROOT, up_accepts
 
 
@@ -42,6 +42,15 @@ def test_an_accident_that_nothing_else_achieves_is_promised_for_one_object():
     model = pddl_tamp.train(Wandering(), macros="none")
     moves = [model.domain.by_name[name] for name, call in model.actions.items() if call.name == "move"]
     assert [move.add for move in moves] == [(Atom("near", ("?thing",)),)]
+    assert model.verdict.trust == "good"
+
+
+def test_a_move_that_often_misses_has_one_operator_which_spares_only_what_is_carried():
+    model = pddl_tamp.train(Clumsy(), macros="none")
+    assert sorted(model.domain.by_name) == ["grasp", "move", "put"]
+    effects = model.domain.by_name["move"].effects
+    spared = {atom for effect in effects for atom, _ in literals_of(effect.condition) if atom.predicate != "="}
+    assert spared == {Atom("holding", ("?dot",))}
     assert model.verdict.trust == "good"
 
 

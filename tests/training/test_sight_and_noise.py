@@ -1,5 +1,6 @@
 """Invention of ranges, cones and lines of sight, and learning from noisy demonstrations."""
 
+import cmath
 import json
 import math
 import random
@@ -88,6 +89,99 @@ def test_a_range_a_cone_and_a_line_of_sight_become_one_predicate():
     holds = Classifier(entry, {}, simulator.signature)
     cases = [(s, sign) for demo in demonstrations(simulator, 1, 10) for s in demo.states for sign in s.objects]
     assert sum(holds(*case) == visible(*case) for case in cases) > 0.97 * len(cases)
+
+
+class Cleaning(Signs):
+    """Two actions need the same view."""
+
+    actions = (*Signs.actions, Action("wash", ["sign"]))
+
+    def scenario(self, size, rng):
+        scenario = super().scenario(size, rng)
+        state = scenario.state
+        for sign in state.objects:
+            state = state.changed(sign, washed=0)
+        return Scenario(state, scenario.goal)
+
+    def simulate(self, state, action, values):
+        (sign,) = action.args
+        if action.name == "wash":
+            return state.changed(sign, washed=1) if visible(state, sign) else Failure("out of sight")
+        if action.name == "look" and not state[sign]["washed"]:
+            return Failure("dirty")
+        return super().simulate(state, action, values)
+
+    def demonstrate(self, scenario, rng):
+        for step, values in super().demonstrate(scenario, rng):
+            if step.name == "look":
+                yield Step("wash", step.args), ()
+            yield step, values
+
+
+def test_two_actions_share_one_bound():
+    model = pddl_tamp.train(Cleaning(), predicates="invented", macros="none")
+    assert sorted(model.definitions) == ["in-view", "washed"]
+    assert sorted(model.domain.by_name) == ["drive", "look", "wash"]
+
+
+DOWN = Predicate("down", ["pin"], lambda state, pin: state[pin]["down"])
+
+
+def way_to(state, pin):
+    return complex(state[pin]["x"] - state["ramp"]["x"], state[pin]["y"] - state["ramp"]["y"])
+
+
+def guards(state, pin):
+    way = way_to(state, pin)
+    ratios = {other: way_to(state, other) / way for other in state.objects if other != pin}
+    between = [other for other, ratio in ratios.items() if 0 < ratio.real < 1 and abs(ratio.imag * way) < 0.3]
+    return [other for other in between if not state[other]["down"]]
+
+
+def sample_aim(state, rng, pin):
+    return [cmath.phase(way_to(state, pin)) + rng.uniform(-0.1, 0.1)]
+
+
+class Skittles(Environment):
+    """All the pins are within a narrow arc. One shields those behind it, but only while it stands."""
+
+    types = ("pin",)
+    predicates = (DOWN,)
+    actions = (Action("aim", ["pin"], sample_aim), Action("bowl", ["pin"]))
+    training_sizes = (4, 5)
+    test_sizes = (8,)
+    demonstrations = 40
+
+    def scenario(self, size, rng):
+        pins = {f"pin{i}": {"x": 2 + 0.5 * i, "y": rng.uniform(-1.5, 1.5), "down": False} for i in range(size)}
+        ramp = {"x": rng.uniform(-1, 0), "y": rng.uniform(-1, 1), "yaw": 0.0}
+        return Scenario(State(dict.fromkeys(pins, "pin"), pins | {"ramp": ramp}), list(map(DOWN, pins))[-2:])
+
+    def simulate(self, state, action, values):
+        (pin,) = action.args
+        if action.name == "aim":
+            return state.changed("ramp", yaw=values[0])
+        if abs(cmath.phase(way_to(state, pin)) - state["ramp"]["yaw"]) > 0.1 or guards(state, pin):
+            return Failure("missed")
+        return state.changed(pin, down=True)
+
+    def demonstrate(self, scenario, rng):
+        state = scenario.state
+        pins = [pin for _, (pin,) in scenario.goal]
+        while pins := [pin for pin in pins if not state[pin]["down"]]:
+            pin = pins[0]
+            while shielding := guards(state, pin):
+                pin = shielding[0]
+            yield Step("aim", (pin,)), sample_aim(state, rng, pin)
+            yield Step("bowl", (pin,)), ()
+            state = state.changed(pin, down=True)
+
+
+def test_an_obstacle_is_named_so_that_plans_clear_it_first(tmp_path):
+    run = pddl_tamp.run(Skittles(), predicates="invented", problems=5, planner="astar", out=tmp_path)
+    assert sorted(run.model.definitions) == ["in-way-of", "ramp-facing"]
+    assert run.solved == 5 and max(len(solution.steps) for solution in run.solutions) > 4
+    assert pddl_tamp.load_model(tmp_path / "model") == run.model
 
 
 def measured(demos, sigma):
