@@ -6,9 +6,9 @@ from typing import Any
 
 from pddl_tamp.learning.applicability import successor
 from pddl_tamp.learning.model import Model
-from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step
+from pddl_tamp.logic.atoms import EQUALS, Atom, Atoms, Plan, Step, is_variable
 from pddl_tamp.logic.domain import Operator
-from pddl_tamp.logic.formulas import literals_of
+from pddl_tamp.logic.formulas import literals_of, separated
 from pddl_tamp.logic.task import Problem
 from pddl_tamp.world.state import State
 
@@ -111,6 +111,16 @@ def _relied_on(operator: Operator, state: Atoms) -> Atoms:
     return frozenset(operator.pre).union(atom for atom in state if atom.predicate in predicates)
 
 
+def _relied_on_false(operator: Operator, needed: Collection[Atom]) -> set[Atom]:
+    """The atoms that must be false for a ground operator to apply, and for it to add the `needed` ones."""
+    false = set(operator.pre_not)
+    for effect in operator.effects:
+        if any(atom in needed for atom in effect.add):
+            _, negated, _ = separated(effect.condition)
+            false.update(atom for atom in negated if not any(map(is_variable, atom.args)))
+    return false
+
+
 def _as_needed(
     stages: Sequence[Stage], operators: Sequence[Operator], problem: Problem, model: Model
 ) -> list[Stage]:
@@ -135,8 +145,8 @@ def _as_needed(
         needed_false = {atom for atom in needed_false - stage.expected if atom.predicate not in unwatched}
         false = (*stage.false, *sorted(needed_false.difference(stage.false)))
         result.append(replace(stage, necessary=necessary, added=added, false=false))
+        needed_false = needed_false.difference(operator.delete) | _relied_on_false(operator, necessary)
         needed = needed.difference(stage.added).union(_relied_on(operator, before))
-        needed_false = needed_false.difference(operator.delete).union(operator.pre_not)
     return result[::-1]
 
 
