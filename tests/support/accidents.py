@@ -121,6 +121,55 @@ class Garden(Environment):
         yield Step("sweep", ("p3",)), []
 
 
+CLEARED = Predicate("cleared", ["stone"], lambda state, stone: state[stone]["y"] > 2)
+
+
+def ahead(state):
+    stones = [stone for stone in state.of_type("stone") if state[stone]["y"] < 2]
+    return [stone for stone in stones if abs(state[stone]["x"] - state["blade"]["x"]) < 0.35]
+
+
+def roughly_behind(state, rng, plough, stone):
+    return [state[stone]["x"] + rng.uniform(-1, 1)]
+
+
+class Field(Environment):
+    """A plough lines up while raised, and once lowered it pushes away all the stones ahead."""
+
+    types = ("stone", "plough")
+    predicates = (CLEARED,)
+    actions = (
+        Action("align", ["plough", "stone"], roughly_behind),
+        Action("lower", ["plough"]),
+        Action("push", ["plough"], bounds=[(2.2, 3)]),
+    )
+    training_sizes = (5, 6)
+    test_sizes = (8,)
+    demonstrations = 50
+    timeout = 2
+
+    def scenario(self, size, rng):
+        stones = {f"s{n}": {"x": rng.uniform(0, 6), "y": rng.uniform(0, 0.8)} for n in range(size)}
+        objects = {**dict.fromkeys(stones, "stone"), "blade": "plough"}
+        state = State(objects, stones | {"blade": {"x": rng.uniform(0, 6), "lowered": False}})
+        return Scenario(state, [CLEARED("s0"), CLEARED("s1")])
+
+    def simulate(self, state, action, values):
+        if state["blade"]["lowered"] != (action.name == "push"):
+            return Failure("the blade is at the wrong height")
+        if action.name == "align":
+            return state.changed("blade", x=values[0])
+        for stone in ahead(state) if action.name == "push" else ():
+            state = state.changed(stone, y=values[0])
+        return state.changed("blade", lowered=action.name == "lower")
+
+    def demonstrate(self, scenario, rng):
+        for _, (stone,) in scenario.goal:
+            yield Step("align", ("blade", stone)), [scenario.state[stone]["x"] + rng.uniform(-0.35, 0.35)]
+            yield Step("lower", ("blade",)), []
+            yield Step("push", ("blade",)), [rng.uniform(2.2, 3)]
+
+
 AT = Predicate("at", ["box", "room"], lambda state, box, room: state[box]["room"] == room)
 
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 import pytest
 
 import pddl_tamp
-from pddl_tamp import Atom, InputError
+from pddl_tamp import Atom, InputError, Model, Step
 from pddl_tamp.logic.formulas import Not, conjuncts, literals_of
+from pddl_tamp.refine.skeleton import stages
 from pddl_tamp.training.trial import with_trial
 from pddl_tamp.world.simulator import Simulator
-from tests.support.accidents import Bumpy, Clumsy, Errands, Garden, Trolley, Wandering
+from tests.support.accidents import Bumpy, Clumsy, Errands, Field, Garden, Trolley, Wandering
 from tests.support.samples import ROOT, up_accepts
 
 
@@ -52,6 +53,24 @@ def test_a_move_that_often_misses_has_one_operator_which_spares_only_what_is_car
     spared = {atom for effect in effects for atom, _ in literals_of(effect.condition) if atom.predicate != "="}
     assert spared == {Atom("holding", ("?dot",))}
     assert model.verdict.trust == "good"
+
+
+def test_no_invented_conjunction_hides_the_step_that_brings_things_near():
+    run = pddl_tamp.run(Field(), predicates="invented", macros="none", planner="astar", problems=3)
+    assert sorted(run.model.definitions) == ["lowered", "near"]
+    assert sorted(run.model.domain.by_name) == ["align", "lower", "push"] and run.solved == 3
+
+
+def test_an_accident_that_would_spoil_a_later_conditional_effect_is_caught_at_once(write):
+    domain = """(define (domain lift) (:predicates (near ?p) (aboard ?p))
+      (:action fetch :parameters (?p) :effect (when (not (aboard ?p)) (near ?p)))
+      (:action board :effect (forall (?p) (when (near ?p) (aboard ?p)))))"""
+    problem = "(define (problem two) (:domain lift) (:objects a b) (:init) (:goal (and (aboard a) (aboard b))))"
+    task = pddl_tamp.read_task(write("domain.pddl", domain), write("problem.pddl", problem))
+    model = replace(Model.of(task.domain), incidental={"fetch": ("near",)})
+    skeleton = (Step("fetch", ("a",)), Step("board"), Step("fetch", ("b",)), Step("board"))
+    _, first_boarding, _, last_boarding = stages(skeleton, model, task.problem)
+    assert first_boarding.false == (Atom("aboard", ("b",)),) and not last_boarding.false
 
 
 def test_what_is_seldom_lost_is_not_given_up():

@@ -10,6 +10,7 @@ import pytest
 import pddl_tamp
 from pddl_tamp import Action, Environment, Failure, InputError, Predicate, Scenario, State
 from pddl_tamp.learning.predicates.classifiers import Classifier
+from pddl_tamp.learning.predicates.thresholds import _Seen, _shared
 from pddl_tamp.logic.atoms import Step
 from pddl_tamp.training.demonstration_files import demonstrations_text, read_demonstrations
 from pddl_tamp.training.demonstrations import demonstrations
@@ -91,37 +92,9 @@ def test_a_range_a_cone_and_a_line_of_sight_become_one_predicate():
     assert sum(holds(*case) == visible(*case) for case in cases) > 0.97 * len(cases)
 
 
-class Cleaning(Signs):
-    """Two actions need the same view."""
-
-    actions = (*Signs.actions, Action("wash", ["sign"]))
-
-    def scenario(self, size, rng):
-        scenario = super().scenario(size, rng)
-        state = scenario.state
-        for sign in state.objects:
-            state = state.changed(sign, washed=0)
-        return Scenario(state, scenario.goal)
-
-    def simulate(self, state, action, values):
-        (sign,) = action.args
-        if action.name == "wash":
-            return state.changed(sign, washed=1) if visible(state, sign) else Failure("out of sight")
-        if action.name == "look" and not state[sign]["washed"]:
-            return Failure("dirty")
-        return super().simulate(state, action, values)
-
-    def demonstrate(self, scenario, rng):
-        for step, values in super().demonstrate(scenario, rng):
-            if step.name == "look":
-                yield Step("wash", step.args), ()
-            yield step, values
-
-
-def test_two_actions_share_one_bound():
-    model = pddl_tamp.train(Cleaning(), predicates="invented", macros="none")
-    assert sorted(model.definitions) == ["in-view", "washed"]
-    assert sorted(model.domain.by_name) == ["drive", "look", "wash"]
+def test_bounds_that_nearly_agree_become_the_outer_one():
+    seen = [_Seen(-0.499, 0.494, 0.99), _Seen(-0.497, 0.5, 0.99), _Seen(-0.6, None, 3.0), _Seen(0.49, 0.495, 0.0)]
+    assert list(_shared(seen)) == [(-0.499, 0.5), (-0.499, 0.5), (-0.6, None), (0.49, 0.495)]
 
 
 DOWN = Predicate("down", ["pin"], lambda state, pin: state[pin]["down"])

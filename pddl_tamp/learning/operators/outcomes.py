@@ -47,7 +47,7 @@ class Method:
 class LearnedAction:
     operators: Sequence[LearnedOperator]
     accidents: Accidents = field(default_factory=dict)
-    only_accidents: Collection[Transition] = ()  # the steps in which nothing else happened
+    only_accidents: Collection[Transition] = ()  # the steps in which nothing else happened, or the aim was missed
 
 
 def learn_action(

@@ -135,7 +135,7 @@ def conjunctions(one: Candidate, other: Candidate, table: FeatureTable) -> Itera
                     and both.any()
                     and not np.array_equal(both, a.truth)
                 ):
-                    yield Candidate(formula, a.types, both, a.size + b.size + 1)
+                    yield Candidate(formula, a.types, both, a.size + b.size + 1, parts=(one, other))
 
 
 def _feature(key: FeatureKey, owner: str | None = None) -> Formula:

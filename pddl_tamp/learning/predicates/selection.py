@@ -185,14 +185,17 @@ class PredicateSearch:
         for reserve in self._best_conditions(chosen, self.pool)[:RESERVES]:
             yield min([(*chosen, reserve), *self._with_conjunction(chosen, [reserve])], key=self.length)
 
-    def _with_obstacles_named(self, chosen: Chosen) -> Iterator[Chosen]:
-        """The set with "something is in the way" replaced by a relation that says what is.
+    def _spelled_out(self, chosen: Chosen) -> Iterator[Chosen]:
+        """The set with a predicate replaced by what it hides, which predicts no better but may plan better.
 
-        That predicts no step better, but it tells the planner what to clear away first.
+        "Something is in the way" hides what to clear away. "Near, with the blade lowered" changes less often than
+        "near" does, but hides which step brings the blade near.
         """
         for old in chosen:
             if relation := with_obstacle_named(old, self.table):
                 yield *_without(chosen, old), relation
+            elif old.parts:
+                yield *_without(chosen, old, *old.parts), *old.parts
 
     def cheapest(self, chosen: Chosen, cost: Callable[[Chosen, float], float], floor: float) -> Chosen:
         """Add and drop predicates by what planning costs. `cost` may give up once it reaches its second argument.
@@ -203,7 +206,7 @@ class PredicateSearch:
         least = cost(chosen, math.inf)
         for _ in range(RESERVES):
             enough = (1 - MIN_SAVING) * least
-            changes = chain(self._with_obstacles_named(chosen), self._with_reserves(chosen))
+            changes = chain(self._spelled_out(chosen), self._with_reserves(chosen))
             for wider in changes if enough > floor else ():
                 if (own := cost(wider, enough)) < enough:
                     chosen = wider

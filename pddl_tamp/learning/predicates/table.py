@@ -62,6 +62,7 @@ class Candidate:
     size: float  # the formula's complexity; a test on one feature is about 1
     opposite: Formula | None = None  # its negation, if that can be said without "not"
     is_fixed_place: bool = False  # whether it bounds a position, and not a relation to something else
+    parts: tuple["Candidate", ...] = ()  # of a conjunction: the two candidates that it was made of
 
 
 class _Source(NamedTuple):
