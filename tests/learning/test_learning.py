@@ -12,6 +12,7 @@ import pddl_tamp
 from pddl_tamp import Atom, InputError, Step, Task
 from pddl_tamp.learning.applicability import applicable, successor
 from pddl_tamp.learning.learner import learn_model
+from pddl_tamp.logic.formulas import literals_of
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.pddl.plans import plan_text
 from pddl_tamp.pddl.reader import read_domain, read_problem
@@ -197,6 +198,23 @@ def test_what_was_done_to_one_object_goes_for_all_if_two_were_ever_like_it(rare,
     step = next(iter(applicable(Step("empty", ()), full[-2], task.objects, model)))
     assert successor(step, full[-2], task.objects, model.domain) == full[-1]
     assert not model.verdict.unexplained
+
+
+def test_one_odd_success_gives_a_searched_forall_no_exception():
+    domain = """(define (domain d) (:predicates (bars ?x ?y) (red ?x) (taken ?x))
+      (:action clear :parameters (?x ?y) :effect (not (bars ?x ?y)))
+      (:action take :parameters (?x) :effect (taken ?x)))"""
+
+    def task(init):
+        return task_of(domain, f"(define (problem p) (:domain d) (:objects a b) (:init {init}) (:goal (and)))")
+
+    barred = task("(bars a b) (red a)")
+    demos = [played(barred, "clear a b", "take b") for _ in range(60)] + [played(task("(bars a b)"), "take b")]
+    failure = Trace(barred.objects, (barred.problem.init,) * 2, (Step("take", ("b",)),))
+    model = learn_model(barred.domain, demos, [failure] * 10, macros="none", preconditions="greedy", noise=0)
+    (condition,) = model.domain.by_name["take"].conditions
+    assert [(atom.predicate, true) for atom, true in literals_of(condition)] == [("bars", False)]
+    assert len(model.verdict.unexplained) == 1
 
 
 @pytest.mark.parametrize("preconditions", ["safe", "greedy"])

@@ -14,6 +14,7 @@ from pddl_tamp.learning.naming import named_after
 from pddl_tamp.learning.operators.effects import MAX_EXTRA_OBJECTS
 from pddl_tamp.learning.operators.negation import is_significant
 from pddl_tamp.learning.operators.other_objects import Case, Pattern, patterns, type_in, witnessed
+from pddl_tamp.learning.operators.outliers import tolerance
 from pddl_tamp.learning.transitions import Transition
 from pddl_tamp.logic.atoms import Atom, Parameter
 from pddl_tamp.logic.domain import Domain, Operator
@@ -26,6 +27,7 @@ MAX_NEW_PARAMETERS = 2  # at once, as in a key that fits the lock of the door
 _NEW = "? new"
 
 Support = Mapping[Transition, Binding]  # the transitions that show an operator
+_Sightings = Counter[frozenset[Pattern]]  # how many steps had other objects with just these patterns
 _Trait = tuple[Atom, Atom, bool]  # of a pattern: an atom in it, another atom, and whether that is in it too
 
 
@@ -57,6 +59,7 @@ def with_quantifiers(
     To be `sparing` is to leave out a `forall` that no demonstration had to bring about. Plans like those do not
     need it, and without it the domain may be STRIPS, which every planner reads. It is also to leave out an object
     that has no relation to the step's own: that "something is done already" is seldom why a step works.
+    And a few successes may break a `forall`, as near an invented bound; otherwise it would get a chance exception.
     """
     for _ in range(MAX_QUANTIFIERS):
         wrong = applicable_cases(operator, negatives, signature)
@@ -75,15 +78,20 @@ def _with_quantifier(
 
     The wrong cases met its preconditions and yet went otherwise. None if no option does better than chance.
     """
-    good = {pattern for case in support.items() for pattern in patterns(case, _NEW, signature).values()}
+    good = _sightings(support.items(), signature)
     options = [*_some_object(operator, support, MAX_NEW_PARAMETERS, signature)]
     if sparing:
         options = [(wider, own) for wider, own in options if _is_linked(wider, operator)]
-    universal = _no_object(operator, good, wrong, signature)
+    outliers = tolerance(support) if sparing else 0
+    universal = _no_object(operator, good, _sightings(wrong, signature), outliers, signature)
     if universal and (not sparing or _is_brought_about(universal.conditions[-1], support, signature)):
-        options.append((universal, support))
+        condition = universal.conditions[-1]
+        kept = {
+            t: b for t, b in support.items() if Situation(t.before, t.objects_of(signature)).truth(condition, b)
+        }
+        options.append((universal, kept))
     # The more that can be said of other objects, the likelier that a pair of such atoms tells them apart by luck.
-    sayable = max(len({atom for pattern in good for atom in pattern}), 1)
+    sayable = max(len({atom for pattern in chain(*good) for atom in pattern}), 1)
     ranked = []
     for number, (narrower, _) in enumerate(options):
         left = len(applicable_cases(narrower, (t for t, _ in wrong), signature))
@@ -126,25 +134,34 @@ def _some_object(
                     yield widest, further
 
 
+def _sightings(cases: Iterable[Case], signature: Domain) -> _Sightings:
+    return Counter(frozenset(patterns(case, _NEW, signature).values()) for case in cases)
+
+
 def _no_object(
-    operator: Operator, good: set[Pattern], wrong: Sequence[Case], signature: Domain
+    operator: Operator, good: _Sightings, bad: _Sightings, outliers: int, signature: Domain
 ) -> Operator | None:
-    """The operator with a `forall` against the trait that the most failures show, and no `good` pattern does."""
-    bad = Counter(frozenset(patterns(case, _NEW, signature).values()) for case in wrong)
-    vocabulary = frozenset[Atom]().union(*good, *chain(*bad))
+    """The operator with a `forall` against the trait that most failures show, and no success but `outliers`."""
+    vocabulary = frozenset[Atom]().union(*chain(*good, *bad))
 
     @cache
     def traits(pattern: Pattern) -> frozenset[_Trait]:
         return frozenset((atom, other, other in pattern) for atom in pattern for other in vocabulary)
 
-    harmless = frozenset().union(*map(traits, good))
-    counts = Counter[_Trait]()
-    for seen, times in bad.items():
-        counts.update(dict.fromkeys(frozenset().union(*map(traits, seen)) - harmless, times))
+    def steps_with(sightings: _Sightings) -> Counter[_Trait]:
+        steps = Counter[_Trait]()
+        for seen, times in sightings.items():
+            steps.update(dict.fromkeys(frozenset().union(*map(traits, seen)), times))
+        return steps
+
+    successes = steps_with(good)
+    counts = {trait: times for trait, times in steps_with(bad).items() if successes[trait] <= outliers}
     if not counts:
         return None
     # In a tie, a trait of a single atom is the simpler.
-    atom, other, true = min(counts, key=lambda trait: (-counts[trait], trait[0] != trait[1], trait))
+    atom, other, true = min(
+        counts, key=lambda trait: (-counts[trait], trait[0] != trait[1], successes[trait], trait)
+    )
     variable = named_after(type_in([atom], _NEW, signature), operator.variables)
     if not signature.overlap(variable.type, type_in([other], _NEW, signature)):
         return None
