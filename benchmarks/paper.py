@@ -48,7 +48,8 @@ PAPER_ABLATIONS = {  # per cent solved, and time
 
 def _mean(rows: Sequence[Row], *keys: str, scale: float = 1, spread: bool = False) -> str:
     """The mean of the sum of these fields over the runs that were solved."""
-    figure = over_seeds(filter(is_solved, rows), lambda row: scale * sum(row[key] for key in keys))
+    measured = [row for row in rows if is_solved(row) and all(row[key] is not None for key in keys)]
+    figure = over_seeds(measured, lambda row: scale * sum(row[key] for key in keys))
     return estimate_cell(figure).text if spread or not figure else number_text(figure.mean)
 
 

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from pddl_tamp.logic.errors import InputError
@@ -21,6 +22,8 @@ from pddl_tamp.planners.processes.child import Child, describe_exit
 
 Command = Callable[[str, str, str], Sequence[str]]  # from the paths of the domain, the problem and the plan
 Diagnosis = Callable[[int, str], Status]  # why there is no plan, from the exit code and the log
+
+_STATISTICS_S = 0.02  # that a program gets after its first plan, since it logs its counts only then
 
 
 def run_executable(
@@ -49,6 +52,9 @@ def run_executable(
         try:
             child.start(command(str(domain), str(problem), str(plan)))
             early = child.wait(limits.until(deadline), enough=has_enough)
+            if early:
+                with suppress(Stopped):
+                    child.wait(replace(limits, seconds=_STATISTICS_S))
         except OSError as error:
             return Result(Status.FAILED, message=f"{name} could not be started: {error}", planner=name)
         except Stopped as stop:

@@ -220,6 +220,14 @@ def test_a_skeleton_is_an_anytime_searchs_first_plan(files, tmp_path):
     assert time.monotonic() - start < 50  # it was stopped by its plan, not by the limit
 
 
+def test_a_skeleton_has_the_counts_that_are_logged_after_its_plan(files, write, monkeypatch):
+    monkeypatch.setattr("pddl_tamp.planners.executable._STATISTICS_S", 30)
+    script = write("slow.sh", 'echo "(go a c)" > "$1"; sleep 0.3; echo "Expanded 7 state(s)."')
+    task = read_task(*files(roads(""), tolls(1, 1, 1), "(at c)"))
+    found = get_planner(f"cmd:sh {script} {{plan}}").skeletons(task).next(Limits(60))
+    assert found.solved and found.expanded == 7
+
+
 def test_ctrl_c_keeps_the_best_plan_so_far(files, tmp_path):
     paths = files(roads(""), tolls(1, 1, 1), "(at c)")
     found = tmp_path / "found"
