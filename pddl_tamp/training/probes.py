@@ -12,9 +12,8 @@ from itertools import islice, product
 
 import numpy as np
 
-from pddl_tamp.logic.atoms import Step
+from pddl_tamp.logic.atoms import Atoms, Step
 from pddl_tamp.logic.errors import InputError
-from pddl_tamp.logic.lifting import Lifter
 from pddl_tamp.logic.trace import Trace
 from pddl_tamp.training.data import TrainingData
 from pddl_tamp.world.environment import RefinedStep
@@ -120,7 +119,7 @@ def with_every_situation(simulator: Simulator, data: TrainingData, seed: int) ->
 def _in_every_situation(
     simulator: Simulator, starts: Sequence[State], rng: np.random.Generator
 ) -> Iterator[Trace]:
-    """Breadth first from the starts, try each situation a few times: an action with the atoms of its arguments."""
+    """Breadth first from the starts, try each action a few times in each situation."""
     queue = deque((state, simulator.abstract(state)) for state in starts)
     tried = Counter[object]()
     while queue:
@@ -128,7 +127,7 @@ def _in_every_situation(
         for action in simulator.signature.operators:
             choices = product(*(simulator.objects_of(state, parameter.type) for parameter in action.parameters))
             for args in islice(choices, _MAX_CHOICES):
-                situation = action.name, Lifter(dict(zip(action.variables, args)), ()).state(before)
+                situation = action.name, _situation(args, before)
                 if tried[situation] < REPEATS:
                     tried[situation] += 1
                     probe = _probe(simulator, state, Step(action.name, args), rng)
@@ -136,6 +135,16 @@ def _in_every_situation(
                     if probe.after and after != before:
                         queue.append((probe.after, after))
                     yield Trace(dict(state.objects), (before, after), (probe.action,))
+
+
+def _situation(args: Sequence[str], atoms: Atoms) -> frozenset[object]:
+    """The atoms that bear on some arguments, with those by position and any other object left anonymous."""
+
+    def positions(name: str) -> tuple[int, ...]:
+        return tuple(number for number, arg in enumerate(args) if arg == name)
+
+    bearing = (atom for atom in atoms if not atom.args or any(name in args for name in atom.args))
+    return frozenset((atom.predicate, *map(positions, atom.args)) for atom in bearing)
 
 
 def _probe(

@@ -1,13 +1,17 @@
 """Operators for actions with incidental effects, the one learner of `run` and `learn`, and the trial."""
 
 import json
+import random
 from dataclasses import replace
 
 import pytest
 
 import pddl_tamp
 from pddl_tamp import Atom, InputError, Model, Step
-from pddl_tamp.logic.formulas import Not, conjuncts, literals_of
+from pddl_tamp.learning.learner import learn_model
+from pddl_tamp.logic.formulas import TRUE, Not, conjuncts, literals_of
+from pddl_tamp.logic.trace import Trace
+from pddl_tamp.pddl.reader import read_domain
 from pddl_tamp.refine.skeleton import stages
 from pddl_tamp.training.trial import with_trial
 from pddl_tamp.world.simulator import Simulator
@@ -71,6 +75,26 @@ def test_an_accident_that_would_spoil_a_later_conditional_effect_is_caught_at_on
     skeleton = (Step("fetch", ("a",)), Step("board"), Step("fetch", ("b",)), Step("board"))
     _, first_boarding, _, last_boarding = stages(skeleton, model, task.problem)
     assert first_boarding.false == (Atom("aboard", ("b",)),) and not last_boarding.false
+
+
+def test_beside_accidents_a_delete_gets_no_condition_that_is_about_something_else(write):
+    domain = """(define (domain d) (:types dot tool)
+      (:predicates (near ?d - dot) (red ?d - dot) (by ?t - tool)) (:action move :parameters (?d - dot)))"""
+    objects = {**dict.fromkeys("abcd", "dot"), "tool": "tool"}
+    red = Atom("red", ("a",))
+    by = Atom("by", ("tool",))
+    rng = random.Random(0)
+
+    def moved(dot, at_tool, stays):
+        near = [Atom("near", (other,)) for other in "abcd" if other == dot or rng.random() < 0.3]
+        states = frozenset([red, *[by] * at_tool]), frozenset([red, *near, *[by] * stays])
+        return Trace(objects, states, (Step("move", (dot,)),))
+
+    traces = [moved("a", True, False) for _ in range(30)] + [moved("b", False, False) for _ in range(30)]
+    traces += [moved("b", True, True) for _ in range(3)]
+    model = learn_model(read_domain(write("domain.pddl", domain)), traces, macros="none", noise=0, ips=False)
+    (leaving,) = model.domain.by_name["move"].effects
+    assert (leaving.delete, leaving.condition) == ((Atom("by", ("?tool",)),), TRUE)
 
 
 def test_what_is_seldom_lost_is_not_given_up():

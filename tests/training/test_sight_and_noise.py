@@ -11,10 +11,11 @@ import pddl_tamp
 from pddl_tamp import Action, Environment, Failure, InputError, Predicate, Scenario, State
 from pddl_tamp.learning.predicates.classifiers import Classifier
 from pddl_tamp.learning.predicates.thresholds import _Seen, _shared
-from pddl_tamp.logic.atoms import Step
+from pddl_tamp.logic.atoms import Atom, Step
 from pddl_tamp.training.demonstration_files import demonstrations_text, read_demonstrations
 from pddl_tamp.training.demonstrations import demonstrations
 from pddl_tamp.training.denoising import estimate_noise
+from pddl_tamp.training.probes import _situation
 from pddl_tamp.world.environment import RefinedStep
 from pddl_tamp.world.features import FeatureKey, flattened, with_numbers
 from pddl_tamp.world.observations import Demonstration
@@ -155,6 +156,13 @@ def test_an_obstacle_is_named_so_that_plans_clear_it_first(tmp_path):
     assert sorted(run.model.definitions) == ["in-way-of", "ramp-facing"]
     assert run.solved == 5 and max(len(solution.steps) for solution in run.solutions) > 4
     assert pddl_tamp.load_model(tmp_path / "model") == run.model
+
+
+def test_a_relation_to_any_other_object_makes_a_new_situation_to_try():
+    def barred(*pairs):
+        return _situation(["a"], frozenset(Atom("in-way-of", tuple(pair)) for pair in pairs))
+
+    assert barred("ba") == barred("ca", "bc") != barred("ab") != barred() == barred("bc") != barred("ba")
 
 
 def measured(demos, sigma):

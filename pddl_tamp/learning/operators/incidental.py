@@ -65,7 +65,8 @@ def find_side_effects(
     just a rare outcome, which has preconditions of its own.
 
     Accidents to other objects may show in the atoms of the named ones too, as in "is next to nothing". So where
-    there are any, those atoms are looked at as well; but what the action usually adds to them is its aim.
+    there are any, those atoms are looked at as well; but what the action usually adds to them is its aim. And a
+    delete is then taken for an accident too if its condition is about other things: that mostly fits by luck.
     """
     changes = defaultdict[Kind, list[Change]](list)
     for t in steps:
@@ -89,12 +90,21 @@ def find_side_effects(
     to_others = {kind: rules_for(kind) for kind in sorted(changes) if not is_named(kind)}
     if not any(t in puzzling for kind, rules in to_others.items() if not rules for t, _ in changes[kind]):
         return None
+    for kind, rules in to_others.items():
+        if not kind.adding and any(map(_has_unrelated_condition, rules or ())):
+            to_others[kind] = None
     to_own = {kind: rules_for(kind) for kind in sorted(changes) if not kind.others and not is_aim(kind)}
     return SideEffects(
         {kind: changes[kind] for kind, rules in (to_others | to_own).items() if not rules},
         [change for kind, rules in to_others.items() if rules for change in changes[kind]],
         list(dict.fromkeys(rule for rules in to_others.values() for rule in rules or ())),
     )
+
+
+def _has_unrelated_condition(rule: Effect) -> bool:
+    """Whether it asks for an atom that is about none of the objects that it ranges over."""
+    others = dict(rule.variables).keys()
+    return any(others.isdisjoint(atom.args) for atom, _ in literals_of(rule.condition))
 
 
 def _kind_of(atom: Atom, t: Transition, action: Operator, signature: Domain) -> Kind:
